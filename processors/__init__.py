@@ -1,0 +1,7 @@
+"""From counts to products: peak list, peaks, classification, mixtures, maps and telemetry."""
+
+from processors.interface import Context, Processor
+from processors.report import analyze
+from processors.settings import Settings
+
+__all__ = ["Context", "Processor", "Settings", "analyze"]

@@ -1,0 +1,66 @@
+"""The interface between a processor and whatever feeds it: a hub or a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from processors.settings import Settings
+from tofcore import Spectrum
+
+Data = Mapping[str, Any]
+"""Plain data that JSON can hold: text keys; numbers, text, lists and None; no NaN."""
+
+
+def _no_bins() -> np.ndarray:
+    return np.empty(0, dtype=np.int64)
+
+
+@dataclass(slots=True)
+class Context:
+    """Everything a processor may know about one exposure, as of the current call."""
+
+    spectrum: Spectrum
+    """All counts so far. The array is read-only and grows in place: copy what you keep."""
+    settings: Settings = field(default_factory=Settings)
+    exposure_id: str = ""
+    frame: int = 0
+    """How many frames `spectrum` holds; 0 for a file."""
+    planned_shots: int | None = None
+    new_bins: np.ndarray = field(default_factory=_no_bins)
+    """The bins that gained counts since the last call, each once and in rising order."""
+    new_counts: np.ndarray = field(default_factory=_no_bins)
+    """What they gained. A slow processor gets several frames at once, and misses no count."""
+    previous: Data | None = None
+    """After a restart, the last product of this kind that the hub holds for this exposure."""
+    announced: dict[str, Data] = field(default_factory=dict)
+    """The events of this kind so far, by key and in order, including those before a restart."""
+    shared: dict[str, Any] = field(default_factory=dict)
+    """Lives as long as the process, for state that outlasts one exposure."""
+
+    def announce(self, key: str, data: Data) -> None:
+        """Publish an event, unless one with this key was already announced for the exposure."""
+        self.announced.setdefault(key, data)
+
+
+class Processor:
+    """Turns counts into a product. Each exposure gets a new instance.
+
+    Subclass it and override what you need. `finish` should depend on the final spectrum alone:
+    on a file, `start` and `finish` are called with no `update` between them.
+    """
+
+    kind: ClassVar[str] = ""
+    """The name that the product is published under; by default the class's name."""
+
+    def start(self, context: Context) -> None:
+        """Prepare. Counts that `context.spectrum` already holds also come with the first update."""
+
+    def update(self, context: Context) -> Data | None:
+        """Take in new counts. Return the product, which replaces the last one, or None."""
+        return None
+
+    def finish(self, context: Context) -> Data | None:
+        """Return the final product."""
+        return self.update(context)

@@ -1,0 +1,31 @@
+"""The processors by name. Each is imported only when asked for."""
+
+from processors.interface import Processor
+from tofcore.errors import InputError, suggest
+from tofcore.plugins import load_attribute
+
+BUILT_IN = {
+    "peak-list": "processors.peak_list:PeakListProcessor",
+    "detect": "processors.detect:DetectProcessor",
+    "classify": "processors.classify:ClassifyProcessor",
+    "mixture": "processors.mixture:MixtureProcessor",
+    "map": "processors.spot_map:MapProcessor",
+    "telemetry": "processors.telemetry:TelemetryProcessor",
+}
+REPORTED = ("peak-list", "detect", "classify", "mixture")
+"""The processors whose final products make up the report."""
+
+
+def load_processor(name: str) -> type[Processor]:
+    """Return a built-in processor, or a user's, named as `module:Class`."""
+    if name not in BUILT_IN and ":" not in name:
+        raise InputError(f"unknown processor {name!r}: {suggest(name, BUILT_IN)}")
+    found = load_attribute(BUILT_IN.get(name, name))
+    if not (isinstance(found, type) and issubclass(found, Processor)):
+        raise InputError(f"{name} is not a subclass of processors.Processor")
+    return found
+
+
+def kind_of(processor: type[Processor]) -> str:
+    """Return the name that a processor's products are published under."""
+    return processor.kind or processor.__name__

@@ -1,0 +1,44 @@
+"""What a user can choose about the analysis; the same live and from files."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from tofcore.errors import InputError
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """Options for the processors. Each has a command-line option of the same name."""
+
+    recalibrate: bool = True
+    calibration_lines: tuple[str, ...] = ()
+    """Formulas to calibrate on, in place of the built-in ones."""
+    false_alarm: float = 0.05
+    """The chance of any false line in a whole exposure."""
+    method: str = "sequential"
+    """How lines are detected."""
+    line_shape: str = "auto"
+    ions: tuple[str, ...] = ()
+    """Formulas to offer as species beside the built-in ones."""
+    watch_ions: tuple[str, ...] = ()
+    """`FORMULA:PRECISION` entries such as `26Mg:1%`."""
+    reference: Path | None = None
+    """A reference set in place of the built-in, simulated minerals."""
+    link: Path | None = None
+    """A TOML description of the telemetry link."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.false_alarm < 1:
+            raise InputError(f"--false-alarm must lie between 0 and 1, not {self.false_alarm}")
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the settings as plain data, for the record in outputs."""
+        return {
+            key: str(value)
+            if isinstance(value, Path)
+            else list(value)
+            if isinstance(value, tuple)
+            else value
+            for key, value in asdict(self).items()
+        }

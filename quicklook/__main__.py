@@ -1,0 +1,25 @@
+"""The `quicklook` command."""
+
+import os
+import sys
+
+
+def main() -> None:
+    """Run the command line; bad input exits with 2 and no traceback."""
+    # The matrices here are small, and idle BLAS threads spin on cores that other processes need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from quicklook.cli.app import app
+
+    try:
+        app(prog_name="quicklook")
+    except ValueError as error:
+        from tofcore import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

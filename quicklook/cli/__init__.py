@@ -1,0 +1,1 @@
+"""The commands. Their modules import heavy libraries only inside the functions that run."""

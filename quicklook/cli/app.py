@@ -1,0 +1,69 @@
+"""The list of commands. Only the module of the command that runs is imported."""
+
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+# Each has a module of its name here, whose `command` is a function or a `group`.
+_COMMANDS = (
+    "run", "analyze", "watch", "dashboard", "simulate", "replay", "hub", "process", "fit",
+    "deadtime", "reference", "unmix", "telemetry", "map", "batch", "export", "list", "archive",
+    "status", "keys", "chaos",
+)  # fmt: skip
+
+
+def group(summary: str) -> typer.Typer:
+    """Return a group of commands with plain help, which prints faster than rich's."""
+    return typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+
+
+class _LazyGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in _COMMANDS:
+            return None
+        found = import_module(f"quicklook.cli.{cmd_name}").command
+        if not isinstance(found, typer.Typer):
+            function, found = found, group("")
+            found.command(cmd_name)(function)
+        command = typer.main.get_command(found)
+        command.name = cmd_name
+        return command
+
+
+app = group("A live quick look for ion-counting time-of-flight mass spectrometers.")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from tofcore.output import SOFTWARE
+
+        print(SOFTWARE)
+        raise typer.Exit
+
+
+@app.callback(cls=_LazyGroup)
+def _set_up(
+    log_json: Annotated[
+        bool, typer.Option("--log-json", envvar="QUICKLOOK_LOG_JSON", help="Log in JSON.")
+    ] = False,
+    log_level: Annotated[
+        str, typer.Option(envvar="QUICKLOOK_LOG_LEVEL", help="debug, info, warning or error.")
+    ] = "info",
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    from quicklook.logs import configure_logs
+
+    configure_logs(log_level, log_json)

@@ -1,0 +1,126 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import BadParameter, Option
+
+if TYPE_CHECKING:
+    from processors import Settings
+
+DEFAULT_HUB = "tcp://127.0.0.1:5555"
+
+Hub = Annotated[
+    str, Option("--hub", envvar="QUICKLOOK_HUB", metavar="ADDR", help="The hub's address.")
+]
+Key = Annotated[
+    Path | None,
+    Option("--key", envvar="QUICKLOOK_KEY", help="This client's key file, from `quicklook keys`."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
+Force = Annotated[bool, Option("--force", help="Overwrite files that exist.")]
+Seed = Annotated[int | None, Option("--seed", min=0, help="Seed of the random numbers.")]
+Threads = Annotated[int | None, Option("--threads", min=1, help="Cores to use.")]
+Shots = Annotated[
+    int | None, Option("--shots", min=1, max=2**48, help="The number of shots in an exposure.")
+]
+InstrumentName = Annotated[
+    str | None,
+    Option("--instrument", metavar="NAME|FILE", help="cosima, cosima-broad or a TOML profile."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDR", help="Work on this Dask cluster.")
+]
+Speed = Annotated[str, Option("--speed", metavar="X|max", help="1 is real time.")]
+
+
+def parse_speed(speed: str) -> float:
+    """Return how many times faster than real time to go; `max` is infinity."""
+    try:
+        factor = float("inf" if speed.lower() == "max" else speed)
+    except ValueError:
+        factor = 0.0
+    if not factor > 0:
+        raise BadParameter(f"--speed must be a number above 0 or 'max', not {speed!r}")
+    return factor
+
+
+def print_json(data: Any) -> None:
+    """Print one object on one line of standard output."""
+    print(json.dumps(data, allow_nan=False), flush=True)
+
+
+def split_commas(values: list[str] | None) -> tuple[str, ...]:
+    """Return the items of an option that may be repeated, or hold a list with commas."""
+    return tuple(
+        item.strip() for value in values or () for item in value.split(",") if item.strip()
+    )
+
+
+def option_group(name: str, build: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Return a decorator that gives a command the options of `build`.
+
+    The command gets what `build` returns as its keyword argument `name`.
+    """
+    options = inspect.signature(build).parameters
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_options(**given: Any) -> None:
+            built = build(**{option: given.pop(option) for option in options})
+            command(**given, **{name: built})
+
+        own = [one for one in inspect.signature(command).parameters.values() if one.name != name]
+        parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options.values())]
+        with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_options.__annotations__ = {one.name: one.annotation for one in parameters}
+        return with_options
+
+    return decorate
+
+
+def _settings(
+    recalibrate: Annotated[bool, Option(help="Refit the mass scale on known lines.")] = True,
+    calibration_lines: Annotated[
+        list[str] | None, Option(metavar="FORMULAS", help="Calibrate on these, as in H,CH3,Na.")
+    ] = None,
+    false_alarm: Annotated[
+        float, Option(help="The chance of any false line in a whole exposure.")
+    ] = 0.05,
+    method: Annotated[str, Option(help="Line detection: sequential or odds-ratio.")] = "sequential",
+    line_shape: Annotated[
+        str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
+    ] = "auto",
+    ions: Annotated[
+        list[str] | None, Option(metavar="FORMULAS", help="Further species to name peaks by.")
+    ] = None,
+    watch_ions: Annotated[
+        list[str] | None,
+        Option("--watch", metavar="ION:PRECISION", help="Say how many shots 26Mg:1% still needs."),
+    ] = None,
+    reference: Annotated[
+        Path | None, Option(help="A reference set, in place of the simulated minerals.")
+    ] = None,
+    link: Annotated[Path | None, Option(help="A TOML description of the telemetry link.")] = None,
+) -> "Settings":
+    from processors import Settings
+
+    return Settings(
+        recalibrate=recalibrate,
+        calibration_lines=split_commas(calibration_lines),
+        false_alarm=false_alarm,
+        method=method,
+        line_shape=line_shape,
+        ions=split_commas(ions),
+        watch_ions=split_commas(watch_ions),
+        reference=reference,
+        link=link,
+    )
+
+
+with_settings = option_group("settings", _settings)
+"""Gives a command the analysis options, as its argument `settings`."""

@@ -1,0 +1,96 @@
+"""Writing files: atomically, never over another unasked, and with text that stays text."""
+
+import csv
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tofcore.errors import InputError
+from tofcore.version import __version__
+
+SOFTWARE = f"cosima-quicklook {__version__}"
+
+
+def check_writable(path: Path, force: bool) -> None:
+    """Refuse an output path now, before the work that would fill it."""
+    if path.is_dir():
+        raise InputError("is a folder; give a file name", path)
+    if path.exists() and not force:
+        raise InputError("already exists; pass --force to overwrite it", path)
+
+
+@contextmanager
+def atomic_path(path: Path, force: bool = False) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
+    check_writable(path, force)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
+            check_writable(path, force)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
+
+
+def provenance(source: str, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Return what every output records: the version, the source and the settings."""
+    return {"software": SOFTWARE, "source": source, "settings": dict(settings or {})}
+
+
+def as_cell(value: Any) -> Any:
+    """Return a value that a spreadsheet cannot take for a formula.
+
+    >>> as_cell("=1+1"), as_cell(-1.5), as_cell(None)
+    ("'=1+1", -1.5, '')
+    """
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if value is None else value
+
+
+def header_lines(header: Mapping[str, Any]) -> list[str]:
+    """Return `# key: value` lines, leaving out what is unknown."""
+    return [f"# {key}: {_header_text(value)}" for key, value in header.items() if value is not None]
+
+
+def write_table(
+    path: Path,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    header: Mapping[str, Any],
+    force: bool = False,
+) -> None:
+    """Write a CSV table under `# key: value` lines; the header should hold `provenance`."""
+    with (
+        atomic_path(path, force) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        file.writelines(f"{line}\n" for line in header_lines(header))
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(map(as_cell, columns))
+        table.writerows(map(as_cell, row) for row in rows)
+
+
+def _header_text(value: Any) -> str:
+    if isinstance(value, Mapping | list | tuple):
+        value = json.dumps(value, default=str, ensure_ascii=False)
+    text = " ".join(str(value).split())
+    # A spreadsheet starts a new cell after a separator, even inside a comment line.
+    for separator in ",;":
+        first, *rest = text.split(separator)
+        text = separator.join([first, *map(_guard_after_separator, rest)])
+    return text
+
+
+def _guard_after_separator(text: str) -> str:
+    return f"'{text}" if text.lstrip(' "').startswith(("=", "+", "-", "@")) else text
