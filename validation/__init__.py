@@ -1,0 +1,1 @@
+"""Long statistical runs, each printing figures beside targets: `python -m validation.NAME`."""
