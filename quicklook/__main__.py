@@ -3,11 +3,14 @@
 import os
 import sys
 
+from quicklook.lifetime import end_with_parent
+
 
 def main() -> None:
     """Run the command line; bad input exits with 2 and no traceback."""
     # The matrices here are small, and idle BLAS threads spin on cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    end_with_parent()
     from quicklook.cli.app import app
 
     try:

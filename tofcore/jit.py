@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import structlog
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,3 +26,20 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         return cast(Function, compiled)
 
     return compile_lazily
+
+
+class _CompileNotice(event.Listener):
+    """Says once, in a program that keeps logs, why nothing seems to happen."""
+
+    given = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        if not self.given and structlog.is_configured():
+            self.given = True
+            structlog.get_logger().info("compiling kernels; later runs find them cached")
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

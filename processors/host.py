@@ -1,0 +1,182 @@
+"""Running a processor on a hub's exposures."""
+
+import json
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import structlog
+
+from processors.interface import Context, Data, Processor
+from processors.registry import BUILT_IN, kind_of
+from processors.settings import Settings
+from streamer import Exposure, Subscriber
+from tofcore import InputError
+
+HUNG = 3
+"""The exit code of a process whose processor did not return."""
+
+_POLL_S = 0.25
+log = structlog.get_logger()
+
+
+@dataclass(slots=True)
+class _Job:
+    """One exposure in the hands of one processor. `processor` is None after an error."""
+
+    context: Context
+    processor: Processor | None
+    events_sent: int
+
+
+class Host:
+    """Feeds each exposure to its own instance of a processor, and publishes what comes back.
+
+    A processor that raises gets no more updates on that exposure, and a fresh instance gets a try
+    at the final product. Either way, every exposure that ends gets a final product.
+    """
+
+    def __init__(
+        self, processor: type[Processor], subscriber: Subscriber, settings: Settings
+    ) -> None:
+        self._type = processor
+        self._kind = kind_of(processor)
+        self._subscriber = subscriber
+        self._settings = settings
+        self._jobs: dict[str, _Job] = {}
+        self._shared: dict[str, Any] = {}
+        self._errors = 0
+        self._busy: tuple[Exposure, float] | None = None
+
+    def serve(self, stop: threading.Event, timeout_s: float | None = None) -> None:
+        """Work until `stop` is set. A call that outlasts `timeout_s` ends the whole process."""
+        if timeout_s:
+            threading.Thread(target=self._watch, args=(stop, timeout_s), daemon=True).start()
+        while not stop.is_set():
+            for exposure in self._subscriber.poll(_POLL_S):
+                with structlog.contextvars.bound_contextvars(exposure=exposure.id):
+                    self.take(exposure)
+
+    def take(self, exposure: Exposure) -> None:
+        """Bring the product of one exposure up to date."""
+        last = exposure.products.get(self._kind)
+        if last is not None and last.final and last.frame == exposure.frame:
+            return
+        job = self._jobs.get(exposure.id)
+        if exposure.end is None and exposure.frame == (job.context.frame if job else 0):
+            return
+        if job is None:
+            job = self._jobs[exposure.id] = self._begin(exposure, last.data if last else None)
+        context = job.context
+        context.spectrum, context.frame = exposure.spectrum, exposure.frame
+        context.new_bins, context.new_counts = exposure.take_new()
+        if exposure.end is not None:
+            self._finish(exposure, self._jobs.pop(exposure.id))
+        elif job.processor is not None:
+            try:
+                self._publish(exposure, job, self._call(exposure, job.processor.update, context))
+            except Exception as error:
+                self._note(error)
+                job.processor = None
+
+    def _begin(self, exposure: Exposure, previous: Data | None) -> _Job:
+        announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
+        context = Context(
+            exposure.spectrum,
+            self._settings,
+            exposure.id,
+            exposure.frame,
+            exposure.start.planned_shots,
+            previous=previous,
+            announced=announced,
+            shared=self._shared,
+        )
+        job = _Job(context, None, len(announced))
+        try:
+            job.processor = self._started(exposure, context)
+        except InputError:
+            raise  # the settings are wrong, and will be for every exposure
+        except Exception as error:
+            self._note(error)
+        return job
+
+    def _started(self, exposure: Exposure, context: Context) -> Processor:
+        processor = self._type()
+        self._call(exposure, processor.start, context)
+        return processor
+
+    def _finish(self, exposure: Exposure, job: _Job) -> None:
+        context = job.context
+        try:
+            if job.processor is None:
+                context.new_bins = np.flatnonzero(exposure.counts)
+                context.new_counts = exposure.counts[context.new_bins]
+            processor = job.processor or self._started(exposure, context)
+            product = self._call(exposure, processor.finish, context)
+            self._publish(exposure, job, product or {}, final=True)
+        except Exception as error:
+            self._note(error)
+            self._give_up(exposure, f"{type(error).__name__}: {error}")
+
+    def _call(
+        self, exposure: Exposure, method: Callable[[Context], Data | None], context: Context
+    ) -> Data | None:
+        self._busy = exposure, time.monotonic()
+        try:
+            return method(context)
+        finally:
+            self._busy = None
+
+    def _publish(
+        self, exposure: Exposure, job: _Job, product: Data | None, final: bool = False
+    ) -> None:
+        about, when = (exposure.id, self._kind), (exposure.frame, exposure.shots)
+        if len(job.context.announced) > job.events_sent:
+            for key, data in islice(job.context.announced.items(), job.events_sent, None):
+                job.events_sent += 1
+                self._subscriber.publish_event(*about, key, *when, self._plain(data))
+        if product is not None:
+            self._subscriber.publish_product(*about, *when, self._plain(product), final)
+
+    def _plain(self, data: Data) -> Data:
+        """Return a user's data with numpy values made plain; ours already are."""
+        if self._kind in BUILT_IN:
+            return data
+        plain: Data = json.loads(json.dumps(dict(data), default=_as_list, allow_nan=False))
+        return plain
+
+    def _note(self, error: Exception) -> None:
+        self._errors += 1
+        log.error("the processor raised an error", processor=self._kind, exc_info=error)
+        self._subscriber.report_health(errors=self._errors, last_error=repr(error)[:200])
+
+    def _give_up(self, exposure: Exposure, why: str) -> None:
+        product = {"failed": True, "warnings": [f"the {self._kind} processor failed: {why:.500}"]}
+        self._subscriber.publish_product(
+            exposure.id, self._kind, exposure.frame, exposure.shots, product, True
+        )
+
+    def _watch(self, stop: threading.Event, timeout_s: float) -> None:
+        """No thread can be stopped from outside, so a hang costs the process."""
+        while not stop.wait(min(timeout_s / 4, 1.0)):
+            if (busy := self._busy) is None or time.monotonic() - busy[1] < timeout_s:
+                continue
+            exposure, why = busy[0], f"it did not return within {timeout_s:g} s"
+            log.error(f"the processor hangs: {why}", processor=self._kind, exposure=exposure.id)
+            try:
+                if exposure.end is not None:  # or it would hang here again after every restart
+                    self._give_up(exposure, why)
+                    self._subscriber.close()
+            finally:
+                os._exit(HUNG)
+
+
+def _as_list(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"a product cannot hold a {type(value).__name__}")

@@ -1,0 +1,48 @@
+"""`quicklook replay`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.inputs import with_read_options
+from quicklook.cli.source_options import FrameShots, Skip, StopWhenDecided
+
+if TYPE_CHECKING:
+    from tofcore.formats import ReadOptions
+
+
+@with_read_options
+def command(
+    file: Annotated[Path, Argument(help="A spectrum, an event file or an archive.")],
+    hub: o.Hub = o.DEFAULT_HUB,
+    exposure: Annotated[
+        str | None, Option(metavar="ID|last", help="One exposure of an archive; by default all.")
+    ] = None,
+    seed: o.Seed = None,
+    speed: o.Speed = "1",
+    frame_shots: FrameShots = None,
+    skip: Skip = 0,
+    stop_when_decided: StopWhenDecided = False,
+    key: o.Key = None,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Publish a file as if it were being measured.
+
+    Archives and shot-by-shot files keep their true order. A finished spectrum's counts are dealt
+    out over the frames at random, and the exposure says so.
+    """
+    from quicklook.lifetime import stop_on_signal
+    from quicklook.sources import file_recordings, publish
+
+    publish(
+        file_recordings(file, read_options, seed or 0, frame_shots, exposure),
+        hub,
+        key,
+        speed=o.parse_speed(speed),
+        stop=stop_on_signal(),
+        skip=skip,
+        stop_when_decided=stop_when_decided,
+    )

@@ -1,0 +1,85 @@
+"""`quicklook simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.source_options import FrameShots, Skip, StopWhenDecided
+
+if TYPE_CHECKING:
+    from sim import Scenario
+
+
+def command(
+    scenario: Annotated[str, Argument(help="A TOML file, or default or raster.")] = "default",
+    hub: o.Hub = o.DEFAULT_HUB,
+    out: Annotated[
+        Path | None,
+        Option(help="Write the final spectrum here instead of publishing; several are numbered."),
+    ] = None,
+    truth: Annotated[
+        bool, Option("--truth", help="With --out: the ions that arrived, without dead time.")
+    ] = False,
+    instrument: o.InstrumentName = None,
+    shots: o.Shots = None,
+    seed: o.Seed = None,
+    speed: o.Speed = "1",
+    threads: o.Threads = None,
+    frame_shots: FrameShots = None,
+    skip: Skip = 0,
+    stop_when_decided: StopWhenDecided = False,
+    key: o.Key = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate a scenario shot by shot.
+
+    Publishes to a hub, or writes the final spectrum to a file. A scenario and a seed give the same
+    histogram at any speed, frame size and thread count.
+    """
+    from quicklook.lifetime import stop_on_signal
+    from sim import load_scenario
+    from tofcore import InputError, load_instrument
+
+    profile = load_instrument(instrument) if instrument else None
+    loaded = load_scenario(scenario, instrument=profile, shots=shots, seed=seed)
+    if out is not None:
+        _write(loaded, scenario, out, threads or 1, truth, force, as_json)
+        return
+    if truth:
+        raise InputError("--truth needs --out: the truth is never published")
+    from quicklook.sources import publish, scenario_recordings
+
+    publish(
+        scenario_recordings(loaded, threads or 1, frame_shots),
+        hub,
+        key,
+        speed=o.parse_speed(speed),
+        stop=stop_on_signal(),
+        skip=skip,
+        stop_when_decided=stop_when_decided,
+    )
+
+
+def _write(
+    scenario: "Scenario", name: str, out: Path, threads: int, truth: bool, force: bool, as_json: bool
+) -> None:
+    from tofcore.formats import write_spectrum
+    from tofcore.output import check_writable
+
+    count = len(scenario)
+    numbered = [out.with_stem(f"{out.stem}-{n:0{len(str(count))}}") for n in range(1, count + 1)]
+    paths = [out] if count == 1 else numbered
+    for path in paths:
+        check_writable(path, force)
+    for exposure, path in zip(scenario.exposures(), paths, strict=True):
+        spectrum = exposure.spectrum(threads=threads, dead_time=not truth)
+        settings = {"seed": scenario.seed, "dead_time": not truth}
+        write_spectrum(spectrum, path, source=f"scenario {name}", settings=settings, force=force)
+        shots, counts = spectrum.shots, spectrum.total_counts
+        if as_json:
+            o.print_json({"file": str(path), "shots": shots, "total_counts": counts})
+        else:
+            print(f"{path}: {counts:,} simulated counts in {shots:,} shots")

@@ -1,0 +1,140 @@
+"""Publishing what is already known, frame by frame and at the pace of an instrument."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamer.publisher import Publisher
+from tofcore import InputError, Instrument, Position, Spectrum
+from tofcore.spectrum import Origin, Polarity, Values
+
+FRAME_S = 0.1
+DEFAULT_FRAMES = 300
+"""Into how many frames an exposure is cut when its duration is unknown."""
+MAX_FRAMES = 18_000
+
+SparseFrame = tuple[int | None, np.ndarray, np.ndarray]
+"""Shots, the bins that gained counts, and what they gained."""
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """An exposure that is ready to be published."""
+
+    frames: Iterable[SparseFrame]
+    instrument: Instrument
+    polarity: Polarity | None
+    shots: int | None
+    label: str
+    origin: Origin
+    position: Position | None = None
+    values: Values = "counts"
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, spectrum: Spectrum, frames: Iterable[SparseFrame], *notes: str) -> "Recording":
+        """Return frames with the facts of the spectrum that they add up to."""
+        return cls(
+            frames,
+            spectrum.instrument,
+            spectrum.polarity,
+            spectrum.shots,
+            spectrum.label,
+            spectrum.origin,
+            spectrum.position,
+            spectrum.values,
+            (*spectrum.notes, *notes),
+        )
+
+
+def shots_per_frame(instrument: Instrument, shots: int) -> int:
+    """Return the shots in a tenth of a second, or more where that would make too many frames."""
+    if instrument.shot_rate_hz is None:
+        return math.ceil(shots / DEFAULT_FRAMES)
+    return max(round(instrument.shot_rate_hz * FRAME_S), math.ceil(shots / MAX_FRAMES), 1)
+
+
+def deal_spectrum(spectrum: Spectrum, seed: int = 0, frame_shots: int | None = None) -> Recording:
+    """Deal a finished spectrum's counts out over frames at random."""
+    if spectrum.values == "scaled":
+        raise InputError("normalised or subtracted values are not counts, and cannot be streamed")
+    notes = ["replayed from a finished spectrum: the order of its counts in time is synthetic"]
+    counts = np.rint(spectrum.counts).astype(np.int64)
+    if not np.array_equal(counts, spectrum.counts):
+        notes.append("the file's values were rounded to whole counts for the stream")
+    bins = np.flatnonzero(counts)
+    if spectrum.shots is None:
+        ticks, step = DEFAULT_FRAMES, 1
+    else:
+        ticks = spectrum.shots
+        step = frame_shots or shots_per_frame(spectrum.instrument, ticks)
+    dealt = _deal(bins, counts[bins], ticks, step, np.random.default_rng(seed))
+    frames = ((None if spectrum.shots is None else n, where, what) for n, where, what in dealt)
+    return Recording.of(spectrum, frames, *notes)
+
+
+def _deal(
+    bins: np.ndarray, counts: np.ndarray, shots: int, step: int, random: np.random.Generator
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Halve the exposure again and again, so that the cost follows the counts, not the bins."""
+    if shots <= step:
+        yield shots, bins, counts
+        return
+    early_shots = math.ceil(shots / step) // 2 * step
+    early = random.binomial(counts, early_shots / shots)
+    for part, part_shots in ((early, early_shots), (counts - early, shots - early_shots)):
+        yield from _deal(bins[part > 0], part[part > 0], part_shots, step, random)
+
+
+def order_events(
+    spectrum: Spectrum, bins: np.ndarray, shot_index: np.ndarray, frame_shots: int | None = None
+) -> Recording:
+    """Cut single ions, sorted by shot, into frames in their true order."""
+    shots = max(spectrum.shots or 1, int(shot_index[-1]) + 1 if shot_index.size else 1)
+    step = frame_shots or shots_per_frame(spectrum.instrument, shots)
+
+    def frames() -> Iterator[SparseFrame]:
+        for first in range(0, shots, step):
+            begin, end = np.searchsorted(shot_index, [first, first + step])
+            yield min(step, shots - first), *np.unique(bins[begin:end], return_counts=True)
+
+    return Recording.of(replace(spectrum, shots=shots), frames())
+
+
+def play(
+    recording: Recording,
+    publisher: Publisher,
+    speed: float = math.inf,
+    reason_to_stop: Callable[[str, int], str | None] = lambda exposure_id, frames: None,
+    sleep: Callable[[float], object] = time.sleep,
+) -> None:
+    """Publish one exposure, `speed` times faster than real time.
+
+    `reason_to_stop` is asked after each frame. An answer ends the exposure, for that reason.
+    """
+    rate_hz = recording.instrument.shot_rate_hz
+    with publisher.exposure(
+        recording.instrument,
+        polarity=recording.polarity,
+        planned_shots=recording.shots,
+        label=recording.label,
+        origin=recording.origin,
+        position=recording.position,
+        values=recording.values,
+        notes=recording.notes,
+    ) as exposure:
+        due = None
+        for frames, (shots, bins, counts) in enumerate(recording.frames, 1):
+            # The clock starts at the first frame, so that no burst makes up for a slow start.
+            now = time.monotonic()
+            duration_s = shots / rate_hz if shots and rate_hz else FRAME_S
+            due = now if due is None else due + duration_s / speed
+            if due > now:
+                sleep(due - now)
+            exposure.send(shots, bins, counts)
+            if reason := reason_to_stop(exposure.id, frames):
+                exposure.end(reason)
+                return
