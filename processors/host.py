@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import structlog
 
-from processors.interface import Context, Data, Processor
+from processors.interface import Context, Data, Processor, failure
 from processors.registry import BUILT_IN, kind_of
 from processors.settings import Settings
 from streamer import Exposure, Subscriber
@@ -156,7 +156,7 @@ class Host:
         self._subscriber.report_health(errors=self._errors, last_error=repr(error)[:200])
 
     def _give_up(self, exposure: Exposure, why: str) -> None:
-        product = {"failed": True, "warnings": [f"the {self._kind} processor failed: {why:.500}"]}
+        product = failure(self._kind, why)
         self._subscriber.publish_product(
             exposure.id, self._kind, exposure.frame, exposure.shots, product, True
         )

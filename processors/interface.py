@@ -13,6 +13,16 @@ Data = Mapping[str, Any]
 """Plain data that JSON can hold: text keys; numbers, text, lists and None; no NaN."""
 
 
+def failure(kind: str, why: str) -> Data:
+    """Return what is published in place of a final product that could not be made."""
+    return {"failed": True, "warnings": [f"the {kind} processor failed: {why:.500}"]}
+
+
+def has_failed(product: Data) -> bool:
+    """Say whether a product is a `failure`."""
+    return product.get("failed") is True and product.keys() == {"failed", "warnings"}
+
+
 def _no_bins() -> np.ndarray:
     return np.empty(0, dtype=np.int64)
 
@@ -54,8 +64,12 @@ class Processor:
     kind: ClassVar[str] = ""
     """The name that the product is published under; by default the class's name."""
 
+    @classmethod
+    def prepare(cls, settings: Settings) -> None:
+        """Check the settings and load what is slow to load, once, before a live process starts."""
+
     def start(self, context: Context) -> None:
-        """Prepare. Counts that `context.spectrum` already holds also come with the first update."""
+        """Begin. Counts that `context.spectrum` already holds also come with the first update."""
 
     def update(self, context: Context) -> Data | None:
         """Take in new counts. Return the product, which replaces the last one, or None."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from processors.interface import Context, Data
+from processors.interface import Context, Data, has_failed
 from processors.registry import REPORTED, kind_of, load_processor
 from processors.settings import Settings
 from tofcore import Spectrum
@@ -58,9 +58,11 @@ def assemble_report(
     for kind in REPORTED:
         product = dict(products.get(kind, {}))
         product.pop("view", None)  # only for live displays
+        product.pop("failed", None)
         warnings += product.pop("warnings", [])
         report |= product
-    report["warnings"] = list(dict.fromkeys(warnings))
     if others := {kind: data for kind, data in products.items() if kind not in REPORTED}:
         report["products"] = others
+        warnings += [data["warnings"][0] for data in others.values() if has_failed(data)]
+    report["warnings"] = list(dict.fromkeys(warnings))
     return report

@@ -12,6 +12,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     end_with_parent()
     from quicklook.cli.app import app
+    from quicklook.cli.options import print_error
 
     try:
         app(prog_name="quicklook")
@@ -20,7 +21,7 @@ def main() -> None:
 
         if not isinstance(error, InputError):
             raise
-        print(f"error: {error}", file=sys.stderr)
+        print_error(error)
         sys.exit(2)
 
 

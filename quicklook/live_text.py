@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Self
 
@@ -24,12 +25,14 @@ class LiveText:
     def __init__(self, console: Console, footer: str = "") -> None:
         self.footer = footer
         self._console = console
-        self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+        self._live = Live(
+            console=console, auto_refresh=False, transient=True, redirect_stdout=False
+        )
         self._due = 0.0
         self._last_line = ""
 
     def __enter__(self) -> Self:
-        self.resume()
+        self._resume()
         return self
 
     def __exit__(
@@ -37,14 +40,25 @@ class LiveText:
     ) -> None:
         self.clear()
 
-    def resume(self) -> None:
-        """Take over the bottom of the screen."""
+    def _resume(self) -> None:
         if self._console.is_terminal:
             self._live.start()
 
     def clear(self) -> None:
-        """Give the screen back, so that something else can be printed."""
+        """Give the screen back."""
         self._live.stop()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Make way for other output."""
+        self.clear()
+        yield
+        self._live.update("")
+        self._resume()
+
+    def leave(self, exposure: Exposure) -> None:
+        """Print an exposure to stay."""
+        self._console.print(Group(*self._exposure(exposure)))
 
     def show(self, exposure: Exposure | None, connected: bool = True) -> None:
         """Show an exposure, unless the last showing was just now."""
@@ -94,7 +108,11 @@ def _appeared(exposure: Exposure) -> list[str]:
 
 def _progress(exposure: Exposure) -> str:
     planned = f" of {exposure.start.planned_shots:,}" if exposure.start.planned_shots else ""
-    shots = f"frame {exposure.frame}" if exposure.shots is None else f"{exposure.shots:,}{planned} shots"
+    shots = (
+        f"frame {exposure.frame}"
+        if exposure.shots is None
+        else f"{exposure.shots:,}{planned} shots"
+    )
     return f"{exposure.status}: {shots}, {exposure.total_counts:,} counts"
 
 
@@ -106,7 +124,9 @@ def _line(exposure: Exposure | None, connected: bool) -> str:
     data = {kind: product.data for kind, product in exposure.products.items()}
     parts = [_progress(exposure)]
     if rows := data.get("peak-list", {}).get("peak_list"):
-        parts.append(f"peak list {sum(rows['inorganic']):,} inorganic, {sum(rows['organic']):,} organic")
+        parts.append(
+            f"peak list {sum(rows['inorganic']):,} inorganic, {sum(rows['organic']):,} organic"
+        )
     if peaks := data.get("detect", {}).get("peaks"):
         parts.append(f"{len(peaks)} peaks")
     if found := data.get("classify", {}).get("classification"):

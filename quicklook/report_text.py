@@ -46,8 +46,12 @@ def calibration_text(product: Data) -> Iterator[RenderableType]:
     if scale := product.get("calibration"):
         how = "as given"
         if scale.get("refitted"):
-            how = f"refitted on {len(scale['lines'])} lines, residual {scale['residual_ppm']:.0f} ppm"
-        yield heading("Mass scale", f"offset {scale['offset']:.2f}, slope {scale['slope']:.3f}, {how}")
+            how = (
+                f"refitted on {len(scale['lines'])} lines, residual {scale['residual_ppm']:.0f} ppm"
+            )
+        yield heading(
+            "Mass scale", f"offset {scale['offset']:.2f}, slope {scale['slope']:.3f}, {how}"
+        )
 
 
 def peak_list_text(product: Data, width: int) -> Iterator[RenderableType]:
@@ -57,7 +61,11 @@ def peak_list_text(product: Data, width: int) -> Iterator[RenderableType]:
     masses = max(10, min(width - 13, len(rows["inorganic"])))
     sums = ", ".join(
         f"{sum(rows[key]):,.0f} {name}"
-        for key, name in (("inorganic", "inorganic"), ("organic", "organic"), ("high_mass", "above 300"))
+        for key, name in (
+            ("inorganic", "inorganic"),
+            ("organic", "organic"),
+            ("high_mass", "above 300"),
+        )
     )
     yield heading("Peak list", sums)
     top = math.log1p(max(1, *rows["inorganic"], *rows["organic"]))
@@ -136,7 +144,9 @@ def watch_text(product: Data) -> Iterator[RenderableType]:
         now = "no signal yet" if ion["precision"] is None else f"±{ion['precision']:.1%}"
         more = ion["more_shots"]
         left = "" if more is None else f": {more:,} more shots" if more else ": reached"
-        yield heading("Watch", f"{ion['formula']} {now}, wanted ±{ion['wanted_precision']:.1%}{left}")
+        yield heading(
+            "Watch", f"{ion['formula']} {now}, wanted ±{ion['wanted_precision']:.1%}{left}"
+        )
 
 
 def warnings_text(warnings: Sequence[str]) -> Iterator[RenderableType]:

@@ -26,10 +26,18 @@ class Child:
     """One command. It ends when this process does, however that happens.
 
     `arguments` is asked again at each start, so that a restart can go on where the last one died.
+    Only a command that `ends` may exit by itself without being started again.
     """
 
-    def __init__(self, name: str, arguments: Callable[[], Sequence[str]], niceness: int = 0) -> None:
+    def __init__(
+        self,
+        name: str,
+        arguments: Callable[[], Sequence[str]],
+        niceness: int = 0,
+        ends: bool = False,
+    ) -> None:
         self.name = name
+        self._ends = ends
         self.refusal = ""
         """Why the command refused its input, if it did."""
         self._arguments = arguments
@@ -41,8 +49,10 @@ class Child:
 
     @property
     def finished(self) -> bool:
-        """Whether the command ended by itself, and well."""
-        return self._process.poll() == 0
+        """Whether it has done its work, or has stopped as asked."""
+        return not self.running and (
+            self._stopping or (self._ends and not self._process.returncode)
+        )
 
     @property
     def failed(self) -> bool:
@@ -63,7 +73,7 @@ class Child:
 
     def tend(self) -> None:
         """Notice a death, and restart after a delay that doubles each time."""
-        if self.running or self._stopping:
+        if self.running or self.finished:
             return
         if self._process.returncode == BAD_INPUT:
             self._log_reader.join()
@@ -114,7 +124,7 @@ class Child:
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
-            env=os.environ | {PARENT_PIPE: "1", "PYTHONIOENCODING": "utf-8"},
+            env=_environment(),
             process_group=None if sys.platform == "win32" else 0,
         )
         self._started_at = time.monotonic()
@@ -145,6 +155,12 @@ def stop_together(children: Sequence[Child], timeout_s: float) -> None:
         child.ask_to_stop()
     for child in children:
         child.wait(max(0.0, deadline - time.monotonic()))
+
+
+def _environment() -> dict[str, str]:
+    """Ours, less the defaults that a user may have set for some other hub."""
+    kept = {key: value for key, value in os.environ.items() if not key.startswith("QUICKLOOK_")}
+    return kept | {PARENT_PIPE: "1", "PYTHONIOENCODING": "utf-8"}
 
 
 def _pass_first_line(lines: IO[str], first_lines: "queue.SimpleQueue[str]") -> None:

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
     from processors import Settings
+    from tofcore import Spectrum
     from tofcore.formats import ReadOptions
 
 
@@ -41,3 +42,42 @@ def command(
     A file that cannot be read is named on standard error, the others are still reported, and the
     exit code is 2.
     """
+    from quicklook.analysis import analyze_measurement
+    from tofcore import InputError
+    from tofcore.formats import read_measurement
+    from tofcore.output import check_writable
+
+    outputs = [path for path in (html, out) if path is not None]
+    if outputs and len(files) > 1:
+        raise InputError("--html and --out take one file; `batch` makes one table of many")
+    if what is not None and out is None:
+        raise InputError("--what says what --out writes; give both")
+    for path in outputs:
+        check_writable(path, force)
+    refused = False
+    for file in files:
+        try:
+            measurement = read_measurement(file, read_options)
+        except InputError as error:
+            o.print_error(error)
+            refused = True
+            continue
+        report, products = analyze_measurement(measurement, settings, str(file))
+        if out is not None:
+            from quicklook.exports import write_product
+
+            write_product(out, what, _spectrum_of(measurement), report, force)
+        if html is not None:
+            from quicklook.dashboard.page import write_html
+
+            write_html(html, measurement, products, force)
+        o.print_report(report, as_json, None if all_peaks else 20)
+    if refused:
+        raise Exit(2)
+
+
+def _spectrum_of(measurement: object) -> "Spectrum | None":
+    from tofcore import Spectrum
+
+    spectrum = getattr(measurement, "spectrum", measurement)
+    return spectrum if isinstance(spectrum, Spectrum) else None

@@ -3,7 +3,8 @@
 import functools
 import inspect
 import json
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,6 +53,22 @@ def parse_speed(speed: str) -> float:
 def print_json(data: Any) -> None:
     """Print one object on one line of standard output."""
     print(json.dumps(data, allow_nan=False), flush=True)
+
+
+def print_report(report: Mapping[str, Any], as_json: bool, most_peaks: int | None = 20) -> None:
+    """Print a report on standard output, as JSON or for people."""
+    if as_json:
+        print_json(report)
+        return
+    from quicklook.report_text import report_text
+    from quicklook.terminal import show
+
+    show(*report_text(report, most_peaks), "")
+
+
+def print_error(error: Exception) -> None:
+    """Say on standard error why input was refused."""
+    print(f"error: {error}", file=sys.stderr)
 
 
 def split_commas(values: list[str] | None) -> tuple[str, ...]:

@@ -38,6 +38,7 @@ def command(
 
     stop = stop_on_signal()
     processor = load_processor(name)
+    processor.prepare(settings)
     kind = kind_of(processor)
     with Subscriber(hub, name=kind, key=key, products=[kind], unfinished_for=kind) as subscriber:
         Host(processor, subscriber, settings).serve(stop, timeout)

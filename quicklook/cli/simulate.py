@@ -64,7 +64,13 @@ def command(
 
 
 def _write(
-    scenario: "Scenario", name: str, out: Path, threads: int, truth: bool, force: bool, as_json: bool
+    scenario: "Scenario",
+    name: str,
+    out: Path,
+    threads: int,
+    truth: bool,
+    force: bool,
+    as_json: bool,
 ) -> None:
     from tofcore.formats import write_spectrum
     from tofcore.output import check_writable

@@ -1,0 +1,103 @@
+"""`quicklook run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.forward import forwarded, given_options, options_of
+from quicklook.cli.inputs import with_read_options
+from quicklook.cli.process import DEFAULT_TIMEOUT_S, Timeout
+from quicklook.cli.source_options import FrameShots, StopWhenDecided
+
+if TYPE_CHECKING:
+    from processors import Settings
+    from tofcore.formats import ReadOptions
+
+
+@o.with_settings
+@with_read_options
+def command(
+    context: Context,
+    source: Annotated[
+        str,
+        Argument(
+            metavar="[SCENARIO|FILE]",
+            help="A scenario (a TOML file, default or raster), or a file to replay.",
+        ),
+    ] = "default",
+    headless: Annotated[
+        bool, Option("--headless", help="Start no dashboard, and exit when the source ends.")
+    ] = False,
+    as_json: o.Json = False,
+    archive: Annotated[
+        Path | None, Option(help="Keep the exposures in this file, or add them to it.")
+    ] = None,
+    speed: o.Speed = "1",
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    frame_shots: FrameShots = None,
+    stop_when_decided: StopWhenDecided = False,
+    processes: Annotated[
+        list[str] | None,
+        Option("--process", metavar="NAME", help="Also run this processor, as in module:Class."),
+    ] = None,
+    timeout: Timeout = DEFAULT_TIMEOUT_S,
+    bind: Annotated[
+        str, Option(metavar="ADDR", help="The hub's address; a free port is taken if it is busy.")
+    ] = o.DEFAULT_HUB,
+    port: Annotated[int | None, Option(min=0, max=65535, help="The dashboard's port.")] = None,
+    browser: Annotated[bool, Option(help="Open the dashboard, where there is a screen.")] = True,
+    *,
+    read_options: "ReadOptions",
+    settings: "Settings",
+) -> None:
+    """Run everything on this machine: hub, source, processors and dashboard.
+
+    Prints a report on each exposure, and restarts what dies. Ctrl-C ends the exposure cleanly.
+    """
+    from quicklook.follow import follow
+    from quicklook.lifetime import stop_on_signal
+    from quicklook.service import Plan, running_service
+
+    o.parse_speed(speed)
+    extra = [*(["telemetry"] if settings.link else []), *(processes or ())]
+    plan = Plan(
+        logs=forwarded(context.find_root(), None),
+        source=_source_arguments(context, source),
+        processors=_kinds(extra),
+        processor_options=forwarded(context, "process"),
+        dashboard=None
+        if headless
+        else ["dashboard", *([] if port is None else [f"--port={port}"])],
+    )
+    stop = stop_on_signal()
+    with running_service(plan, bind, archive) as service:
+        follow(service, stop, settings, source, as_json, browser)
+
+
+def _source_arguments(context: Context, source: str) -> list[str]:
+    from sim import is_scenario
+    from tofcore import InputError
+
+    if is_scenario(source):
+        name = "simulate"
+        for_files = options_of(context, "replay").keys() - options_of(context, name).keys()
+        if flags := [flag for key, flag in given_options(context).items() if key in for_files]:
+            raise InputError(f"{flags[0]} is for reading files, and this is a scenario", source)
+    elif Path(source).exists():
+        name = "replay"
+    else:
+        raise InputError("no such file; the built-in scenarios are default and raster", source)
+    return [name, *forwarded(context, name), "--", source]
+
+
+def _kinds(extra: list[str]) -> dict[str, str]:
+    """Return the kind of product of each processor to run."""
+    from processors.registry import BUILT_IN, REPORTED, kind_of, load_processor
+
+    return {
+        name: name if name in BUILT_IN else kind_of(load_processor(name))
+        for name in (*REPORTED, *extra)
+    }

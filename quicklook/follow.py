@@ -1,0 +1,139 @@
+"""What `run` does while its processes work: show progress, and report on each exposure."""
+
+import os
+import sys
+import threading
+import webbrowser
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+from rich.console import Console
+
+from processors import Settings
+from processors.interface import failure, has_failed
+from processors.report import assemble_report
+from quicklook.cli.options import print_report
+from quicklook.live_text import LiveText
+from quicklook.service import Service
+from streamer import Exposure, Subscriber
+
+_POLL_S = 0.1
+_MOST_PEAKS = 15
+
+
+def follow(
+    service: Service,
+    stop: threading.Event,
+    settings: Settings,
+    source: str,
+    as_json: bool,
+    browser: bool,
+) -> None:
+    """Start the source, and return once its exposures are reported and nobody is watching."""
+    console = Console(stderr=True, highlight=False, markup=False)
+    with Subscriber(service.address, name="run") as subscriber, LiveText(console) as view:
+        while not subscriber.connected and not stop.is_set():
+            service.tend()
+            subscriber.poll(0.01)
+        service.start()
+        ledger, url, said_done = _Ledger(service), None, False
+        while True:
+            service.tend()
+            if stop.is_set() and service.source:
+                service.source.ask_to_stop()
+            ledger.take(subscriber.poll(_POLL_S))
+            for exposure in ledger.ready():
+                with view.paused():
+                    report = _report(exposure, service, settings, source)
+                    print_report(report, as_json, _MOST_PEAKS)
+            if url is None and ledger.latest and service.dashboard:
+                url = service.dashboard.first_line() or None
+                if url:
+                    service.keep_dashboard_port(urlsplit(url).port)
+                    view.footer = f"Dashboard: {url}   Hub: {service.address}   Ctrl-C stops"
+                    with view.paused():
+                        print(view.footer, file=sys.stderr if as_json else sys.stdout, flush=True)
+                    if browser:
+                        _open(url)
+            if not ledger.complete():
+                view.show(ledger.latest, subscriber.connected)
+            elif stop.is_set() or service.dashboard is None or service.dashboard.failed:
+                break
+            elif url and not said_done:
+                said_done = True
+                view.clear()
+                console.print(f"The source has ended. The dashboard stays at {url} until Ctrl-C.")
+    if ledger.failures or any(child.failed for child in service.processors.values()):
+        raise SystemExit(1)
+
+
+class _Ledger:
+    """Which of this run's exposures still await their report."""
+
+    def __init__(self, service: Service) -> None:
+        self.latest: Exposure | None = None
+        self.failures = 0
+        self._service = service
+        self._open: dict[int, Exposure] = {}
+        self._reported: set[int] = set()
+        self._expected: set[int] | None = None
+
+    def take(self, exposures: list[Exposure]) -> None:
+        for exposure in exposures:
+            if exposure.number > self._service.earlier and exposure.number not in self._reported:
+                self._open[exposure.number] = exposure
+                if self.latest is None or exposure.number >= self.latest.number:
+                    self.latest = exposure
+                if exposure.start.position is not None:
+                    self._service.add_processor("map", "map")
+
+    def ready(self) -> Iterator[Exposure]:
+        """Yield, in order, the exposures that have ended and have all their final products."""
+        for number, exposure in sorted(self._open.items()):
+            if exposure.end is None:
+                continue
+            finals = _finals(exposure)
+            processors = self._service.processors.items()
+            if not all(kind in finals or child.failed for kind, child in processors):
+                return
+            self.failures += any(map(has_failed, finals.values()))
+            self._reported.add(number)
+            yield self._open.pop(number)
+
+    def complete(self) -> bool:
+        """Say whether the source is done, and all that it published is reported."""
+        if self._expected is None and self._service.source and self._service.source.finished:
+            self._expected = {number for number, _ in self._service.own_exposures()}
+        return self._expected is not None and self._expected <= self._reported
+
+
+def _finals(exposure: Exposure) -> dict[str, Any]:
+    return {kind: product.data for kind, product in exposure.products.items() if product.final}
+
+
+def _report(
+    exposure: Exposure, service: Service, settings: Settings, source: str
+) -> dict[str, Any]:
+    finals = {kind: failure(kind, "it kept dying") for kind in service.processors}
+    finals |= _finals(exposure)
+    finals.pop("map", None)  # for the dashboard and `quicklook map`; too long for a report
+    report = assemble_report(exposure.spectrum, finals, settings, source)
+    reason = exposure.end.reason if exposure.end else None
+    planned, shots = exposure.start.planned_shots, exposure.shots
+    if reason not in ("complete", "decided"):
+        report["warnings"].append(f"the exposure ended early: {reason}")
+    saved = planned - shots if reason == "decided" and planned and shots is not None else 0
+    return report | {
+        "exposure": exposure.id,
+        "end_reason": reason,
+        "planned_shots": planned,
+        "shots_saved": saved,
+    }
+
+
+def _open(url: str) -> None:
+    """Open a browser where there is a screen; without one, a text browser would take over."""
+    has_screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if has_screen or sys.platform in ("win32", "darwin"):
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -1,0 +1,117 @@
+"""Processors on a real hub: what they are fed, and what happens when they fail."""
+
+import subprocess
+import threading
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from processors import Processor, Settings
+from processors.host import HUNG, Host
+from streamer import Publisher, Subscriber, running_hub
+from tests.builders import COSIMA, QUICKLOOK, wait_until
+
+
+class Adder(Processor):
+    """Knows only what the updates told it, and announces each bin that it sees."""
+
+    def start(self, context):
+        self.total = np.int64(0)
+
+    def update(self, context):
+        self.total += context.new_counts.sum()
+        for new_bin in context.new_bins:
+            context.announce(f"bin {new_bin}", {"bin": new_bin})
+        return {"total": self.total}
+
+
+class RaisesLive(Adder):
+    def update(self, context):
+        context.announce("reached", {})
+        raise RuntimeError("only live")
+
+    def finish(self, context):
+        return Adder.update(self, context)
+
+
+class GivesNonsense(Processor):
+    def update(self, context):
+        return {"value": float("nan")}
+
+
+@pytest.fixture
+def address(tmp_path):
+    with running_hub(tmp_path / "hub.sqlite") as address:
+        yield address
+
+
+@contextmanager
+def hosted(processor, address):
+    stop, kind = threading.Event(), processor.__name__
+    with Subscriber(address, products=[kind], unfinished_for=kind) as subscriber:
+        thread = threading.Thread(target=Host(processor, subscriber, Settings()).serve, args=[stop])
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def await_exposure(address, condition):
+    with Subscriber(address) as subscriber:
+        return wait_until(lambda: next(filter(condition, subscriber.poll(0.1)), None))
+
+
+def has_final(exposure):
+    return any(product.final for product in exposure.products.values())
+
+
+def publish_two_frames(address):
+    with Publisher(address) as publisher, publisher.exposure(COSIMA) as exposure:
+        exposure.send(10, [5], [1])
+        exposure.send(10, [5, 6], [2, 4])
+
+
+def test_a_restarted_processor_misses_no_count_and_announces_nothing_twice(address):
+    with Publisher(address) as publisher, publisher.exposure(COSIMA) as exposure:
+        with hosted(Adder, address):
+            exposure.send(10, [5], [1])
+            await_exposure(address, lambda one: one.products)
+        exposure.send(10, [5, 6], [2, 4])
+    with hosted(Adder, address):
+        done = await_exposure(address, has_final)
+    product = done.products["Adder"]
+    assert (product.data, product.frame, product.shots) == ({"total": 7}, 2, 20)
+    assert [(event.key, event.shots) for event in done.events] == [("bin 5", 10), ("bin 6", 20)]
+
+
+def test_after_an_error_a_fresh_instance_makes_the_final_product(address):
+    with hosted(RaisesLive, address):
+        with Publisher(address) as publisher, publisher.exposure(COSIMA) as exposure:
+            exposure.send(10, [5], [1])
+            with Subscriber(address) as observer:
+                wait_until(lambda: "only live" in str(observer.status()))
+            exposure.send(10, [5, 6], [2, 4])
+        assert await_exposure(address, has_final).products["RaisesLive"].data == {"total": 7}
+
+
+def test_a_product_that_json_cannot_hold_is_published_as_a_failure(address):
+    publish_two_frames(address)
+    with hosted(GivesNonsense, address):
+        product = await_exposure(address, has_final).products["GivesNonsense"].data
+    assert product["failed"]
+    assert "JSON" in product["warnings"][0]
+
+
+def test_a_hanging_processor_ends_its_process_and_says_why(address, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import threading\nfrom processors import Processor\n"
+        "class Hangs(Processor):\n    def update(self, context): threading.Event().wait()\n"
+    )
+    publish_two_frames(address)
+    command = [*QUICKLOOK, "process", "mine:Hangs", "--hub", address, "--timeout", "0.2"]
+    assert subprocess.run(command, cwd=tmp_path, check=False).returncode == HUNG
+    product = await_exposure(address, has_final).products["Hangs"].data
+    assert "did not return within 0.2 s" in product["warnings"][0]
