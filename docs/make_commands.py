@@ -1,0 +1,84 @@
+"""Writes commands.md from the commands' own help: `python docs/make_commands.py`."""
+
+import inspect
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from quicklook.cli.app import app
+from quicklook.cli.inputs import with_read_options
+from quicklook.cli.options import with_settings
+
+PAGE = Path(__file__).with_name("commands.md")
+INTRODUCTION = """\
+# Commands
+
+<!-- Made by make_commands.py from the commands' help. -->
+
+Results go to standard output, logs and progress to standard error. `--json` prints one object a
+line; see [the report](report.md). The exit code is 0 for success, 1 for a check or process that
+failed, and 2 for bad input, with a message that names the cause.
+"""
+
+
+def page() -> str:
+    """Return the whole reference, with the options that many commands share listed once."""
+    root: Any = typer.main.get_command(app)
+    commands = dict(_leaves(root, "quicklook"))
+    groups = {
+        title: [one for one in commands["quicklook analyze"].params if one.name in _names(group)]
+        for title, group in (("reading", with_read_options), ("analysis", with_settings))
+    }
+    parts = [INTRODUCTION, "Before the command's name:\n", _table(root.params)]
+    for name, command in commands.items():
+        parts.extend(_section(name, command, groups))
+    for title, options in groups.items():
+        parts += [f"## Options for {title}\n", _table(options)]
+    return "\n".join(parts)
+
+
+def _names(group: Any) -> set[str]:
+    return set(inspect.signature(group(lambda: None)).parameters)
+
+
+def _leaves(command: Any, name: str) -> Iterator[tuple[str, Any]]:
+    if not hasattr(command, "list_commands"):
+        yield name, command
+        return
+    for child in command.list_commands(None):
+        yield from _leaves(command.get_command(None, child), f"{name} {child}")
+
+
+def _section(name: str, command: Any, groups: dict[str, list[Any]]) -> Iterator[str]:
+    yield f"## {name}\n\n{inspect.cleandoc(command.help or '')}\n"
+    own, links = list(command.params), []
+    for title, options in groups.items():
+        if (names := {one.name for one in options}) <= {one.name for one in own}:
+            own = [one for one in own if one.name not in names]
+            links.append(f"[{title}](#options-for-{title})")
+    yield _table(own)
+    if links:
+        yield f"Also the options for {' and '.join(links)}.\n"
+
+
+def _table(parameters: Iterable[Any]) -> str:
+    rows = ["| Argument or option | Meaning | Default |", "|---|---|---|"]
+    for one in parameters:
+        if not one.opts[0].startswith("-"):
+            usage = one.metavar or one.name.upper() + ("..." if one.nargs < 0 else "")
+        elif one.is_flag:
+            usage = " / ".join([*one.opts, *one.secondary_opts])
+        else:
+            usage = f"{one.opts[0]} {one.metavar or one.name.upper()}"
+        plain = one.default is None or one.default is False or one.default is True
+        default = "required" if one.required else "" if plain else f"`{one.default}`"
+        cells = (f"`{usage}`", one.help or "", default)
+        if not one.hidden:
+            rows.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    return "\n".join(rows) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

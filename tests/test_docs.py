@@ -1,0 +1,87 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from quicklook.cli.app import app
+from sim import load_scenario
+from streamer import Publisher, running_hub
+from tests.builders import quicklook
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def command_lines(page):
+    """Yield the arguments of each `quicklook` line in a page's shell blocks."""
+    for line in "".join(blocks(page, "sh|bash|console")).replace("\\\n", " ").splitlines():
+        if found := re.match(r"(?:\$ )?quicklook ([^|>&]*)", line):
+            yield shlex.split(found[1], comments=True)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, tmp_path):
+    (simulated,) = load_scenario("default", shots=2000).exposures()
+    with running_hub(tmp_path / "docs.sqlite") as address:
+        with Publisher(address) as publisher, publisher.exposure(simulated.instrument) as exposure:
+            exposure.send_histogram(simulated.shots, simulated.spectrum().counts)
+        done = subprocess.run(
+            [sys.executable, "-c", "\n".join(blocks(page, "python"))],
+            cwd=tmp_path,
+            env=os.environ | {"QUICKLOOK_HUB": address},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+    assert done.returncode == 0, done.stderr
+
+
+@each_page
+def test_shell_examples_use_commands_and_options_that_exist(page):
+    for arguments in command_lines(page):
+        command, known = typer.main.get_command(app), {"--help"}
+        for word in arguments:
+            known |= {flag for one in command.params for flag in (*one.opts, *one.secondary_opts)}
+            if word.startswith("--"):
+                assert word.partition("=")[0] in known, arguments
+            elif hasattr(command, "get_command"):
+                command = command.get_command(None, word)
+                assert command is not None, arguments
+
+
+def test_the_readmes_examples_run(tmp_path):
+    quick = {"run": ["--headless", "--speed=max", "--bind=tcp://127.0.0.1:*"]}
+    examples = list(command_lines(ROOT / "README.md"))
+    assert {"run", "telemetry", "deadtime"} <= {arguments[0] for arguments in examples}
+    for arguments in examples:
+        assert quicklook(*arguments, *quick.get(arguments[0], ()), cwd=tmp_path).stdout
+
+
+@each_page
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_command_reference_is_current():
+    made = runpy.run_path(ROOT / "docs/make_commands.py")["page"]()
+    assert made == (ROOT / "docs/commands.md").read_text("utf-8"), "run docs/make_commands.py"
