@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from processors.interface import Context, Data, Processor
-from processors.self_calibration import CalibrationFit, LiveCalibration, self_calibrate
+from processors.self_calibration import CalibrationFit, LiveCalibration, is_coarse, self_calibrate
 from processors.watch_list import WatchList
 from tofcore import Calibration, Instrument, PeakList, Spectrum
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
 
-# Si and C2H4 lie 0.025 u either side of mass 28: a wider bin cannot tell which side a line is on.
-_SPLIT_TEST_MZ, _SPLIT_NEEDS_MZ_PER_BIN = 28.0, 0.025
+_TOO_COARSE = (
+    "the bins are too coarse for the organic/inorganic split to mean anything: "
+    "add the two for the sum at each integer mass"
+)
 
 
 def make_peak_list(spectrum: Spectrum, calibration: Calibration) -> PeakList:
@@ -50,7 +52,7 @@ class PeakListProcessor(Processor):
         if fit.calibration is not None:
             self._first_bins = _first_bins(spectrum.instrument, fit.calibration)
             self._sums = _sum_rows(spectrum.counts, self._first_bins)
-            self._warnings += _split_warnings(fit.calibration)
+            self._warnings += [_TOO_COARSE] if is_coarse(fit.calibration) else []
 
     def _product(self, watch: list[dict[str, Any]]) -> Data:
         product = {
@@ -84,13 +86,3 @@ def _sum_rows(counts: np.ndarray, first_bins: np.ndarray) -> np.ndarray:
 def _as_peak_list(sums: np.ndarray) -> PeakList:
     halves, high_mass = np.split(sums[1:], [2 * INTEGER_MASSES])
     return PeakList(halves[0::2], halves[1::2], high_mass, sums[0].item())
-
-
-def _split_warnings(calibration: Calibration) -> list[str]:
-    mz_per_bin = calibration.mz_per_bin(calibration.time_bins(_SPLIT_TEST_MZ))
-    if mz_per_bin <= _SPLIT_NEEDS_MZ_PER_BIN:
-        return []
-    return [
-        f"the bins are too coarse ({mz_per_bin:.2g} u at m/z {_SPLIT_TEST_MZ:g}) for the "
-        "organic/inorganic split to mean anything: add the two for the sum at each integer mass"
-    ]

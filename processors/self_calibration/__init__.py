@@ -1,6 +1,6 @@
 """Finding the mass scale from the spectrum's own lines."""
 
-from processors.self_calibration.calibrate import LiveCalibration, self_calibrate
+from processors.self_calibration.calibrate import LiveCalibration, is_coarse, self_calibrate
 from processors.self_calibration.result import CalibrationFit
 
-__all__ = ["CalibrationFit", "LiveCalibration", "self_calibrate"]
+__all__ = ["CalibrationFit", "LiveCalibration", "is_coarse", "self_calibrate"]

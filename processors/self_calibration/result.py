@@ -27,8 +27,6 @@ class CalibrationFit:
     lines: tuple[CalibrationLine, ...] = ()
     covariance: np.ndarray | None = None
     """Of offset and slope; None for a scale that was kept as given."""
-    fwhm_bins: float | None = None
-    """The typical width of the lines that were looked at."""
 
     @property
     def refitted(self) -> bool:
