@@ -7,9 +7,14 @@ from molmass import ELECTRON, Formula, FormulaError
 from tofcore.errors import InputError
 from tofcore.spectrum import Polarity
 
+MAX_FORMULA_LENGTH = 64
+MAX_MASS = 100_000
+
 
 def parse_formula(formula: str) -> Formula:
     """Parse a formula strictly: no abbreviations of groups or peptides."""
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise InputError(f"{formula!r:.40}… is longer than {MAX_FORMULA_LENGTH} characters")
     try:
         parsed = Formula(
             formula,
@@ -19,9 +24,14 @@ def parse_formula(formula: str) -> Formula:
             parse_arithmetic=False,
             allow_empty=False,
         )
-        _ = parsed.formula  # molmass finds unknown symbols only when asked for a result
-    except FormulaError as error:
-        raise InputError(f"{formula!r} is not a formula: {error.message}") from error
+        mass = parsed.isotope.mass  # molmass finds unknown symbols only when asked for a result
+    except (ValueError, OverflowError) as error:
+        cause = error.message if isinstance(error, FormulaError) else error
+        raise InputError(
+            f"{formula!r} is not a formula such as Cs, 63Cu, C2H3 or Ca++: {cause}"
+        ) from error
+    if not 0.5 < mass <= MAX_MASS:
+        raise InputError(f"{formula!r} must weigh between 1 and {MAX_MASS:,} u")
     return parsed
 
 
@@ -34,6 +44,9 @@ def ion_mz(formula: str, polarity: Polarity = "positive") -> float:
     """
     parsed = parse_formula(formula)
     neutral_mass = parsed.isotope.mass + parsed.charge * ELECTRON.mass
-    charges = abs(parsed.charge) or 1
-    electrons = -charges if polarity == "positive" else charges
-    return (neutral_mass + electrons * ELECTRON.mass) / charges
+    return neutral_mass / (abs(parsed.charge) or 1) + electron_shift(polarity)
+
+
+def electron_shift(polarity: Polarity) -> float:
+    """Return what the electron that is lost or gained for each charge adds to m/z."""
+    return -ELECTRON.mass if polarity == "positive" else ELECTRON.mass

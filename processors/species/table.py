@@ -1,0 +1,104 @@
+"""All candidate ions of one polarity, as arrays in order of mass."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from processors.species.chemistry import Compound, plausible_compounds
+from processors.species.isotopes import isotopic_forms, spell
+from tofcore import InputError, ion_mz
+from tofcore.ions import electron_shift, parse_formula
+from tofcore.spectrum import Polarity
+
+MAX_OWN_IONS = 1000
+SIBLINGS = 4
+_OWN_WEIGHT = 10.0
+_MOST_ATOMS_TO_VARY = 200
+_SAME_MZ = 1e-7
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class IonTable:
+    """One row for each isotopic form of each compound."""
+
+    formulas: np.ndarray
+    mz: np.ndarray
+    weight: np.ndarray
+    abundance: np.ndarray
+    siblings: np.ndarray
+    """The rows of the compound's most abundant forms; the row itself fills empty places."""
+    parent: np.ndarray
+    """The row of the main isotope of the atom that this ion comes with, or −1."""
+
+
+@lru_cache(maxsize=8)
+def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
+    """Return the built-in ions, and the user's own in the user's spelling."""
+    if len(own) > MAX_OWN_IONS:
+        raise InputError(f"--ions takes at most {MAX_OWN_IONS:,} formulas")
+    own = tuple({ion_mz(formula): formula for formula in own}.values())
+    built_in = list(plausible_compounds(polarity))
+    compounds = built_in + [_own_compound(formula) for formula in own]
+    forms = [isotopic_forms(compound.atoms) for compound in compounds]
+    sizes = np.array([len(some) for some in forms])
+    firsts = np.cumsum(sizes) - sizes
+    family = np.repeat(np.arange(sizes.size), sizes)
+
+    formulas = np.array(
+        [
+            spell(form.text) + "+" * compound.charges * (compound.charges > 1)
+            for compound, some in zip(compounds, forms, strict=True)
+            for form in some
+        ],
+        dtype=object,
+    )
+    mass, abundance = np.array([form[1:] for some in forms for form in some]).T
+    weight, charges = np.array([(one.weight, one.charges) for one in compounds])[family].T
+    mz = mass / charges + electron_shift(polarity)
+    is_own = family >= len(built_in)
+    for formula in own:
+        formulas[is_own & (np.abs(mz - ion_mz(formula, polarity)) < _SAME_MZ)] = formula
+
+    atom_rows = {
+        compound.atoms[0][0]: first
+        for compound, first in zip(built_in, firsts, strict=False)
+        if compound.parent is None and len(compound.atoms) == compound.atoms[0][1] == 1
+    }
+    parent = np.array([atom_rows.get(one.parent or "", -1) for one in compounds])[family]
+    places = np.arange(SIBLINGS)
+    siblings = np.where(
+        places < sizes[family, None], firsts[family, None] + places, np.arange(mz.size)[:, None]
+    )
+
+    order = np.argsort(mz, kind="stable")
+    new_row = np.append(np.argsort(order), -1)
+    table = IonTable(
+        formulas[order],
+        mz[order],
+        weight[order],
+        abundance[order],
+        new_row[siblings[order]],
+        new_row[parent[order]],
+    )
+    _drop_repeats(table, is_own[order])
+    return table
+
+
+def _own_compound(formula: str) -> Compound:
+    parsed = parse_formula(formula)
+    atoms = tuple((symbol, item.count) for symbol, item in parsed.composition().items())
+    atoms = tuple((symbol, count) for symbol, count in atoms if symbol != "e-")
+    if max(count for _, count in atoms) > _MOST_ATOMS_TO_VARY:
+        raise InputError(f"--ions: {formula} has over {_MOST_ATOMS_TO_VARY} atoms of one element")
+    return Compound(atoms, _OWN_WEIGHT, abs(parsed.charge) or 1)
+
+
+def _drop_repeats(table: IonTable, is_own: np.ndarray) -> None:
+    """Leave one row for an ion that the user names again, with the built-in isotope pattern."""
+    for own in np.flatnonzero(is_own):
+        twins = np.flatnonzero((np.abs(table.mz - table.mz[own]) < _SAME_MZ) & ~is_own)
+        if twins.size:
+            table.formulas[twins[0]] = table.formulas[own]
+            table.weight[[twins[0], own]] = _OWN_WEIGHT, 0.0
+            table.parent[twins[0]] = -1
