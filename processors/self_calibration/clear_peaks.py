@@ -119,7 +119,7 @@ def _dead_time_doubt(spectrum: Spectrum, top_counts: np.ndarray, gain: np.ndarra
 def _centres(
     bins: np.ndarray, recorded: np.ndarray, gain: np.ndarray, tops: np.ndarray, window_sigma: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Move each window until it balances; return its centre, that centre's variance and the FWHM."""
+    """Move each window until it balances; return its centre, the centre's variance and the FWHM."""
     ions = recorded * gain
     ions = ions - np.minimum(ions[:, :3].mean(axis=1), ions[:, -3:].mean(axis=1))[:, None]
     centres = tops.astype(float)

@@ -28,6 +28,9 @@ def candidate_scales(peaks: ClearPeaks, lines: KnownLines, given: Calibration) -
     """Return rows of offset and slope, good to about half a line width; the given scale first."""
     misses = peaks.time_bins - given.time_bins(lines.mz)[:, None]
     line, peak = np.nonzero(np.abs(misses) < reach_bins(given, lines.mz)[:, None])
+    start = np.array([[given.offset, given.slope]])
+    if not line.size:
+        return start
     votes = np.sqrt(lines.presence[line]) * np.log(10 + peaks.counts[peak])
     best = np.argsort(votes, kind="stable")[-_MAX_PAIRINGS:]
     line, peak, votes = line[best], peak[best], votes[best]
@@ -57,7 +60,7 @@ def candidate_scales(peaks: ClearPeaks, lines: KnownLines, given: Calibration) -
 
     rows, cols = _summits(tally)
     found = np.column_stack([offset_steps[cols], slope_steps[rows]])
-    return np.vstack([[0.0, 0.0], found]) + np.array([given.offset, given.slope])
+    return np.vstack([start, start + found])
 
 
 def _summits(tally: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
