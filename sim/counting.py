@@ -1,0 +1,141 @@
+"""Running the shot kernel over an exposure: as one histogram, on threads, or frame by frame."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sim.arrivals import ArrivalTable
+from sim.shot_kernel import (
+    GAPS_AT_ONCE,
+    IN_SHOT,
+    MAX_BLOCK_SHOTS,
+    ONE_SHOT,
+    PHASE_BITS,
+    Detector,
+    count_shots,
+    draw_positions,
+    record_ions,
+)
+
+Frame = tuple[int, np.ndarray, np.ndarray]
+"""Shots, the bins that were hit in rising order, and their counts."""
+
+_BLOCK_IONS = 2048
+"""A block's ions stay in the fastest cache. Changing this changes what a seed gives."""
+_IONS_WORTH_A_THREAD = 100_000
+_IONS_BETWEEN_INTERRUPTS = 50_000_000
+"""Ctrl-C is heard only between calls of the kernel."""
+_MAX_HISTOGRAM_BYTES = 2**26
+"""For all threads together, as each has its own."""
+
+
+@dataclass(frozen=True, slots=True)
+class ShotSeries:
+    """An endless series of shots, of which any range can be counted in any order."""
+
+    key: int
+    table: ArrivalTable
+    detector: Detector
+    yield_variation: float = 0.0
+
+    @property
+    def bins(self) -> int:
+        """The length of a histogram."""
+        return len(self.table.bin_phase) - 1
+
+    @property
+    def block_shots(self) -> int:
+        """How many shots share one stream of random numbers."""
+        return int(min(max(_BLOCK_IONS / max(self.table.ions_per_shot, 1e-9), 1), MAX_BLOCK_SHOTS))
+
+    def histogram(self, first: int, last: int, threads: int = 1) -> np.ndarray:
+        """Return the counts of the shots from `first` up to `last`."""
+        ions = (last - first) * self.table.ions_per_shot
+        room = _MAX_HISTOGRAM_BYTES // (8 * self.bins)
+        threads = max(1, min(threads, room, int(ions / _IONS_WORTH_A_THREAD)))
+        own, *others = (np.zeros(self.bins, np.int64) for _ in range(threads))
+        rounds = int(ions / (threads * _IONS_BETWEEN_INTERRUPTS)) + 1
+        with ThreadPoolExecutor(threads) as pool:
+            for one_round in _split(first, last, rounds):
+                mine, *theirs = _split(*one_round, threads)
+                running = pool.map(self._add_shots, theirs, others)
+                self._add_shots(mine, own)
+                list(running)
+        for other in others:
+            own += other
+        return own
+
+    def frames(self, shots: int, frame_shots: int, threads: int = 1) -> Iterator[Frame]:
+        """Yield the first `shots` as frames, each at a cost that follows its ions."""
+        edges = ((at, min(at + frame_shots, shots)) for at in range(0, shots, frame_shots))
+        if frame_shots * self.table.ions_per_shot > self.bins:
+            for first, last in edges:
+                histogram = self.histogram(first, last, threads)
+                bins = np.flatnonzero(histogram)
+                yield last - first, bins, histogram[bins]
+        else:
+            block, recorded = -1, np.empty(0, np.int64)
+            for first, last in edges:
+                hits = []
+                for wanted in self._blocks(first, last):
+                    if wanted != block:
+                        block, recorded = wanted, self._record_block(wanted)
+                    hits.append(self._bins_between(first, last, block, recorded))
+                yield last - first, *np.unique(np.concatenate(hits), return_counts=True)
+
+    def arrivals(self, block: int) -> np.ndarray:
+        """Return the positions of all ions of a block, in order."""
+        if self.table.ions_per_shot == 0:
+            return np.empty(0, np.int64)
+        if self.yield_variation:
+            return self._varying_arrivals(block)
+        positions = self._room_for_block()
+        ions = draw_positions(
+            self.key, block, self.table.ions_per_shot, self.block_shots, positions
+        )
+        return positions[:ions]
+
+    def _varying_arrivals(self, block: int) -> np.ndarray:
+        """Scale each shot's yield by a gamma variate of mean 1."""
+        random = np.random.default_rng([self.key, block])
+        variance = self.yield_variation**2
+        yields = random.gamma(1 / variance, variance * self.table.ions_per_shot, self.block_shots)
+        shot = np.repeat(np.arange(self.block_shots), random.poisson(yields))
+        return np.sort((shot << PHASE_BITS) + random.integers(ONE_SHOT, size=len(shot)))
+
+    def _add_shots(self, shots: tuple[int, int], histogram: np.ndarray) -> None:
+        if self.yield_variation:
+            for block in self._blocks(*shots):
+                hits = self._bins_between(*shots, block, self._record_block(block))
+                np.add.at(histogram, hits, 1)
+        elif self.table.ions_per_shot > 0:
+            room = self._room_for_block()
+            count_shots(
+                self.key, shots, self.block_shots, self.table, self.detector, room, histogram
+            )
+
+    def _room_for_block(self) -> np.ndarray:
+        """Leave 12 standard deviations to spare: too few less than once in 10³⁰ blocks."""
+        mean = self.block_shots * self.table.ions_per_shot
+        return np.empty(int(mean + 12 * math.sqrt(mean)) + 2 * GAPS_AT_ONCE, np.int64)
+
+    def _blocks(self, first: int, last: int) -> range:
+        return range(first // self.block_shots, (last - 1) // self.block_shots + 1)
+
+    def _record_block(self, block: int) -> np.ndarray:
+        positions = self.arrivals(block)
+        return positions[: record_ions(positions, self.table, self.detector)]
+
+    def _bins_between(self, first: int, last: int, block: int, recorded: np.ndarray) -> np.ndarray:
+        shots = self.block_shots
+        edges = [min(max(edge - block * shots, 0), shots) << PHASE_BITS for edge in (first, last)]
+        low, high = recorded.searchsorted(edges)
+        return recorded[low:high] & IN_SHOT
+
+
+def _split(first: int, last: int, parts: int) -> list[tuple[int, int]]:
+    return list(pairwise(first + (last - first) * part // parts for part in range(parts + 1)))

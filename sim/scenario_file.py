@@ -1,0 +1,122 @@
+"""The keys of a scenario file, with their defaults and limits."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from sim.material import Material, Table
+from tofcore import ion_mz
+from tofcore.spectrum import Polarity
+
+MAX_SHOTS = 10**12
+MAX_LINES = 20_000
+MAX_EXPOSURES = 100_000
+MAX_MATERIALS = 20
+
+
+def _as_mixture(given: Any) -> Any:
+    return {given: 1.0} if isinstance(given, str) else given
+
+
+Mixture = Annotated[
+    dict[str, Annotated[float, Field(ge=0, le=1e12)]],
+    Field(max_length=MAX_MATERIALS),
+    BeforeValidator(_as_mixture),
+]
+"""A name, or names with their shares of the area."""
+_Micrometres = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Length = Annotated[float, Field(ge=1e-3, le=1e6)]
+
+
+class Line(Table):
+    """One line at exactly one mass: a formula here brings no other isotopes."""
+
+    mz: float | None = Field(None, gt=0)
+    formula: str | None = Field(None, max_length=200)
+    ions_per_shot: float = Field(ge=0, le=1e9)
+    width_factor: float = Field(1.0, ge=0.01, le=1000)
+
+    @model_validator(mode="after")
+    def _has_one_mass(self) -> Self:
+        if (self.mz is None) == (self.formula is None):
+            raise ValueError("a line needs either mz or formula, and not both")
+        if self.formula is not None:
+            ion_mz(self.formula)
+        return self
+
+
+class Sample(Table):
+    """A grain on a substrate. With no material, the blank substrate."""
+
+    material: Mixture = {}
+    substrate: str | None = None
+    coverage: float = Field(0.7, ge=0, le=1)
+    contamination: float = Field(1.0, ge=0, le=1000)
+    ion_yield: float = Field(1.0, ge=0, le=1000)
+    spread: float = Field(1.0, ge=0, le=3)
+
+
+class Grain(Table):
+    """A disc on the substrate, placed from the raster's first spot."""
+
+    material: Mixture
+    x_um: _Micrometres
+    y_um: _Micrometres
+    radius_um: _Length
+
+
+class Raster(Table):
+    """A grid of spots, taken row by row."""
+
+    rows: int = Field(5, ge=1, le=300)
+    columns: int = Field(5, ge=1, le=300)
+    pitch_um: _Length = 50.0
+    beam_um: _Length = 50.0
+    grain: list[Grain] = Field([], max_length=MAX_MATERIALS)
+
+
+class Step(Table):
+    """What may differ between the exposures of a sequence."""
+
+    shots: int = Field(360_000, ge=1, le=MAX_SHOTS)
+    polarity: Polarity = "positive"
+    label: str = Field("", max_length=200)
+    repeat: int = Field(1, ge=1, le=MAX_EXPOSURES)
+    background_per_shot: float | None = Field(None, ge=0, le=1e9)
+    line: list[Line] = Field([], max_length=MAX_LINES)
+    sample: Sample | None = None
+    paralysable: bool = False
+    yield_variation: float = Field(0.0, ge=0, le=3)
+
+    @field_validator("polarity", mode="before")
+    @classmethod
+    def _in_any_case(cls, polarity: Any) -> Any:
+        return polarity.strip().lower() if isinstance(polarity, str) else polarity
+
+    @field_validator("yield_variation")
+    @classmethod
+    def _none_if_too_small_to_square(cls, variation: float) -> float:
+        return variation if variation > 1e-6 else 0.0
+
+
+class ScenarioFile(Step):
+    """Keys at the top hold for every `[[exposure]]` that does not set them itself."""
+
+    instrument: str = "cosima"
+    seed: int = Field(0, ge=0)
+    materials: dict[str, Material] = Field({}, max_length=1000)
+    material_files: list[str] = Field([], max_length=100)
+    exposure: list[Step] = Field([], max_length=1000)
+    raster: Raster | None = None
+
+    def steps(self) -> list[Step]:
+        """Return the sequence, with the keys at the top filled in."""
+        return [_overlay(self, step) for step in self.exposure] or [self]
+
+
+def _overlay(top: Step, step: Step) -> Step:
+    changes = {key: getattr(step, key) for key in step.model_fields_set}
+    if top.sample is not None and step.sample is not None:
+        own = {key: getattr(step.sample, key) for key in step.sample.model_fields_set}
+        changes["sample"] = top.sample.model_copy(update=own)
+    return top.model_copy(update=changes)
