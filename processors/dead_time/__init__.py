@@ -1,0 +1,17 @@
+"""Non-paralysable dead time: what it does to a spectrum, and how to undo that."""
+
+from processors.dead_time.corrections import bin_by_bin, no_correction, whole_line
+from processors.dead_time.forward import lehto_recorded, recorded_per_shot, recorded_rates
+from processors.dead_time.limits import why_uncorrected
+from processors.dead_time.live_share import live_share
+
+__all__ = [
+    "bin_by_bin",
+    "lehto_recorded",
+    "live_share",
+    "no_correction",
+    "recorded_per_shot",
+    "recorded_rates",
+    "whole_line",
+    "why_uncorrected",
+]

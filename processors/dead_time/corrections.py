@@ -1,0 +1,47 @@
+"""Formulas that correct the data. Each is `function(counts, shots, dead_time_bins)` → ions a bin.
+
+Where a formula is undefined it takes half a shot as still live, so its result stays finite.
+The report uses none of them: `processors.peaks` applies dead time to the model instead.
+"""
+
+import numpy as np
+
+from processors.dead_time.live_share import counts_before
+
+_LEAST_LIVE_SHOTS = 0.5
+
+
+def no_correction(counts: np.ndarray, shots: int, dead_time_bins: float) -> np.ndarray:
+    """Return the counts as they are."""
+    return np.asarray(counts, dtype=float)
+
+
+def whole_line(counts: np.ndarray, shots: int, dead_time_bins: float) -> np.ndarray:
+    """Scale the bins of one line to I = −N·ln(1 − counts/N) (Stephan et al. 1994).
+
+    It assumes that the line is narrower than the dead time, and leaves its shift in place.
+
+    >>> whole_line(np.array([100, 293]), 1000, 5.12).sum().round().item()
+    499.0
+    """
+    counts = np.asarray(counts, dtype=float)
+    total = float(counts.sum())
+    if total == 0:
+        return counts
+    ions = -shots * np.log(max(shots - total, _LEAST_LIVE_SHOTS) / shots)
+    return counts * float(ions / total)
+
+
+def bin_by_bin(counts: np.ndarray, shots: int, dead_time_bins: float) -> np.ndarray:
+    """Apply Stephan's formula to each bin, with N less the counts of the dead time before it."""
+    counts = np.asarray(counts, dtype=float)
+    if dead_time_bins < 0.5:  # a bin can fire many times, and the rate is steady within it
+        live = shots - counts_before(counts, float(dead_time_bins))
+        steady: np.ndarray = counts * shots / np.maximum(live, _LEAST_LIVE_SHOTS)
+        return steady
+    so_far = np.concatenate([[0.0], np.cumsum(counts)])
+    edges = np.arange(so_far.size)
+    dead = so_far - np.interp(edges - (dead_time_bins - 0.5), edges, so_far)
+    left = np.maximum(shots - dead[:-1] - counts, _LEAST_LIVE_SHOTS)
+    ions: np.ndarray = shots * np.log1p(counts / left)
+    return ions
