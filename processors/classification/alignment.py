@@ -1,0 +1,106 @@
+"""Aligning peaks across spectra (Chen 2006, §5.3): a drift that is linear in flight time.
+
+Positions are in √(m/z), which is flight time on a scale that all instruments share.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.classification.features import Features
+from processors.self_calibration.clear_peaks import find_clear_peaks
+from tofcore import Calibration, Spectrum
+
+_LARGEST_DRIFT_MZ = 0.15
+_LARGEST_DRIFT = 1e-3
+_ANCHORS = 40
+_SAME_PEAK_FWHM, _WINDOW_FWHM = 0.5, 1.25
+_GUESSED_FWHM_ROOT_MZ = 1e-3
+_MOST_PEAKS = 2_000
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Peaks:
+    """The peaks of one spectrum, in order of mass."""
+
+    root_mz: np.ndarray
+    fwhm: np.ndarray
+    """In √(m/z) too."""
+    counts: np.ndarray
+
+
+def fit_drift(peaks: Peaks, master: np.ndarray) -> tuple[float, float]:
+    """Return `scale` and `shift` such that scale·position + shift lies on the master's peaks."""
+    strong = np.sort(np.argsort(-peaks.counts)[:_ANCHORS])
+    own, fwhm = peaks.root_mz[strong], peaks.fwhm[strong]
+    if own.size < 3 or master.size < 3:
+        return 1.0, 0.0
+    # Each pairing of a light and a heavy peak with the master's proposes a line; most matches wins.
+    reach = np.minimum(_LARGEST_DRIFT_MZ / (2 * own), _LARGEST_DRIFT * own + 2 * fwhm)
+    mine, theirs = np.nonzero(np.abs(own[:, None] - master) < reach[:, None])
+    at, gap = own[mine], master[theirs] - own[mine]
+    if at.size < 3:
+        return 1.0, 0.0
+    first, second = np.nonzero(at[:, None] < 0.8 * at)
+    first, second = (ends[:: first.size // 400 + 1] for ends in (first, second))
+    slopes = np.append(0.0, (gap[second] - gap[first]) / (at[second] - at[first]))
+    shifts = np.append(0.0, gap[first] - slopes[1:] * at[first])
+    misses = np.abs(gap - shifts[:, None] - slopes[:, None] * at) / fwhm[mine]
+    matched = misses[np.exp(-8 * misses**2).sum(axis=1).argmax()] < _SAME_PEAK_FWHM
+    if np.unique(at[matched]).size < 3:
+        return 1.0, 0.0
+    slope, shift = np.polyfit(at[matched], gap[matched], 1)
+    return 1 + float(slope), float(shift)
+
+
+def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
+    """Align each spectrum to the mean of those before it, and merge their peaks; labels play no part.
+
+    Returns a window around each master peak, and which spectrum showed which.
+    """
+    position, fwhm, seen = np.empty(0), np.empty(0), np.empty(0)
+    members = []
+    for peaks in spectra:
+        scale, shift = fit_drift(peaks, position)
+        aligned = scale * peaks.root_mz + shift
+        nearest = np.full(aligned.size, -1)
+        if position.size:
+            distances = np.abs(aligned[:, None] - position)
+            same = distances.min(axis=1) < _SAME_PEAK_FWHM * peaks.fwhm
+            nearest[same] = distances.argmin(axis=1)[same]
+        new = nearest < 0
+        nearest[new] = position.size + np.arange(new.sum())
+        position, fwhm, seen = (np.pad(one, (0, new.sum())) for one in (position, fwhm, seen))
+        seen[nearest] += 1
+        position[nearest] += (aligned - position[nearest]) / seen[nearest]
+        fwhm[nearest] += (peaks.fwhm - fwhm[nearest]) / seen[nearest]
+        members.append(nearest)
+
+    # A peak that was seen once among many spectra would only cut into its neighbours' windows.
+    kept = np.argsort(-seen, kind="stable")[: min(_MOST_PEAKS, np.sum(seen > len(spectra) // 100))]
+    kept = kept[np.argsort(position[kept])]
+    position, reach = position[kept], _WINDOW_FWHM * fwhm[kept]
+    between = (position[1:] + position[:-1]) / 2
+    low = np.maximum(position - reach, np.append(0, between))
+    high = np.minimum(position + reach, np.append(between, np.inf))
+    features = Features(
+        "peaks", position**2, np.column_stack([low, high]) ** 2, np.arange(kept.size)
+    )
+    return features, np.array([np.isin(kept, own) for own in members])
+
+
+def align_to(features: Features, spectrum: Spectrum, calibration: Calibration) -> Calibration:
+    """Return the scale that puts a spectrum's clear peaks on the master list."""
+    fwhm_bins = spectrum.instrument.fwhm_bins or max(2.5, _GUESSED_FWHM_ROOT_MZ * calibration.slope)
+    end_bin = max(3, int(calibration.time_bins(features.windows.max())))
+    clear = find_clear_peaks(spectrum, end_bin, fwhm_bins)
+    flown = clear.time_bins > calibration.time_bins(0.5)
+    peaks = Peaks(
+        (clear.time_bins[flown] - calibration.offset) / calibration.slope,
+        clear.fwhm_bins[flown] / calibration.slope,
+        clear.counts[flown],
+    )
+    scale, shift = fit_drift(peaks, np.sqrt(features.mz))
+    slope = calibration.slope / scale
+    return Calibration(calibration.offset - shift * slope, slope)

@@ -1,0 +1,152 @@
+"""Making a reference set from labelled spectra."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from processors.classification import wilks
+from processors.classification.model import root_shares
+from processors.classification.reference import (
+    MOST_CLASSES,
+    MOST_SPECTRA,
+    UNKNOWN,
+    About,
+    ReferenceSet,
+    Selection,
+)
+from processors.classification.samples import Measured, Progress, Sample, measure_samples
+from processors.classification.selection import choose_columns, common_peaks
+from processors.classification.training import UNCOUNTED_IONS, Training
+from processors.classification.tuning import tune
+from processors.settings import Settings
+from tofcore import InputError
+from tofcore.output import SOFTWARE
+from tofcore.spectrum import Polarity
+
+_FEW_SPECTRA = 3
+
+
+def build_reference(
+    samples: Sequence[Sample],
+    *,
+    name: str = "reference",
+    source: str = "",
+    features: str = "auto",
+    select: int | None = None,
+    permutations: int = 199,
+    seed: int = 0,
+    settings: Settings | None = None,
+    progress: Progress = lambda samples, _: samples,
+) -> ReferenceSet:
+    """Measure the samples, drop repeats, choose features and calibrate by cross-validation."""
+    settings = settings or Settings()
+    samples = [replace(s, name=s.name or f"spectrum {n}") for n, s in enumerate(samples, 1)]
+    _check_size(samples)
+    measured = measure_samples(samples, features, seed, settings, progress)
+    warnings = measured.warnings
+    rows = _distinct_rows(samples, measured.counts, warnings)
+    kept = [samples[row] for row in rows]
+    _check_size(kept)
+    classes, labels = _number([one.label for one in kept])
+    if UNKNOWN in classes:
+        warnings.append(f"{UNKNOWN!r} means that nothing fits, so that class is {UNKNOWN + '*'!r}")
+        classes, labels = _number([one.label + "*" * one.label.startswith(UNKNOWN) for one in kept])
+    if few := [repr(classes[c]) for c in np.flatnonzero(np.bincount(labels) < _FEW_SPECTRA)]:
+        warnings.append(f"too few spectra to show their own spread: {', '.join(few)}")
+
+    counts = measured.counts[rows]
+    training = Training(
+        counts,
+        labels,
+        _number([f"={one.group}" if one.group else str(n) for n, one in enumerate(kept)])[1],
+        np.where(measured.is_counts[rows], counts.sum(axis=1), UNCOUNTED_IONS),
+        None if measured.found is None else measured.found[rows],
+    )
+    polarity = _polarity(samples, measured)
+    columns = choose_columns(counts, labels, training.found, select)
+    if select and columns.size < select:
+        warnings.append(f"{len(kept)} spectra support only {columns.size} selected features")
+    origins = {measured.origins[row] for row in rows}
+    if "unknown" in origins and "simulated" not in origins:
+        origins = {"unknown"}
+    about = About(
+        name=name,
+        origin=origins.pop() if len(origins) == 1 else "partly simulated",
+        source=source,
+        software=SOFTWARE,
+        settings={key: settings.as_dict()[key] for key in ("recalibrate", "calibration_lines")},
+        polarity=polarity,
+        is_counts=bool(measured.is_counts[rows].all()),
+        seed=seed,
+        selection=_test(training, select, columns.size, permutations, seed) if select else None,
+        warnings=tuple(warnings),
+    )
+    tuning = tune(training, select, seed)
+    return ReferenceSet(about, classes, measured.features, training, columns, tuning)
+
+
+def _check_size(samples: Sequence[Sample]) -> None:
+    classes = len({one.label for one in samples})
+    if classes < 2:
+        raise InputError(f"a reference set needs spectra of at least two classes, not {classes}")
+    if classes > MOST_CLASSES or len(samples) > MOST_SPECTRA:
+        raise InputError(
+            f"{len(samples):,} spectra of {classes:,} classes are past the limit of "
+            f"{MOST_SPECTRA:,} spectra and {MOST_CLASSES} classes"
+        )
+
+
+def _number(names: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
+    """Return the distinct names in order of appearance, and each name's place among them."""
+    places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    return tuple(places), np.array([places[name] for name in names])
+
+
+def _distinct_rows(samples: Sequence[Sample], counts: np.ndarray, warnings: list[str]) -> list[int]:
+    """Leave out empty spectra and repeats, which would be tested on themselves; even rescaled ones."""
+    roots = root_shares(counts)
+    rows: list[int] = []
+    repeats, empty = [], []
+    for row, sample in enumerate(samples):
+        twins = np.flatnonzero(roots[:row] @ roots[row] > 1 - 1e-10)
+        if not counts[row].any():
+            empty.append(sample.name)
+        elif not twins.size:
+            rows.append(row)
+        elif (twin := samples[twins[0]]).label == sample.label:
+            repeats.append(f"{sample.name} repeats {twin.name}")
+        else:
+            raise InputError(
+                f"is labelled {sample.label!r}, but is a duplicate of {twin.name}, "
+                f"labelled {twin.label!r}; remove one",
+                sample.name,
+            )
+    for what, cases in (("duplicate", repeats), ("empty", empty)):
+        if cases:
+            shown = "; ".join(cases[:3]) + ("; …" if len(cases) > 3 else "")
+            noun = "spectrum" if len(cases) == 1 else "spectra"
+            warnings.append(f"left out {len(cases)} {what} {noun}: {shown}")
+    return rows
+
+
+def _polarity(samples: Sequence[Sample], measured: Measured) -> Polarity | None:
+    examples = {p: one.name for p, one in zip(measured.polarities, samples, strict=True) if p}
+    if len(examples) > 1:
+        cause = f"has negative polarity and {examples['positive']} positive; build a set for each"
+        raise InputError(cause, examples["negative"])
+    if not examples:
+        measured.warnings.append("no spectrum states its polarity; --polarity gives it")
+    return next(iter(examples), None)
+
+
+def _test(training: Training, wanted: int, count: int, permutations: int, seed: int) -> Selection:
+    labels = training.labels
+    candidates = common_peaks(training.found, labels, training.counts.shape[1])
+    values = root_shares(training.counts)[:, candidates]
+    return Selection(
+        wanted=wanted,
+        wilks_lambda=wilks.select_features(values, labels, count)[1],
+        permutations=permutations,
+        p_value=wilks.permutation_test(values, labels, count, permutations, seed),
+    )

@@ -1,0 +1,134 @@
+"""A spectrum as a reference set sees it, or the reason why the two do not go together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.classification.alignment import align_to
+from processors.classification.features import KINDS, MassTable, mass_range
+from processors.classification.reference import ReferenceSet
+from processors.classification.storage import choose_reference
+from processors.interface import Context
+from processors.self_calibration import LiveCalibration, is_coarse, self_calibrate
+from processors.settings import Settings
+from tofcore import Calibration, Spectrum
+from tofcore.spectrum import Polarity
+
+_NOTABLE_LOSS = 0.02
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Observation:
+    """`counts` is None where the spectrum cannot be compared, and `warnings` then say why."""
+
+    reference: ReferenceSet
+    """Cut to the spectrum's range of mass, if that is shorter."""
+    counts: np.ndarray | None
+    ions: float | None
+    """The sum of `counts`; None if they are not counts."""
+    warnings: tuple[str, ...]
+
+
+class Observer:
+    """Follows one exposure, and works out its scale again only when the calibration moves."""
+
+    def __init__(self) -> None:
+        self._live = LiveCalibration()
+        self._fit: object = None
+        self._frame: tuple[ReferenceSet, Calibration | None, tuple[str, ...]]
+
+    def observe(self, context: Context, final: bool = False) -> Observation:
+        """Return the features so far; the final ones depend on the spectrum alone."""
+        if final:
+            return observe_spectrum(context.spectrum, context.settings)
+        if (fit := self._live.fit(context)) is not self._fit:
+            self._fit = fit
+            self._frame = _frame(context.spectrum, fit.calibration, context.settings)
+        return _observe(context.spectrum, *self._frame)
+
+
+def observe_spectrum(spectrum: Spectrum, settings: Settings) -> Observation:
+    """Return the features of a finished spectrum."""
+    calibration = self_calibrate(spectrum, settings).calibration
+    return _observe(spectrum, *_frame(spectrum, calibration, settings))
+
+
+def observe_table(table: MassTable, settings: Settings) -> Observation:
+    """Return the features of a peak list."""
+    whole = choose_reference(settings, table.polarity)
+    lacking = "a peak list cannot give them"
+    reference, warnings = _match(whole, table.polarity, table.kinds, lacking, table.mass_range)
+    if reference is None:
+        return Observation(whole, None, None, warnings)
+    counts = reference.features.of_table(table)
+    return Observation(
+        reference, counts, float(counts.sum()) if table.is_counts else None, warnings
+    )
+
+
+def kinds_of(calibration: Calibration) -> tuple[str, ...]:
+    """Return the feature kinds that a spectrum on this scale can give, best first."""
+    return ("integer", "projection") if is_coarse(calibration) else tuple(KINDS)
+
+
+def _frame(
+    spectrum: Spectrum, calibration: Calibration | None, settings: Settings
+) -> tuple[ReferenceSet, Calibration | None, tuple[str, ...]]:
+    """Return the set and the scale to measure by; no scale if the two do not go together."""
+    whole = choose_reference(settings, spectrum.polarity)
+    if calibration is None:
+        return whole, None, ("not classified: the spectrum has no mass scale",)
+    lacking = "this spectrum's bins are too coarse for them"
+    reference, warnings = _match(
+        whole, spectrum.polarity, kinds_of(calibration), lacking, mass_range(spectrum, calibration)
+    )
+    if reference is None:
+        return whole, None, warnings
+    if reference.features.kind == "peaks":
+        calibration = align_to(reference.features, spectrum, calibration)
+    return reference, calibration, warnings
+
+
+def _observe(
+    spectrum: Spectrum,
+    reference: ReferenceSet,
+    calibration: Calibration | None,
+    warnings: tuple[str, ...],
+) -> Observation:
+    if calibration is None:
+        return Observation(reference, None, None, warnings)
+    counts = reference.features.of_spectrum(spectrum, calibration)
+    ions = None if spectrum.values == "scaled" else float(counts.sum())
+    return Observation(reference, counts, ions, warnings)
+
+
+def _match(
+    whole: ReferenceSet,
+    polarity: Polarity | None,
+    kinds: tuple[str, ...],
+    why_lacking: str,
+    masses: tuple[float, float],
+) -> tuple[ReferenceSet | None, tuple[str, ...]]:
+    the_set, kind = f"the reference set {whole.name!r}", whole.features.kind
+    if polarity and whole.polarity and polarity != whole.polarity:
+        cause = f"wrong polarity: the spectrum is of {polarity} ions, and {the_set}"
+        return None, (f"not classified: {cause} of {whole.polarity} ones",)
+    if kind not in kinds:
+        cause = f"wrong kind of features: {the_set} holds {KINDS[kind]}, and {why_lacking}"
+        return None, (f"not classified: {cause}; give a --reference built with --features integer",)
+    covers = f"the spectrum covers only m/z {max(masses[0], 0):.0f} to {masses[1]:.0f}"
+    if (reference := whole.within(*masses)) is None:
+        return None, (f"not classified: {covers}, too little of {the_set}",)
+
+    warnings = []
+    if whole.polarity and not polarity:
+        warnings.append(
+            f"the polarity is unknown; classified as {whole.polarity} ions (--polarity gives it)"
+        )
+    elif polarity and not whole.polarity:
+        warnings.append(f"{the_set} states no polarity; it is taken to be {polarity} too")
+    if reference is not whole:
+        lost = 1 - whole.patterns[:, whole.features.inside(*masses)].sum(axis=1).min()
+        if lost > _NOTABLE_LOSS:
+            warnings.append(f"{covers}, which leaves out up to {lost:.0%} of a class's signal")
+    return reference, tuple(warnings)

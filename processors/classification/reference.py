@@ -1,0 +1,139 @@
+"""A reference set: labelled spectra as features, and what cross-validation found about them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from processors.classification.classifier import Classifier
+from processors.classification.features import Features
+from processors.classification.model import class_means
+from processors.classification.plane import Plane, fit_plane
+from processors.classification.training import Training
+from processors.classification.tuning import Tuning
+from tofcore.spectrum import Polarity
+
+UNKNOWN = "unknown"
+MOST_CLASSES, MOST_SPECTRA = 100, 5_000
+_DRAWN_SPECTRA = 12
+
+
+class Selection(BaseModel):
+    """The outcome of selection by Wilks' Λ."""
+
+    model_config = ConfigDict(frozen=True)
+
+    wanted: int = Field(ge=1)
+    wilks_lambda: float
+    permutations: int
+    p_value: float
+
+
+class About(BaseModel):
+    """What a reference set records of its making."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    origin: str
+    """simulated, measured, mixed or unknown."""
+    source: str
+    software: str
+    settings: dict[str, Any]
+    polarity: Polarity | None
+    is_counts: bool
+    seed: int = Field(ge=0)
+    selection: Selection | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceSet:
+    """The model is fitted from the spectra on first use, which takes some 0.1 s."""
+
+    about: About
+    classes: tuple[str, ...]
+    features: Features
+    training: Training
+    columns: np.ndarray
+    """The features that the classifier uses."""
+    tuning: Tuning
+
+    @property
+    def name(self) -> str:
+        return self.about.name
+
+    @property
+    def origin(self) -> str:
+        return self.about.origin
+
+    @property
+    def polarity(self) -> Polarity | None:
+        return self.about.polarity
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The features, a row for each spectrum."""
+        return self.training.counts
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each spectrum's place in `classes`."""
+        return self.training.labels
+
+    @cached_property
+    def patterns(self) -> np.ndarray:
+        """Each class's mean share of the signal in each feature; rows add up to 1."""
+        return class_means(self._shares(), self.labels)
+
+    @cached_property
+    def pattern_spread(self) -> np.ndarray:
+        """The standard deviation of those shares from spot to spot; 0 for a lone spectrum."""
+        sizes = np.bincount(self.labels)[:, None]
+        squares = class_means((self._shares() - self.patterns[self.labels]) ** 2, self.labels)
+        return np.sqrt(squares * sizes / np.maximum(sizes - 1, 1))
+
+    @cached_property
+    def classifier(self) -> Classifier:
+        return Classifier.on_columns(self.training, self.columns)
+
+    @cached_property
+    def plane(self) -> Plane:
+        return fit_plane(self.training, self.classifier)
+
+    @cached_property
+    def scores(self) -> list[dict[str, Any]]:
+        """Where a dozen spectra of each class lie on the plane, as plain data."""
+        points, drawn = self.plane.project(self.counts).round(2), []
+        for number, label in enumerate(self.classes):
+            own = points[self.labels == number]
+            x, y = own[:: -(-len(own) // _DRAWN_SPECTRA)].T.tolist()
+            drawn.append({"label": label, "x": x, "y": y})
+        return drawn
+
+    def within(self, low_mz: float, high_mz: float) -> "ReferenceSet | None":
+        """Return the set cut to a range of mass, or None if that loses most of a spectrum."""
+        inside = self.features.inside(low_mz, high_mz)
+        return self if inside.all() else _cut(self, inside.tobytes())
+
+    def _shares(self) -> np.ndarray:
+        shares: np.ndarray = self.counts / self.counts.sum(axis=1, keepdims=True)
+        return shares
+
+
+@lru_cache(maxsize=4)
+def _cut(reference: ReferenceSet, mask: bytes) -> ReferenceSet | None:
+    inside, training = np.frombuffer(mask, dtype=bool), reference.training
+    counts = training.counts[:, inside]
+    kept = counts.sum(axis=1) / training.counts.sum(axis=1)
+    columns = (np.cumsum(inside) - 1)[reference.columns[inside[reference.columns]]]
+    if kept.min() < 0.5 or columns.size < 2:
+        return None
+    return replace(
+        reference,
+        features=reference.features.only(inside),
+        training=Training(counts, training.labels, training.groups, training.ions * kept),
+        columns=columns,
+    )

@@ -1,0 +1,133 @@
+"""From scores to probabilities, by what cross-validation shows at each ion count."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from processors.classification.classifier import Classifier
+from processors.classification.model import Scores
+from processors.classification.training import Training, thin
+
+_FOLDS = 5
+_THINNED_IONS = (30, 100, 300, 1_000, 3_000, 10_000, 100_000)
+_DRAWS = 300
+_TEMPERATURES = 2 ** np.arange(0, 5.1, 0.25)
+# Squared distances between square-root patterns: the least believed, and a guess without replicates.
+_LEAST_RESIDUAL, _GUESSED_RESIDUAL = 1e-5, 3e-3
+# Unknown begins somewhat beyond the misfit of nearly all held-out members.
+_LIMIT_QUANTILE, _LIMIT_MARGIN, _LIMIT_STEEPNESS = 0.98, 1.3, 12.0
+_NOISE_SIGMAS = 5.0
+
+
+class Level(BaseModel):
+    """What held-out spectra showed at one ion count."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    ions: float = Field(gt=0)
+    temperature: float = Field(ge=1)
+    """What log likelihoods are divided by."""
+    typical: float
+    """The median log misfit."""
+    limit: float = Field(gt=0)
+    """How far above that a spectrum is as likely unknown as not."""
+
+
+class Tuning(BaseModel):
+    """The few numbers that take cross-validation to find."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    psi: float = Field(gt=0, lt=1)
+    """The variance of a square-root share that the factors leave."""
+    levels: tuple[Level, ...] = Field(min_length=1)
+    tested: int = Field(ge=0)
+    """How many spectra could be held out; with none, the numbers are cautious guesses."""
+
+    def probabilities(self, scores: Scores, ions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each class's probability if the spectrum is a member, and that it is none."""
+        at, *rows = np.array([(v.ions, v.temperature, v.typical, v.limit) for v in self.levels]).T
+        temperature, typical, limit = (np.interp(np.log(ions), np.log(at), row) for row in rows)
+        # Counting noise alone must never make a spectrum unknown.
+        limit = np.maximum(limit, np.log1p(_NOISE_SIGMAS * np.sqrt(2 / scores.freedom)))
+        excess = (scores.log_misfit - typical) / limit
+        unknown = (1 + np.tanh(_LIMIT_STEEPNESS * (excess - 1))) / 2
+        return np.exp(_log_posterior(scores, typical, temperature)), unknown
+
+
+def tune(training: Training, select: int | None, seed: int) -> Tuning:
+    """Hold out each spectrum once, thin it to a ladder of ion counts, and see how it scores."""
+    splits = list(training.splits(_FOLDS, seed)) or list(
+        replace(training, groups=np.arange(training.labels.size)).splits(_FOLDS, seed)
+    )
+    width = select or training.counts.shape[1]
+    if not splits:
+        guess = Level(ions=1, temperature=2, typical=0, limit=np.log(10))
+        return Tuning(psi=_GUESSED_RESIDUAL / width, levels=(guess,), tested=0)
+
+    folds = []
+    for train, test in splits:
+        labels = np.searchsorted(np.unique(training.labels[train]), training.labels)
+        folds.append((Classifier.fit(training.take(train), select), test, labels))
+    residuals = np.concatenate(
+        [model.residual_variance(training.counts[test], of[test]) for model, test, of in folds]
+    )
+    psi = max(float(residuals.mean()), _LEAST_RESIDUAL / width)
+
+    random, whole = np.random.default_rng(seed), float(np.median(training.ions))
+    levels: list[Level] = []
+    for ions in (*(ions for ions in _THINNED_IONS if 3 * ions <= whole), None):
+        if held_out := _held_out(training, folds, ions, psi, random):
+            # Errors grow too rare to see as ions grow, and that is no reason to grow bolder.
+            least = levels[-1].temperature if levels else 1.0
+            levels.append(_level(ions or whole, held_out, least, residuals.size))
+    return Tuning(psi=psi, levels=tuple(levels), tested=residuals.size)
+
+
+def _held_out(
+    training: Training,
+    folds: list[tuple[Classifier, np.ndarray, np.ndarray]],
+    ions: int | None,
+    psi: float,
+    random: np.random.Generator,
+) -> list[tuple[Scores, np.ndarray]]:
+    """Return each fold's scores and true classes, on thinned spectra or else on whole ones."""
+    results = []
+    for model, test, labels in folds:
+        if ions is None:
+            scores = model.score(training.counts[test], training.ions[test], psi)
+            results.append((scores, labels[test]))
+        elif (rows := training.can_thin(test, ions)).size:
+            rows = np.resize(random.permutation(rows), _DRAWS // len(folds))
+            counts = thin(training.counts[rows], ions, random)
+            results.append((model.score(counts, counts.sum(axis=1), psi), labels[rows]))
+    return results
+
+
+def _level(
+    ions: float, held_out: list[tuple[Scores, np.ndarray]], least_temperature: float, tested: int
+) -> Level:
+    misfits = np.concatenate([scores.log_misfit for scores, _ in held_out])
+    typical, far = np.quantile(misfits, [0.5, _LIMIT_QUANTILE])
+    # A few spectra understate how far the next one may lie.
+    limit = _LIMIT_MARGIN * (far - typical) + 6 / tested
+
+    def loss(temperature: float) -> float:
+        return -sum(
+            _log_posterior(scores, typical, temperature)[np.arange(truth.size), truth].sum()
+            for scores, truth in held_out
+        )
+
+    temperature = max(min(_TEMPERATURES, key=loss), least_temperature)
+    return Level(ions=ions, temperature=temperature, typical=typical, limit=limit)
+
+
+def _log_posterior(
+    scores: Scores, typical: float | np.ndarray, temperature: float | np.ndarray
+) -> np.ndarray:
+    """All classes are equally likely at first. A spectrum that fits badly says less, as with a t."""
+    scale = temperature * np.exp(np.maximum(scores.log_misfit - typical, 0))
+    logits = scores.log_likelihood / scale[:, None]
+    posterior: np.ndarray = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
+    return posterior

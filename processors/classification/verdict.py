@@ -1,0 +1,106 @@
+"""The answer: a label, how sure it is, and which masses say so."""
+
+from typing import Any
+
+import numpy as np
+
+from processors.classification.features import MassTable
+from processors.classification.observation import Observation, observe_spectrum, observe_table
+from processors.classification.reference import UNKNOWN, ReferenceSet
+from processors.classification.selection import reduce_to
+from processors.classification.training import UNCOUNTED_IONS
+from processors.settings import Settings
+from tofcore import PeakList, Spectrum
+from tofcore.spectrum import Polarity
+
+DECIDED_AT_END = 0.995
+DECIDED_LIVE = 0.999
+"""A posterior probability is a martingale, so stopping when it first reaches 1 − α is wrong at most
+α of the time, however often we look. We promise 1 %; the rest is room for the model's faults."""
+_LEAST_DECIDING_IONS = 200
+_DRIVERS = 5
+
+
+def classify_spectrum(spectrum: Spectrum, settings: Settings | None = None) -> dict[str, Any]:
+    """Return the `classify` product of a finished spectrum."""
+    return make_product(observe_spectrum(spectrum, settings or Settings()))
+
+
+def classify_peak_list(
+    peak_list: PeakList, polarity: Polarity | None, settings: Settings | None = None
+) -> dict[str, Any]:
+    """Return the `classify` product of an onboard peak list."""
+    table = MassTable.of_peak_list(peak_list, polarity)
+    return make_product(observe_table(table, settings or Settings()))
+
+
+def make_product(seen: Observation, threshold: float = DECIDED_AT_END) -> dict[str, Any]:
+    """Return the product; a member is `decided` from the probability `threshold` on."""
+    reference, counts, warnings = seen.reference, seen.counts, list(seen.warnings)
+    view = {"history": [], "point": None, "reference_scores": []}
+    if counts is None:
+        return {"classification": None, "view": view, "warnings": warnings}
+    view["reference_scores"] = reference.scores
+    if not counts.any():
+        warnings.append("not classified: there are no counts in the reference set's range of mass")
+        return {"classification": None, "view": view, "warnings": warnings}
+    if seen.ions is None:
+        warnings.append("the values are not counts, so the probabilities leave out counting noise")
+    if not reference.tuning.tested:
+        warnings.append("the reference set has no replicates, so its probabilities are guesses")
+    view["point"] = reference.plane.project(counts).round(3).tolist()
+    found = _classify(reference, counts, seen.ions, threshold)
+    return {"classification": found, "view": view, "warnings": warnings}
+
+
+def _classify(
+    reference: ReferenceSet, counts: np.ndarray, counted: float | None, threshold: float
+) -> dict[str, Any]:
+    ions = np.array([counted or UNCOUNTED_IONS])
+    scores = reference.classifier.score(counts[None], ions, reference.tuning.psi)
+    (if_member,), (unknown,) = reference.tuning.probabilities(scores, ions)
+    nearest, rival = np.argsort(-scores.log_likelihood[0], kind="stable")[:2].tolist()
+    chances = np.append(if_member * (1 - unknown), unknown).clip(0, 1).round(12).tolist()
+    probabilities = dict(zip((*reference.classes, UNKNOWN), chances, strict=True))
+    label = UNKNOWN if unknown > chances[nearest] else reference.classes[nearest]
+    can_decide = label != UNKNOWN and ions[0] >= _LEAST_DECIDING_IONS and reference.tuning.tested
+    compared = [nearest] if label == UNKNOWN else [nearest, rival]
+    return {
+        "label": label,
+        "probability": probabilities[label],
+        "probabilities": probabilities,
+        "decided": bool(can_decide and probabilities[label] >= threshold),
+        "decided_at_shots": None,
+        "ions": counted,
+        "nearest": reference.classes[nearest],
+        "rival": reference.classes[compared[-1]],
+        "drivers": _drivers(reference, counts, ions[0], compared),
+        "reference": {
+            "name": reference.name,
+            "origin": reference.origin,
+            "features": reference.features.kind,
+        },
+    }
+
+
+def _drivers(
+    reference: ReferenceSet, counts: np.ndarray, ions: float, compared: list[int]
+) -> list[dict[str, Any]]:
+    """Return the features that speak most against the last class, beside the first if there are two."""
+    columns, model = reference.columns, reference.classifier.model
+    *own, against = model.misfit_by_feature(
+        reduce_to(counts, columns), ions, reference.tuning.psi, compared
+    )
+    evidence = (against - sum(own))[: columns.size]
+    strongest = np.argsort(-evidence)[:_DRIVERS]
+    return [
+        {
+            "mz": round(float(reference.features.mz[feature]), 4),
+            "name": reference.features.names[feature],
+            "evidence": round(float(weight), 2),
+            "observed": float(counts[feature] / counts.sum()),
+            "expected": float(reference.patterns[compared[-1], feature]),
+        }
+        for feature, weight in zip(columns[strongest], evidence[strongest], strict=True)
+        if weight > 0
+    ]
