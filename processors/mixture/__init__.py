@@ -1,0 +1,5 @@
+"""Fractions of known components in a spectrum, by generalised maximum entropy."""
+
+from processors.mixture.processor import MixtureProcessor
+
+__all__ = ["MixtureProcessor"]

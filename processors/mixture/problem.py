@@ -1,0 +1,61 @@
+"""A decomposition to be found by generalised maximum entropy, and its answer.
+
+The method is that of von Toussaint, Dose and Golan, "Maximum entropy decomposition of quadrupole
+mass spectra". Measurements are fractions times patterns plus errors, and of all that fit, the
+answer is the one with the least cross entropy to the priors (their eq. 5, with every s = 1).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Problem:
+    """Measurements of components, in channels. Each spectrum, pattern and mixture sums to 1.
+
+    The errors of a measurement are the sum of whichever of the three kinds are given.
+    """
+
+    spectra: np.ndarray
+    """(trials, channels, measurements). The trials, such as resamples, are solved side by side."""
+    pattern_prior: np.ndarray
+    """(channels, components). A zero stays zero."""
+    fraction_prior: np.ndarray
+    """(measurements, components). A zero stays zero."""
+    known: int = 0
+    """This many of the first measurements are calibrations, whose fractions are their prior."""
+    pattern_weight: np.ndarray | float = 1.0
+    """How many ions' worth of evidence each pattern's prior is; 1 in the paper."""
+    support: np.ndarray | None = None
+    """(channels, measurements): the paper's errors, each a mean over −support, 0 and +support."""
+    sigma: np.ndarray | float = 0.0
+    """(channels, measurements): normal errors, which are the limit of a wide and fine support."""
+    shared_errors: np.ndarray | None = None
+    """(channels × measurements, modes): normal errors that move many channels together."""
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """The answer to each trial of a problem; the first axis of every array is the trial."""
+
+    fractions: np.ndarray
+    """(trials, measurements, components)"""
+    patterns: np.ndarray
+    """(trials, channels, components)"""
+    multipliers: np.ndarray
+    """(trials, channels, measurements): the Lagrange multipliers λ."""
+    cross_entropy: np.ndarray
+    """The objective, summed over fractions, patterns and errors."""
+    converged: np.ndarray
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The spectra that the fractions and patterns make, without errors."""
+        return self.patterns @ self.fractions.mT
+
+
+def cross_entropy(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Return the terms p·log(p/q), which are 0 where p is."""
+    present = posterior > 0
+    return posterior * np.log(np.where(present, posterior, 1.0) / np.where(present, prior, 1.0))

@@ -1,0 +1,145 @@
+"""The `mixture` processor: what share of the signal each member of the reference set gives."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from processors.classification import Observation, Observer, choose_reference, observe_spectrum
+from processors.classification.training import UNCOUNTED_IONS
+from processors.interface import Context, Data, Processor
+from processors.mixture.diagnostics import diagnose
+from processors.mixture.members import Members, members_of, own_variance
+from processors.mixture.problem import Problem, Solution
+from processors.mixture.solver import solve
+from processors.settings import Settings
+
+MOST_MISFIT = 0.03
+"""Members explain a spectrum if no more than this share of its signal is left over."""
+
+_LEAST_IONS = 20
+_MISFIT_SIGMAS = 3
+_FINAL_ROUNDS, _FINAL_RESAMPLES = 3, 48
+_LIVE_RESAMPLES, _LIVE_KEPT = 3, 24
+_LIVE_GROWTH = 1.04
+_TOLERANCE, _LIVE_TOLERANCE = 1e-4, 0.02
+
+
+class MixtureProcessor(Processor):
+    """Solves again whenever the ions have grown by 4 %, with a few new resamples each time."""
+
+    kind = "mixture"
+
+    @classmethod
+    def prepare(cls, settings: Settings) -> None:
+        """Read the reference set and fit its plane before the first frame."""
+        reference = choose_reference(settings, None)
+        members_of(reference), reference.plane  # noqa: B018
+
+    def start(self, context: Context) -> None:
+        self._observer = Observer()
+        self._rng = np.random.default_rng(0)
+        self._last: Solution | None = None
+        self._members: Members | None = None
+        self._strays: deque[np.ndarray] = deque(maxlen=_LIVE_KEPT)
+        self._signal = self._due_signal = 0.0
+
+    def update(self, context: Context) -> Data | None:
+        self._signal += float(context.new_counts.sum())
+        if self._signal < self._due_signal:
+            return None
+        self._due_signal = self._signal * _LIVE_GROWTH
+        seen = self._observer.observe(context)
+        if seen.counts is None or _ions(seen) < _LEAST_IONS:
+            return _declined(seen)
+        members, ions = members_of(seen.reference), _ions(seen)
+        if members is not self._members:
+            self._members, self._last = members, None
+        before = _even(members) if self._last is None else self._last.fractions[0, 0]
+        resamples = members.resample(before, ions, _LIVE_RESAMPLES, self._rng)
+        problem = members.problem(np.vstack([members.shares(seen.counts), resamples]), ions, before)
+        found = solve(problem, self._warm_start(), _LIVE_TOLERANCE)
+        self._strays.extend(found.fractions[1:, 0] - before)
+        self._last = found
+        return _product(seen, problem, found, self._strays)
+
+    def finish(self, context: Context) -> Data:
+        return unmix_observation(observe_spectrum(context.spectrum, context.settings))
+
+    def _warm_start(self) -> Solution | None:
+        if (last := self._last) is None:
+            return None
+        return replace(last, fractions=last.fractions[:1], multipliers=np.zeros(1))
+
+
+def unmix_observation(seen: Observation) -> Data:
+    """Return the product for a finished spectrum; the same every time."""
+    if seen.counts is None or _ions(seen) < _LEAST_IONS:
+        return _declined(seen)
+    members, ions = members_of(seen.reference), _ions(seen)
+    fractions = _even(members)
+    for _ in range(_FINAL_ROUNDS):  # the errors depend on which members are there
+        problem = members.problem(members.shares(seen.counts)[None], ions, fractions)
+        found = solve(problem, tolerance=_TOLERANCE)
+        fractions = found.fractions[0, 0]
+    resamples = members.resample(fractions, ions, _FINAL_RESAMPLES, np.random.default_rng(0))
+    again = solve(replace(problem, spectra=resamples[..., None]), found, _LIVE_TOLERANCE)
+    return _product(seen, problem, found, again.fractions[:, 0] - fractions)
+
+
+def _product(
+    seen: Observation, problem: Problem, found: Solution, strays: Iterable[np.ndarray]
+) -> dict[str, Any]:
+    reference, fractions = seen.reference, found.fractions[0, 0]
+    sigmas = np.sqrt(np.mean(np.square(list(strays)), axis=0))
+    misfit = _misfit(members_of(reference), problem.spectra[0, :, 0], _ions(seen), fractions)
+    warnings = []
+    if misfit > MOST_MISFIT:
+        warnings.append(
+            f"no mixture of the reference set's members explains this spectrum: at least "
+            f"{misfit:.0%} of its signal is left over, so do not trust the fractions"
+        )
+    mixture = {
+        "fractions": {
+            reference.classes[member]: {
+                "fraction": round(float(fractions[member]), 6),
+                "sigma": round(float(sigmas[member]), 6),
+            }
+            for member in np.argsort(-fractions, kind="stable")
+        },
+        "basis": "signal",
+        "explained": misfit <= MOST_MISFIT,
+        "misfit": round(misfit, 6),
+        "diagnostics": {
+            name: value and round(value, 4) for name, value in diagnose(problem, found).items()
+        },
+        "reference": {"name": reference.name, "origin": reference.origin},
+    }
+    point = reference.plane.project(fractions @ reference.patterns).round(2).tolist()
+    return {"mixture": mixture, "warnings": warnings, "view": {"point": point}}
+
+
+def _misfit(members: Members, shares: np.ndarray, ions: float, fractions: np.ndarray) -> float:
+    """Return the share of the signal that lies well above anything this mixture could give."""
+    expected = members.patterns @ fractions
+    sigma = np.sqrt(own_variance(expected, ions) + members.spread(fractions).diagonal())
+    return float(np.maximum(shares - expected - _MISFIT_SIGMAS * sigma, 0).sum())
+
+
+def _declined(seen: Observation) -> Data:
+    why = "the spectrum cannot be compared with the reference set"
+    if seen.counts is not None:
+        why = f"fewer than {_LEAST_IONS} ions fall in the reference set's range of mass"
+    return {"mixture": None, "warnings": [f"no mixture: {why}"]}
+
+
+def _ions(seen: Observation) -> float:
+    if seen.ions is not None:
+        return seen.ions
+    return UNCOUNTED_IONS if seen.counts is not None and seen.counts.any() else 0.0
+
+
+def _even(members: Members) -> np.ndarray:
+    return np.full(members.weights.size, 1 / members.weights.size)
