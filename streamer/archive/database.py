@@ -1,0 +1,165 @@
+"""The archive's tables, and opening the file safely."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from uuid import uuid4
+
+from streamer.sparse import Packed
+from tofcore import InputError
+from tofcore.output import SOFTWARE
+
+ARCHIVE_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"CsQL")
+_SCHEMA = """
+CREATE TABLE about (id TEXT NOT NULL, software TEXT NOT NULL);
+CREATE TABLE exposures (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, start TEXT NOT NULL,
+    status TEXT NOT NULL, reason TEXT, frames INTEGER NOT NULL, shots INTEGER,
+    total_counts INTEGER NOT NULL, revision INTEGER NOT NULL);
+CREATE INDEX by_revision ON exposures (revision);
+CREATE TABLE frames (
+    exposure INTEGER NOT NULL, frame INTEGER NOT NULL, shots INTEGER,
+    checksum INTEGER NOT NULL, bins BLOB NOT NULL, counts BLOB NOT NULL,
+    PRIMARY KEY (exposure, frame));
+CREATE TABLE snapshots (
+    exposure INTEGER PRIMARY KEY, frame INTEGER NOT NULL,
+    checksum INTEGER NOT NULL, bins BLOB NOT NULL, counts BLOB NOT NULL);
+CREATE TABLE products (
+    exposure INTEGER NOT NULL, kind TEXT NOT NULL, frame INTEGER NOT NULL, shots INTEGER,
+    final INTEGER NOT NULL, data TEXT NOT NULL, PRIMARY KEY (exposure, kind));
+CREATE TABLE events (
+    exposure INTEGER NOT NULL, position INTEGER NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL,
+    frame INTEGER NOT NULL, shots INTEGER, data TEXT NOT NULL, PRIMARY KEY (exposure, position));
+"""
+
+
+class Damaged(InputError):
+    """The archive does not hold what was written to it."""
+
+    def __init__(self, cause: str, path: Path) -> None:
+        super().__init__(f"the archive is damaged: {cause}; see `quicklook archive check`", path)
+        self.cause = cause
+
+
+def checksum(packed: Packed) -> int:
+    """Return the CRC-32 that is stored beside counts; SQLite does not notice a flipped bit."""
+    return zlib.crc32(packed[1], zlib.crc32(packed[0]))
+
+
+def is_archive(path: str | Path) -> bool:
+    """Say whether a file is an archive, sound or not, by its content."""
+    # Closing a plain handle on the file would drop the locks of a hub in this process.
+    if not Path(path).is_file():
+        return False
+    try:
+        with closing(_connect_read_only(Path(path))) as database:
+            return bool(_pragma(database, "application_id") == _APPLICATION_ID)
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into ones that name the file."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB:
+            raise InputError("is not an archive, or its first page is damaged", path) from error
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+            raise Damaged(str(error), path) from error
+        raise InputError(f"the archive cannot be used: {error}", path) from error
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    """Open an archive that a hub may be writing to."""
+    if not path.is_file():
+        raise InputError("is a folder, not an archive" if path.is_dir() else "no such file", path)
+    with explained(path):
+        database = _connect_read_only(path)
+        try:
+            _check_version(database, path)
+        except BaseException:
+            database.close()
+            raise
+    return database
+
+
+@contextmanager
+def open_to_write(path: Path) -> Iterator[sqlite3.Connection]:
+    """Open or create an archive, as its only writer."""
+    if path.is_dir():
+        raise InputError("is a folder; give a file name", path)
+    with _sole_writer(path):
+        with explained(path):
+            database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        with closing(database):
+            with explained(path):
+                _prepare(database, path)
+            try:
+                yield database
+            finally:
+                # Leave one plain file, unless a reader is still there.
+                with suppress(sqlite3.Error):
+                    database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+
+
+def _prepare(database: sqlite3.Connection, path: Path) -> None:
+    is_blank = not database.execute("SELECT 1 FROM sqlite_master").fetchone()
+    if is_blank and not _pragma(database, "application_id"):
+        database.executescript(
+            "PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL; BEGIN;"
+            f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {ARCHIVE_VERSION};"
+            + _SCHEMA
+        )
+        database.execute("INSERT INTO about VALUES (?, ?)", (uuid4().hex, SOFTWARE))
+        database.execute("COMMIT")
+    _check_version(database, path)
+    database.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 33554432")
+
+
+@contextmanager
+def _sole_writer(path: Path) -> Iterator[None]:
+    """Hold SQLite's lock on a file beside the archive; it goes when the process does."""
+    lock_path = Path(f"{path.resolve()}-lock")
+    try:
+        lock_path.parent.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(lock_path, timeout=0, isolation_level=None, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot be written: {error}", path) from error
+    with closing(lock):
+        try:
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError("the archive is already in use by a hub", path) from error
+            raise InputError(f"cannot be locked: {error}", lock_path) from error
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock_path.unlink()
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+
+
+def _check_version(database: sqlite3.Connection, path: Path) -> None:
+    if _pragma(database, "application_id") != _APPLICATION_ID:
+        raise InputError("is not an archive of cosima-quicklook", path)
+    if (version := _pragma(database, "user_version")) > ARCHIVE_VERSION:
+        raise InputError(
+            f"archive version {version} is newer than version {ARCHIVE_VERSION}, which this "
+            "release reads; upgrade cosima-quicklook",
+            path,
+        )
+
+
+def _pragma(database: sqlite3.Connection, name: str) -> int:
+    return int(database.execute(f"PRAGMA {name}").fetchone()[0])

@@ -1,0 +1,169 @@
+"""Reading an archive, also while a hub writes to it."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from streamer.archive.database import Damaged, checksum, explained, open_to_read
+from streamer.exposure import Event, Exposure, Product, Summary
+from streamer.record import Cursor, Record
+from streamer.sparse import Packed, unpack_counts
+from streamer.start import Start
+from tofcore import InputError
+
+_FRAMES_A_READ = 64
+
+
+class Frame(NamedTuple):
+    """One stored frame: its shots, the bins that gained counts, and what they gained."""
+
+    shots: int | None
+    bins: np.ndarray
+    counts: np.ndarray
+
+
+class Archive:
+    """An exposure is named by its id, the start of its id, or "last"."""
+
+    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
+        self.path = path
+        self._database = database
+
+    @classmethod
+    def open(cls, path: str | Path) -> "Archive":
+        """Open an archive to read it."""
+        return Archive(open_to_read(Path(path)), Path(path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._database.close()
+
+    def exposures(self, limit: int | None = None) -> list[Summary]:
+        """Return all exposures, or the latest `limit` of them, oldest first."""
+        rows = self.rows(
+            "SELECT id, number, start, frames, shots, total_counts, status FROM exposures "
+            "ORDER BY number DESC LIMIT ?",
+            -1 if limit is None else limit,
+        )
+        summaries = []
+        for id_, number, text, *state in reversed(rows):
+            start = self._start(id_, text)
+            facts = start.time, start.label, start.origin, start.polarity, start.position
+            summaries.append(Summary(id_, number, *facts, *state))
+        return summaries
+
+    def load(self, exposure: str) -> Exposure:
+        """Return an exposure with its histogram, products and events."""
+        return Exposure(self.record(self.find(exposure)).change(Cursor(), True, None))
+
+    def frames(self, exposure: str) -> Iterator[Frame]:
+        """Yield an exposure's frames in their order."""
+        for _, shots, packed in self._frames(self.find(exposure), 0):
+            yield Frame(shots, *unpack_counts(packed))
+
+    def find(self, exposure: str) -> int:
+        """Return an exposure's number."""
+        if exposure == "last":
+            if (last := self.rows("SELECT max(number) FROM exposures")[0][0]) is None:
+                raise InputError("holds no exposure", self.path)
+            return int(last)
+        if (number := self.number_of(exposure)) is not None:
+            return number
+        starting = "SELECT number FROM exposures WHERE id >= ?1 AND id < ?1 || '~' LIMIT 2"
+        found = self.rows(starting, exposure.encode(errors="replace").decode())
+        if len(found) != 1:
+            problem = "more than one exposure starts with" if found else "holds no exposure"
+            raise InputError(f"{problem} {exposure!r}; `quicklook list` shows them", self.path)
+        return int(found[0][0])
+
+    def number_of(self, exposure_id: str) -> int | None:
+        """Return the number of the exposure with exactly this id."""
+        if not exposure_id.isascii():
+            return None
+        found = self.rows("SELECT number FROM exposures WHERE id = ?", exposure_id)
+        return int(found[0][0]) if found else None
+
+    def record(self, number: int) -> Record:
+        """Return an exposure as of one moment: its last snapshot and the frames since."""
+        with self._one_moment():
+            found = self.rows(
+                "SELECT id, start, status, reason, frames, shots, total_counts FROM exposures "
+                "WHERE number = ?",
+                number,
+            )
+            if not found:
+                raise InputError(f"holds no exposure number {number}", self.path)
+            id_, start, status, reason, frames, shots, total_counts = found[0]
+            record = Record(id_, number, self._start(id_, start), status, reason, 0, shots)
+            record.total_counts = total_counts
+            self._fill_counts(record)
+            if record.frame != frames or unpack_counts(record.snapshot())[1].sum() != total_counts:
+                raise Damaged(f"the counts of exposure {id_} do not add up", self.path)
+            self._fill_results(record)
+        return record
+
+    def rows(self, query: str, *values: Any) -> list[Any]:
+        """Run a query."""
+        with explained(self.path):
+            return self._database.execute(query, values).fetchall()
+
+    def _fill_counts(self, record: Record) -> None:
+        query = "SELECT frame, checksum, bins, counts FROM snapshots WHERE exposure = ?"
+        for frame, expected, *packed in self.rows(query, record.number):
+            if _is_intact(packed, expected):  # if not, the frames still hold every count
+                record.frame, record.packed = frame, (packed[0], packed[1])
+        for frame, _, frame_packed in self._frames(record.number, record.frame):
+            record.add(frame, frame_packed, *unpack_counts(frame_packed))
+        record.rest()
+
+    def _fill_results(self, record: Record) -> None:
+        columns = "kind, frame, shots, CAST(data AS BLOB)"
+        query = f"SELECT {columns}, final FROM products WHERE exposure = ?"
+        for kind, frame, shots, text, final in self.rows(query, record.number):
+            record.products[kind] = Product(kind, frame, shots, text, bool(final))
+        query = f"SELECT {columns}, key FROM events WHERE exposure = ? ORDER BY position"
+        record.events = [Event(*row) for row in self.rows(query, record.number)]
+
+    def _frames(self, number: int, after: int) -> Iterator[tuple[int, int | None, Packed]]:
+        """Read a few at a time: an open query would keep the hub from tidying its log."""
+        query = (
+            "SELECT frame, shots, checksum, bins, counts FROM frames "
+            "WHERE exposure = ? AND frame > ? ORDER BY frame LIMIT ?"
+        )
+        while rows := self.rows(query, number, after, _FRAMES_A_READ):
+            for frame, shots, expected, *packed in rows:
+                if not _is_intact(packed, expected):
+                    cause = f"frame {frame} of exposure number {number} fails its checksum"
+                    raise Damaged(cause, self.path)
+                yield frame, shots, (packed[0], packed[1])
+            after = rows[-1][0]
+
+    def _start(self, exposure_id: str, text: str) -> Start:
+        try:
+            return Start.model_validate_json(text)
+        except ValidationError as error:
+            raise Damaged(f"the start of exposure {exposure_id} is garbled", self.path) from error
+
+    @contextmanager
+    def _one_moment(self) -> Iterator[None]:
+        self.rows("BEGIN")
+        try:
+            yield
+        finally:
+            self._database.rollback()
+
+
+def _is_intact(packed: list[Any], expected: int) -> bool:
+    are_bytes = all(isinstance(part, bytes) for part in packed)
+    return are_bytes and checksum((packed[0], packed[1])) == expected

@@ -1,0 +1,122 @@
+"""Writing to the archive: many changes in one transaction, kept until it succeeds."""
+
+import sqlite3
+from collections.abc import Hashable
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from streamer.archive.database import checksum
+from streamer.archive.reader import Archive
+from streamer.exposure import Event, Product
+from streamer.record import Record
+from streamer.sparse import Packed
+
+_ROW_BYTES = 2**9
+
+
+class ArchiveWriter(Archive):
+    """The `put_*` methods only queue; `commit` writes."""
+
+    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
+        super().__init__(database, path)
+        self.id: str = self.rows("SELECT max(id) FROM about")[0][0]
+        self.pending_bytes = 0
+        self._pending: dict[Hashable, tuple[str, tuple[Any, ...]]] = {}
+        self._unique = count()
+        self._must_sync = False
+        self.rows("PRAGMA synchronous = NORMAL")
+
+    def put_start(self, record: Record) -> None:
+        """Queue a new exposure."""
+        self._put(
+            "INSERT INTO exposures VALUES (?, ?, ?, 'running', NULL, 0, 0, 0, 0)",
+            (record.number, record.id, record.start.model_dump_json()),
+        )
+
+    def put_state(self, record: Record) -> None:
+        """Queue an exposure's status and totals."""
+        state = record.status, record.reason, record.frame, record.shots, record.total_counts
+        self._put(
+            "UPDATE exposures SET status = ?, reason = ?, frames = ?, shots = ?, total_counts = ? "
+            "WHERE number = ?",
+            (*state, record.number),
+            replaces=("state", record.number),
+        )
+        self._must_sync |= record.status == "ended"
+
+    def put_revision(self, record: Record, revision: int) -> None:
+        """Queue the mark by which subscribers that reconnect find what they missed."""
+        self._put(
+            "UPDATE exposures SET revision = ? WHERE number = ?",
+            (revision, record.number),
+            replaces=("revision", record.number),
+        )
+
+    def put_frame(self, record: Record, shots: int | None, packed: Packed) -> None:
+        """Queue the exposure's latest frame."""
+        values = record.number, record.frame, shots, checksum(packed), *packed
+        self._put("INSERT INTO frames VALUES (?, ?, ?, ?, ?, ?)", values, sum(map(len, packed)))
+
+    def put_snapshot(self, record: Record) -> None:
+        """Queue the histogram so far, which spares readers the frames before it."""
+        packed = record.snapshot()
+        self._put(
+            "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?, ?)",
+            (record.number, record.frame, checksum(packed), *packed),
+            sum(map(len, packed)),
+            replaces=("snapshot", record.number),
+        )
+
+    def put_product(self, record: Record, one: Product) -> None:
+        """Queue a product in place of the last of its kind."""
+        self._put(
+            "INSERT OR REPLACE INTO products VALUES (?, ?, ?, ?, ?, ?)",
+            (record.number, one.kind, one.frame, one.shots, one.final, one.text.decode()),
+            len(one.text),
+            replaces=("product", record.number, one.kind),
+        )
+
+    def put_event(self, record: Record, one: Event) -> None:
+        """Queue the exposure's latest event."""
+        where = record.number, len(record.events)
+        self._put(
+            "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (*where, one.kind, one.key, one.frame, one.shots, one.text.decode()),
+            len(one.text),
+        )
+
+    def commit(self) -> None:
+        """Write all that is queued, or raise and keep it for another try.
+
+        Every commit outlives the process. One that ends an exposure also outlives a power cut:
+        until then the source holds the histogram, and can restore it.
+        """
+        if not self._pending:
+            return
+        execute = self._database.execute
+        try:
+            if self._must_sync:
+                execute("PRAGMA synchronous = FULL")
+            execute("BEGIN IMMEDIATE")
+            for statement, values in self._pending.values():
+                execute(statement, values)
+            execute("COMMIT")
+        except sqlite3.Error:
+            with suppress(sqlite3.Error):
+                self._database.rollback()
+                execute("PRAGMA wal_checkpoint(PASSIVE)")  # lets the next try reuse the log's space
+            raise
+        self._pending.clear()
+        self.pending_bytes = 0
+        if self._must_sync:
+            self._must_sync = False
+            execute("PRAGMA synchronous = NORMAL")
+
+    def _put(
+        self, statement: str, values: tuple[Any, ...], size: int = 0, replaces: Hashable = None
+    ) -> None:
+        if replaces not in self._pending:
+            self.pending_bytes += size + _ROW_BYTES
+        self._pending[next(self._unique) if replaces is None else replaces] = statement, values

@@ -1,0 +1,275 @@
+"""The rules by which messages change exposures. A message is checked in full before any change."""
+
+import time
+from collections import Counter, OrderedDict
+from dataclasses import dataclass, field
+
+import numpy as np
+import structlog
+
+from streamer import messages as m
+from streamer.archive.writer import ArchiveWriter
+from streamer.exposure import Event, Product, Status
+from streamer.record import Record
+from streamer.sparse import MAX_TOTAL, Packed, check_counts, pack_counts, unpack_counts
+from streamer.start import parse_start
+from streamer.wire import MAX_EVENT_BYTES, MAX_PRODUCT_BYTES, check_data
+from tofcore import InputError
+
+MAX_OPEN = 200
+MAX_OPEN_BINS = 2**26
+MAX_KINDS = 32
+MAX_EVENTS_BYTES = 32 * 2**20
+_FINISHED_KEPT = 8
+_SNAPSHOT_BYTES = 8 * 2**20
+_ROW_BYTES = 2**9
+
+log = structlog.get_logger()
+
+
+class Missing(Exception):
+    """The source is ahead of the archive by more than this message."""
+
+
+@dataclass(slots=True)
+class _Entry:
+    record: Record
+    silent_s: float = 0.0
+    bytes_since_snapshot: int = 0
+    unsaved: set[str] = field(default_factory=set)
+    announced: set[tuple[str, str]] = field(default_factory=set)
+    events_bytes: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class News:
+    """An exposure changed: in its results of one `kind`, or else in its counts or status."""
+
+    record: Record
+    kind: str | None = None
+    live: bool = False
+
+
+class Ledger:
+    """Holds the open exposures and a few finished ones; the rest are read back when needed."""
+
+    def __init__(self, archive: ArchiveWriter, stall_after_s: float, abort_after_s: float) -> None:
+        self.archive = archive
+        self.counters: Counter[str] = Counter()
+        self.news: list[News] = []
+        self.open: dict[int, Record] = {}
+        self.revision: int = archive.rows("SELECT max(revision) FROM exposures")[0][0] or 0
+        """Rises with each lasting change; it is the time of the change in microseconds."""
+        self.last_number: int = archive.rows("SELECT max(seq) FROM sqlite_sequence")[0][0] or 0
+        self._stall_after_s, self._abort_after_s = stall_after_s, abort_after_s
+        self._entries: OrderedDict[int, _Entry] = OrderedDict()
+        self._numbers: dict[str, int] = {}
+        for (number,) in archive.rows("SELECT number FROM exposures WHERE reason IS NULL"):
+            self.open[number] = self.record(number)
+
+    def record(self, number: int) -> Record:
+        """Return an exposure."""
+        return self._entry(number).record
+
+    def write(self, message: m.Write) -> None:
+        """Apply one message, or raise and change nothing."""
+        number = self._numbers.get(message.exposure) or self.archive.number_of(message.exposure)
+        entry = None if number is None else self._entry(number)
+        if isinstance(message, m.Begin):
+            self._begin(entry, message)
+        elif entry is None and isinstance(message, m.Result):
+            raise InputError(f"there is no exposure {message.exposure}")
+        elif entry is None:
+            raise Missing
+        elif isinstance(message, m.Counts):
+            self._counts(entry, message)
+        elif isinstance(message, m.Finish):
+            self._finish(entry, message)
+        elif isinstance(message, m.NewProduct):
+            self._product(entry, message)
+        elif isinstance(message, m.NewEvent):
+            self._event(entry, message)
+
+    def hear_of(self, exposure_id: str) -> None:
+        """Note that the source of an exposure is alive."""
+        if (number := self._numbers.get(exposure_id)) in self.open:
+            self._revive(self._entries[number])
+
+    def pass_time(self, seconds: float) -> None:
+        """Mark silent exposures, and queue the live products that have not been stored."""
+        for number, entry in self._entries.items():
+            self._save_products(entry)
+            if number in self.open:
+                entry.silent_s += seconds
+                if entry.silent_s > self._abort_after_s:
+                    self._close(entry, "aborted", "aborted")
+                elif entry.silent_s > self._stall_after_s and entry.record.status == "running":
+                    self._set_status(entry.record, "stalled")
+
+    def trim(self) -> None:
+        """Forget the finished exposures that were used least lately. Call it after a commit."""
+        if (excess := len(self._entries) - len(self.open) - _FINISHED_KEPT) > 0:
+            for number in [n for n in self._entries if n not in self.open][:excess]:
+                if not self._entries[number].unsaved:
+                    del self._numbers[self._entries.pop(number).record.id]
+
+    def _entry(self, number: int) -> _Entry:
+        if number not in self._entries:
+            record = self.archive.record(number)
+            entry = self._keep(record)
+            entry.announced = {(one.kind, one.key) for one in record.events}
+            entry.events_bytes = sum(len(one.text) + _ROW_BYTES for one in record.events)
+        self._entries.move_to_end(number)
+        return self._entries[number]
+
+    def _keep(self, record: Record) -> _Entry:
+        self._numbers[record.id] = record.number
+        entry = self._entries[record.number] = _Entry(record)
+        return entry
+
+    def _begin(self, entry: _Entry | None, message: m.Begin) -> None:
+        start = parse_start(message.start)
+        if entry is not None and entry.record.start == start:
+            self.counters["duplicates"] += 1
+            return
+        if entry is not None or message.exposure == "last":
+            raise InputError(f"the id {message.exposure} is taken")
+        open_bins = sum(one.start.instrument.bins for one in self.open.values())
+        if len(self.open) >= MAX_OPEN or open_bins + start.instrument.bins > MAX_OPEN_BINS:
+            raise InputError(
+                f"a hub holds at most {MAX_OPEN} open exposures, of {MAX_OPEN_BINS:,} bins in all"
+            )
+        self.last_number += 1
+        record = self.open[self.last_number] = Record(message.exposure, self.last_number, start)
+        self._keep(record)
+        self.archive.put_start(record)
+        self.counters["exposures"] += 1
+        self._revise(News(record))
+        log.info("exposure started", exposure=record.id, label=start.label)
+
+    def _counts(self, entry: _Entry, message: m.Counts) -> None:
+        record, packed, shots = entry.record, (message.bins, message.counts), message.shots
+        bins, counts = unpack_counts(packed)
+        gained = check_counts(bins, counts, record.start.instrument.bins)
+        if message.frame <= record.frame:
+            self.counters["duplicates"] += 1
+            return
+        if record.status == "ended":
+            raise InputError(f"exposure {record.id} has ended")
+        if isinstance(message, m.Total):
+            bins, counts, shots = _beyond(record, bins, counts, shots)
+            packed, gained = pack_counts(bins, counts), gained - record.total_counts
+        elif message.frame > record.frame + 1:
+            raise Missing
+        all_shots = None if shots is None or record.shots is None else record.shots + shots
+        if max(record.total_counts + gained, all_shots or 0) > MAX_TOTAL:
+            raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
+        self._revive(entry)
+        record.add(message.frame, packed, bins, counts)
+        record.shots, record.total_counts = all_shots, record.total_counts + gained
+        self._store_frame(entry, shots, packed)
+        self.counters["frames"] += 1
+        self.counters["counts"] += gained
+        self.news.append(News(record))
+
+    def _store_frame(self, entry: _Entry, shots: int | None, packed: Packed) -> None:
+        record = entry.record
+        self.archive.put_frame(record, shots, packed)
+        self.archive.put_state(record)
+        for product in record.outdate_finals():
+            self.archive.put_product(record, product)
+        entry.bytes_since_snapshot += len(packed[0]) + len(packed[1]) + 4 * _ROW_BYTES
+        if entry.bytes_since_snapshot > max(_SNAPSHOT_BYTES, 8 * record.start.instrument.bins):
+            entry.bytes_since_snapshot = 0
+            self.archive.put_snapshot(record)
+
+    def _finish(self, entry: _Entry, message: m.Finish) -> None:
+        record = entry.record
+        if message.frames > record.frame and record.status != "ended":
+            raise Missing
+        held = record.frame, record.shots, record.total_counts
+        if (stated := (message.frames, message.shots, message.total_counts)) != held:
+            raise InputError(f"the end states frames, shots and counts of {stated}, not {held}")
+        if record.status == "ended":
+            self.counters["duplicates"] += 1
+        else:
+            self._close(entry, "ended", message.reason)
+
+    def _product(self, entry: _Entry, message: m.NewProduct) -> None:
+        record, kind = entry.record, message.kind
+        check_data(message.data, MAX_PRODUCT_BYTES)
+        final, last = message.final and message.frame >= record.frame, record.products.get(kind)
+        if last is None and len(record.products) >= MAX_KINDS:
+            raise InputError(f"an exposure is limited to {MAX_KINDS} kinds of product")
+        product = Product(kind, message.frame, message.shots, message.data, final)
+        if last and (last == product or (product.frame, final) < (last.frame, last.final)):
+            self.counters["duplicates"] += 1
+            return
+        record.products[kind] = product
+        entry.unsaved.add(kind)
+        self.counters["products"] += 1
+        if final:
+            self._save_products(entry)
+            self._revise(News(record, kind))
+        else:
+            self.news.append(News(record, kind, live=True))
+
+    def _event(self, entry: _Entry, message: m.NewEvent) -> None:
+        record, size = entry.record, len(message.data) + _ROW_BYTES
+        check_data(message.data, MAX_EVENT_BYTES)
+        if (message.kind, message.key) in entry.announced:
+            self.counters["duplicates"] += 1
+            return
+        if entry.events_bytes + size > MAX_EVENTS_BYTES:
+            raise InputError(f"an exposure is limited to {MAX_EVENTS_BYTES:,} bytes of events")
+        entry.announced.add((message.kind, message.key))
+        entry.events_bytes += size
+        event = Event(message.kind, message.frame, message.shots, message.data, message.key)
+        record.events.append(event)
+        self.archive.put_event(record, event)
+        self.counters["events"] += 1
+        self._revise(News(record, message.kind))
+
+    def _save_products(self, entry: _Entry) -> None:
+        while entry.unsaved:
+            self.archive.put_product(entry.record, entry.record.products[entry.unsaved.pop()])
+
+    def _revive(self, entry: _Entry) -> None:
+        entry.silent_s = 0.0
+        if entry.record.status != "running":
+            self.open[entry.record.number] = entry.record
+            self._set_status(entry.record, "running")
+
+    def _close(self, entry: _Entry, status: Status, reason: str) -> None:
+        record = entry.record
+        self.open.pop(record.number, None)
+        record.rest()
+        self.archive.put_snapshot(record)
+        self._set_status(record, status, reason)
+        self.counters[status] += 1
+
+    def _set_status(self, record: Record, status: Status, reason: str | None = None) -> None:
+        record.status, record.reason = status, reason
+        self.archive.put_state(record)
+        self._revise(News(record))
+        tell = log.info if status in ("running", "ended") else log.warning
+        totals = {"frames": record.frame, "shots": record.shots, "counts": record.total_counts}
+        why = {"reason": reason} if status == "ended" else {}
+        tell(f"exposure {status}", exposure=record.id, **totals, **why)
+
+    def _revise(self, news: News) -> None:
+        self.revision = max(self.revision + 1, time.time_ns() // 1000)
+        self.archive.put_revision(news.record, self.revision)
+        self.news.append(news)
+
+
+def _beyond(
+    record: Record, bins: np.ndarray, counts: np.ndarray, shots: int | None
+) -> tuple[np.ndarray, np.ndarray, int | None]:
+    """Return what a source's total holds beyond the record."""
+    gains = counts - record.histogram()[bins]
+    covers_all = gains.sum() == counts.sum() - record.total_counts and not (gains < 0).any()
+    if not covers_all or (shots is not None and shots < (record.shots or 0)):
+        raise InputError(f"the total holds less than exposure {record.id} already does")
+    new_shots = None if shots is None or record.shots is None else shots - record.shots
+    return bins[gains > 0], gains[gains > 0], new_shots

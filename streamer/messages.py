@@ -1,0 +1,148 @@
+"""What clients may send to the hub. Fields that this version does not know are ignored."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from streamer.sparse import MAX_TOTAL
+from streamer.start import first_problem
+from streamer.wire import MAX_EVENT_BYTES, check_version
+from tofcore import InputError
+
+MAX_NAME = 200
+END_REASONS = ("complete", "stopped", "decided", "error")
+
+Count = Annotated[int, Field(ge=0, le=MAX_TOTAL)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
+ExposureId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+
+
+class Fields(BaseModel):
+    """Checked strictly. Only a hub needs the checks, so they are built on first use."""
+
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+
+class Request(Fields):
+    """Any message. One with a `seq` is acknowledged."""
+
+    seq: Count | None = None
+
+
+class Write(Request):
+    """A message that changes an exposure, and so needs the right to publish."""
+
+    exposure: ExposureId
+
+
+class Hello(Request):
+    name: Name
+    client: Name | None = None
+    publish: bool = False
+
+
+class Ping(Request):
+    exposures: list[ExposureId] = []
+
+
+class Bye(Request):
+    pass
+
+
+class Health(Request):
+    data: Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]
+
+
+class Begin(Write):
+    start: dict[str, Any]
+
+
+class Counts(Write):
+    frame: Annotated[int, Field(ge=1, le=MAX_TOTAL)]
+    shots: Count | None
+    bins: bytes
+    counts: bytes
+
+
+class Frame(Counts):
+    pass
+
+
+class Total(Counts):
+    """The sum of all frames up to `frame`, for a hub that has lost some."""
+
+
+class Finish(Write):
+    frames: Count
+    shots: Count | None
+    total_counts: Count
+    reason: Literal["complete", "stopped", "decided", "error"]
+
+
+class Result(Write):
+    kind: Name
+    frame: Count
+    shots: Count | None
+    data: bytes
+
+
+class NewProduct(Result):
+    final: bool = False
+
+
+class NewEvent(Result):
+    key: Name
+
+
+class Resume(Fields):
+    archive: Name
+    first: Count
+    revision: Count
+
+
+class Wants(Request):
+    counts: bool = True
+    products: list[Name] | None = None
+
+
+class Subscribe(Wants):
+    unfinished_for: Name | None = None
+    since: Count | None = None
+    waited_s: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    resume: Resume | None = None
+
+
+class Next(Request):
+    pass
+
+
+class Fetch(Wants):
+    exposure: Name
+
+
+class List(Request):
+    limit: Count | None = None
+
+
+class Status(Request):
+    pass
+
+
+_BY_TYPE: dict[str, type[Request]] = {
+    "hello": Hello, "ping": Ping, "bye": Bye, "health": Health,
+    "start": Begin, "frame": Frame, "total": Total, "end": Finish,
+    "product": NewProduct, "event": NewEvent,
+    "subscribe": Subscribe, "next": Next, "fetch": Fetch, "list": List, "status": Status,
+}  # fmt: skip
+
+
+def parse_request(message: Any) -> Request:
+    """Return a client's message with its types and ranges checked."""
+    check_version(message)
+    kind = message.get("type")
+    if not isinstance(kind, str) or kind not in _BY_TYPE:
+        raise InputError(f"type must be one of {', '.join(_BY_TYPE)}")
+    try:
+        return _BY_TYPE[kind].model_validate(message)
+    except ValidationError as error:
+        raise InputError(f"{kind}: {first_problem(error)}") from error

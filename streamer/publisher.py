@@ -1,0 +1,237 @@
+"""Publishing exposures: the side of an instrument, a simulator or a replay."""
+
+import operator
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+from uuid import uuid4
+
+import numpy as np
+import structlog
+
+from streamer.link import BUFFER_BYTES, Link
+from streamer.messages import END_REASONS
+from streamer.sparse import (
+    MAX_TOTAL,
+    Packed,
+    pack_counts,
+    pack_histogram,
+    tidy_counts,
+    whole_numbers,
+)
+from streamer.start import MAX_NOTES, MAX_TEXT, Start, parse_start
+from streamer.wire import Message
+from tofcore import InputError, Instrument, Position, load_instrument
+from tofcore.spectrum import Origin, Polarity, Values
+
+_AFTER_ERROR_S = 10.0
+log = structlog.get_logger()
+
+
+class Publisher(Link):
+    """A source. It keeps what it sends until the hub has stored it, so the hub may come and go.
+
+    Sending blocks only when `buffer_bytes` are waiting. `key` is a file from `quicklook keys add`.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        name: str = "source",
+        key: str | Path | None = None,
+        buffer_bytes: int = BUFFER_BYTES,
+    ) -> None:
+        self._unsettled: dict[str, OpenExposure] = {}
+        self._open: dict[str, OpenExposure] = {}
+        self._ends: deque[tuple[int, OpenExposure]] = deque()
+        super().__init__(address, name, key, publish=True, buffer_bytes=buffer_bytes)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.close()
+            return
+        try:
+            self.close(_AFTER_ERROR_S if isinstance(error, Exception) else 1.0)
+        except InputError as second:
+            if second is not error:
+                log.error(str(second))
+
+    def exposure(
+        self,
+        instrument: Instrument | str,
+        *,
+        polarity: Polarity | None = None,
+        planned_shots: int | None = None,
+        label: str = "",
+        origin: Origin = "unknown",
+        position: Position | None = None,
+        values: Values = "counts",
+        notes: Iterable[str] = (),
+    ) -> "OpenExposure":
+        """Start an exposure. As a context manager, it ends when its block does."""
+        fields = {
+            "instrument": load_instrument(instrument)
+            if isinstance(instrument, str)
+            else instrument,
+            "time": time.time(),
+            "polarity": polarity,
+            "planned_shots": _shots(planned_shots),
+            "label": _text(label),
+            "origin": origin,
+            "position": position and _plain_position(position),
+            "values": values,
+            "notes": [_text(note) for note in notes][:MAX_NOTES],
+        }
+        exposure = OpenExposure(self, parse_start(fields))
+        with self._changed:
+            self._make_room()
+            self._unsettled[exposure.id] = self._open[exposure.id] = exposure
+            self._send_start(exposure)
+        return exposure
+
+    def close(self, timeout_s: float | None = None) -> None:
+        """End what is open, and wait until all is stored or `timeout_s` pass with no progress."""
+        if self._error is None and not self._closed:
+            for exposure in list(self._open.values()):
+                exposure.end("stopped")
+        if left := self._close(timeout_s):
+            raise InputError(f"the hub at {self.address} never acknowledged {left:,} messages")
+
+    def _send_start(self, exposure: "OpenExposure") -> int:
+        return self._put("start", {"exposure": exposure.id, "start": exposure.start.model_dump()})
+
+    def _send_end(self, exposure: "OpenExposure") -> None:
+        fields = {
+            "exposure": exposure.id,
+            "frames": exposure.frame,
+            "shots": exposure.shots,
+            "total_counts": exposure.total_counts,
+            "reason": exposure.reason,
+        }
+        self._open.pop(exposure.id, None)
+        exposure._end_seq = self._put("end", fields, held_bytes=sum(map(len, exposure._total())))
+        self._ends.append((exposure._end_seq, exposure))
+
+    def _open_exposures(self) -> list[str]:
+        return list(self._open)
+
+    def _on_message(self, message: Message) -> None:
+        if message["type"] == "ack":
+            while self._ends and self._ends[0][0] <= message["seq"]:
+                seq, exposure = self._ends.popleft()
+                if seq == exposure._end_seq:
+                    del self._unsettled[exposure.id]
+        elif message["type"] == "missing":
+            exposure = self._unsettled[message["exposure"]]
+            if message["seq"] > exposure._restored_seq:
+                self._restore(exposure)
+        elif message["type"] == "refused" and self._error is None:
+            self._error = InputError(f"the hub refused a message: {message['reason']}")
+
+    def _restore(self, exposure: "OpenExposure") -> None:
+        """The hub lacks frames that were acknowledged, as after a new archive: send their sum."""
+        log.warning("the hub has lost frames; sending their sum", exposure=exposure.id)
+        self._outbox.withdraw_exposure(exposure.id)
+        exposure._restored_seq = self._send_start(exposure)
+        if exposure.frame:
+            bins, counts = exposure._total()
+            about = {"exposure": exposure.id, "frame": exposure.frame, "shots": exposure.shots}
+            self._put("total", about | {"bins": bins, "counts": counts})
+        if exposure.reason:
+            self._send_end(exposure)
+
+
+class OpenExposure:
+    """An exposure that is being published. `frame`, `shots` and `total_counts` are sums so far."""
+
+    def __init__(self, publisher: Publisher, start: Start) -> None:
+        self.id = uuid4().hex[:16]
+        self.start = start
+        self.frame = self.total_counts = 0
+        self.shots: int | None = 0
+        self.reason: str | None = None
+        self._publisher = publisher
+        self._histogram = np.zeros(start.instrument.bins, np.int64)
+        self._packed: Packed | None = None
+        self._restored_seq = self._end_seq = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.end()
+        elif error is not self._publisher._error:
+            self.end("stopped" if isinstance(error, KeyboardInterrupt) else "error")
+
+    def send(self, shots: int | None, bins: Any, counts: Any) -> None:
+        """Send one frame: its shots, if known, and what these bins gained. Bins may repeat."""
+        shots = _shots(shots)
+        bins, counts, gained = tidy_counts(bins, counts, self.start.instrument.bins)
+        if max(self.total_counts + gained, (self.shots or 0) + (shots or 0)) > MAX_TOTAL:
+            raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
+        packed = pack_counts(bins, counts)
+        with self._publisher._changed:
+            self._publisher._make_room()
+            if self.reason:
+                raise InputError(f"exposure {self.id} has ended")
+            about = {"exposure": self.id, "frame": self.frame + 1, "shots": shots}
+            self._publisher._put("frame", about | {"bins": packed[0], "counts": packed[1]})
+            self.frame += 1
+            self.shots = None if shots is None or self.shots is None else self.shots + shots
+            self.total_counts += gained
+            np.add.at(self._histogram, bins, counts)
+
+    def send_histogram(self, shots: int | None, counts: Any) -> None:
+        """Send one frame, as what every bin gained since the last."""
+        counts, size = whole_numbers(counts, "counts"), self.start.instrument.bins
+        if counts.size != size:
+            raise InputError(f"a histogram of {counts.size:,} bins, for an instrument of {size:,}")
+        bins = np.flatnonzero(counts != 0)
+        self.send(shots, bins, counts[bins])
+
+    def end(self, reason: str = "complete") -> None:
+        """End the exposure, unless it has ended."""
+        if reason not in END_REASONS:
+            raise InputError(f"an exposure ends as {', '.join(END_REASONS)}; not as {reason!r}")
+        with self._publisher._changed:
+            if self.reason is None:
+                self._publisher._check()
+                self.reason, self._packed = reason, self._total()
+                self._histogram = np.empty(0, np.int64)
+                self._publisher._send_end(self)
+
+    def _total(self) -> Packed:
+        return self._packed or pack_histogram(self._histogram)
+
+
+def _shots(shots: int | None) -> int | None:
+    if shots is None:
+        return None
+    if not isinstance(shots, int | np.integer) or shots < 0:
+        raise InputError(f"shots must be a whole number from 0 up, or None; not {shots!r}")
+    return int(shots)
+
+
+def _text(text: str) -> str:
+    """A label is no reason to refuse an exposure, even if it is a file name in no encoding."""
+    return str(text)[:MAX_TEXT].encode(errors="replace").decode()
+
+
+def _plain_position(position: Position) -> Position:
+    row, column = (
+        None if n is None else operator.index(n) for n in (position.row, position.column)
+    )
+    x_um, y_um = float(position.x_um), float(position.y_um)
+    return replace(position, x_um=x_um, y_um=y_um, row=row, column=column)

@@ -1,0 +1,52 @@
+"""What is known of an exposure when it starts."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import PydanticSerializationError, to_json
+
+from streamer.sparse import MAX_TOTAL
+from tofcore import InputError, Instrument, Position
+from tofcore.spectrum import Origin, Polarity, Values
+
+MAX_TEXT = 2000
+MAX_NOTES = 100
+_MAX_BYTES = 2**20
+_YEAR_3000 = 32_503_680_000
+
+
+class Start(BaseModel):
+    """The fields of a `start` message. `time` is in seconds since 1970, by the source's clock."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, str_max_length=MAX_TEXT)
+
+    instrument: Instrument
+    time: Annotated[float, Field(ge=0, le=_YEAR_3000)]
+    polarity: Polarity | None = None
+    planned_shots: Annotated[int, Field(ge=0, le=MAX_TOTAL)] | None = None
+    label: str = ""
+    origin: Origin = "unknown"
+    position: Position | None = None
+    values: Values = "counts"
+    notes: Annotated[tuple[str, ...], Field(max_length=MAX_NOTES)] = ()
+
+
+def parse_start(fields: Mapping[str, Any]) -> Start:
+    """Return a checked start; no value is converted from another type."""
+    try:
+        text = to_json(fields)
+        if len(text) > _MAX_BYTES:
+            raise InputError(f"a start is limited to {_MAX_BYTES:,} bytes")
+        return Start.model_validate_json(text, strict=True)
+    except ValidationError as error:
+        raise InputError(first_problem(error)) from error
+    except PydanticSerializationError as error:
+        raise InputError(f"a start holds only numbers and text: {error!s:.100}") from error
+
+
+def first_problem(error: ValidationError) -> str:
+    """Return which field is wrong and why, without its value, which may be huge."""
+    problem = error.errors(include_input=False)[0]
+    where = ".".join(map(str, problem["loc"]))
+    return f"{where:.100}: {problem['msg']:.200}".removeprefix(": ")
