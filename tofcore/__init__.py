@@ -2,6 +2,7 @@
 
 from tofcore.calibration import Calibration
 from tofcore.errors import InputError
+from tofcore.formats import read_spectrum, write_spectrum
 from tofcore.instrument import Instrument, load_instrument
 from tofcore.ions import ion_mz
 from tofcore.peak_list import PeakList
@@ -18,4 +19,6 @@ __all__ = [
     "__version__",
     "ion_mz",
     "load_instrument",
+    "read_spectrum",
+    "write_spectrum",
 ]

@@ -1,18 +1,24 @@
 """Writing files: atomically, never over another unasked, and with text that stays text."""
 
 import csv
+import gzip
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from tofcore.errors import InputError
 from tofcore.version import __version__
 
 SOFTWARE = f"cosima-quicklook {__version__}"
+
+# A spreadsheet starts a new cell after any of these separators, even inside a comment line.
+_AFTER_SEPARATOR = re.compile(r'(?<=[,;\t])(?=[ "]*+[-=+@])')
+_GUARD = re.compile(r"""(?:^|(?<=[,;\t]))'(?=[\s"]*+[-=+@])""")
 
 
 def check_writable(path: Path, force: bool) -> None:
@@ -42,6 +48,23 @@ def atomic_path(path: Path, force: bool = False) -> Iterator[Path]:
         raise InputError(f"cannot be written: {error.strerror or error}", path) from error
 
 
+@contextmanager
+def atomic_text(path: Path, force: bool = False) -> Iterator[IO[str]]:
+    """Yield a UTF-8 file that becomes `path` if the block succeeds; `.gz` packs it."""
+    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+    with (
+        atomic_path(path, force) as scratch,
+        opener(scratch, "wt", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        yield file
+
+
+def write_json(path: Path, data: Mapping[str, Any], force: bool = False) -> None:
+    """Write one JSON object, which should hold `provenance`."""
+    with atomic_text(path, force) as file:
+        file.write(json.dumps(data, allow_nan=False, default=str) + "\n")
+
+
 def provenance(source: str, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Return what every output records: the version, the source and the settings."""
     return {"software": SOFTWARE, "source": source, "settings": dict(settings or {})}
@@ -53,9 +76,15 @@ def as_cell(value: Any) -> Any:
     >>> as_cell("=1+1"), as_cell(-1.5), as_cell(None)
     ("'=1+1", -1.5, '')
     """
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return "" if value is None else value
+    if not isinstance(value, str):
+        return "" if value is None else value
+    text = _AFTER_SEPARATOR.sub("'", re.sub(r"[\r\n]+", " ", value))
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def from_cell(text: str) -> str:
+    """Undo `as_cell`."""
+    return _GUARD.sub("", text) if "'" in text else text
 
 
 def header_lines(header: Mapping[str, Any]) -> list[str]:
@@ -71,10 +100,7 @@ def write_table(
     force: bool = False,
 ) -> None:
     """Write a CSV table under `# key: value` lines; the header should hold `provenance`."""
-    with (
-        atomic_path(path, force) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as file,
-    ):
+    with atomic_text(path, force) as file:
         file.writelines(f"{line}\n" for line in header_lines(header))
         table = csv.writer(file, lineterminator="\n")
         table.writerow(map(as_cell, columns))
@@ -84,13 +110,5 @@ def write_table(
 def _header_text(value: Any) -> str:
     if isinstance(value, Mapping | list | tuple):
         value = json.dumps(value, default=str, ensure_ascii=False)
-    text = " ".join(str(value).split())
-    # A spreadsheet starts a new cell after a separator, even inside a comment line.
-    for separator in ",;":
-        first, *rest = text.split(separator)
-        text = separator.join([first, *map(_guard_after_separator, rest)])
-    return text
-
-
-def _guard_after_separator(text: str) -> str:
-    return f"'{text}" if text.lstrip(' "').startswith(("=", "+", "-", "@")) else text
+    text = "".join(char if char.isprintable() else " " for char in str(value))
+    return _AFTER_SEPARATOR.sub("'", " ".join(text.split()))

@@ -1,0 +1,49 @@
+"""Ion-by-ion data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tofcore.spectrum import Spectrum
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Events:
+    """Single ions, and the spectrum that they add up to. The arrays have one entry for each ion."""
+
+    spectrum: Spectrum
+    bins: np.ndarray
+    shot_index: np.ndarray | None = None
+    """From 0 and never falling, where the file keeps the order of the shots."""
+    pixel: np.ndarray | None = None
+    """row · columns + column, with repeated scans folded onto one image; row 0 is the bottom.
+
+    Without a `raster_shape`, the file's own pixel numbers.
+    """
+    raster_shape: tuple[int, int] | None = None
+    """Rows and columns."""
+    pixel_um: float | None = None
+
+
+def burst_warning(shot_index: np.ndarray, shots: int) -> str | None:
+    """Say so if ions share shots more often than Poisson arrivals would.
+
+    n ions thrown on N shots make n(n − 1)/2N pairs that share one. Fewer pairs are no cause for
+    alarm: dead time does that.
+
+    >>> burst_warning(np.arange(1000), 1000) is None
+    True
+    """
+    ions = shot_index.size
+    if ions < 2:
+        return None
+    ends = np.flatnonzero(np.diff(shot_index, prepend=-1, append=shots))
+    squares = float(np.square(np.diff(ends), dtype=float).sum())
+    pairs, expected = (squares - ions) / 2, ions * (ions - 1) / (2 * shots)
+    dispersion = squares / ions - ions / shots
+    if dispersion < 1.1 or pairs < expected + 5 * expected**0.5 + 5:
+        return None
+    return (
+        f"counts a shot are not Poisson: their variance is {dispersion:.1f} times their mean. "
+        "Ions come in bursts, so counting errors and dead-time corrections are too small"
+    )

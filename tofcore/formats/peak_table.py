@@ -1,0 +1,53 @@
+"""Tables of peaks or of sums by mass, which make a peak list but no spectrum."""
+
+import numpy as np
+
+from tofcore.errors import InputError
+from tofcore.formats.facts import Facts
+from tofcore.formats.measurement import PeakListFile
+from tofcore.formats.values import judge_values
+from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES, PeakList
+
+SUMS = 1 + 2 * INTEGER_MASSES + len(HIGH_MASS_EDGES)
+ROW_MASSES = np.r_[np.arange(INTEGER_MASSES + 1), np.ceil(HIGH_MASS_EDGES)].astype(np.int64)
+"""The first integer mass of each row of an onboard list; 0 stands for all below m/z 0.5."""
+
+
+def from_peak_table(
+    mz: np.ndarray, values: np.ndarray, facts: Facts, lines: np.ndarray | None = None
+) -> PeakListFile:
+    """Sum peaks into the rows of the onboard list, by the rule that sums bins."""
+    judge_values(values, facts.values, facts.path, lines)
+    row = _row_of(mz)
+    organic = (row >= 1) & (mz >= row * (1 + facts.profile.get("split_slope", 0.0)))
+    place = row + INTEGER_MASSES * (organic | (row > INTEGER_MASSES))
+    facts.notes.append(
+        "the rows are single peaks or masses, not a spectrum: they are summed by mass"
+    )
+    if not (mz % 1).any():
+        facts.notes.append("whole-numbered masses cannot be split into organic and inorganic ions")
+    return facts.peak_list(np.bincount(place, values, SUMS))
+
+
+def from_onboard_rows(
+    mass: np.ndarray, inorganic: np.ndarray, organic: np.ndarray, facts: Facts
+) -> PeakListFile:
+    """Read an onboard list. Outside masses 1 to 300, the two columns add up to the row's total."""
+    row = _row_of(mass)
+    if (wrong := np.flatnonzero(np.bincount(row, minlength=len(ROW_MASSES))[1:] != 1)).size:
+        cause = (
+            f"an onboard list has 330 rows, but none or several for mass {ROW_MASSES[wrong[0] + 1]}"
+        )
+        raise InputError(cause, facts.path)
+    sums = np.bincount(row + INTEGER_MASSES * (row > INTEGER_MASSES), inorganic, SUMS)
+    return facts.peak_list(sums + np.bincount(row + INTEGER_MASSES * (row > 0), organic, SUMS))
+
+
+def onboard_rows(peak_list: PeakList) -> tuple[np.ndarray, np.ndarray]:
+    """Return the two columns for `ROW_MASSES`; rows with no split have their total in the first."""
+    first = np.r_[peak_list.below_range, peak_list.inorganic, peak_list.high_mass]
+    return first, np.r_[0, peak_list.organic, np.zeros_like(peak_list.high_mass)]
+
+
+def _row_of(mz: np.ndarray) -> np.ndarray:
+    return np.searchsorted(ROW_MASSES[1:] - 0.5, mz, side="right")

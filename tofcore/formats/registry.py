@@ -1,0 +1,117 @@
+"""The formats, and reading and writing a file whatever its format."""
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tofcore.errors import InputError, suggest
+from tofcore.events import Events
+from tofcore.formats.measurement import Measurement, PeakListFile, label_of
+from tofcore.formats.options import ReadOptions
+from tofcore.output import provenance
+from tofcore.spectrum import Spectrum
+from tofcore.text import read_head
+
+# Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order.
+_READERS = ("crd", "sims_h5", "spectrum_json", "delimited")
+# Modules with `write(measured, path, about, force)`, by the extension that asks for them.
+_WRITERS = {
+    ".csv": "spectrum_csv",
+    ".txt": "spectrum_csv",
+    ".csv.gz": "spectrum_csv",
+    ".json": "spectrum_json",
+}
+_OTHER_FILES = {
+    b"SQLite format 3\0": "is an archive of exposures: use `quicklook batch`, `export` or `replay`",
+    b"PK\x03\x04": "is a zip file or a workbook: unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "is a workbook or a vendor's file: export it as text",
+}
+
+
+def read_measurements(
+    path: str | Path, options: ReadOptions | None = None
+) -> Iterator[Measurement]:
+    """Yield all that a file holds, or the one that `options.spectrum` picks.
+
+    Most files hold one measurement; a table may have many columns, and mzML many scans.
+    """
+    path, options = Path(path), options or ReadOptions()
+    if not (head := read_head(path)):
+        raise InputError("is empty", path)
+    for mark, what in _OTHER_FILES.items():
+        if head.startswith(mark):
+            raise InputError(what, path)
+    reader = next(one for one in map(_module, _READERS) if one.recognises(head))
+    found, wanted, labels = reader.read(path, options), options.spectrum, list[str]()
+    while (measurement := _next_quietly(found)) is not None:
+        labels.append(label_of(measurement))
+        if wanted is None:
+            yield measurement
+        elif wanted.casefold() in (labels[-1].casefold(), str(len(labels))):
+            yield measurement
+            return
+    if not labels:
+        raise InputError("holds no spectrum", path)
+    if wanted is not None:
+        hint = f"{suggest(wanted, labels):.200}" if any(labels) else "they have no names"
+        raise InputError(f"has no spectrum {wanted!r} among its {len(labels)}: {hint}", path)
+
+
+def read_measurement(path: str | Path, options: ReadOptions | None = None) -> Measurement:
+    """Read a file of any known format, which its content decides."""
+    found = read_measurements(path, options)
+    first = next(found)
+    if (second := next(found, None)) is not None:
+        raise InputError(
+            f"holds several spectra ({label_of(first)!r:.60}, {label_of(second)!r:.60}, …): pick "
+            "one by name or number with --spectrum, or take them all with `quicklook batch`",
+            path,
+        )
+    return first
+
+
+def read_spectrum(path: str | Path, options: ReadOptions | None = None) -> Spectrum:
+    """Read a spectrum, or the one that a file's single ions add up to."""
+    found = read_measurement(path, options)
+    if isinstance(found, PeakListFile):
+        raise InputError("holds a peak list but no spectrum; `analyze` can classify it", path)
+    return found.spectrum if isinstance(found, Events) else found
+
+
+def write_spectrum(
+    spectrum: Spectrum,
+    path: str | Path,
+    source: str = "",
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+) -> None:
+    """Write a spectrum in the format that the path's extension names."""
+    write_measured(spectrum, Path(path), provenance(source, settings), force)
+
+
+def write_measured(
+    measured: Spectrum | PeakListFile, path: Path, about: Mapping[str, Any], force: bool
+) -> None:
+    """Write a spectrum or an onboard list, with the entries of `about` in its header."""
+    _module(_WRITERS[extension_of(path)]).write(measured, path, about, force)
+
+
+def extension_of(path: Path) -> str:
+    """Return the extension that decides an output's format."""
+    for extension in _WRITERS:
+        if path.name.lower().endswith(extension):
+            return extension
+    raise InputError(f"the extension names no format: {suggest(path.suffix, _WRITERS)}", path)
+
+
+def _module(name: str) -> Any:
+    return import_module(f"tofcore.formats.{name}")
+
+
+def _next_quietly(found: Iterator[Measurement]) -> Measurement | None:
+    """Readers refuse what overflows, so numpy's warnings about it would only be noise."""
+    with np.errstate(all="ignore"):
+        return next(found, None)

@@ -1,0 +1,134 @@
+"""Small text tables, such as label lists and peak tables, however they were saved."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from tofcore.errors import InputError, suggest
+from tofcore.formats.layout import (
+    Layout,
+    Line,
+    find_layout,
+    is_row,
+    numbered_blocks,
+    split_cells,
+)
+from tofcore.formats.numbers import decimal_mark, parse_number
+from tofcore.output import from_cell
+from tofcore.text import check_size
+
+__all__ = ["Row", "Table", "read_table"]
+
+MAX_TABLE_BYTES = 64 * 2**20
+MAX_TABLE_LINES = 1_000_000
+_MAX_CELLS = 10_000_000
+_MAX_LINES_IN_CELL = 50
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """Trimmed cells, one for each column, and the line that they stand on."""
+
+    line: int
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under `names`, which are empty if the table starts with numbers."""
+
+    path: Path
+    names: tuple[str, ...]
+    rows: list[Row]
+    titles: tuple[Line, ...]
+    delimiter: str
+    decimal: str | None = None
+
+    def find(self, *names: str) -> int | None:
+        """Return the column that has one of these names, in any letter case."""
+        found = [place for place, own in enumerate(self.names) if _key(own) in map(_key, names)]
+        if len(found) > 1:
+            raise InputError(f"has {len(found)} columns for {names[0]!r}", self.path)
+        return found[0] if found else None
+
+    def column(self, *names: str) -> int:
+        """Return the column that has one of these names, or refuse the file."""
+        if (found := self.find(*names)) is not None:
+            return found
+        near = [own for own in self.names if suggest(own, names).startswith("did")]
+        hint = f"{near[0]!r}: {suggest(near[0], names)}" if near else f"{self.names[:12]!r:.200}"
+        cause = f"has no column {names[0]!r}; it has {hint}"
+        raise InputError(cause, self.path, len(self.titles) + 1)
+
+    def number(self, row: Row, column: int) -> float:
+        """Return a cell as a finite number, with the decimal mark that the table uses."""
+        cell = row.cells[column]
+        value = parse_number(cell, self._mark if "." in cell or "," in cell else ".")
+        if value is None:
+            name = self.names[column] or f"column {column + 1}"
+            raise InputError(
+                f"{name!r:.80} must be a number, not {cell!r:.80}", self.path, row.line
+            )
+        return value
+
+    @cached_property
+    def _mark(self) -> str:
+        cells = ((row.line, cell, False) for row in self.rows for cell in row.cells)
+        return self.decimal or decimal_mark(cells, self.delimiter, self.path)
+
+
+def read_table(
+    path: str | Path,
+    expect: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a table, passing over title lines, comments and blank rows.
+
+    `expect` names some of its columns, which tells the header from the titles above it.
+    """
+    path, wanted = Path(path), set(map(_key, expect))
+    check_size(path, MAX_TABLE_BYTES, MAX_TABLE_LINES)
+    layout = find_layout(path, lambda cells: sum(_key(cell) in wanted for cell in cells), encoding)
+    width, rows = len(layout.names), []
+    for line, text in _records(path, layout, encoding):
+        cells = split_cells(text, layout.delimiter)
+        if len(cells) > width:
+            raise InputError(too_many_cells(len(cells), width), path, line)
+        rows.append(Row(line, (*map(from_cell, cells), *[""] * (width - len(cells)))))
+        if len(rows) * width > _MAX_CELLS:
+            raise InputError(f"has more than the limit of {_MAX_CELLS:,} cells", path)
+    names = tuple(map(from_cell, layout.names))
+    return Table(path, names, rows, layout.titles, layout.delimiter, decimal)
+
+
+def too_many_cells(cells: int, width: int) -> str:
+    """Return the complaint about a row that is wider than its table."""
+    return (
+        f"{cells} cells in a table of {width} column{'s' * (width > 1)}; "
+        "a cell that holds the delimiter, such as a number with a comma, needs quotes"
+    )
+
+
+def _records(path: Path, layout: Layout, encoding: str | None) -> Iterator[Line]:
+    """Yield the rows' texts, joining the lines of a quoted cell that runs over several."""
+    opens_quote = re.compile(rf'(^|{re.escape(layout.delimiter)}) *"')
+    start, record = 0, ""
+    for first, block in numbered_blocks(path, encoding, layout.first_line):
+        for line, text in enumerate(block.removesuffix("\n").split("\n"), first):
+            if not record and not is_row(text):
+                continue
+            start, record = (start, f"{record} {text}") if record else (line, text)
+            if record.count('"') % 2 == 0 or not opens_quote.search(record):
+                yield start, record
+                record = ""
+            elif line - start > _MAX_LINES_IN_CELL:
+                raise InputError("a quote is not closed", path, start)
+    if record:
+        raise InputError("a quote is not closed", path, start)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
