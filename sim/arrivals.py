@@ -17,8 +17,9 @@ _CORE_FWHM = 2.5
 """A line's core reaches this many widths each way: 5.9 σ, all but 4e-9 of a Gaussian."""
 _FAINTEST_TAIL = 1e-10
 """Ions a shot and bin at which a Lorentzian tail ends: 0.001 counts in 10 million shots."""
+_FAINTEST_TOTAL = 1e-20
 _MAX_CELLS_PER_BIN = 256
-_MAX_FINE_CELLS = 2**22
+_MAX_FINE_CELLS = 2**20
 
 
 class ArrivalTable(NamedTuple):
@@ -29,11 +30,13 @@ class ArrivalTable(NamedTuple):
     bin_phase: np.ndarray
     """The phase at each bin's edge."""
     first_cell: np.ndarray
-    """Bin i is cut into the equal cells from `first_cell[i]` up to `first_cell[i + 1]`."""
+    """Bin i is cut into the equal cells from `first_cell[i]` up to `first_cell[i + 1]`.
+
+    A bin outside every line's core has none."""
     cell_phase: np.ndarray
-    """The phase at each cell's edge."""
+    """The phase at each cell's end."""
     guide: np.ndarray
-    """The bin at each of a power of two of equal steps in phase, so that few ions need a search."""
+    """The bin at each of 2ⁿ equal steps in phase; as ~bin where it ends within the step."""
     guide_shift: int
 
 
@@ -54,16 +57,17 @@ def tabulate_arrivals(
         centres, fwhm_bins, ions_per_shot, lorentzian_fraction, first_cell, cell_ions, bin_ions
     )
     total = float(cell_ions.sum() + bin_ions.sum())
+    total = total if total > _FAINTEST_TOTAL else 0.0
     guide_bits = min(max((256 * len(centres)).bit_length(), 12), 18)
     table = ArrivalTable(
         total,
         np.zeros(bins + 1, np.int64),
         first_cell,
-        np.zeros(len(cell_ions) + 1, np.int64),
+        np.zeros(len(cell_ions), np.int64),
         np.full(2**guide_bits + 1, bins - 1, np.int32),
         PHASE_BITS - guide_bits,
     )
-    if total > 1e-200:
+    if total > 0:
         _accumulate(cell_ions, bin_ions, table)
     return table
 
@@ -91,7 +95,7 @@ def _cut_bins(
             first_cell[bin_ + 1] = max(first_cell[bin_ + 1], cells[line])
     cells_so_far = 0
     for edge in range(1, bins + 1):
-        cells_so_far += max(first_cell[edge], 1)
+        cells_so_far += first_cell[edge]
         first_cell[edge] = cells_so_far
 
 
@@ -120,11 +124,17 @@ def _add_lines(
 
         half, area = fwhm / 2, ions * lorentzian_fraction / math.pi
         first, last = _bins_near(centre, math.sqrt(area * half / _FAINTEST_TAIL), len(bin_ions))
-        for bin_ in range(first, last):
-            if not low <= bin_ < high:
-                # The arctangents at a bin's two edges differ by the arctangent of this.
-                step = half / (half * half + (bin_ - centre) ** 2 - 0.25)
-                bin_ions[bin_] += area * (step if step < 1e-3 else math.atan(step))
+        _add_tail(bin_ions[first:low], first - centre, half, area)
+        _add_tail(bin_ions[high:last], high - centre, half, area)
+
+
+@kernel()
+def _add_tail(bin_ions: np.ndarray, from_centre: float, half_width: float, area: float) -> None:
+    """The arctangents at a bin's two edges differ by the arctangent of `step`."""
+    for index in range(len(bin_ions)):
+        step = half_width / (half_width**2 + (from_centre + index) ** 2 - 0.25)
+        # Outside the core step stays below 0.2, where this Padé form is right to 3e-5.
+        bin_ions[index] += area * 3 * step / (3 + step * step)
 
 
 @kernel()
@@ -147,15 +157,18 @@ def _accumulate(cell_ions: np.ndarray, bin_ions: np.ndarray, table: ArrivalTable
     """Fill in the table's phases and its guide."""
     total, bin_phase, first_cell, cell_phase, guide, guide_shift = table
     phase_per_ion = ONE_SHOT / total
-    so_far, phase, step = 0.0, 0, 0
+    so_far, step = 0.0, 0
     for bin_ in range(len(bin_ions)):
-        even = bin_ions[bin_] / (first_cell[bin_ + 1] - first_cell[bin_])
+        cells = first_cell[bin_ + 1] - first_cell[bin_]
+        if cells == 0:
+            so_far += bin_ions[bin_]
         for cell in range(first_cell[bin_], first_cell[bin_ + 1]):
-            so_far += cell_ions[cell] + even
-            phase = min(int(so_far * phase_per_ion + 0.5), ONE_SHOT)
-            cell_phase[cell + 1] = phase
-        bin_phase[bin_ + 1] = phase
-        while step << guide_shift < phase:
-            guide[step] = bin_
+            so_far += cell_ions[cell] + bin_ions[bin_] / cells
+            cell_phase[cell] = int(so_far * phase_per_ion + 0.5)
+        end = min(int(so_far * phase_per_ion + 0.5), ONE_SHOT)
+        if bin_ == len(bin_ions) - 1:
+            end = ONE_SHOT
+        bin_phase[bin_ + 1] = end
+        while step << guide_shift < end:
+            guide[step] = bin_ if (step + 1) << guide_shift <= end else ~bin_
             step += 1
-    bin_phase[-1] = cell_phase[-1] = ONE_SHOT

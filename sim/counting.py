@@ -5,20 +5,21 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sim.arrivals import ArrivalTable
 from sim.shot_kernel import (
     GAPS_AT_ONCE,
-    IN_SHOT,
     MAX_BLOCK_SHOTS,
     ONE_SHOT,
     PHASE_BITS,
     Detector,
     count_shots,
     draw_positions,
-    record_ions,
+    find_bins,
+    find_lost,
 )
 
 Frame = tuple[int, np.ndarray, np.ndarray]
@@ -31,6 +32,17 @@ _IONS_BETWEEN_INTERRUPTS = 50_000_000
 """Ctrl-C is heard only between calls of the kernel."""
 _MAX_HISTOGRAM_BYTES = 2**26
 """For all threads together, as each has its own."""
+
+
+class _Counts(NamedTuple):
+    """The ions of one block that were recorded."""
+
+    block: int
+    shot: np.ndarray
+    bins: np.ndarray
+
+    def between(self, first: int, last: int) -> np.ndarray:
+        return self.bins[self.shot.searchsorted(first) : self.shot.searchsorted(last)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,14 +90,14 @@ class ShotSeries:
                 bins = np.flatnonzero(histogram)
                 yield last - first, bins, histogram[bins]
         else:
-            block, recorded = -1, np.empty(0, np.int64)
+            counts = self._record_block(0)
             for first, last in edges:
                 hits = []
-                for wanted in self._blocks(first, last):
-                    if wanted != block:
-                        block, recorded = wanted, self._record_block(wanted)
-                    hits.append(self._bins_between(first, last, block, recorded))
-                yield last - first, *np.unique(np.concatenate(hits), return_counts=True)
+                for block in self._blocks(first, last):
+                    counts = counts if block == counts.block else self._record_block(block)
+                    hits.append(counts.between(first, last))
+                bins, times_hit = np.unique(np.concatenate(hits), return_counts=True)
+                yield last - first, bins.astype(np.int64), times_hit
 
     def arrivals(self, block: int) -> np.ndarray:
         """Return the positions of all ions of a block, in order."""
@@ -110,8 +122,7 @@ class ShotSeries:
     def _add_shots(self, shots: tuple[int, int], histogram: np.ndarray) -> None:
         if self.yield_variation:
             for block in self._blocks(*shots):
-                hits = self._bins_between(*shots, block, self._record_block(block))
-                np.add.at(histogram, hits, 1)
+                np.add.at(histogram, self._record_block(block).between(*shots), 1)
         elif self.table.ions_per_shot > 0:
             room = self._room_for_block()
             count_shots(
@@ -126,15 +137,15 @@ class ShotSeries:
     def _blocks(self, first: int, last: int) -> range:
         return range(first // self.block_shots, (last - 1) // self.block_shots + 1)
 
-    def _record_block(self, block: int) -> np.ndarray:
+    def _record_block(self, block: int) -> _Counts:
         positions = self.arrivals(block)
-        return positions[: record_ions(positions, self.table, self.detector)]
-
-    def _bins_between(self, first: int, last: int, block: int, recorded: np.ndarray) -> np.ndarray:
-        shots = self.block_shots
-        edges = [min(max(edge - block * shots, 0), shots) << PHASE_BITS for edge in (first, last)]
-        low, high = recorded.searchsorted(edges)
-        return recorded[low:high] & IN_SHOT
+        bins, indices = np.empty((2, len(positions)), np.int32)
+        find_bins(positions, self.table, bins, indices)
+        live = np.ones(len(positions), bool)
+        live[indices[: find_lost(positions, bins, self.table, self.detector, indices)]] = False
+        return _Counts(
+            block, (positions[live] >> PHASE_BITS) + block * self.block_shots, bins[live]
+        )
 
 
 def _split(first: int, last: int, parts: int) -> list[tuple[int, int]]:

@@ -48,7 +48,7 @@ class Line(Table):
 class Sample(Table):
     """A grain on a substrate. With no material, the blank substrate."""
 
-    material: Mixture = {}
+    material: Mixture = Field(default_factory=dict)
     substrate: str | None = None
     coverage: float = Field(0.7, ge=0, le=1)
     contamination: float = Field(1.0, ge=0, le=1000)

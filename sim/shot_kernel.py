@@ -6,13 +6,15 @@ need no sort. An ion's *position* is its shot times `ONE_SHOT` plus its phase in
 random numbers, keyed on the seed and the block's number, so that any range of shots can be made
 on any thread with the same result.
 
+The work is cut into short loops with no branch that is hard to predict: each lists the few ions
+that need more thought, and a second loop sees to those. That is three times faster than one loop.
 Indices are cast to unsigned where it counts, which spares numba's test for negative ones.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy import float32, int32, uint64
+from numpy import float32, int32, uint32, uint64
 
 from tofcore.jit import kernel
 
@@ -21,9 +23,11 @@ if TYPE_CHECKING:
 
 PHASE_BITS = 40
 ONE_SHOT = 1 << PHASE_BITS
-IN_SHOT = ONE_SHOT - 1
-MAX_BLOCK_SHOTS = 1 << 20
-GAPS_AT_ONCE = 256
+_IN_SHOT = ONE_SHOT - 1
+MAX_BLOCK_SHOTS = 1 << 15
+GAPS_AT_ONCE = 128
+_LONGEST_GAP = float(MAX_BLOCK_SHOTS * ONE_SHOT)
+"""Any longer gap would end the block too; `GAPS_AT_ONCE` of these still fit in 63 bits."""
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = 0x3F3504F3
 
@@ -44,7 +48,7 @@ def _mix(word: uint64) -> uint64:
 
 
 @kernel(inline="always")
-def _exponential(random_bits: np.uint32) -> float32:
+def _exponential(random_bits: uint32) -> float32:
     """Return −ln u for u uniform in (0, 1], to 1e-7.
 
     The library's logarithm would keep the loop from being vectorised, and differs between
@@ -64,70 +68,106 @@ def _exponential(random_bits: np.uint32) -> float32:
 def draw_positions(key: int, block: int, ions_per_shot: float, shots: int, out: np.ndarray) -> int:
     """Write the positions of the ions in a block's first `shots`, and return their number."""
     words = np.empty(GAPS_AT_ONCE // 2, np.uint64)
-    halves = words.view(np.uint32)
-    gaps = np.empty(GAPS_AT_ONCE, np.int64)
+    halves = words.view(uint32)
     state = _mix(uint64(key) + _mix(uint64(block) * _GOLDEN))
     mean_gap, end = ONE_SHOT / ions_per_shot, shots << PHASE_BITS
     position = ions = 0
-    while ions + GAPS_AT_ONCE <= len(out):
+    while position < end and ions + GAPS_AT_ONCE <= len(out):
         for index in range(GAPS_AT_ONCE // 2):
             state += _GOLDEN
             words[index] = _mix(state)
         for index in range(GAPS_AT_ONCE):
-            gaps[index] = int(min(_exponential(halves[index]) * mean_gap, 2.0**61))
+            gap = _exponential(halves[index]) * mean_gap
+            out[uint64(ions + index)] = int(min(gap, _LONGEST_GAP))
         for index in range(GAPS_AT_ONCE):
-            position += gaps[index]
-            if position >= end:
-                return ions + index
+            position += out[uint64(ions + index)]
             out[uint64(ions + index)] = position
         ions += GAPS_AT_ONCE
+    while ions > 0 and out[ions - 1] >= end:
+        ions -= 1
     return ions
 
 
 @kernel()
-def _time_in_bin(phase: int, bin_: int, first_cell: np.ndarray, cell_phase: np.ndarray) -> float:
-    """Return how far through its bin an ion arrives, from 0 to 1."""
-    cell = first_cell[bin_]
-    while cell_phase[cell + 1] <= phase:
-        cell += 1
-    in_cell = (phase - cell_phase[cell]) / (cell_phase[cell + 1] - cell_phase[cell])
-    return (cell - first_cell[bin_] + in_cell) / (first_cell[bin_ + 1] - first_cell[bin_])
+def find_bins(
+    positions: np.ndarray, table: "ArrivalTable", bins: np.ndarray, unsure: np.ndarray
+) -> None:
+    """Write the bin of every ion; `unsure` is room for as many indices."""
+    guide, bin_phase, shift = table.guide, table.bin_phase, uint64(table.guide_shift)
+    listed = 0
+    for index in range(len(positions)):
+        entry = guide[uint64(positions[index] & _IN_SHOT) >> shift]
+        bins[index], unsure[uint64(listed)] = entry, index
+        listed += entry < 0
+    for index in unsure[:listed]:
+        phase = positions[index] & _IN_SHOT
+        following = guide[(uint64(phase) >> shift) + uint64(1)]
+        low, high = np.int64(~bins[index]), np.int64(max(following, ~following))
+        while low < high:
+            middle = (low + high + 1) >> 1
+            if bin_phase[uint64(middle)] <= phase:
+                low = middle
+            else:
+                high = middle - 1
+        bins[index] = low
 
 
 @kernel()
-def record_ions(positions: np.ndarray, table: "ArrivalTable", detector: Detector) -> int:
-    """Keep the ions that find the detector live, with bins in place of phases; return how many.
+def find_lost(
+    positions: np.ndarray,
+    bins: np.ndarray,
+    table: "ArrivalTable",
+    detector: Detector,
+    lost: np.ndarray,
+) -> int:
+    """Write the indices of the ions that find the detector dead, and return their number.
 
     Dead time acts in continuous time. Two ions' bins settle nearly every case, so the times
     within the bins are worked out only when the dead time ends in between.
     """
-    _, bin_phase, first_cell, cell_phase, guide, guide_shift = table
     dead_bins, paralysable = detector
-    whole_bins = int(dead_bins) if dead_bins > 0 else -2
-    last_clock, last_phase, counts = -ONE_SHOT, 0, 0
+    if dead_bins == 0:
+        return 0
+    whole_bins, close, previous = int(dead_bins), 0, -ONE_SHOT
     for index in range(len(positions)):
-        phase = positions[index] & IN_SHOT
-        step = uint64(phase) >> uint64(guide_shift)
-        bin_, highest = np.int64(guide[step]), np.int64(guide[step + uint64(1)])
-        while bin_ < highest:
-            middle = (bin_ + highest + 1) >> 1
-            if bin_phase[uint64(middle)] <= phase:
-                bin_ = middle
-            else:
-                highest = middle - 1
+        clock = (positions[index] & ~_IN_SHOT) + bins[index]  # shots lie far apart on this clock
+        lost[uint64(close)] = index
+        close += clock - previous <= whole_bins + 1
+        previous = clock
 
-        clock = positions[index] - phase + bin_  # shots lie further apart than any dead time
-        waited = clock - last_clock
-        live = waited > whole_bins
-        if uint64(waited - whole_bins) <= uint64(1):
-            now = _time_in_bin(phase, bin_, first_cell, cell_phase)
-            then = _time_in_bin(last_phase, last_clock & IN_SHOT, first_cell, cell_phase)
-            live = waited + now - then >= dead_bins
-        positions[uint64(counts)] = clock
-        counts += live
-        if live | paralysable:
-            last_clock, last_phase = clock, phase
-    return counts
+    bin_phase, first_cell, cell_phase = table.bin_phase, table.first_cell, table.cell_phase
+    count, last_lost, blocker = 0, -1, 0
+    for listed in range(close):
+        ion = np.int64(lost[listed])
+        if paralysable | (last_lost != ion - 1):
+            blocker = ion - 1
+        waited = bins[uint64(ion)] - bins[uint64(blocker)]
+        if waited >= whole_bins:
+            now = _time_in_bin(positions[ion], bins[ion], bin_phase, first_cell, cell_phase)
+            then = _time_in_bin(
+                positions[blocker], bins[blocker], bin_phase, first_cell, cell_phase
+            )
+            if waited + now - then >= dead_bins:
+                continue
+        lost[uint64(count)] = last_lost = ion
+        count += 1
+    return count
+
+
+@kernel()
+def _time_in_bin(
+    position: int, bin_: int, bin_phase: np.ndarray, first_cell: np.ndarray, cell_phase: np.ndarray
+) -> float:
+    """Return how far through its bin an ion arrives, from 0 to 1."""
+    phase, begin, end = position & _IN_SHOT, bin_phase[bin_], bin_phase[bin_ + 1]
+    first, cells = first_cell[bin_], first_cell[bin_ + 1] - first_cell[bin_]
+    cell = 0
+    while cell < cells - 1 and cell_phase[first + cell] <= phase:
+        begin = cell_phase[first + cell]
+        cell += 1
+    if cell < cells - 1:
+        end = cell_phase[first + cell]
+    return (cell + (phase - begin) / (end - begin)) / max(cells, 1)
 
 
 @kernel()
@@ -142,6 +182,7 @@ def count_shots(
 ) -> None:
     """Add a range of shots to a histogram; `positions` is room for one block's ions."""
     first, last = shots
+    bins, indices = np.empty(len(positions), np.int32), np.empty(len(positions), np.int32)
     for start in range(first - first % block_shots, last, block_shots):
         wanted = min(block_shots, last - start)
         ions = draw_positions(key, start // block_shots, table.ions_per_shot, wanted, positions)
@@ -149,5 +190,8 @@ def count_shots(
         while early < ions and positions[early] >> PHASE_BITS < first - start:
             early += 1
         arrived = positions[early:ions]
-        for index in range(record_ions(arrived, table, detector)):
-            histogram[uint64(arrived[index] & IN_SHOT)] += 1
+        find_bins(arrived, table, bins, indices)
+        for index in range(len(arrived)):
+            histogram[uint32(bins[index])] += 1
+        for index in range(find_lost(arrived, bins, table, detector, indices)):
+            histogram[uint32(bins[uint32(indices[index])])] -= 1
