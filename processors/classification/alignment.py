@@ -55,7 +55,7 @@ def fit_drift(peaks: Peaks, master: np.ndarray) -> tuple[float, float]:
 
 
 def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
-    """Align each spectrum to the mean of those before it, and merge their peaks; labels play no part.
+    """Align each spectrum to the mean of those before it and merge their peaks, without labels.
 
     Returns a window around each master peak, and which spectrum showed which.
     """

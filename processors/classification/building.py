@@ -42,12 +42,12 @@ def build_reference(
     """Measure the samples, drop repeats, choose features and calibrate by cross-validation."""
     settings = settings or Settings()
     samples = [replace(s, name=s.name or f"spectrum {n}") for n, s in enumerate(samples, 1)]
-    _check_size(samples)
+    _check_size(samples, source)
     measured = measure_samples(samples, features, seed, settings, progress)
     warnings = measured.warnings
     rows = _distinct_rows(samples, measured.counts, warnings)
     kept = [samples[row] for row in rows]
-    _check_size(kept)
+    _check_size(kept, source)
     classes, labels = _number([one.label for one in kept])
     if UNKNOWN in classes:
         warnings.append(f"{UNKNOWN!r} means that nothing fits, so that class is {UNKNOWN + '*'!r}")
@@ -86,14 +86,16 @@ def build_reference(
     return ReferenceSet(about, classes, measured.features, training, columns, tuning)
 
 
-def _check_size(samples: Sequence[Sample]) -> None:
+def _check_size(samples: Sequence[Sample], source: str) -> None:
     classes = len({one.label for one in samples})
     if classes < 2:
-        raise InputError(f"a reference set needs spectra of at least two classes, not {classes}")
+        cause = f"a reference set needs spectra of at least two classes, not {classes}"
+        raise InputError(cause, source or None)
     if classes > MOST_CLASSES or len(samples) > MOST_SPECTRA:
         raise InputError(
             f"{len(samples):,} spectra of {classes:,} classes are past the limit of "
-            f"{MOST_SPECTRA:,} spectra and {MOST_CLASSES} classes"
+            f"{MOST_SPECTRA:,} spectra and {MOST_CLASSES} classes",
+            source or None,
         )
 
 
@@ -104,7 +106,7 @@ def _number(names: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
 
 
 def _distinct_rows(samples: Sequence[Sample], counts: np.ndarray, warnings: list[str]) -> list[int]:
-    """Leave out empty spectra and repeats, which would be tested on themselves; even rescaled ones."""
+    """Leave out empty spectra, and repeats at any scale, which would be tested on themselves."""
     roots = root_shares(counts)
     rows: list[int] = []
     repeats, empty = [], []

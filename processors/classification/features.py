@@ -8,7 +8,7 @@ import numpy as np
 from processors.peak_list import make_peak_list
 from tofcore import Calibration, PeakList, Spectrum
 from tofcore.peak_list import INTEGER_MASSES
-from tofcore.spectrum import Origin, Polarity
+from tofcore.spectrum import Origin, Polarity, Values
 
 KINDS = {
     "onboard": "the 600 onboard values",
@@ -35,12 +35,19 @@ class MassTable:
 
     @classmethod
     def of_peak_list(
-        cls, rows: PeakList, polarity: Polarity | None, origin: Origin = "unknown"
+        cls,
+        rows: PeakList,
+        polarity: Polarity | None,
+        origin: Origin = "unknown",
+        values: Values = "counts",
     ) -> "MassTable":
         """Return the rows up to mass 300, each in the middle of its half of a mass unit."""
         mz = np.arange(2 * INTEGER_MASSES) / 2 + 0.75
         counts = np.column_stack([rows.inorganic, rows.organic]).ravel()
-        return cls(mz, counts, ("onboard", "integer"), polarity, origin)
+        # A table of whole-numbered masses lands wholly on the organic side.
+        is_split = rows.inorganic.any() or not rows.organic.any()
+        kinds = ("onboard", "integer") if is_split else ("integer",)
+        return cls(mz, counts, kinds, polarity, origin, values != "scaled")
 
     @property
     def mass_range(self) -> tuple[float, float]:

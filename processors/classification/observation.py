@@ -56,7 +56,7 @@ def observe_spectrum(spectrum: Spectrum, settings: Settings) -> Observation:
 def observe_table(table: MassTable, settings: Settings) -> Observation:
     """Return the features of a peak list."""
     whole = choose_reference(settings, table.polarity)
-    lacking = "a peak list cannot give them"
+    lacking = "this list of sums cannot give them"
     reference, warnings = _match(whole, table.polarity, table.kinds, lacking, table.mass_range)
     if reference is None:
         return Observation(whole, None, None, warnings)

@@ -48,6 +48,11 @@ def choose_reference(settings: Settings, polarity: Polarity | None) -> Reference
     return load_reference(settings.reference or BUILT_IN[polarity or "positive"])
 
 
+def is_reference(path: Path) -> bool:
+    """Say whether a file is meant as a reference set, sound or not."""
+    return path.suffix.lower() == ".npz" or zipfile.is_zipfile(path)
+
+
 def load_reference(path: Path | str | None = None) -> ReferenceSet:
     """Read a reference set; by default the built-in, simulated minerals in positive ions."""
     path = Path(path or BUILT_IN["positive"])

@@ -13,7 +13,7 @@ _FOLDS = 5
 _THINNED_IONS = (30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _DRAWS = 300
 _TEMPERATURES = 2 ** np.arange(0, 5.1, 0.25)
-# Squared distances between square-root patterns: the least believed, and a guess without replicates.
+# Squared distances between square-root patterns: the least believed, and a guess.
 _LEAST_RESIDUAL, _GUESSED_RESIDUAL = 1e-5, 3e-3
 # Unknown begins somewhat beyond the misfit of nearly all held-out members.
 _LIMIT_QUANTILE, _LIMIT_MARGIN, _LIMIT_STEEPNESS = 0.98, 1.3, 12.0
@@ -126,7 +126,7 @@ def _level(
 def _log_posterior(
     scores: Scores, typical: float | np.ndarray, temperature: float | np.ndarray
 ) -> np.ndarray:
-    """All classes are equally likely at first. A spectrum that fits badly says less, as with a t."""
+    """Classes are equally likely at first. A spectrum that fits badly says less, as with a t."""
     scale = temperature * np.exp(np.maximum(scores.log_misfit - typical, 0))
     logits = scores.log_likelihood / scale[:, None]
     posterior: np.ndarray = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)

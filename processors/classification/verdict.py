@@ -11,7 +11,7 @@ from processors.classification.selection import reduce_to
 from processors.classification.training import UNCOUNTED_IONS
 from processors.settings import Settings
 from tofcore import PeakList, Spectrum
-from tofcore.spectrum import Polarity
+from tofcore.spectrum import Polarity, Values
 
 DECIDED_AT_END = 0.995
 DECIDED_LIVE = 0.999
@@ -27,10 +27,13 @@ def classify_spectrum(spectrum: Spectrum, settings: Settings | None = None) -> d
 
 
 def classify_peak_list(
-    peak_list: PeakList, polarity: Polarity | None, settings: Settings | None = None
+    peak_list: PeakList,
+    polarity: Polarity | None,
+    settings: Settings | None = None,
+    values: Values = "counts",
 ) -> dict[str, Any]:
     """Return the `classify` product of an onboard peak list."""
-    table = MassTable.of_peak_list(peak_list, polarity)
+    table = MassTable.of_peak_list(peak_list, polarity, values=values)
     return make_product(observe_table(table, settings or Settings()))
 
 
@@ -86,7 +89,7 @@ def _classify(
 def _drivers(
     reference: ReferenceSet, counts: np.ndarray, ions: float, compared: list[int]
 ) -> list[dict[str, Any]]:
-    """Return the features that speak most against the last class, beside the first if there are two."""
+    """Return the features that speak most against the last class, and for the other if any."""
     columns, model = reference.columns, reference.classifier.model
     *own, against = model.misfit_by_feature(
         reduce_to(counts, columns), ions, reference.tuning.psi, compared

@@ -1,0 +1,1 @@
+"""Building reference sets from users' sources, and evaluating them."""
