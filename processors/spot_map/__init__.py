@@ -1,0 +1,18 @@
+"""Raster maps: any ion, the ratio of two, and the class, spot by spot."""
+
+from processors.spot_map.maps import MIN_COUNTS, SpotMap, make_map, suggest_maps
+from processors.spot_map.processor import MapProcessor
+from processors.spot_map.raster import Raster, group_spots
+from processors.spot_map.spots import Spots, pixel_spots
+
+__all__ = [
+    "MIN_COUNTS",
+    "MapProcessor",
+    "Raster",
+    "SpotMap",
+    "Spots",
+    "group_spots",
+    "make_map",
+    "pixel_spots",
+    "suggest_maps",
+]

@@ -1,0 +1,76 @@
+"""Small pieces of HTML and text for the panels. Each function escapes the text that it is given."""
+
+import re
+from html import escape
+
+from processors.interface import Data
+
+_RAISED = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+
+def figure_tile(title: str, value: str, detail: str = "", tone: str = "") -> str:
+    """Return a headline figure. Its tone is `good`, `warn`, `bad` or nothing."""
+    return (
+        f'<div class="tile {tone}" title="{escape(f"{value}: {detail}")}">'
+        f"<small>{escape(title)}</small><b>{escape(value)}</b><span>{escape(detail)}</span></div>"
+    )
+
+
+def badge(text: str, tone: str = "") -> str:
+    """Return a word on a coloured ground."""
+    return f'<span class="badge {tone}">{escape(text)}</span>'
+
+
+def legend_entry(text: str, colour: str) -> str:
+    """Return a name beside its colour."""
+    name = escape(text)
+    return f'<span class=key title="{name}"><i style="background:{colour}"></i>{name}</span>'
+
+
+def percent(share: float) -> str:
+    """Return a probability, never rounded up to certainty.
+
+    >>> percent(0.5), percent(0.9931), percent(0.99999)
+    ('50 %', '99.3 %', '> 99.9 %')
+    """
+    return "> 99.9 %" if share > 0.999 else f"{100 * share:.{int(share >= 0.99)}f} %"
+
+
+def typeset(formula: str) -> str:
+    """Return a formula as plain text with its mass numbers raised and its counts lowered.
+
+    >>> typeset("28Si"), typeset("C2[13C]H3"), typeset("Ca++")
+    ('²⁸Si', 'C₂¹³CH₃', 'Ca⁺⁺')
+    """
+    formula = re.sub(r"\[(\d+)(\w+)\]", lambda m: m[1].translate(_RAISED) + m[2], formula)
+    formula = re.sub(r"^\d+(?=[A-Z])|[+-]+$", lambda m: m[0].translate(_RAISED), formula)
+    return re.sub(r"(?<=[A-Za-z)])[0-9]+", lambda m: m[0].translate(_LOWERED), formula)
+
+
+def species_name(peak: Data) -> str:
+    """Return a peak's likeliest species as plain text; empty if it has none."""
+    return typeset(peak["species"][0]["formula"]) if peak.get("species") else ""
+
+
+def byte_size(size: float) -> str:
+    """Return a number of bytes in the unit that suits it.
+
+    >>> byte_size(812), byte_size(12_345), byte_size(2e9)
+    ('812 B', '12.3 kB', '2.0 GB')
+    """
+    for unit, bytes_in_it in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= bytes_in_it:
+            return f"{size / bytes_in_it:,.1f} {unit}"
+    return f"{size:.0f} B"
+
+
+def time_span(seconds: float) -> str:
+    """Return a time in the unit that suits it.
+
+    >>> time_span(42.4), time_span(600), time_span(90_000)
+    ('42 s', '10 min', '25.0 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

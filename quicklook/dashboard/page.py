@@ -1,0 +1,67 @@
+"""The dashboard's views of one file, as a page that needs no server and no network."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from bokeh.document import Document
+from bokeh.embed import file_html
+from bokeh.resources import Resources
+
+from processors.interface import Data
+from processors.spot_map import Raster, pixel_spots
+from quicklook.dashboard.scene import Scene, Shown
+from quicklook.dashboard.view import View
+from tofcore import Instrument, Spectrum
+from tofcore.events import Events
+from tofcore.formats import Measurement, PeakListFile
+from tofcore.output import SOFTWARE, atomic_path
+
+
+def write_html(
+    path: Path,
+    measurement: Measurement,
+    products: Mapping[str, Data],
+    force: bool = False,
+) -> None:
+    """Write the page for a measurement and its final products, by kind."""
+    shown = _shown(measurement, products)
+    rasters: tuple[Raster, ...] = ()
+    if isinstance(measurement, Events) and measurement.raster_shape and shown.calibration:
+        rasters = (Raster((pixel_spots(measurement, shown.calibration),)),)
+    document = Document()
+    view = View(document, ("exposure", "maps") if rasters else ("exposure",), live=False)
+    view.show(Scene(live=False, shown=shown, rasters=rasters))
+    page = file_html(
+        document,
+        Resources("inline"),
+        f"{shown.name} – {document.title}",
+        template=document.template,
+        template_variables={**document.template_variables, "footnote": SOFTWARE},
+    )
+    with atomic_path(path, force) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _shown(measurement: Measurement, products: Mapping[str, Data]) -> Shown:
+    if isinstance(measurement, PeakListFile):
+        total_counts = measurement.peak_list.total_counts
+        spectrum = Spectrum(
+            np.array([total_counts]),  # one bin: there is no spectrum to draw
+            Instrument(bins=1),
+            shots=measurement.shots,
+            polarity=measurement.polarity,
+            origin=measurement.origin,
+            label=measurement.label,
+            position=measurement.position,
+            notes=measurement.notes,
+        )
+    else:
+        spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
+    return Shown(
+        id="spectrum",
+        spectrum=spectrum,
+        total_counts=spectrum.total_counts,
+        end_reason="complete",
+        products=products,
+    )

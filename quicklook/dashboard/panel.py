@@ -1,0 +1,101 @@
+"""What a panel is, and the parts that panels are built from."""
+
+from collections.abc import Sequence
+from functools import cache
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from bokeh.core.properties import Float, Int, List, String
+from bokeh.model import DataModel
+from bokeh.models import Column, CustomJS, Div, InlineStyleSheet, LayoutDOM, Row
+
+from quicklook.dashboard.scene import Scene
+
+
+@cache
+def asset(name: str) -> str:
+    """Return one of the page's scripts, style sheets or templates."""
+    return (files("quicklook.dashboard") / "assets" / name).read_text(encoding="utf-8")
+
+
+class Choices(DataModel):
+    """What the user of one browser tab has chosen. The browser and the server both see it."""
+
+    section = String("exposure")
+    exposure = String("", help="The id of the exposure to show; empty to follow the newest.")
+    overlays = List(String)
+    zoom_bins = List(Float, help="Setting this zooms the spectrum to a start and an end.")
+    sent = Int(0, help="The number of the server's last update.")
+    drawn = Int(-1, help="The number of the last update that the browser has drawn.")
+
+
+class Tab:
+    """What the panels of one browser tab share."""
+
+    def __init__(self, live: bool) -> None:
+        self.live = live
+        self.choices = Choices(name="choices")
+        self.look: dict[str, Any] = {
+            "stylesheets": [InlineStyleSheet(css=asset("panels.css"))],
+            "margin": 0,
+        }
+        """Keywords that give a widget the dashboard's look."""
+
+    def html(self, text: str = "", **options: Any) -> Div:
+        """Return a block of HTML, in which `$$` starts no mathematics. Escape users' text."""
+        return Div(text=text, disable_math=True, **self.look | options)
+
+
+class Panel:
+    """One card. A subclass sets `layout` when it is made, and draws in `show`."""
+
+    layout: LayoutDOM
+    script: CustomJS | None = None
+    """Runs once in the browser, when the page is ready."""
+
+    def __init__(self, tab: Tab) -> None:
+        self.tab = tab
+        self.scene = Scene()
+        """The one that was last shown."""
+        self._seen: tuple[object, ...] | None = None
+
+    def show(self, scene: Scene) -> None:
+        """Bring the card up to date. Bokeh sends only the properties that get a new value."""
+        raise NotImplementedError
+
+    def unchanged(self, *inputs: object) -> bool:
+        """Return whether these equal the inputs of the last call, so that work can be skipped."""
+        seen, self._seen = self._seen, inputs
+        return seen == inputs
+
+    def redraw(self, attr: str, old: Any, new: Any) -> None:
+        """Show the last scene again: a callback for a control's `on_change`."""
+        self.show(self.scene)
+
+
+class Card:
+    """A title with a note and controls, above a body or the reason that there is none."""
+
+    def __init__(
+        self, tab: Tab, title: str, body: LayoutDOM, controls: Sequence[LayoutDOM] = ()
+    ) -> None:
+        self._title, self._body = title, body
+        self._heading = tab.html(sizing_mode="stretch_width", css_classes=["heading"])
+        self._reason = tab.html(sizing_mode="stretch_both", css_classes=["empty"], visible=False)
+        top = Row(self._heading, *controls, sizing_mode="stretch_width", height=26, spacing=6)
+        self.layout = Column(top, body, self._reason, sizing_mode="stretch_both", spacing=2)
+        self.filled()
+
+    def filled(self, note_html: str = "") -> None:
+        """Show the body."""
+        self._heading.text = f"<h2>{escape(self._title)}</h2><span class=note>{note_html}</span>"
+        self._body.visible, self._reason.visible = True, False
+
+    def empty(self, reason: str) -> None:
+        """Show a sentence in place of the body; `backquotes` mark a command."""
+        parts = escape(reason).split("`")
+        parts[1::2] = [f"<code>{part}</code>" for part in parts[1::2]]
+        self._heading.text = f"<h2>{escape(self._title)}</h2>"
+        self._reason.text = f"<p>{''.join(parts)}</p>"
+        self._body.visible, self._reason.visible = False, True

@@ -1,0 +1,88 @@
+"""Earlier exposures: to show, to lay over the spectrum, and to download."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from bokeh import models as m
+
+from quicklook.dashboard.panel import Card, Panel, Tab, asset
+from quicklook.dashboard.panels.spectrum import OVERLAY_COLOURS
+from quicklook.dashboard.scene import Scene
+from quicklook.dashboard.tables import new_table
+
+_COLUMNS = (
+    ("number", "No.", "0", 40),
+    ("use", "", None, 60),
+    ("label", "Label", None, 260),
+    ("time", "Started", None, 130),
+    ("place", "Position (µm)", None, 100),
+    ("polarity", "Polarity", None, 70),
+    ("origin", "Origin", None, 70),
+    ("status", "State", None, 60),
+    ("shots", "Shots", "0,0", 80),
+    ("counts", "Counts", "0,0", 90),
+)
+_ACTIONS = {
+    "overlay": "Overlay",
+    "show": "Show",
+    "download": "Download CSV",
+    "clear": "Clear overlays",
+}
+
+
+class ArchivePanel(Panel):
+    """The archive's latest exposures, newest first."""
+
+    def __init__(self, tab: Tab) -> None:
+        super().__init__(tab)
+        self._source = m.ColumnDataSource(_data((), "", []), name="archive_table")
+        table = new_table(tab, self._source, _COLUMNS)
+        buttons = {
+            action: m.Button(label=label, syncable=False, **tab.look)
+            for action, label in _ACTIONS.items()
+        }
+        self._card = Card(tab, "Archive", table, list(buttons.values()))
+        self.layout = self._card.layout
+        arguments = {"source": self._source, "choices": tab.choices, "buttons": buttons}
+        most = {"mostOverlays": len(OVERLAY_COLOURS)}
+        self.script = m.CustomJS(args=arguments | most, code=asset("archive.js"))
+
+    def show(self, scene: Scene) -> None:
+        if not scene.history:
+            waiting = "Asking the hub…" if scene.connected else "The hub does not answer."
+            self._card.empty(waiting if scene.history is None else "The archive is empty so far.")
+            return
+        listed = len(scene.history)
+        self._card.filled(f"the latest {listed:,}; select one" if listed > 1 else "select one")
+        uses = (scene.shown.id if scene.shown else "", [one.id for one in scene.overlays])
+        if self.unchanged(scene.history, *uses):
+            return
+        data, old = _data(scene.history, *uses), self._source.data
+        if data["id"] != old["id"]:
+            self._source.data = data
+            return
+        patches = {
+            name: [
+                (row, new) for row, new in enumerate(column) if repr(new) != repr(old[name][row])
+            ]
+            for name, column in data.items()
+        }
+        self._source.patch({name: patch for name, patch in patches.items() if patch})
+
+
+def _data(history: Sequence[Any], shown: str, overlays: list[str]) -> dict[str, list[Any]]:
+    uses = dict.fromkeys(overlays, "overlay") | {shown: "shown"}
+    places = [one.position for one in history]
+    return {
+        **{
+            name: [getattr(one, name) or "" for one in history]
+            for name in ("id", "number", "label", "polarity", "origin", "status")
+        },
+        "use": [uses.get(one.id, "") for one in history],
+        "time": [time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(one.time)) for one in history],
+        "place": [f"{place.x_um:g}, {place.y_um:g}" if place else "" for place in places],
+        "shots": [math.nan if one.shots is None else one.shots for one in history],
+        "counts": [one.total_counts for one in history],
+    }

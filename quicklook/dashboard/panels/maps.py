@@ -1,0 +1,127 @@
+"""Raster maps: five of any ion or ratio, and one of the class."""
+
+from collections import Counter
+
+import numpy as np
+from bokeh import models as m
+from bokeh.palettes import Viridis256
+
+from processors.spot_map import MIN_COUNTS, Raster, make_map, suggest_maps
+from quicklook.dashboard import plots
+from quicklook.dashboard.markup import legend_entry
+from quicklook.dashboard.panel import Card, Panel, Tab
+from quicklook.dashboard.scene import Scene
+from quicklook.map_colours import MASKED, class_colours
+from tofcore import InputError
+
+_ION_MAPS = 5
+_NEWEST = ("", "Newest raster")
+
+
+class _Tile:
+    """One map: a square for each spot, on axes of equal scale."""
+
+    def __init__(self, tab: Tab, heading: m.LayoutDOM, tip: str) -> None:
+        self.source = m.ColumnDataSource({"x": [], "y": [], "value": [], "sigma": [], "colour": []})
+        self.note = tab.html(sizing_mode="stretch_width", css_classes=["note", "heading"])
+        ranges = {
+            f"{axis}_range": m.DataRange1d(range_padding=0.02, syncable=False) for axis in "xy"
+        }
+        self.plot = plots.new_plot("", "", match_aspect=True, **ranges)
+        self.plot.grid.visible = False
+        self.squares = self.plot.rect(
+            "x", "y", 1, 1, source=self.source, line_color=None, dilate=True
+        )
+        tips = [("x, y", "@x{0.[00]}, @y{0.[00]}"), ("value", tip)]
+        self.plot.add_tools(m.HoverTool(tooltips=tips, limit=1))
+        top = m.Row(heading, self.note, sizing_mode="stretch_width", height=26, spacing=8)
+        self.layout = m.Column(top, self.plot, sizing_mode="stretch_both")
+
+    def draw(self, raster: Raster, **columns: object) -> None:
+        (x, y), (width, height), unit = raster.coordinates(), raster.spacing(), raster.first.unit
+        self.source.data = {"x": x.astype(np.float32), "y": y.astype(np.float32), **columns}
+        self.squares.glyph.update(width=width, height=height)
+        unit = "pixel" if unit == "pixel" else "µm"
+        self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = f"x ({unit})", f"y ({unit})"
+
+
+class _IonTile(_Tile):
+    def __init__(self, tab: Tab, number: int) -> None:
+        self.choice = m.TextInput(width=130, max_length=60, disabled=not tab.live, **tab.look)
+        super().__init__(tab, self.choice, "@value{%.3g} ± @sigma{%.2g}")
+        self.source.name = f"map_{number}"
+        self.plot.hover.formatters = {"@value": "printf", "@sigma": "printf"}
+        self._colours = m.LinearColorMapper(Viridis256, low=0, high=1, nan_color=MASKED)
+        self.squares.glyph.fill_color = {"field": "value", "transform": self._colours}
+        bar = m.ColorBar(
+            color_mapper=self._colours, width=10, padding=4, major_tick_line_color=None
+        )
+        bar.update(major_label_text_font=plots.FONT, major_label_text_color=plots.MUTED)
+        bar.ticker = m.BasicTicker(desired_num_ticks=4)
+        self.plot.add_layout(bar, "right")
+
+    def show(self, raster: Raster, suggestion: str, min_counts: int) -> None:
+        self.choice.placeholder = suggestion
+        try:
+            found = make_map(raster, self.choice.value.strip() or suggestion, min_counts)
+        except InputError as error:
+            self.note.text = legend_entry(str(error), plots.VERMILION)
+            self.squares.visible = False
+            return
+        values, sigmas = found.values.astype(np.float32), found.sigmas.astype(np.float32)
+        self.draw(raster, value=values, sigma=sigmas)
+        self._colours.high = found.colour_range[1]
+        masked = int(np.isnan(values).sum())
+        key = legend_entry(f"{masked:,} with too few counts", MASKED) if masked else ""
+        self.note.text, self.squares.visible = f"{found.unit} &ensp;{key}", True
+
+
+class MapsPanel(Panel):
+    """The newest raster, or an earlier one, filling in as its spots finish."""
+
+    def __init__(self, tab: Tab) -> None:
+        super().__init__(tab)
+        self._tiles = [_IonTile(tab, number) for number in range(_ION_MAPS)]
+        self._classes = _Tile(tab, tab.html("<h2>Class</h2>", css_classes=["heading"]), "@value")
+        self._classes.squares.glyph.fill_color = "colour"
+        self._classes.source.name = "map_class"
+        self._classes.note.css_classes = ["keys", "wrap"]
+        self._picker = m.Select(value="", width=220, visible=tab.live, **tab.look)
+        self._least = m.Spinner(value=MIN_COUNTS, low=1, step=5, width=70, **tab.look)
+        self._least.disabled = not tab.live
+        ask = tab.html(
+            "Mask a ratio whose divisor has fewer counts than", css_classes=["note", "heading"]
+        )
+        layouts = [tile.layout for tile in (*self._tiles, self._classes)]
+        rows = [m.Row(*layouts[i : i + 3], sizing_mode="stretch_both", spacing=16) for i in (0, 3)]
+        body = m.Column(*rows, sizing_mode="stretch_both", spacing=6)
+        self._card = Card(tab, "Raster maps", body, [ask, self._least, self._picker])
+        self.layout = self._card.layout
+        if tab.live:
+            for control in (self._picker, self._least, *(tile.choice for tile in self._tiles)):
+                control.on_change("value", self.redraw)
+
+    def show(self, scene: Scene) -> None:
+        if not scene.rasters:
+            self._card.empty(
+                "Maps fill in here, spot by spot, when exposures have positions and the map "
+                "processor runs. `quicklook run raster` simulates one."
+            )
+            return
+        by_number = {str(raster.number): raster for raster in scene.rasters}
+        self._picker.options = [_NEWEST, *((key, one.title) for key, one in by_number.items())]
+        raster = by_number.get(self._picker.value, scene.rasters[-1])
+        least = int(self._least.value or 1)
+        if self.unchanged(raster, least, [tile.choice.value for tile in self._tiles]):
+            return
+        names = suggest_maps(raster, scene.shown.peaks if scene.shown else ())
+        for tile, name in zip(self._tiles, names, strict=True):
+            tile.show(raster, name, least)
+        classes = list(raster.classes) or [""] * len(raster.first.x)
+        colours = class_colours(classes)
+        self._classes.draw(raster, value=classes, colour=[colours[label] for label in classes])
+        counted = Counter(filter(None, classes))
+        keys = "".join(legend_entry(label, colours[label]) for label, _ in counted.most_common())
+        self._classes.note.text = keys or "<span class=note>no spot is classified</span>"
+        how = "type any ion or ratio above a map" if scene.live else "quicklook map makes any other"
+        self._card.filled(f"{len(classes):,} spots; {how}")

@@ -1,0 +1,50 @@
+"""Mixture fractions."""
+
+from html import escape
+
+from processors.interface import Data
+from quicklook.dashboard import plots
+from quicklook.dashboard.markup import badge
+from quicklook.dashboard.panel import Card, Panel, Tab
+from quicklook.dashboard.scene import Scene
+
+_MOST = 5
+_SMALLEST = 0.005
+
+
+class MixturePanel(Panel):
+    """The largest fractions with their errors; grey if the members do not explain the data."""
+
+    def __init__(self, tab: Tab) -> None:
+        super().__init__(tab)
+        self._bars = tab.html(sizing_mode="stretch_both", css_classes=["scroll"])
+        self._card = Card(tab, "Mixture", self._bars)
+        self.layout = self._card.layout
+
+    def show(self, scene: Scene) -> None:
+        if not (mixture := scene.product("mixture").get("mixture")):
+            self._card.empty(scene.why_missing("mixture"))
+            return
+        explained = mixture.get("explained", True)
+        ranked = sorted(mixture["fractions"].items(), key=lambda item: -item[1]["fraction"])
+        bars = [
+            _bar(name, part, plots.BLUE if explained else "#c3cad2")
+            for name, part in ranked[:_MOST]
+            if part["fraction"] >= _SMALLEST
+        ]
+        self._bars.text = "".join(bars)
+        self._card.filled("share of the signal" if explained else badge("poor fit", "warn"))
+
+
+def _bar(name: str, part: Data, colour: str) -> str:
+    fraction, sigma = part["fraction"], part.get("sigma")
+    value, whisker = f"{100 * fraction:.1f}", ""
+    if sigma is not None:
+        low, high = max(fraction - sigma, 0), min(fraction + sigma, 1)
+        value += f" ± {100 * sigma:.1f}"
+        whisker = f'<u style="left:{low:.1%};width:{high - low:.1%}"></u>'
+    return (
+        f'<div class=fraction><p><span title="{escape(name)}">{escape(name)}</span>'
+        f'<span>{value} %</span></p><div class=bar><i style="width:{fraction:.1%};'
+        f'background:{colour}"></i>{whisker}</div></div>'
+    )

@@ -1,0 +1,93 @@
+"""What the panels draw: plain state, the same from a hub and from a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from processors.interface import Data
+from processors.spot_map import Raster
+from tofcore import Calibration, Spectrum
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Shown:
+    """One exposure at one moment. A new object means that something changed."""
+
+    id: str
+    spectrum: Spectrum
+    total_counts: float
+    number: int = 0
+    status: str = "ended"
+    end_reason: str | None = None
+    planned_shots: int | None = None
+    products: Mapping[str, Data] = field(default_factory=dict)
+    detections: tuple[Data, ...] = ()
+    """The `detect` events since that processor's product, each with its `shots`."""
+    fitted_shots: int | None = None
+    """The shots that the `detect` product describes."""
+    counts_per_shot: float | None = None
+    """Over the last few seconds, while the exposure runs."""
+    counts_per_s: float | None = None
+    """As they arrive, for sources that do not count their shots."""
+
+    @property
+    def name(self) -> str:
+        """The label, or else the start of the id."""
+        return self.spectrum.label or self.id[:8]
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The refitted mass scale if a processor has published one, else the profile's."""
+        if scale := self.products.get("peak-list", {}).get("calibration"):
+            return Calibration(scale["offset"], scale["slope"])
+        return self.spectrum.instrument.calibration
+
+    @property
+    def peaks(self) -> list[Data]:
+        """The peaks as last fitted, with what was announced or withdrawn since."""
+        fitted = self.products.get("detect", {}).get("peaks") or ()
+        peaks = {peak["id"]: peak for peak in fitted}
+        for event in self.detections:
+            if event["event"] == "withdrawn":
+                peaks.pop(event["id"], None)
+            elif event["event"] in ("appeared", "split"):
+                species = [{"formula": event["species"]}] if event.get("species") else []
+                row = {**event, "species": species, "first_seen_shots": event["shots"]}
+                peaks.setdefault(event["id"], row)
+        return list(peaks.values())
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Scene:
+    """Everything that one browser tab can show."""
+
+    live: bool = True
+    """False on a self-contained page, which has no server to ask."""
+    hub: str = ""
+    connected: bool = True
+    shown: Shown | None = None
+    held: tuple[Shown, ...] = ()
+    """Every exposure at hand: those that run, the newest, and any that a tab has asked for."""
+    overlays: tuple[Shown, ...] = ()
+    rasters: tuple[Raster, ...] = ()
+    link: Data | None = None
+    """The newest `telemetry` product of any exposure."""
+    health: Data | None = None
+    history: tuple[Any, ...] | None = None
+    """Summaries of the archive's exposures, newest first."""
+
+    def product(self, kind: str) -> Data:
+        """Return a product of the exposure shown; empty if there is none."""
+        return self.shown.products.get(kind, {}) if self.shown else {}
+
+    def why_missing(self, kind: str) -> str:
+        """Return a sentence for a panel whose product is absent or holds nothing."""
+        if self.shown is None:
+            return "No exposure yet."
+        if warnings := self.product(kind).get("warnings"):
+            return f"{warnings[0][:1].upper()}{warnings[0][1:]}."
+        if not self.live:
+            return "Not available for this file."
+        if kind in self.shown.products:
+            return "Too few counts so far."
+        return f"Waiting for the {kind} processor. `quicklook process {kind}` starts it."
