@@ -39,7 +39,7 @@ def _peak_list_products(file: PeakListFile, settings: Settings) -> dict[str, Dat
             "peak_list": file.peak_list.as_dict(),
             "warnings": ["a peak list has no spectrum to find peaks in or to refit the scale on"],
         },
-        "classify": classify_peak_list(file.peak_list, file.polarity, settings),
+        "classify": classify_peak_list(file.peak_list, file.polarity, settings, values=file.values),
     }
 
 

@@ -89,7 +89,8 @@ def from_cell(text: str) -> str:
 
 def header_lines(header: Mapping[str, Any]) -> list[str]:
     """Return `# key: value` lines, leaving out what is unknown."""
-    return [f"# {key}: {_header_text(value)}" for key, value in header.items() if value is not None]
+    lines = (f"# {key}: {one_line(value)}" for key, value in header.items() if value is not None)
+    return [_AFTER_SEPARATOR.sub("'", line) for line in lines]
 
 
 def write_table(
@@ -107,8 +108,9 @@ def write_table(
         table.writerows(map(as_cell, row) for row in rows)
 
 
-def _header_text(value: Any) -> str:
+def one_line(value: Any) -> str:
+    """Return a header's value as one line of printable text; a list or a mapping as JSON."""
     if isinstance(value, Mapping | list | tuple):
         value = json.dumps(value, default=str, ensure_ascii=False)
     text = "".join(char if char.isprintable() else " " for char in str(value))
-    return _AFTER_SEPARATOR.sub("'", " ".join(text.split()))
+    return " ".join(text.split())

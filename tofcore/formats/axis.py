@@ -116,14 +116,16 @@ def _by_time(rows: Rows, facts: Facts) -> Spectrum:
 def _by_mass(rows: Rows, facts: Facts) -> Spectrum | PeakListFile:
     mz = rows.mz
     assert mz is not None
-    root, unit = _signed_root(mz), rounding_unit(mz)
+    ours = facts.header.text("format_version") is not None
+    root, unit = _signed_root(mz), 0.0 if ours else rounding_unit(mz)
     error = np.sqrt(np.abs(mz) + unit / 2) - np.abs(root)
     distinct = np.diff(mz, prepend=-np.inf) > 0
     given = facts.calibration
     if given and unit < 0.01 and _on_bins(given.offset + given.slope * root, given.slope * error):
         _refuse_repeats(rows, facts, mz, "m/z", 4 * error * given.slope < 1)
         bins = np.rint(given.offset + given.slope * root)
-        if bins[0] >= 0 and (rows.values.all() or np.median(np.diff(bins, append=0)) <= 1):
+        summed = not (ours or rows.values.all() or np.median(np.diff(bins, append=0)) <= 1)
+        if bins[0] >= 0 and not summed:
             return facts.spectrum(bins, rows.values, rows.lines)
     usable = distinct & (mz > 0)
     lattice = find_lattice(root[usable], error[usable]) if unit < 1 else None

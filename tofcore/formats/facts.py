@@ -14,7 +14,7 @@ from tofcore.errors import InputError
 from tofcore.formats.header import FORMAT_VERSION, PROFILE_KEYS, Header
 from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.values import judge_values
+from tofcore.formats.values import NOT_COUNTS, judge_values
 from tofcore.instrument import MAX_BINS, Instrument, built_in_instruments, load_instrument
 from tofcore.peak_list import PeakList
 from tofcore.spectrum import Origin, Polarity, Position, Spectrum, Values
@@ -113,11 +113,10 @@ class Facts:
 
     def _shared(self, values: str, notes: list[str]) -> dict[str, Any]:
         keys = ("shots", "polarity", "origin", "label", "position")
-        said = self.notes if self.header.text("format_version") else [*self.notes, *notes]
-        fresh = [] if values == self.values else notes
+        said = any(note.startswith(NOT_COUNTS) for note in self.notes) and values == self.values
         return {key: getattr(self, key) for key in keys} | {
             "values": values,
-            "notes": tuple(dict.fromkeys([*said, *fresh])),
+            "notes": tuple(dict.fromkeys(self.notes if said else [*self.notes, *notes])),
         }
 
 

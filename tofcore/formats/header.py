@@ -28,7 +28,7 @@ POSITION_KEYS = {
 _KEYS = (
     *PROFILE_KEYS, *POSITION_KEYS.values(), "format_version", "instrument", "shots", "polarity",
     "values", "origin", "label", "total_counts", "binning", "dead_time_correction", "raster",
-    "pixel_um",
+    "pixel_um", "below_range",
 )  # fmt: skip
 _BY_LETTERS = {key.replace("_", ""): key for key in _KEYS}
 _ENTRY = re.compile(r'[\s"]*+(#*+)\s*+([A-Za-z][\w -]{0,40}?)\s*+[:=](.*)')

@@ -16,13 +16,15 @@ from tofcore.spectrum import Spectrum
 from tofcore.text import read_head
 
 # Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order.
-_READERS = ("crd", "sims_h5", "spectrum_json", "delimited")
+_READERS = ("crd", "sims_h5", "pds3", "mzml", "spectrum_json", "delimited")
 # Modules with `write(measured, path, about, force)`, by the extension that asks for them.
 _WRITERS = {
     ".csv": "spectrum_csv",
     ".txt": "spectrum_csv",
     ".csv.gz": "spectrum_csv",
     ".json": "spectrum_json",
+    ".mzml": "mzml_writer",
+    ".tab": "pds3_writer",
 }
 _OTHER_FILES = {
     b"SQLite format 3\0": "is an archive of exposures: use `quicklook batch`, `export` or `replay`",

@@ -9,6 +9,7 @@ from tofcore.spectrum import Values
 
 MAX_TOTAL = 1e15
 """Below 2⁵³, so that sums of whole numbers are exact."""
+NOT_COUNTS = "the values are not raw counts"
 _LEAST_FOR_COMMON_FACTOR = 30
 
 
@@ -23,9 +24,9 @@ def judge_values(
     if sizes.sum() > MAX_TOTAL:
         raise InputError(f"the values add up to more than the limit of {MAX_TOTAL:g}", path)
     if why := _why_scaled(values, stated):
-        return "scaled", [f"the values are not raw counts: {why}"]
+        return "scaled", [f"{NOT_COUNTS}: {why}"]
     if stated == "corrected":
-        return "corrected", ["the values are not raw counts: they are corrected for dead time"]
+        return "corrected", [f"{NOT_COUNTS}: they are corrected for dead time"]
     return "counts", []
 
 
@@ -46,7 +47,7 @@ def _why_scaled(values: np.ndarray, stated: Values | None) -> str | None:
             "(if they are counts corrected for dead time, pass --values corrected)"
         )
     filled = values[values > 0].astype(np.int64)
-    if stated is None and (factor := np.gcd.reduce(filled)) > 1:
-        if np.unique(filled).size >= _LEAST_FOR_COMMON_FACTOR:
-            return f"all are multiples of {factor} (if they are counts, pass --values counts)"
+    factor = np.gcd.reduce(filled) if stated is None else 1
+    if factor > 1 and np.unique(filled).size >= _LEAST_FOR_COMMON_FACTOR:
+        return f"all are multiples of {factor} (if they are counts, pass --values counts)"
     return None

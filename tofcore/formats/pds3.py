@@ -1,0 +1,166 @@
+"""COSIMA's PDS3 products: `SP` spectra and `PK` peak lists."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from tofcore.calibration import Calibration
+from tofcore.errors import InputError
+from tofcore.formats.axis import Rows, place_rows
+from tofcore.formats.column_names import role_of
+from tofcore.formats.facts import Facts, gather_facts
+from tofcore.formats.header import Header
+from tofcore.formats.measurement import PeakListFile
+from tofcore.formats.options import ReadOptions
+from tofcore.formats.pds3_tables import PdsTable, read_product
+from tofcore.formats.peak_table import ROW_MASSES, from_onboard_rows
+from tofcore.spectrum import Spectrum
+from tofcore.text import head_text
+
+OWN_PREFIX = "QUICKLOOK:"
+"""Of the keywords that carry the keys of our CSV header, percent-encoded."""
+COSIMA_KEYWORDS = {
+    "shots": "ROSETTA:COSIMA_SPECTRUM_SHOTS",
+    "polarity": "ROSETTA:COSIMA_SPECTRUM_POL",
+    "x_um": "ROSETTA:COSIMA_SUBSTRATE_X",
+    "y_um": "ROSETTA:COSIMA_SUBSTRATE_Y",
+}
+# The first that matches a word of a column's name decides: MASS_COUNT holds counts.
+_WORDS = {
+    "-": "ERR|ERROR|SIGMA|UNCERTAINTY|FLAG|QUALITY",
+    "inorganic": "INORG|INORGANIC|MINERAL",
+    "organic": "ORG|ORGANIC",
+    "counts": "COUNTS?|INTENSITY|HEIGHT|EVENTS",
+    "mz": "MASS|MZ|AMU",
+    "channel": "CHANNEL|BIN|INDEX",
+}
+
+
+def recognises(head: bytes) -> bool:
+    """Look for the first keyword of a PDS3 label."""
+    return head_text(head).startswith("PDS_VERSION_ID")
+
+
+def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
+    """Yield the product, with its columns as the user's format files name them."""
+    label, tables = read_product(path, options.format_dir)
+    table = tables.get("MASS_SPECTRUM_TABLE") or tables.get("PEAK_TABLE")
+    if table is None:
+        raise InputError("has neither a MASS_SPECTRUM_TABLE nor a PEAK_TABLE", path)
+    facts = gather_facts(Header.from_keys(path, _keys(label)), options)
+    is_spectrum = "MASS_SPECTRUM_TABLE" in tables
+    needed = ("counts",) if is_spectrum else ("inorganic", "organic")
+    columns = _columns(table, needed, facts, options)
+    if "SCALE_TABLE" in tables and not facts.scale_is_stated:
+        _take_scale(tables["SCALE_TABLE"], facts, has_masses=is_spectrum and "mz" in columns)
+    if not is_spectrum:
+        yield _peak_list(columns, facts)
+        return
+    counts = columns["counts"]
+    if "channel" not in columns:
+        facts.notes.append("the table has no channel column; its rows are counted from 0")
+    channel = columns.get("channel", np.arange(counts.size, dtype=float))
+    if channel.max() == counts.size == facts.profile.get("bins"):  # counted from 1
+        facts.profile["bins"] += 1
+    yield place_rows(Rows(counts, channel, mz=columns.get("mz")), facts)
+
+
+def _keys(label: Mapping[str, Any]) -> dict[str, Any]:
+    own = {
+        key.removeprefix(OWN_PREFIX): unquote(str(value))
+        for key, value in label.items()
+        if key.startswith(OWN_PREFIX)
+    }
+    if own:
+        return own
+    keys = {key: label.get(keyword) for key, keyword in COSIMA_KEYWORDS.items()}
+    keys = {key: one.get("value") if isinstance(one, Mapping) else one for key, one in keys.items()}
+    is_cosima = label.get("INSTRUMENT_ID") == "COSIMA" or keys["shots"] is not None
+    return {key: value for key, value in keys.items() if value not in ("N/A", "UNK")} | {
+        "instrument": "cosima" if is_cosima else None,
+        "label": label.get("PRODUCT_ID"),
+        "origin": "measured",
+    }
+
+
+def _columns(
+    table: PdsTable, needed: tuple[str, ...], facts: Facts, options: ReadOptions
+) -> dict[str, np.ndarray]:
+    names = list(table.columns)
+    roles = [role_of(name) for name in options.columns] or [_role(name) for name in names]
+    used = [role for role in roles if role in (*needed, "channel", "mz")]
+    if len(roles) != len(names) or len(set(used)) < len(used) or not set(needed) <= set(used):
+        raise InputError(
+            f"{table.format_file.name} names the columns {', '.join(names):.300}. Say in that "
+            f"order what they are with --columns, from channel, mz, {', '.join(needed)} and -",
+            facts.path,
+        )
+    columns = {}
+    for name, role in zip(names, roles, strict=True):
+        if role is not None and role in used:
+            columns[role] = table.columns[name]
+            if (bad := np.flatnonzero(~np.isfinite(columns[role]))).size:
+                raise InputError(f"{name} is no number in row {bad[0] + 1:,}", facts.path)
+    if not options.columns and facts.header.text("format_version") is None:
+        taken = (
+            f"{name} as {role}" for name, role in zip(names, roles, strict=True) if role in used
+        )
+        facts.notes.append(
+            f"columns were taken by name: {', '.join(taken)}; --columns changes that"
+        )
+    return columns
+
+
+def _role(name: str) -> str | None:
+    words = re.split(r"[^A-Z]+", name.upper())
+    for role, pattern in _WORDS.items():
+        if any(re.fullmatch(pattern, word) for word in words):
+            return role
+    return role_of(name)
+
+
+def _take_scale(table: PdsTable, facts: Facts, has_masses: bool) -> None:
+    """Take the offset and slope. The papers swap the letters a and b, so the values must tell."""
+    first = {name.upper(): float(column[0]) for name, column in table.columns.items()}
+
+    def named(pattern: str) -> list[float]:
+        found = [name for name in first if re.search(rf"(^|[\W_])({pattern})($|[\W_])", name)]
+        return [first[name] for name in found if _role(name) != "-" and np.isfinite(first[name])]
+
+    offsets, slopes, letters = named("OFFSET|INTERCEPT|T0"), named("SLOPE"), named("A|B")
+    if len(offsets) == len(slopes) == 1 and slopes[0] > 0:
+        facts.set_calibration(Calibration(offsets[0], slopes[0]))
+        facts.scale_is_stated = True
+    if facts.scale_is_stated or has_masses:
+        return
+    if (nominal := facts.calibration) and len(letters) == 2:
+        for offset, slope in (letters, letters[::-1]):
+            if (
+                abs(slope / nominal.slope - 1) < 0.1
+                and abs(offset - nominal.offset) < nominal.slope / 2
+            ):
+                facts.set_calibration(Calibration(offset, slope))
+                facts.notes.append(
+                    f"of the scale table's A and B, {offset:g} is taken as the offset and {slope:g} "
+                    "as the slope, as they lie near the profile's; --calibration overrides that"
+                )
+                return
+    facts.notes.append(
+        f"the scale table ({', '.join(first):.200}) names no offset and slope, and was not used; "
+        "--calibration gives them"
+    )
+
+
+def _peak_list(columns: Mapping[str, np.ndarray], facts: Facts) -> PeakListFile:
+    """Take the rows in rising mass. How the archive numbers its 30 totals is not published."""
+    inorganic, organic = columns["inorganic"], columns["organic"]
+    if inorganic.size != len(ROW_MASSES) - 1:
+        raise InputError(f"an onboard list has 330 rows, not {inorganic.size:,}", facts.path)
+    order = np.argsort(columns.get("mz", columns.get("channel", ROW_MASSES[1:])), kind="stable")
+    below_range = facts.header.number("below_range") or 0
+    inorganic, organic = np.r_[below_range, inorganic[order]], np.r_[0, organic[order]]
+    return from_onboard_rows(ROW_MASSES, inorganic, organic, facts)
