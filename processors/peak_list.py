@@ -6,8 +6,9 @@ import numpy as np
 
 from processors.interface import Context, Data, Processor
 from processors.self_calibration import CalibrationFit, LiveCalibration, is_coarse, self_calibrate
+from processors.settings import Settings
 from processors.watch_list import WatchList
-from tofcore import Calibration, Instrument, PeakList, Spectrum
+from tofcore import Calibration, Instrument, PeakList, Spectrum, load_instrument
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
 
 _TOO_COARSE = (
@@ -25,6 +26,13 @@ class PeakListProcessor(Processor):
     """Publishes the mass scale, the peak list on that scale, and the watch list."""
 
     kind = "peak-list"
+
+    @classmethod
+    def prepare(cls, settings: Settings) -> None:
+        """Check the user's lines and watch list, and compile the watch list's fit, on a blank."""
+        instrument = load_instrument("cosima")
+        blank = Spectrum(np.zeros(instrument.bins, dtype=np.int64), instrument, shots=1)
+        WatchList(settings.watch_ions).measure(blank, self_calibrate(blank, settings))
 
     def start(self, context: Context) -> None:
         self._live = LiveCalibration()

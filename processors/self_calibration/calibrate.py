@@ -1,5 +1,6 @@
 """Self-calibration of a finished spectrum, and of one that grows."""
 
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +15,7 @@ from processors.settings import Settings
 from tofcore import Calibration, Spectrum
 from tofcore.spectrum import Polarity
 
-_LEAST_LOG_ODDS = float(np.log(100))
+_LEAST_LOG_ODDS = float(np.log(30))
 _LEAST_LINES = 3
 _SIGNIFICANT_CHI_SQUARE = 13.8  # of two parameters, one time in a thousand
 _PRECISE_FWHM = 0.02
@@ -80,6 +81,13 @@ def _calibrate(spectrum: Spectrum, settings: Settings) -> CalibrationFit:
     end_bin = max(3, int(given.time_bins(heaviest) + 2 * reach_bins(given, heaviest)))
     guess = spectrum.instrument.fwhm_bins or max(2.5, _GUESSED_FWHM_PER_SLOPE * given.slope)
     peaks = find_clear_peaks(spectrum, end_bin, guess)
+    fit = _on_peaks(peaks, given, polarities, own)
+    return replace(fit, fwhm_bins=peaks.typical_fwhm_bins) if peaks else fit
+
+
+def _on_peaks(
+    peaks: ClearPeaks, given: Calibration, polarities: list[Polarity], own: tuple[str, ...]
+) -> CalibrationFit:
     if len(peaks) < (2 if own else _LEAST_LINES):
         return _kept(given, "too few clear lines to refit it")
 
@@ -142,7 +150,9 @@ def _refitted(
         )
         for line, peak, ppm in zip(match.lines, match.peaks, residuals_ppm, strict=True)
     )
-    return CalibrationFit(match.calibration, warnings, used, match.covariance)
+    return CalibrationFit(
+        match.calibration, warnings, used, match.covariance, lines.polarity, match.scatter_bins
+    )
 
 
 def _kept(given: Calibration, why: str) -> CalibrationFit:

@@ -31,6 +31,7 @@ _USUAL, _OCCASIONAL = 1.0, 0.4
 class KnownLines:
     """Ions in order of mass. `presence` is the relative chance that each is in a spectrum."""
 
+    polarity: Polarity
     formulas: tuple[str, ...]
     mz: np.ndarray
     presence: np.ndarray
@@ -45,6 +46,7 @@ def known_lines(polarity: Polarity, own: tuple[str, ...] = (), built_in: bool = 
     by_mz = {round(ion_mz(formula, polarity), 6): formula for formula in presence}
     formulas = tuple(by_mz[mz] for mz in sorted(by_mz))
     return KnownLines(
+        polarity,
         formulas,
         np.array([ion_mz(formula, polarity) for formula in formulas]),
         np.array([presence[formula] for formula in formulas]),

@@ -30,6 +30,7 @@ class Match:
     covariance: np.ndarray
     lines: np.ndarray
     peaks: np.ndarray
+    scatter_bins: float
     log_odds: float
     """Against the peaks' having nothing to do with the known lines."""
 
@@ -50,8 +51,8 @@ def best_match(
     crowding = np.maximum(1 / given.mz_per_bin(given_times) / cluster_bins, 1)
 
     scales, matches = starts, []
-    for scatter in _SCATTERS_FWHM:
-        peak_variance = own_variance + (scatter * peaks.typical_fwhm_bins) ** 2
+    for scatter_bins in (peaks.typical_fwhm_bins * share for share in _SCATTERS_FWHM):
+        peak_variance = own_variance + scatter_bins**2
         for _ in range(2):
             nearest = np.searchsorted(midpoints, scales @ design.T)
             variance = peak_variance[nearest]
@@ -68,17 +69,15 @@ def best_match(
 
         # Any sample's peaks crowd round the integer masses. Where the given scale already has
         # them there, chance too puts them near the known lines that much more often.
-        moved = np.abs(scales @ design.T - given_times) / cluster_bins
-        in_place = (moved * belongs).sum(axis=1) <= 0.5 * belongs.sum(axis=1)
-        by_chance = density[nearest] * np.where(in_place[:, None], crowding, 1)
+        moved = (scales @ design.T - given_times) / cluster_bins
+        by_chance = density[nearest] * (1 + (crowding - 1) * np.exp(-0.5 * moved**4))
         log_odds = _log_likelihood_ratio(_normal(misses, variance) / by_chance, lines.presence)
         log_odds += _log_occam_factor(scales - (given.offset, given.slope), covariance, usual_error)
         best = int(log_odds.argmax())
         used = np.flatnonzero(belongs[best] > 0.5)
         calibration = Calibration(*scales[best].tolist())
-        matches.append(
-            Match(calibration, covariance[best], used, nearest[best, used], float(log_odds[best]))
-        )
+        found = (calibration, covariance[best], used, nearest[best, used])
+        matches.append(Match(*found, scatter_bins, float(log_odds[best])))
     return max(matches, key=lambda match: match.log_odds)
 
 

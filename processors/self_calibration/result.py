@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tofcore import Calibration
+from tofcore.spectrum import Polarity
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,12 @@ class CalibrationFit:
     lines: tuple[CalibrationLine, ...] = ()
     covariance: np.ndarray | None = None
     """Of offset and slope; None for a scale that was kept as given."""
+    polarity: Polarity | None = None
+    """That of the lines, which tells it where the spectrum does not."""
+    scatter_bins: float = 0.0
+    """How far the lines lie from the scale, beyond their counting errors."""
+    fwhm_bins: float | None = None
+    """The typical width of the clear peaks, if any were looked for and found."""
 
     @property
     def refitted(self) -> bool:

@@ -1,0 +1,95 @@
+"""Comparing models of one window by their evidence, and sampling the best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.posterior.diagnostics import fit_p_value
+from processors.posterior.line_search import add_evident_lines, add_line, fit_named
+from processors.posterior.mode import Mode, find_mode
+from processors.posterior.model import Priors
+from processors.posterior.request import FitRequest
+from processors.posterior.sampler import Chains, adapt, log_evidence, sample
+from processors.posterior.setting import with_exact_dead_time
+from processors.posterior.window import Window
+
+_COMPARED_LINES, _COMPARED_BESIDE_NAMED = 3, 2
+_LEAST_DEAD_SHARE = 0.01
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rival:
+    """One model in the comparison."""
+
+    named: tuple[str, ...]
+    mode: Mode
+    log_evidence: float
+    log_evidence_sigma: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class WindowFit:
+    """The chosen model's chains, its rivals, and the bins that were fitted."""
+
+    mass: float
+    bins: Window
+    chosen: Rival
+    rivals: list[Rival]
+    """All models, with the chosen one."""
+    chains: Chains
+    p_value: float
+
+    @property
+    def points(self) -> np.ndarray:
+        """The draws of all chains."""
+        return self.chains.points.reshape(-1, self.chains.points.shape[-1])
+
+
+def fit_window(
+    mass: float,
+    bins: Window,
+    priors: Priors,
+    named: dict[str, float],
+    dead_time: tuple[int, float] | None,
+    request: FitRequest,
+    random: np.random.Generator,
+) -> WindowFit:
+    """Fit the `named` lines, given by their times, with as many others as the evidence asks for."""
+    fwhm_bins, times = priors.shape.fwhm_bins, tuple(named.values())
+    most = max(
+        _COMPARED_BESIDE_NAMED if named else _COMPARED_LINES, (request.lines or 0) - len(named)
+    )
+    if dead_time and bins.live.min() < 1 - _LEAST_DEAD_SHARE:
+        read = bins
+        for _ in range(2):
+            rough = add_evident_lines(fit_named(bins.merged(fwhm_bins), priors, times), most)
+            bins = with_exact_dead_time(read, rough, *dead_time)
+
+    even = bins.merged(fwhm_bins)
+    modes = [fit_named(even, priors, times)]
+    for _ in range(most):
+        modes.append(add_line(modes[-1]))
+    cells = bins.merged(fwhm_bins, np.concatenate([one.model.times(one.point) for one in modes]))
+
+    def weigh(names: tuple[str, ...], mode: Mode) -> Rival:
+        mode = find_mode(mode.model.on(cells), mode.point)
+        if not mode.model.free.size:  # a known background alone
+            return Rival(names, mode, mode.log_density, 0.0)
+        return Rival(names, mode, *log_evidence(adapt(mode, random)[0], random))
+
+    rivals = [weigh(tuple(named), mode) for mode in modes]
+    allowed = [
+        one
+        for one in rivals
+        if one.mode.model.lines == (request.lines or one.mode.model.lines or -1)
+    ]
+    chosen = max(allowed, key=lambda rival: rival.log_evidence)
+    for left_out in named:
+        others = {formula: time for formula, time in named.items() if formula != left_out}
+        mode = fit_named(even, priors, tuple(others.values()))
+        for _ in range(chosen.mode.model.unnamed):
+            mode = add_line(mode)
+        rivals.append(weigh(tuple(others), mode))
+
+    chains = sample(*adapt(chosen.mode, random), request.steps, random)
+    return WindowFit(mass, bins, chosen, rivals, chains, fit_p_value(chosen.mode, random))

@@ -1,0 +1,124 @@
+"""Posteriors of the lines at chosen masses of a spectrum."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from processors.dead_time.limits import why_impossible
+from processors.peaks import find_peaks
+from processors.posterior.comparison import WindowFit, fit_window
+from processors.posterior.request import FitRequest
+from processors.posterior.setting import priors_at
+from processors.posterior.summary import summarise
+from processors.posterior.window import Window, known_dead_time
+from processors.self_calibration import is_coarse, self_calibrate
+from processors.settings import Settings
+from tofcore import Calibration, InputError, Spectrum, ion_mz
+from tofcore.line_shape import LineShape
+
+MOST_BINS = 200_000
+_LEAST_FWHM = 3
+_MEASURING_LINES, _MEASURING_COUNTS = 3, 300
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Posteriors:
+    """The results as plain data, and the draws behind them."""
+
+    summary: dict[str, Any]
+    windows: list[WindowFit]
+    calibration: Calibration
+    ratio: np.ndarray | None
+
+
+def fit_posteriors(
+    spectrum: Spectrum, request: FitRequest, settings: Settings | None = None
+) -> Posteriors:
+    """Sample the posterior of the lines in each window that the request names."""
+    settings, masses = settings or Settings(), request.windows()
+    scale = self_calibrate(spectrum, settings)
+    if (calibration := scale.calibration) is None:
+        raise InputError(scale.warnings[0])
+    if spectrum.values == "scaled":
+        raise InputError("the values are not counts, so they have no posterior")
+    if is_coarse(calibration):
+        raise InputError("the bins are too coarse to fit lines")
+    if (dead_time := known_dead_time(spectrum)) and (
+        why := why_impossible(spectrum.counts.max(), *dead_time)
+    ):
+        raise InputError(why)
+
+    spans = {mass: _bins_of(spectrum, calibration, mass, request.window) for mass in masses}
+    found = find_peaks(spectrum, settings)
+    polarity = spectrum.polarity or scale.polarity or "positive"
+    random, windows = np.random.default_rng(request.seed), []
+    for mass, formulas in masses.items():
+        first, stop = spans[mass]
+        shape = _shape_for(spectrum, found.line_shape, found.peaks or [], range(first, stop))
+        priors = priors_at(mass, len(formulas), scale, shape)
+        priors = replace(
+            priors, log_ions=request.prior == "log", background_per_bin=request.background
+        )
+        if stop - first < _LEAST_FWHM * max(priors.shape.fwhm_bins, 1):
+            raise InputError(
+                f"the window at {mass:g} holds under {_LEAST_FWHM} line widths; widen --window"
+            )
+        named = {formula: calibration.time_bins(ion_mz(formula, polarity)) for formula in formulas}
+        bins = Window.cut(spectrum, first, stop)
+        windows.append(fit_window(mass, bins, priors, named, dead_time, request, random))
+
+    ratio = _ratio(windows, request.ratio_ions) if request.ratio else None
+    summary = summarise(spectrum, scale, windows, request, ratio, found.peaks or [])
+    return Posteriors(summary, windows, calibration, ratio)
+
+
+def _bins_of(
+    spectrum: Spectrum, scale: Calibration, mass: float, half_width: float
+) -> tuple[int, int]:
+    last = spectrum.counts.size - 1
+    if not 0 <= scale.time_bins(mass) <= last:
+        covered = f"{max(scale.mz(0.0), 0):.4g} to {scale.mz(float(last)):.5g}"
+        raise InputError(f"m/z {mass:g} is outside the spectrum, which covers {covered}")
+    edges = scale.time_bins(np.maximum([mass - half_width, mass + half_width], 0))
+    first, stop = np.clip(np.ceil(edges), 0, last + 1).astype(int).tolist()
+    if stop - first > MOST_BINS:
+        raise InputError(f"the window at {mass:g} holds over {MOST_BINS:,} bins; narrow --window")
+    return first, stop
+
+
+def _shape_for(
+    spectrum: Spectrum, measured: LineShape | None, peaks: list[dict[str, Any]], bins: range
+) -> LineShape:
+    """Return the shape of the spectrum's lines, with the tail of the window's strongest peak.
+
+    A blend must not be its own yardstick, so with few other lines the profile's shape holds.
+    """
+    inside = [peak for peak in peaks if int(peak["time_bins"]) in bins]
+    others = sum(peak["counts"] > _MEASURING_COUNTS for peak in peaks if peak not in inside)
+    stated = LineShape.of_profile(spectrum.instrument)
+    shape = stated if stated and others < _MEASURING_LINES else measured or stated
+    if shape is None:
+        raise InputError("no line is strong enough to give the line width; state fwhm_bins")
+    strongest = max(inside, key=lambda peak: peak["counts"], default={})
+    return replace(
+        shape,
+        **{
+            key: strongest[key]
+            for key in ("tail_fraction", "tail_fwhm")
+            if strongest.get("tail_fraction")
+        },
+    )
+
+
+def _ratio(windows: list[WindowFit], formulas: tuple[str, ...]) -> np.ndarray:
+    """Return draws of a ratio: joint within a window, and independent between two."""
+    draws = {
+        formula: window.points[:, window.chosen.mode.model.ions][:, line]
+        for window in windows
+        for line, formula in enumerate(window.chosen.named)
+    }
+    above, below = (draws[formula] for formula in formulas)
+    size = max(above.size, below.size)
+    ratio: np.ndarray = np.resize(above, size) / np.maximum(np.resize(below, size), 1e-12)
+    return ratio

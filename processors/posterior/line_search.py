@@ -1,0 +1,85 @@
+"""Finding where a window's lines are, one more at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from processors.posterior.kernels import FIRST_LINE, LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAIL
+from processors.posterior.mode import Mode, find_mode
+from processors.posterior.model import Model, Priors
+from processors.posterior.window import Window
+from tofcore.line_shape import FWHM_PER_SIGMA
+
+_SPLIT_LINES = 2
+_EVIDENT_SIGMAS, _EVIDENT_GAIN = 2.5, 9.0
+
+
+def fit_named(window: Window, priors: Priors, named_times: tuple[float, ...]) -> Mode:
+    """Return the mode of the background and the named lines, if any."""
+    model, fwhm_bins = Model(window, priors, named_times), priors.shape.fwhm_bins
+    ions = window.counts / window.live
+    starts = []
+    for shift in np.arange(0, priors.most_shift_bins, fwhm_bins / 2) if named_times else [0.0]:
+        for signed in {shift, -shift}:
+            start = np.zeros_like(model.low)
+            start[ROOT_BACKGROUND] = np.sqrt(np.median(ions / np.diff(window.edges)) + 0.01)
+            start[[TAIL, SHIFT]] = priors.shape.tail_fraction, signed
+            near = np.abs(window.centres - model.times(start)[:, None]) < fwhm_bins / 2
+            start[model.ions] = 1 + near @ ions
+            starts.append(start)
+    return _best(model, starts)
+
+
+def add_line(fitted: Mode) -> Mode:
+    """Return the mode with one more unnamed line: where counts are left over, or in a blend."""
+    old = fitted.model
+    model = Model(old.window, old.priors, old.named_times, old.unnamed + 1)
+    return _best(model, list(_starts_with_one_more(fitted)))
+
+
+def add_evident_lines(fitted: Mode, most_unnamed: int) -> Mode:
+    """Add unnamed lines for as long as each is plainly needed: quick, with no sampling."""
+    while fitted.model.unnamed < most_unnamed and _largest_excess(fitted)[2] > _EVIDENT_SIGMAS:
+        more = add_line(fitted)
+        if more.log_density < fitted.log_density + _EVIDENT_GAIN:
+            break
+        fitted = more
+    return fitted
+
+
+def _largest_excess(fitted: Mode) -> tuple[float, float, float]:
+    """Return the time, ions and sigmas of the line that best fits what the mode leaves over."""
+    window = fitted.model.window
+    sigma_cells = fitted.model.priors.shape.fwhm_bins / FWHM_PER_SIGMA / np.diff(window.edges)[0]
+    reach = min(int(3 * sigma_cells) + 1, (window.counts.size - 1) // 2)
+    top = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma_cells) ** 2)
+    expected = fitted.ions * window.live
+    excess = np.convolve(window.counts - expected, top, "same")
+    sigmas = excess / np.sqrt(np.convolve(expected, top**2, "same") + 1)
+    cell = int(sigmas.argmax())
+    ions = excess[cell] * top.sum() / (top @ top) / window.live[cell]
+    return window.centres[cell], max(ions, 1.0), sigmas[cell]
+
+
+def _starts_with_one_more(fitted: Mode) -> Iterator[np.ndarray]:
+    model, priors = fitted.model, fitted.model.priors
+
+    def with_line(point: np.ndarray, ions: float, time_bins: float) -> np.ndarray:
+        grown = np.append(np.insert(point, model.ions.stop, ions), time_bins)
+        grown[[LOG_WIDTH, TAIL]] = 0, priors.shape.tail_fraction
+        return grown
+
+    time_bins, ions, _ = _largest_excess(fitted)
+    yield with_line(fitted.point, ions, time_bins)
+    times = model.times(fitted.point)
+    for line in np.argsort(-fitted.point[model.ions])[:_SPLIT_LINES]:
+        for side in (-1, 1):
+            point = fitted.point.copy()
+            point[FIRST_LINE + line] *= 0.75
+            point[SHIFT] = 0
+            beside = times[line] + side * 0.6 * priors.shape.fwhm_bins
+            yield with_line(point, point[FIRST_LINE + line] / 3, beside)
+
+
+def _best(model: Model, starts: list[np.ndarray]) -> Mode:
+    return max((find_mode(model, start) for start in starts), key=lambda mode: mode.log_density)

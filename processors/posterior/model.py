@@ -1,0 +1,136 @@
+"""A model of one window: named lines of fixed spacing, unnamed ones, and a flat background."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from processors.posterior.kernels import (
+    FIRST_LINE,
+    LOG_WIDTH,
+    ROOT_BACKGROUND,
+    SHIFT,
+    TABLE_WIDTHS,
+    TAIL,
+    Density,
+    evaluate,
+)
+from processors.posterior.window import Window
+from tofcore.line_shape import LineShape
+
+_TABLE_ROWS = 4097
+_LOG_WIDTH_RANGE = math.log(1 / 3), math.log(5)
+_MOST_TAIL = 0.9
+_CEILING_FACTOR, _CEILING_IONS = 2.0, 50.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Priors:
+    """What is known before the window's counts are seen."""
+
+    shape: LineShape
+    """The lines' width here and their shape; the share in a tail, if it has one, is fitted."""
+    width_scale: float = 0.03
+    """The share by which the width is likely to differ from the shape's."""
+    shift_scale_bins: float = 0.1
+    shift_dof: float = 1.0
+    most_shift_bins: float = 1.0
+    """Named lines may lie off their times, all alike, by a Student's t that is cut off here."""
+    log_ions: bool = False
+    """Flat in ln(ions + 1) if true, else flat in ions."""
+    background_per_bin: float | None = None
+    """In ions. If unknown, flat in its root, which is Jeffreys's prior."""
+
+
+class Model:
+    """A posterior density over points, which `kernels` lays out."""
+
+    def __init__(
+        self, window: Window, priors: Priors, named_times: tuple[float, ...] = (), unnamed: int = 0
+    ) -> None:
+        self.window, self.priors = window, priors
+        self.named_times, self.unnamed = named_times, unnamed
+        self.lines = len(named_times) + unnamed
+        self.ions = slice(FIRST_LINE, FIRST_LINE + self.lines)
+        self.low, self.high = self._bounds()
+        self.free = np.flatnonzero(self.high > self.low)
+        self.density = Density(
+            window.edges,
+            window.counts,
+            window.live,
+            _shape_table(replace(priors.shape, fwhm_bins=1.0, fwhm_growth=0.0, origin_bins=0.0)),
+            np.array(named_times, dtype=float),
+            self.lines,
+            float(priors.shape.fwhm_bins),
+            float(priors.width_scale),
+            float(priors.shift_scale_bins),
+            float(priors.shift_dof),
+            priors.log_ions,
+            self.low,
+            self.high,
+        )
+
+    def on(self, window: Window) -> "Model":
+        """Return the same model on other cells."""
+        return Model(window, self.priors, self.named_times, self.unnamed)
+
+    def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log density of each point, and its ions in each cell."""
+        return evaluate(np.ascontiguousarray(np.atleast_2d(points)), self.density)
+
+    def line_ions(self, point: np.ndarray, line: int) -> np.ndarray:
+        """Return one line's ions in each cell."""
+        without = point.copy()
+        without[FIRST_LINE + line] = 0
+        ions: np.ndarray = np.subtract(*self.evaluate(np.array([point, without]))[1])
+        return ions
+
+    def times(self, points: np.ndarray) -> np.ndarray:
+        """Return each line's time, along the last axis."""
+        named = self.density.named_times + points[..., SHIFT, None]
+        return np.concatenate([named, points[..., self.ions.stop :]], axis=-1)
+
+    def log_prior_mass(self) -> float:
+        """Return the integral of the prior as `kernels` has it, which evidence is divided by."""
+        from scipy.special import betaln, stdtr
+
+        priors, spans = self.priors, self.high - self.low
+        spans[LOG_WIDTH] = priors.width_scale * np.ptp(
+            np.arctan(np.divide(_LOG_WIDTH_RANGE, priors.width_scale))
+        )
+        dof, scale = priors.shift_dof, priors.shift_scale_bins
+        kept = 2 * stdtr(dof, priors.most_shift_bins / scale) - 1
+        spans[SHIFT] = kept * scale * math.sqrt(dof) * math.exp(betaln(0.5, dof / 2))
+        if priors.log_ions:
+            spans[self.ions] = np.log1p(spans[self.ions])
+        return float(np.log(spans[self.free]).sum()) - math.lgamma(self.unnamed + 1)
+
+    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the priors' ranges. What the model does not use is pinned."""
+        window, priors = self.window, self.priors
+        bounds = np.zeros((self.ions.stop + self.unnamed, 2))
+        ceiling = _CEILING_FACTOR * (window.counts / window.live).sum() + _CEILING_IONS
+        if priors.background_per_bin is None:
+            bounds[ROOT_BACKGROUND] = 0, math.sqrt(ceiling / np.ptp(window.edges))
+        else:
+            bounds[ROOT_BACKGROUND] = math.sqrt(priors.background_per_bin)
+        if self.lines:
+            bounds[LOG_WIDTH] = _LOG_WIDTH_RANGE
+            bounds[TAIL] = 0, _MOST_TAIL if priors.shape.tail_fraction else 0
+        if self.named_times:
+            bounds[SHIFT] = -priors.most_shift_bins, priors.most_shift_bins
+        bounds[self.ions] = 0, ceiling
+        bounds[self.ions.stop :] = window.edges[[0, -1]]
+        return bounds[:, 0].copy(), bounds[:, 1].copy()
+
+
+@lru_cache(maxsize=16)
+def _shape_table(shape: LineShape) -> np.ndarray:
+    places = np.linspace(-1, 1, _TABLE_ROWS) * (1 - 1e-9)
+    widths = TABLE_WIDTHS * places / (1 - np.abs(places))
+    plain, tailed = (
+        np.append(0, np.cumsum(replace(shape, tail_fraction=share).shares(widths, 0.0)))
+        for share in (0.0, 1.0)
+    )
+    return np.column_stack([plain, tailed - plain])

@@ -1,0 +1,94 @@
+"""`quicklook fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.inputs import with_read_options
+
+if TYPE_CHECKING:
+    from tofcore.formats import ReadOptions
+
+
+@with_read_options
+def command(
+    file: Annotated[Path, Argument(help="A spectrum or an event file.")],
+    mass: Annotated[
+        float | None, Option(metavar="M", help="Fit the lines around this m/z.")
+    ] = None,
+    species: Annotated[
+        list[str] | None,
+        Option(metavar="FORMULAS", help="Fit these ions at their known spacing, as in 13C,CH."),
+    ] = None,
+    ratio: Annotated[
+        str | None, Option(metavar="A/B", help="Give the posterior of a ratio, as in 25Mg/24Mg.")
+    ] = None,
+    lines: Annotated[
+        int | None, Option(help="Fit this many lines; by default the evidence decides.")
+    ] = None,
+    window: Annotated[float, Option(help="Fit this many u to either side of the mass.")] = 0.5,
+    prior: Annotated[
+        str, Option(metavar="flat|log", help="Flat in a line's ions, or in log(ions + 1).")
+    ] = "flat",
+    background: Annotated[
+        float | None, Option(help="The background in ions a bin, if it is known.")
+    ] = None,
+    steps: Annotated[int, Option(help="Steps of each of the four chains, at least.")] = 10_000,
+    seed: o.Seed = None,
+    recalibrate: Annotated[bool, Option(help="Refit the mass scale on known lines.")] = True,
+    calibration_lines: Annotated[
+        list[str] | None, Option(metavar="FORMULAS", help="Calibrate on these, as in H,CH3,Na.")
+    ] = None,
+    line_shape: Annotated[
+        str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
+    ] = "auto",
+    plot: Annotated[
+        Path | None, Option("--plot", "--out", help="Draw the fit: a .png, .svg or .pdf file.")
+    ] = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Give posteriors of the lines at a mass, or of an isotope ratio, through the dead time."""
+    import json
+    from dataclasses import asdict
+
+    from processors import Settings
+    from processors.posterior import FitRequest, fit_posteriors
+    from quicklook.figures import save_figure
+    from quicklook.fit_plot import fit_figure
+    from quicklook.fit_text import fit_text
+    from quicklook.terminal import show
+    from tofcore.formats import read_spectrum
+    from tofcore.output import check_writable, provenance
+
+    request = FitRequest(
+        mass=mass,
+        species=o.split_commas(species),
+        ratio=ratio,
+        lines=lines,
+        window=window,
+        prior=prior,
+        background=background,
+        steps=steps,
+        seed=seed or 0,
+    )
+    choices = {
+        "recalibrate": recalibrate,
+        "calibration_lines": o.split_commas(calibration_lines),
+        "line_shape": line_shape,
+    }
+    if plot:
+        check_writable(plot, force)
+    posteriors = fit_posteriors(read_spectrum(file, read_options), request, Settings(**choices))
+    record = provenance(str(file), asdict(request) | choices)
+    report = record | posteriors.summary
+    if as_json:
+        o.print_json(report)
+    else:
+        show(*fit_text(report))
+    if plot:
+        save_figure(fit_figure(posteriors, file.name), plot, force, json.dumps(record))

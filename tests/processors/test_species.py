@@ -1,0 +1,98 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from molmass import Formula
+
+from processors.species import name_peaks
+from processors.species.isotopes import isotopic_forms
+from processors.species.table import ion_table
+from tofcore import InputError, ion_mz
+
+
+def named(lines, polarity="positive", sigma=0.001, stated=True, **options):
+    """Name peaks given as `{formula or m/z: ions}`."""
+    mz = np.array([ion_mz(one, polarity) if isinstance(one, str) else one for one in lines])
+    ions = np.array(list(lines.values()), dtype=float)
+    errors = np.full(mz.size, sigma)
+    return name_peaks(mz, errors, ions, ions**0.5, polarity if stated else None, **options)
+
+
+def first(lines, *arguments, **options):
+    return [found[0]["formula"] for found in named(lines, *arguments, **options)]
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize(
+    ("polarity", "formulas"),
+    [
+        ("positive", "H 7Li C CH3 Na Al C2H3 K Ca Ca++ CaH CaO CaOH CH4N C2H3O 28SiC3H9 In Cs Au"),
+        ("negative", "H O OH F C2 C2H CN S CNO 28SiO2 PO3 SO3 I Au"),
+    ],
+)
+def test_usual_ions_are_named_first_and_spelled_as_usual(polarity, formulas, stated):
+    lines = dict.fromkeys(formulas.split(), 100)
+    assert first(lines, polarity, 0.0005, stated) == list(lines)
+
+
+@pytest.mark.parametrize("polarity", ["positive", "negative"])
+def test_every_spelling_reads_back_as_its_mass(polarity):
+    table = ion_table(polarity)
+    assert len(set(table.formulas)) == table.mz.size
+    some = slice(None, None, 13)
+    masses = [ion_mz(formula, polarity) for formula in table.formulas[some]]
+    assert masses == pytest.approx(table.mz[some], abs=1e-9)
+
+
+def test_abundances_agree_with_molmass():
+    expected = Formula("Cu3").spectrum()
+    for form in isotopic_forms((("Cu", 3),)):
+        assert form.abundance == pytest.approx(expected[round(form.mass)].fraction)
+
+
+def test_the_mass_difference_is_peak_less_ion():
+    ((best, *_),) = named({ion_mz("Na") + 0.0007: 500})
+    assert (best["formula"], best["delta_mz"]) == ("Na", pytest.approx(0.0007))
+
+
+def test_the_isotope_pattern_decides_between_isobars():
+    between = (ion_mz("58Ni") + ion_mz("58Fe")) / 2
+    assert first({between: 680, "60Ni": 262}, sigma=0.002)[0] == "58Ni"
+    iron = {between: 680, "54Fe": 14_100, "56Fe": 221_000, "57Fe": 5100}
+    assert first(iron, sigma=0.002)[0] == "58Fe"
+
+
+def test_a_missing_isotope_counts_against_a_candidate():
+    alone, paired = named({"63Cu": 6900, "Na": 50}), named({"63Cu": 6900, "65Cu": 3100, "Na": 50})
+    assert alone[0][0]["score"] < 0.7 < 0.99 < paired[0][0]["score"]
+
+
+def test_an_oxide_is_likelier_beside_its_atom():
+    assert named({"VO": 100, "V": 1000})[0][0]["score"] > 2 * named({"VO": 100})[0][0]["score"]
+
+
+def test_own_ions_are_offered_once_in_the_users_spelling_with_their_isotopes():
+    lines = {"C27H45": 1000, "[13C]C26H45": 290, "C7H7": 500, "NaCl2Cs2": 100}
+    found = named(lines, extra=("C27H45", "C6H5CH2", "NaCl2Cs2"))
+    assert [one[0]["formula"] for one in found] == ["C27H45", "13CC26H45", "C6H5CH2", "NaCl2Cs2"]
+    assert "C7H7" not in [one["formula"] for one in found[2]]
+
+
+def test_a_mass_that_no_ion_has_gets_no_name():
+    assert named({5.4: 1000}) == [[]]
+
+
+def test_a_bad_own_ion_is_refused_before_any_peak_is_seen():
+    with pytest.raises(InputError, match="Qq"):
+        name_peaks(*np.empty((4, 0)), None, ["Qq"])
+
+
+@given(st.lists(st.tuples(*[st.floats(-10, 1e3) | st.just(np.nan)] * 4), max_size=20))
+def test_any_peaks_get_ranked_candidates_that_json_can_hold(rows):
+    found = name_peaks(*np.reshape(rows, (-1, 4)).T, "positive")
+    assert len(json.loads(json.dumps(found, allow_nan=False))) == len(rows)
+    for candidates in found:
+        scores = [one["score"] for one in candidates]
+        assert scores == sorted(scores, reverse=True) and sum(scores) <= 1 + 1e-9

@@ -1,0 +1,112 @@
+"""Self-calibration and species against the truth. `python -m validation.calibration [CU_GRID.csv]`."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from processors.peaks import find_peaks
+from processors.self_calibration import self_calibrate
+from quicklook.terminal import progress
+from sim import MINERALS, simulate_lines, simulate_material
+from tofcore import ion_mz
+from tofcore.formats import read_spectrum
+from tofcore.spectrum import Polarity
+from validation.verdict import Check, conclude
+
+_POLARITIES: tuple[Polarity, ...] = ("positive", "negative")
+_MASSES = np.array([12.0, 28.0, 56.0, 115.0, 197.0])
+_RANDOM_SPECTRA = 500
+_LEAST_COUNTS_TO_NAME = 100
+
+
+def recovery_checks() -> Iterator[Check]:
+    """Give every mineral a first guess that is off by up to 30 bins and 0.3 %."""
+    random = np.random.default_rng(0)
+    for profile in ("cosima", "cosima-broad"):
+        for shots in (2000, 360_000):
+            errors_ppm, refitted = [], []
+            cases = [(name, polarity) for name in MINERALS for polarity in _POLARITIES]
+            for seed, (name, polarity) in enumerate(progress(cases, f"{profile}, {shots:,} shots")):
+                exposure = simulate_material(
+                    name, shots=shots, seed=seed, instrument=profile, polarity=polarity
+                )
+                guess = exposure.instrument.replace(
+                    calibration_offset=4000 + random.uniform(-30, 30),
+                    calibration_slope=1600 * random.uniform(0.997, 1.003),
+                )
+                fit = self_calibrate(replace(exposure.spectrum(), instrument=guess))
+                refitted.append(fit.refitted)
+                if fit.calibration and fit.refitted:
+                    mz = fit.calibration.mz(exposure.calibration.time_bins(_MASSES))
+                    errors_ppm.append(1e6 * np.abs(mz / _MASSES - 1).max())
+            measured = f"{sum(refitted)} of {len(cases)} refitted; median {np.median(errors_ppm):.0f} ppm, worst {max(errors_ppm):.0f} ppm"
+            whole = shots == 360_000
+            yield Check(
+                f"Minerals, {profile}, {shots:,} shots",
+                measured,
+                "all refitted" * whole,
+                all(refitted) if whole else None,
+            )
+
+
+def chance_checks() -> Iterator[Check]:
+    """Lines near integer masses, as any sample's are, but of no known ions."""
+    random, moved = np.random.default_rng(0), 0
+    for seed in progress(range(_RANDOM_SPECTRA), "random masses"):
+        count = int(random.choice([3, 10, 30, 100, 400]))
+        mz = random.integers(1, 300, count) * random.uniform(0.999, 1.0013, count)
+        lines = dict(
+            zip(mz.tolist(), (10 ** random.uniform(-2.7, -1, count)).tolist(), strict=True)
+        )
+        moved += self_calibrate(simulate_lines(lines, shots=20_000, seed=seed).spectrum()).refitted
+    yield Check(
+        "Spectra of 3 to 400 random lines that are refitted",
+        f"{moved} of {_RANDOM_SPECTRA}",
+        "≤ 1 %",
+        moved <= _RANDOM_SPECTRA / 100,
+    )
+
+
+def naming_checks() -> Iterator[Check]:
+    """A peak's truth is the strongest line within half a width of it."""
+    for polarity in _POLARITIES:
+        ranks = []
+        for seed, name in enumerate(progress(MINERALS, f"naming, {polarity}")):
+            exposure = simulate_material(name, shots=360_000, seed=seed, polarity=polarity)
+            lines = exposure.lines
+            times = exposure.calibration.time_bins(lines.mz)
+            for peak in find_peaks(exposure.spectrum()).peaks or ():
+                near = lines.ions_per_shot * (
+                    np.abs(times - peak["time_bins"]) < peak["fwhm_bins"] / 2
+                )
+                if peak["counts"] >= _LEAST_COUNTS_TO_NAME and near.any():
+                    masses = [ion_mz(one["formula"], polarity) for one in peak["species"]]
+                    right = np.flatnonzero(np.isclose(masses, lines.mz[near.argmax()], 0, 1e-6))
+                    ranks.append(right[0] if right.size else np.inf)
+        first, listed = np.mean(np.equal(ranks, 0)), np.mean(np.isfinite(ranks))
+        yield Check(
+            f"Minerals' peaks of {_LEAST_COUNTS_TO_NAME} counts or more, {polarity}",
+            f"of {len(ranks):,}, {first:.1%} named first and {listed:.1%} listed",
+        )
+
+
+def copper_grid_checks(path: Path) -> Iterator[Check]:
+    """The real run whose own scale reads 400 ppm high."""
+    peaks = find_peaks(read_spectrum(path)).peaks or []
+    for formula in ("Na", "Al", "K", "63Cu", "65Cu", "Cs", "C2H3", "C3H5"):
+        peak = min(peaks, key=lambda peak: abs(peak["mz"] - ion_mz(formula)))
+        ppm, first = 1e6 * (peak["mz"] / ion_mz(formula) - 1), peak["species"][0]["formula"]
+        yield Check(
+            f"Copper grid, {formula}",
+            f"{ppm:+.0f} ppm, named {first}",
+            "under 30 ppm, named first",
+            abs(ppm) < 30 and first == formula,
+        )
+
+
+if __name__ == "__main__":
+    real = [check for name in sys.argv[1:] for check in copper_grid_checks(Path(name))]
+    conclude([*recovery_checks(), *chance_checks(), *naming_checks(), *real])
