@@ -11,7 +11,7 @@ _CLASSES = (*COLOURS[:6], "#F0E442", "#332288", "#882255", "#999933", "#117733",
 
 def class_colours(labels: Iterable[str]) -> dict[str, str]:
     """Return colours in order of first appearance, so that none changes as a raster fills in."""
-    colours = {"": MASKED, "unknown": COLOURS[-1]}
+    colours = {"": MASKED, "unknown": COLOURS[-1], "background": "#d8cfb4"}
     for label in labels:
-        colours.setdefault(label, _CLASSES[(len(colours) - 2) % len(_CLASSES)])
+        colours.setdefault(label, _CLASSES[(len(colours) - 3) % len(_CLASSES)])
     return colours

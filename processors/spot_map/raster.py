@@ -57,7 +57,8 @@ class Raster:
 
     def counts(self, ion: str) -> np.ndarray:
         """Return every spot's recorded counts of an ion."""
-        windows = windows_of_ion(ion, self.first.polarity, self.first.split_slope)
+        highest = min(part.highest_mass for part in self.parts)
+        windows = windows_of_ion(ion, self.first.polarity, self.first.split_slope, highest)
         return np.concatenate([part.counts_in(*windows) for part in self.parts])
 
     def shots(self) -> np.ndarray | None:

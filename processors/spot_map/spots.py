@@ -1,35 +1,43 @@
 """Counts by spot and mass window: one exposure of a raster, or all the pixels of an image."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from processors.interface import Data
-from processors.spot_map.windows import WINDOWS, window_of
-from tofcore import Calibration, InputError, Spectrum
-from tofcore.spectrum import Polarity
+from processors.spot_map.windows import HIGHEST_MASS, WINDOWS, window_of
+from tofcore import Calibration, InputError, PeakList, Position, Spectrum
+from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
+from tofcore.spectrum import Origin, Polarity
 
 if TYPE_CHECKING:
     from tofcore.events import Events
 
 MAP_VERSION = 1
 _SPOTS_A_SIDE = 64
-_FACTS = ("raster", "unit", "polarity", "split_slope", "shots")
+_MOST_PIXELS = 512 * 512
+_FACTS = ("raster", "unit", "polarity", "origin", "split_slope", "shots")
 _ARRAYS = {"x": np.float64, "y": np.float64, "window": np.uint16, "counts": np.float64}
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Spots:
-    """A sparse table: spot `spot[i]`, at `x` and `y`, has `counts[i]` in `window[i]`."""
+    """A sparse table: spot `spot[i]`, at `x` and `y`, has `counts[i]` in `window[i]`.
+
+    `spot` never falls.
+    """
 
     raster: str
     unit: str
     """Of `x` and `y`: `µm` or `pixel`."""
     polarity: Polarity | None
+    origin: Origin
     split_slope: float
     shots: int | None
     """On each spot."""
+    highest_mass: int = HIGHEST_MASS
     cell: tuple[int, int] | None = None
     """The row and column of a single spot, where the source states them."""
     x: np.ndarray
@@ -42,6 +50,16 @@ class Spots:
         """Return each spot's counts in a range of windows."""
         inside = (self.window >= first_window) & (self.window <= last_window)
         return np.bincount(self.spot[inside], self.counts[inside], minlength=len(self.x))
+
+    def peak_lists(self) -> Iterator[PeakList]:
+        """Yield each spot's onboard peak list; what lies above the windows goes below its range."""
+        halves = 2 * INTEGER_MASSES + 2
+        high_rows = (2 * HIGH_MASS_EDGES[HIGH_MASS_EDGES < HIGHEST_MASS] + 1).astype(int)
+        starts = np.searchsorted(self.spot, np.arange(len(self.x) + 1))
+        for own in map(slice, starts[:-1], starts[1:]):
+            sums = np.bincount(self.window[own], self.counts[own], WINDOWS).astype(np.int64)
+            high_mass = np.append(np.add.reduceat(sums, high_rows), [0, 0])
+            yield PeakList(sums[2:halves:2], sums[3:halves:2], high_mass, sums[0].item())
 
     def as_dict(self) -> dict[str, Any]:
         """Return a single spot as the `spot` of a `map` product."""
@@ -70,20 +88,29 @@ def exposure_spot(spectrum: Spectrum, calibration: Calibration) -> Spots:
     split_slope = spectrum.instrument.split_slope
     bins = np.flatnonzero(spectrum.counts)
     sums = np.bincount(window_of(calibration.mz(bins), split_slope), spectrum.counts[bins])
-    window = np.flatnonzero(sums)
-    row, column = position.row, position.column
+    facts = {"polarity": spectrum.polarity, "origin": spectrum.origin, "shots": spectrum.shots}
+    return _one_spot(sums.astype(spectrum.counts.dtype), position, split_slope=split_slope, **facts)
+
+
+def peak_list_spot(rows: PeakList, position: Position, **facts: Any) -> Spots:
+    """Return the one spot of an onboard peak list, given its `polarity`, `origin` and `shots`."""
+    rest = [rows.below_range + rows.high_mass.sum(), 0]
+    sums = np.append(rest, np.column_stack([rows.inorganic, rows.organic]))
+    return _one_spot(sums, position, split_slope=0.0, highest_mass=INTEGER_MASSES, **facts)
+
+
+def _one_spot(sums: np.ndarray, position: Position, **facts: Any) -> Spots:
+    window, row, column = np.flatnonzero(sums), position.row, position.column
     return Spots(
         raster=position.raster or "",
         unit="µm",
-        polarity=spectrum.polarity,
-        split_slope=split_slope,
-        shots=spectrum.shots,
         cell=None if row is None or column is None else (row, column),
         x=np.array([position.x_um]),
         y=np.array([position.y_um]),
         spot=np.zeros(len(window), np.uint32),
         window=window.astype(np.uint16),
-        counts=sums[window].astype(spectrum.counts.dtype),
+        counts=sums[window],
+        **facts,
     )
 
 
@@ -98,6 +125,8 @@ def pixel_spots(events: "Events", calibration: Calibration, binning: int | None 
     spectrum, (height, width) = events.spectrum, events.raster_shape
     binning = binning or -(-max(height, width) // _SPOTS_A_SIDE)
     rows, columns = -(-height // binning), -(-width // binning)
+    if rows * columns > _MOST_PIXELS:
+        raise InputError(f"a map holds at most {_MOST_PIXELS:,} spots; raise --binning")
     row, column = np.divmod(events.pixel.astype(np.int64), width)
     spot = row // binning * columns + column // binning
     window = window_of(calibration.mz(events.bins), spectrum.instrument.split_slope)
@@ -108,6 +137,7 @@ def pixel_spots(events: "Events", calibration: Calibration, binning: int | None 
         raster=spectrum.label,
         unit="µm" if pixel_um else "pixel",
         polarity=spectrum.polarity,
+        origin=spectrum.origin,
         split_slope=spectrum.instrument.split_slope,
         shots=None,
         x=x * (pixel_um or 1),

@@ -26,7 +26,9 @@ def window_of(mz: np.ndarray, split_slope: float) -> np.ndarray:
     return np.where((mass >= 1) & (mass <= HIGHEST_MASS), window, 0).astype(np.uint16)
 
 
-def windows_of_ion(ion: str, polarity: Polarity | None, split_slope: float) -> tuple[int, int]:
+def windows_of_ion(
+    ion: str, polarity: Polarity | None, split_slope: float, highest_mass: int = HIGHEST_MASS
+) -> tuple[int, int]:
     """Return the first and last window of a formula, an m/z, an integer mass or `total`.
 
     >>> [windows_of_ion(ion, "positive", 0.0) for ion in ("Al", "C2H3", "27.02", "27", "C")]
@@ -38,8 +40,8 @@ def windows_of_ion(ion: str, polarity: Polarity | None, split_slope: float) -> t
         mz = float(ion)
     except ValueError:
         mz = ion_mz(ion, polarity or "positive")
-    if not 0.5 <= mz < HIGHEST_MASS + 0.5:
-        raise InputError(f"maps cover m/z 1 to {HIGHEST_MASS}, and {ion!r} is at {mz:.6g}")
+    if not 0.5 <= mz < highest_mass + 0.5:
+        raise InputError(f"these maps cover m/z 1 to {highest_mass}, and {ion!r} is at {mz:.6g}")
     mass = int(mz + 0.5)
     past_boundary = mz / (mass * (1 + split_slope)) - 1
     if mz == mass or abs(past_boundary) < _STRADDLE:

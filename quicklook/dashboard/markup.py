@@ -29,12 +29,14 @@ def legend_entry(text: str, colour: str) -> str:
 
 
 def percent(share: float) -> str:
-    """Return a probability, never rounded up to certainty.
+    """Return a probability, never rounded to certainty.
 
     >>> percent(0.5), percent(0.9931), percent(0.99999)
     ('50 %', '99.3 %', '> 99.9 %')
     """
-    return "> 99.9 %" if share > 0.999 else f"{100 * share:.{int(share >= 0.99)}f} %"
+    if not 0.001 <= share <= 0.999:
+        return "> 99.9 %" if share > 0.5 else "< 0.1 %"
+    return f"{100 * share:.{int(not 0.01 <= share < 0.99)}f} %"
 
 
 def typeset(formula: str) -> str:

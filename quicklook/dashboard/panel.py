@@ -6,7 +6,7 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from bokeh.core.properties import Float, Int, List, String
+from bokeh.core.properties import Float, Instance, Int, List, String
 from bokeh.model import DataModel
 from bokeh.models import Column, CustomJS, Div, InlineStyleSheet, LayoutDOM, Row
 
@@ -26,6 +26,7 @@ class Choices(DataModel):
     exposure = String("", help="The id of the exposure to show; empty to follow the newest.")
     overlays = List(String)
     zoom_bins = List(Float, help="Setting this zooms the spectrum to a start and an end.")
+    scripts = List(Instance(CustomJS), help="Those of the panels made so far.")
     sent = Int(0, help="The number of the server's last update.")
     drawn = Int(-1, help="The number of the last update that the browser has drawn.")
 
@@ -52,7 +53,7 @@ class Panel:
 
     layout: LayoutDOM
     script: CustomJS | None = None
-    """Runs once in the browser, when the page is ready."""
+    """Runs once in the browser, when the panel has been made."""
 
     def __init__(self, tab: Tab) -> None:
         self.tab = tab

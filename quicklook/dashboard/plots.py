@@ -1,8 +1,8 @@
 """One look for every plot. Users' text never goes in a title or an axis label: Bokeh reads `$$`."""
 
-from typing import Any
+from typing import Any, Literal
 
-from bokeh.models import CustomJSTickFormatter
+from bokeh.models import CustomJS, CustomJSTickFormatter, PanTool, WheelZoomTool
 from bokeh.plotting import figure
 
 from quicklook.figures import COLOURS
@@ -46,6 +46,14 @@ def new_plot(x_label: str, y_label: str, **options: Any) -> figure:
             axis_label_text_color=MUTED,
         )
     return plot
+
+
+def allow_zoom(plot: figure, dimensions: Literal["width", "both"]) -> None:
+    """Scroll to zoom, drag to pan and double-click to go back, with no toolbar."""
+    wheel = WheelZoomTool(dimensions=dimensions, speed=0.003)
+    plot.add_tools(wheel, PanTool(dimensions=dimensions))
+    plot.toolbar.active_scroll = wheel
+    plot.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
 
 
 def text_style(colour: str = INK) -> dict[str, Any]:

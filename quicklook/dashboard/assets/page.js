@@ -1,4 +1,4 @@
-// The sections of the page, and the pace of updates.
+// The sections of the page, the panels' scripts, and the pace of updates.
 export default ({choices}) => {
   const buttons = [...document.querySelectorAll("nav button")]
 
@@ -13,6 +13,13 @@ export default ({choices}) => {
   for (const button of buttons) button.onclick = () => location.hash = button.dataset.section
   addEventListener("hashchange", () => open(location.hash.slice(1) || buttons[0].dataset.section))
   open(location.hash.slice(1))
+
+  let started = 0
+  function startScripts() {
+    while (started < choices.scripts.length) choices.scripts[started++].execute(choices)
+  }
+  choices.properties.scripts.change.connect(startScripts)
+  startScripts()
 
   // The server sends no update until the last one is drawn, so a slow or hidden tab piles up nothing.
   const acknowledge = () => requestAnimationFrame(() => choices.drawn = choices.sent)

@@ -58,6 +58,7 @@ class ClassificationPanel(Panel):
 
     def _score_plot(self) -> m.Plot:
         plot = plots.new_plot("LDA score 1", "LDA score 2")
+        plots.allow_zoom(plot, "both")
         plot.x_range.syncable = plot.y_range.syncable = False
         for axis in plot.axis:
             axis.ticker.desired_num_ticks = 3

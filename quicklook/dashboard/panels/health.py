@@ -15,10 +15,11 @@ _COUNTS["bad_messages"] = "Bad messages"
 
 
 class HealthPanel(Panel):
-    """The hub's counters, and a row for each client."""
+    """The hub's counters, and a row for each client and each processor that has gone."""
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
+        self._processors: set[str] = set()
         self._hub = tab.html(sizing_mode="stretch_width", height=76)
         self._clients = tab.html(sizing_mode="stretch_both", css_classes=["scroll"])
         body = Column(self._hub, self._clients, sizing_mode="stretch_both")
@@ -34,6 +35,9 @@ class HealthPanel(Panel):
             self._card.filled(escape(scene.hub))
             self._hub.text = f"<div class=tiles>{_hub_tiles(scene.health)}</div>"
             clients = sorted(scene.health["clients"], key=lambda client: client["name"])
+            self._processors.update(scene.shown.products if scene.shown else ())
+            gone = sorted(self._processors - {client["name"] for client in clients})
+            clients = [{"name": name, "gone": True} for name in gone] + clients
             titles = ("Process", "State", *_COUNTS.values(), "Reports")
             head = "".join(html_text(title, "th") for title in titles)
             rows = "".join(map(_client_row, clients))
@@ -56,7 +60,7 @@ def _hub_tiles(status: Data) -> str:
             "warn" if aborted else "",
         ),
         ("Frames stored", f"{counters['frames']:,}", f"{counters['counts']:,} counts"),
-        ("Repeats dropped", f"{counters['duplicates']:,}", "resent or outdated messages"),
+        ("Repeats dropped", f"{counters['duplicates']:,}", "resent or outdated"),
         ("Bad messages", f"{bad:,}", "refused and skipped", "warn" if bad else ""),
         ("Access", access, f"{denied:,} connections denied", "warn" if denied else ""),
         ("Archive", byte_size(archive["bytes"]), f"{byte_size(archive['free_bytes'])} free"),
@@ -67,6 +71,7 @@ def _hub_tiles(status: Data) -> str:
 def _client_row(client: Data) -> str:
     health = client.get("health") or {}
     state = badge("errors", "bad") if health.get("errors") else badge("connected", "good")
+    state = badge("not connected", "warn") if client.get("gone") else state
     counts = ("–" if client.get(key) is None else f"{client[key]:,}" for key in _COUNTS)
     reports = ", ".join(f"{key}: {value}" for key, value in health.items())
     cells = "".join(html_text(text, "td") for text in (*counts, reports))

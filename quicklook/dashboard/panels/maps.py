@@ -1,6 +1,7 @@
 """Raster maps: five of any ion or ratio, and one of the class."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from bokeh import models as m
@@ -29,13 +30,14 @@ class _Tile:
         }
         self.plot = plots.new_plot("", "", match_aspect=True, **ranges)
         self.plot.grid.visible = False
-        self.squares = self.plot.rect(
-            "x", "y", 1, 1, source=self.source, line_color=None, dilate=True
-        )
+        self.squares = self.plot.rect("x", "y", 1, 1, source=self.source, line_width=0.7)
         tips = [("x, y", "@x{0.[00]}, @y{0.[00]}"), ("value", tip)]
         self.plot.add_tools(m.HoverTool(tooltips=tips, limit=1))
         top = m.Row(heading, self.note, sizing_mode="stretch_width", height=26, spacing=8)
         self.layout = m.Column(top, self.plot, sizing_mode="stretch_both")
+
+    def colour_by(self, field: Any) -> None:
+        self.squares.glyph.update(fill_color=field, line_color=field)  # the line hides the seams
 
     def draw(self, raster: Raster, **columns: object) -> None:
         (x, y), (width, height), unit = raster.coordinates(), raster.spacing(), raster.first.unit
@@ -52,7 +54,7 @@ class _IonTile(_Tile):
         self.source.name = f"map_{number}"
         self.plot.hover.formatters = {"@value": "printf", "@sigma": "printf"}
         self._colours = m.LinearColorMapper(Viridis256, low=0, high=1, nan_color=MASKED)
-        self.squares.glyph.fill_color = {"field": "value", "transform": self._colours}
+        self.colour_by({"field": "value", "transform": self._colours})
         bar = m.ColorBar(
             color_mapper=self._colours, width=10, padding=4, major_tick_line_color=None
         )
@@ -83,7 +85,7 @@ class MapsPanel(Panel):
         super().__init__(tab)
         self._tiles = [_IonTile(tab, number) for number in range(_ION_MAPS)]
         self._classes = _Tile(tab, tab.html("<h2>Class</h2>", css_classes=["heading"]), "@value")
-        self._classes.squares.glyph.fill_color = "colour"
+        self._classes.colour_by("colour")
         self._classes.source.name = "map_class"
         self._classes.note.css_classes = ["keys", "wrap"]
         self._picker = m.Select(value="", width=220, visible=tab.live, **tab.look)

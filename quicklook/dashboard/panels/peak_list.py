@@ -37,11 +37,8 @@ class PeakListPlot:
             for sign in "+-"
         )
         masses = m.Range1d(0, INTEGER_MASSES + 1, bounds="auto", min_interval=10, syncable=False)
-        low = plots.new_plot(
-            "m/z (u)", "counts", x_range=masses, y_range=self._y, tools="xpan,xwheel_zoom"
-        )
-        low.toolbar.active_scroll = low.toolbar.tools[1]
-        low.js_on_event("doubletap", m.CustomJS(code="cb_obj.origin.x_range.reset()"))
+        low = plots.new_plot("m/z (u)", "counts", x_range=masses, y_range=self._y)
+        plots.allow_zoom(low, "width")
         bars = {"width": 0.8, "line_color": None}
         for field, way, colour in (
             ("organic", up, plots.ORGANIC),
@@ -59,8 +56,8 @@ class PeakListPlot:
         high.vbar("row", top=top, source=self._high, fill_color=plots.GREY, **bars)
         _hover(high, "row", self._high, [("m/z", "@masses"), ("counts", "@counts{0,0}")])
         high.yaxis.visible = False
-        high.xaxis.ticker = [2, 10, 20, 28]
-        high.xaxis.major_label_overrides = {2: "320", 10: "400", 20: "600", 28: "1000"}
+        high.xaxis.ticker = [10, 20, 28]
+        high.xaxis.major_label_overrides = {10: "400", 20: "600", 28: "1000"}
         ticker = m.BasicTicker(min_interval=1, mantissas=[1, 2, 3], num_minor_ticks=0)
         for plot in (low, high):
             plot.yaxis.ticker = plot.ygrid.ticker = ticker

@@ -1,0 +1,126 @@
+"""`quicklook map`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.inputs import with_read_options
+
+if TYPE_CHECKING:
+    from processors import Settings
+    from processors.interface import Data
+    from processors.spot_map import Raster
+    from tofcore.formats import ReadOptions
+
+_SUFFIXES = (".png", ".svg", ".pdf", ".csv")
+_MOST_MAPS = 24
+
+
+@o.with_settings
+@with_read_options
+def command(
+    files: Annotated[
+        list[Path], Argument(help="An archive, an imaging run, or a file for each spot.")
+    ],
+    ion: Annotated[
+        list[str] | None,
+        Option("--ion", "--ratio", help="24Mg, C2H3, 27.02, 56, total, 24Mg/28Si or class."),
+    ] = None,
+    out: Annotated[
+        list[Path] | None,
+        Option(help="A .png, .svg, .pdf or .csv file, or a folder for a PNG and a CSV."),
+    ] = None,
+    min_counts: Annotated[
+        int, Option(min=1, help="Mask a ratio whose divisor has fewer counts.")
+    ] = 10,
+    number: Annotated[
+        int | None, Option(min=1, help="Which of several rasters; by default the last.")
+    ] = None,
+    binning: Annotated[
+        int | None,
+        Option(min=1, help="Pixels a side to sum; by default enough for 64 spots a side."),
+    ] = None,
+    force: o.Force = False,
+    *,
+    read_options: "ReadOptions",
+    settings: "Settings",
+) -> None:
+    """Write maps of ions, their ratios and the class, as a figure and a table."""
+    from processors.spot_map import make_map, suggest_maps
+    from quicklook.map_outputs import write_map_figure, write_map_table
+    from quicklook.terminal import plain, show
+    from tofcore import InputError
+    from tofcore.output import check_writable, provenance
+
+    paths = _outputs(out or [Path()], files[0].name.partition(".")[0] if len(files) == 1 else "")
+    for path in paths:
+        check_writable(path, force)
+    asked = list(dict.fromkeys(o.split_commas(ion)))
+    if len(asked) > _MOST_MAPS:
+        raise InputError(f"one figure holds at most {_MOST_MAPS} maps")
+    rasters, peaks = _read(files, read_options, settings, binning, asked)
+    if not rasters or (number or 0) > len(rasters):
+        raise InputError(
+            f"{len(rasters)} rasters can be mapped, so there is no number {number or 1}"
+        )
+    raster = rasters[(number or 0) - 1]
+    if "class" in asked and not any(raster.classes):
+        raise InputError("no spot could be classified; `quicklook analyze` says why")
+    names = [name for name in asked if name != "class"] if asked else suggest_maps(raster, peaks)
+    maps = [make_map(raster, name, min_counts) for name in names]
+    source = str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    facts = {"raster": raster.first.raster, "polarity": raster.first.polarity}
+    header = provenance(source, settings.as_dict() | {"min_counts": min_counts, "binning": binning})
+    header |= facts | {"origin": raster.first.origin}
+    for path in paths:
+        write = write_map_table if path.suffix.lower() == ".csv" else write_map_figure
+        write(path, raster, maps, header, force)
+    spots = len(raster.coordinates()[0])
+    show(plain(f"Raster {raster.title}: {spots:,} spots. Wrote {', '.join(map(str, paths))}"))
+    if others := [one.title for one in rasters if one is not raster]:
+        show(plain(f"--number picks another: {'; '.join(others[-10:])}"))
+
+
+def _outputs(given: list[Path], stem: str) -> list[Path]:
+    from tofcore import InputError
+
+    paths = []
+    for path in given:
+        if path.is_dir() or not path.suffix:
+            name = f"{stem}-maps" if stem else "maps"
+            paths += [path / f"{name}.png", path / f"{name}.csv"]
+        elif path.suffix.lower() in _SUFFIXES:
+            paths.append(path)
+        else:
+            raise InputError(f"--out must be a folder or end in {', '.join(_SUFFIXES)}", path)
+    return list(dict.fromkeys(paths))
+
+
+def _read(
+    files: list[Path],
+    options: "ReadOptions",
+    settings: "Settings",
+    binning: int | None,
+    asked: list[str],
+) -> "tuple[list[Raster], list[Data]]":
+    """Return the rasters and, for an image of which no map was asked for, its peaks."""
+    from itertools import chain
+
+    from processors.report import final_products
+    from quicklook.map_inputs import archive_rasters, file_rasters, image_raster
+    from streamer.archive import is_archive
+    from tofcore.events import Events
+    from tofcore.formats import read_measurements
+
+    if len(files) == 1 and is_archive(files[0]):
+        return archive_rasters(files[0], settings), []
+    measurements = ((path, one) for path in files for one in read_measurements(path, options))
+    path, first = next(measurements)
+    if len(files) > 1 or not isinstance(first, Events) or first.pixel is None:
+        return file_rasters(chain([(path, first)], measurements), settings), []
+    raster = image_raster(first, settings, binning, classify="class" in asked)
+    if asked:
+        return [raster], []
+    return [raster], final_products(first.spectrum, settings, ["detect"])["detect"]["peaks"] or []
