@@ -1,0 +1,1 @@
+"""Validating dead-time corrections, ours and users', against the simulator's truth."""
