@@ -55,15 +55,18 @@ class Link:
         self.connected = False
         """Whether the hub is answering."""
         self._key = None if key is None else read_client_key(Path(key))
-        self._hello = pack(
-            "hello", name=name[:MAX_NAME] or "client", client=uuid4().hex, publish=publish
-        )
+        self._hello = {
+            "name": name[:MAX_NAME] or "client",
+            "client": uuid4().hex,
+            "publish": publish,
+        }
+        self._welcomes = 0
         self._buffer_bytes = buffer_bytes
         self._outbox = Outbox()
         self._unnumbered: list[bytes] = []
         self._changed = threading.Condition()
         self._error: Exception | None = None
-        self._closed = self._tried = self._was_connected = False
+        self._closed = self._tried = False
         self._may_publish = True
         self._patience_s = SILENCE_S
         self._fault: str | None = None
@@ -163,7 +166,7 @@ class Link:
                 lost, self.connected = self.connected, False
             # A hub that is just starting or stopping can look like one that turns us away.
             refusals = refusals + 1 if refusal else 0
-            if refusals >= _REFUSALS_TO_BELIEVE and not self._was_connected:
+            if refusals >= _REFUSALS_TO_BELIEVE and not self._welcomes:
                 raise InputError(f"the hub at {self.address} {refusal}")
             if self._closed:
                 return
@@ -183,7 +186,7 @@ class Link:
 
     def _converse(self, connection: Connection) -> str | None:
         """Use one connection until it ends. Return the hub's reason if it denied us."""
-        connection.send(self._hello)
+        connection.send(pack("hello", **self._hello, reconnections=self._welcomes))
         began = heard = pinged = time.monotonic()
         while not connection.failure:
             if self._closed:
@@ -228,9 +231,10 @@ class Link:
             self._fault = message["fault"]
             return
         if message["type"] == "welcome":
-            if self._was_connected:
+            if self._welcomes:
                 log.info("the hub is back", hub=self.address)
-            self.connected = self._tried = self._was_connected = True
+            self.connected = self._tried = True
+            self._welcomes += 1
             self._may_publish = message["publish"]
             self._unnumbered.clear()
             self._on_welcome()

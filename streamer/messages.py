@@ -39,6 +39,7 @@ class Hello(Request):
     name: Name
     client: Name | None = None
     publish: bool = False
+    reconnections: Count = 0
 
 
 class Ping(Request):

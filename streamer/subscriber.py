@@ -24,6 +24,10 @@ _NEXT = pack("next")
 log = structlog.get_logger()
 
 
+class NoAnswer(InputError):
+    """The hub is away, or does not answer a question."""
+
+
 class Subscriber(Link):
     """Follows the running exposures and the latest finished one, then all new ones.
 
@@ -153,7 +157,7 @@ class Subscriber(Link):
             try:
                 while not self._wait(lambda: self._answers[seq], _RECONNECT_S):
                     if not self.connected or time.monotonic() > deadline:
-                        raise InputError(f"no answer from a hub at {self.address}")
+                        raise NoAnswer(f"no answer from a hub at {self.address}")
             finally:
                 answer = self._answers.pop(seq) or {}
                 self._outbox.withdraw(seq)

@@ -96,7 +96,7 @@ class Archive:
 
     def record(self, number: int) -> Record:
         """Return an exposure as of one moment: its last snapshot and the frames since."""
-        with self._one_moment():
+        with self.one_moment():
             found = self.rows(
                 "SELECT id, start, status, reason, frames, shots, total_counts FROM exposures "
                 "WHERE number = ?",
@@ -117,6 +117,18 @@ class Archive:
         """Run a query."""
         with explained(self.path):
             return self._database.execute(query, values).fetchall()
+
+    @contextmanager
+    def one_moment(self) -> Iterator[None]:
+        """Make all reads in the block see the archive as it was at the first."""
+        outermost = not self._database.in_transaction
+        if outermost:
+            self.rows("BEGIN")
+        try:
+            yield
+        finally:
+            if outermost:
+                self._database.rollback()
 
     def _fill_counts(self, record: Record) -> None:
         query = "SELECT frame, checksum, bins, counts FROM snapshots WHERE exposure = ?"
@@ -154,14 +166,6 @@ class Archive:
             return Start.model_validate_json(text)
         except ValidationError as error:
             raise Damaged(f"the start of exposure {exposure_id} is garbled", self.path) from error
-
-    @contextmanager
-    def _one_moment(self) -> Iterator[None]:
-        self.rows("BEGIN")
-        try:
-            yield
-        finally:
-            self._database.rollback()
 
 
 def _is_intact(packed: list[Any], expected: int) -> bool:

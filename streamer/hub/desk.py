@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import structlog
@@ -39,10 +39,26 @@ class Client:
 
     hello: m.Hello
     public_key: str
-    heard_at: float
+    began_at: float = field(default_factory=time.monotonic)
+    heard_at: float = field(default_factory=time.monotonic)
     owed_ack: int | None = None
     subscription: Subscription | None = None
     health: bytes = b"{}"
+    bad_messages: int = 0
+
+    def status(self) -> Message:
+        """Return its entry in the hub's status."""
+        following = self.subscription
+        return {
+            "name": self.hello.name,
+            "role": ("processor" if following else "source") if self.hello.publish else "viewer",
+            "connected_s": round(time.monotonic() - self.began_at, 3),
+            "behind": following and following.behind,
+            "lag_frames": following and following.lag_frames,
+            "repairs": self.hello.reconnections + (following.catch_ups if following else 0),
+            "bad_messages": self.bad_messages,
+            "health": self.health,
+        }
 
 
 class Desk:
@@ -152,7 +168,7 @@ class Desk:
                 del self.clients[other_route]
         if len(self.clients) >= MAX_CLIENTS:
             del self.clients[min(self.clients, key=lambda other: self.clients[other].heard_at)]
-        self.clients[route] = Client(hello, public_key, time.monotonic())
+        self.clients[route] = Client(hello, public_key)
         self._send(route, "welcome", software=SOFTWARE, publish=role == "publish")
 
     def _answer(self, route: bytes, question: m.Request) -> None:
@@ -174,7 +190,8 @@ class Desk:
 
     def _refuse(self, route: bytes, message: Any, error: InputError) -> None:
         self._ledger.counters["bad_messages"] += 1
-        client = self.clients.get(route)
+        if client := self.clients.get(route):
+            client.bad_messages += 1
         if self._logged < _LOGGED_A_TICK:
             self._logged += 1
             exposure = message.get("exposure") if isinstance(message, dict) else None

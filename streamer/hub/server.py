@@ -157,11 +157,7 @@ class Hub:
                 for one in ledger.open.values()
             ],
             "clients": [
-                {
-                    "name": one.hello.name,
-                    "behind": one.subscription.behind if one.subscription else None,
-                    "health": one.health,
-                }
+                one.status()
                 for one in self._desk.clients.values()
                 if now - one.heard_at < _PRESENT_S
             ],

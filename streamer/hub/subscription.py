@@ -25,6 +25,8 @@ class Subscription:
 
     def __init__(self, request: Subscribe, ledger: Ledger) -> None:
         self.may_send = True
+        self.catch_ups = 0
+        """How often it fell so far behind that it was sent a whole histogram."""
         self._request, self._ledger = request, ledger
         self._cursors: dict[int, Cursor] = {}
         self._finished: dict[int, tuple[str, int]] = {}
@@ -39,6 +41,12 @@ class Subscription:
     def behind(self) -> int:
         """How many exposures have changes that wait to be sent."""
         return len(self._stale)
+
+    @property
+    def lag_frames(self) -> int:
+        """How many frames of open exposures wait to be sent."""
+        held = ((one, self._cursors.get(number)) for number, one in self._ledger.open.items())
+        return sum(one.frame - (cursor.frame if cursor else 0) for one, cursor in held)
 
     @property
     def due_at(self) -> float | None:
@@ -78,6 +86,7 @@ class Subscription:
             except InputError as error:
                 log.error("an exposure cannot be read", number=number, cause=str(error))
                 continue
+            self.catch_ups += "histogram" in change and "start" not in change
             if "start" in change and self._request.counts:
                 new_bins += change["start"]["instrument"]["bins"]
             if new_bins >= _BINS_HELD:

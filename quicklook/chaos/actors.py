@@ -1,0 +1,56 @@
+"""Stand-ins for users' code. As a program, this is a subscriber that prints what it holds."""
+
+import hashlib
+import sys
+import threading
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from processors.interface import Context, Data, Processor
+from quicklook.lifetime import end_with_parent, stop_on_signal
+from quicklook.logs import configure_logs
+from streamer import Exposure, Subscriber
+
+RAISES, HANGS = "processor raises", "processor hangs"
+
+
+class Unruly(Processor):
+    """Adds up the counts that it is handed, unless the exposure's label tells it to misbehave."""
+
+    kind = "unruly"
+
+    def start(self, context: Context) -> None:
+        self._counts = 0
+
+    def update(self, context: Context) -> Data:
+        if context.spectrum.label == RAISES:
+            raise ZeroDivisionError("as it was told to")
+        if context.spectrum.label == HANGS:
+            threading.Event().wait()
+        self._counts += int(context.new_counts.sum())
+        return {"counts": self._counts}
+
+
+def digest(counts: np.ndarray) -> str:
+    """Return a fingerprint of a histogram."""
+    return hashlib.sha256(counts.astype("<i8").tobytes()).hexdigest()
+
+
+def witness(address: str) -> None:
+    """Sum what `take_new` gives, and print its fingerprint when an exposure is over."""
+    stop = stop_on_signal()
+    sums: WeakKeyDictionary[Exposure, np.ndarray] = WeakKeyDictionary()
+    with Subscriber(address, name="witness", products=[]) as subscriber:
+        while not stop.is_set():
+            for exposure in subscriber.poll(0.25):
+                bins, counts = exposure.take_new()
+                sums.setdefault(exposure, np.zeros_like(exposure.counts))[bins] += counts
+                if exposure.end is not None:
+                    print(exposure.id, exposure.status, digest(sums[exposure]), flush=True)
+
+
+if __name__ == "__main__":
+    end_with_parent()
+    configure_logs("info", as_json=True)
+    witness(sys.argv[1])
