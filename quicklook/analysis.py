@@ -1,18 +1,24 @@
 """The report on whatever a file holds."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from processors import Settings
 from processors.interface import Data
+from processors.registry import REPORTED
 from processors.report import assemble_report, final_products
 from processors.self_calibration import CalibrationFit
 from tofcore import Instrument, Spectrum
 from tofcore.events import Events
 from tofcore.formats import Measurement, PeakListFile
+from tofcore.output import iso_time
 
-__all__ = ["analyze_measurement"]
+if TYPE_CHECKING:
+    from streamer import Exposure
+
+__all__ = ["analyze_exposure", "analyze_measurement"]
 
 _SHARED = ("shots", "polarity", "values", "origin", "label", "position", "notes")
 
@@ -28,6 +34,19 @@ def analyze_measurement(
         spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
         products = final_products(spectrum, settings)
     return assemble_report(spectrum, products, settings, source), products
+
+
+def analyze_exposure(
+    exposure: "Exposure", settings: Settings, source: str, names: Iterable[str] = REPORTED
+) -> dict[str, Any]:
+    """Return the report on an archived exposure, made afresh so that `settings` describe it."""
+    spectrum = exposure.spectrum
+    report = assemble_report(spectrum, final_products(spectrum, settings, names), settings, source)
+    if exposure.end is None:
+        report["warnings"].append(f"the exposure has not ended: it is {exposure.status}")
+    elif exposure.end.reason not in ("complete", "decided"):
+        report["warnings"].append(f"the exposure ended early: {exposure.end.reason}")
+    return report | {"exposure": exposure.id, "time": iso_time(exposure.start.time)}
 
 
 def _peak_list_products(file: PeakListFile, settings: Settings) -> dict[str, Data]:

@@ -59,6 +59,7 @@ def write_product(
     what = choose_product(path, what, spectrum is not None)
     check_writable(path, force)
     about = {key: report[key] for key in ("software", "source", "settings")}
+    about |= {key: report[key] for key in ("exposure", "time") if key in report}
     about |= _how_it_was_calibrated(report)
     if what == "report":
         write_json(path, report, force)

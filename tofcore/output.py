@@ -8,6 +8,7 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -68,6 +69,18 @@ def write_json(path: Path, data: Mapping[str, Any], force: bool = False) -> None
 def provenance(source: str, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Return what every output records: the version, the source and the settings."""
     return {"software": SOFTWARE, "source": source, "settings": dict(settings or {})}
+
+
+def iso_time(seconds: float) -> str | None:
+    """Return a time since 1970 as outputs give it, unless no calendar has it.
+
+    >>> iso_time(1441234289.5)
+    '2015-09-02T22:51:29Z'
+    """
+    try:
+        return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    except (OverflowError, ValueError, OSError):
+        return None
 
 
 def as_cell(value: Any) -> Any:

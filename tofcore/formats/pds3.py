@@ -139,14 +139,11 @@ def _take_scale(table: PdsTable, facts: Facts, has_masses: bool) -> None:
         return
     if (nominal := facts.calibration) and len(letters) == 2:
         for offset, slope in (letters, letters[::-1]):
-            if (
-                abs(slope / nominal.slope - 1) < 0.1
-                and abs(offset - nominal.offset) < nominal.slope / 2
-            ):
+            if max(abs(slope - nominal.slope), abs(offset - nominal.offset)) < nominal.slope / 4:
                 facts.set_calibration(Calibration(offset, slope))
                 facts.notes.append(
-                    f"of the scale table's A and B, {offset:g} is taken as the offset and {slope:g} "
-                    "as the slope, as they lie near the profile's; --calibration overrides that"
+                    f"of the scale table's A and B, {offset:g} is taken as the offset and "
+                    f"{slope:g} as the slope, by the profile's scale; --calibration overrides that"
                 )
                 return
     facts.notes.append(

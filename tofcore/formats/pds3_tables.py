@@ -98,7 +98,7 @@ def _find_formats(
         raise InputError(
             f"needs the format file {' and '.join(missing)} for the names of its columns. The "
             f"archive (PDS Small Bodies Node or ESA's PSA) keeps format files in the LABEL folder "
-            f"at the root of data set {data_set}: copy them beside the product, or pass --format-dir",
+            f"of the data set {data_set}: copy them beside this file, or use --format-dir",
             path,
         )
     return [found[name] for name in names]

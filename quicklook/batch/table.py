@@ -1,0 +1,53 @@
+"""The columns of a batch's table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tofcore.formats.peak_table import ROW_MASSES
+from tofcore.peak_list import INTEGER_MASSES
+
+_PLAIN = ("source", "exposure", "time", "label", "origin", "polarity", "shots", "total_counts")
+_COLUMNS = (
+    *_PLAIN, "x_um", "y_um", "offset", "slope", "refitted", "peaks", "strongest_mz",
+    "strongest_species", "class", "probability", "decided", "reference", "warnings", "error",
+)  # fmt: skip
+_MASSES = range(1, INTEGER_MASSES + 1)
+_PEAK_LIST = (
+    "below_range",
+    *(f"inorganic_{mass}" for mass in _MASSES),
+    *(f"organic_{mass}" for mass in _MASSES),
+    *(f"from_{mass}" for mass in ROW_MASSES[INTEGER_MASSES + 1 :]),
+)
+
+
+def column_names(with_peak_list: bool) -> tuple[str, ...]:
+    """Return the table's columns."""
+    return _COLUMNS + _PEAK_LIST if with_peak_list else _COLUMNS
+
+
+def as_row(report: Mapping[str, Any], with_peak_list: bool) -> dict[str, Any]:
+    """Return the cells that a report fills."""
+    row = {key: report.get(key) for key in _PLAIN}
+    if position := report["position"]:
+        row |= {key: position[key] for key in ("x_um", "y_um")}
+    if scale := report["calibration"]:
+        row |= {key: scale[key] for key in ("offset", "slope", "refitted")}
+    if (peaks := report["peaks"]) is not None:
+        row["peaks"] = len(peaks)
+    if peaks:
+        strongest = max(peaks, key=lambda peak: peak["counts"])
+        row["strongest_mz"] = strongest["mz"]
+        row["strongest_species"] = next((one["formula"] for one in strongest["species"]), None)
+    if found := report["classification"]:
+        reference = found["reference"]
+        row |= {
+            "class": found["label"],
+            "probability": found["probability"],
+            "decided": found["decided"],
+            "reference": f"{reference['name']} ({reference['origin']})",
+        }
+    row["warnings"] = " | ".join(report["warnings"])
+    if with_peak_list and (sums := report["peak_list"]):
+        values = [sums["below_range"], *sums["inorganic"], *sums["organic"], *sums["high_mass"]]
+        row |= dict(zip(_PEAK_LIST, values, strict=True))
+    return row

@@ -1,0 +1,58 @@
+"""`quicklook export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from quicklook.cli import options as o
+
+if TYPE_CHECKING:
+    from processors import Settings
+
+_PROCESSORS_FOR = {
+    "spectrum": ("peak-list",),
+    "peak-list": ("peak-list",),
+    "peaks": ("peak-list", "detect"),
+}
+
+
+@o.with_settings
+def command(
+    archive: Annotated[Path, Argument(help="A hub's archive.")],
+    out: Annotated[Path, Option(help="The file to write: .csv, .json, .mzML or .tab (PDS3).")],
+    exposure: Annotated[
+        str, Option(metavar="ID|last", help="An id from `quicklook list`, or its start.")
+    ] = "last",
+    what: Annotated[
+        str | None,
+        Option(help="spectrum, peak-list, peaks or report; by default spectrum, in .json report."),
+    ] = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+    *,
+    settings: "Settings",
+) -> None:
+    """Write an archived exposure as CSV, JSON, mzML or PDS3.
+
+    Products are made afresh from the counts, with the settings given here. To convert a file, use
+    `quicklook analyze FILE --out`.
+    """
+    from processors.registry import REPORTED
+    from quicklook.analysis import analyze_exposure
+    from quicklook.exports import choose_product, write_product
+    from streamer import Archive
+    from tofcore.output import check_writable
+
+    what = choose_product(out, what)
+    check_writable(out, force)
+    with Archive.open(archive) as opened:
+        found = opened.load(exposure)
+    report = analyze_exposure(found, settings, str(archive), _PROCESSORS_FOR.get(what, REPORTED))
+    write_product(out, what, found.spectrum, report, force)
+    if as_json:
+        facts = {key: report[key] for key in ("exposure", "shots", "total_counts")}
+        o.print_json({"file": str(out), "what": what, **facts})
+    else:
+        state = "" if found.status == "ended" else f", {found.status}"
+        print(f"{out}: the {what} of exposure {found.id} ({found.total_counts:,} counts{state})")
