@@ -1,0 +1,47 @@
+"""The processor that publishes peaks and announces lines."""
+
+import numpy as np
+
+from processors.detect.live_peaks import LivePeaks
+from processors.detect.roster import Roster
+from processors.interface import Context, Data, Processor
+from processors.peaks.find import FoundPeaks, check_settings, find_peaks, why_unfit
+from processors.settings import Settings
+from tofcore import Spectrum, load_instrument
+
+
+class DetectProcessor(Processor):
+    """Announces each line once, when the evidence suffices, and refines it as counts come in."""
+
+    kind = "detect"
+
+    @classmethod
+    def prepare(cls, settings: Settings) -> None:
+        """Check the settings, and load the kernels and the ion tables on a made-up frame."""
+        instrument = load_instrument("cosima").replace(bins=8192)
+        bins, counts = np.arange(5604, 5609), np.array([20, 150, 300, 150, 20])
+        dense = np.zeros(instrument.bins, np.int64)
+        dense[bins] = counts
+        dense.flags.writeable = False
+        context = Context(Spectrum(dense, instrument, 1000), settings, "", 1, None, bins, counts)
+        processor = cls()
+        processor.start(context)
+        processor.update(context)
+
+    def start(self, context: Context) -> None:
+        check_settings(context.settings)
+        self._roster = Roster(context)
+        self._live = LivePeaks(context, self._roster)
+
+    def update(self, context: Context) -> Data:
+        if declined := why_unfit(context.spectrum):
+            return FoundPeaks(None, declined=declined).as_product()
+        return self._live.update(context).as_product()
+
+    def finish(self, context: Context) -> Data:
+        """Analyse the final histogram afresh; only ids and first sightings carry over."""
+        found = find_peaks(context.spectrum, context.settings)
+        standing = {event["id"] for event in self._roster.standing()}
+        self._roster.recognise(found.peaks or [], standing)
+        self._roster.announce(found.peaks or [], standing, context)
+        return found.as_product()

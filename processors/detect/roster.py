@@ -1,0 +1,120 @@
+"""Stable ids for peaks, and the events that tell their story."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.interface import Context, Data
+from processors.peaks.revise import BLEND_FWHM
+from processors.peaks.rows import Peak
+
+_REFINED_GAIN = 4.0
+_TOLD = (
+    "id",
+    "mz",
+    "mz_sigma",
+    "time_bins",
+    "time_sigma_bins",
+    "fwhm_bins",
+    "counts",
+    "first_seen_shots",
+)
+
+
+@dataclass(slots=True)
+class _Entry:
+    told: Data
+    """The line's last event."""
+    time_bins: float
+    events: int = 1
+
+    @property
+    def withdrawn(self) -> bool:
+        return bool(self.told["event"] == "withdrawn")
+
+
+class Roster:
+    """Every line announced for one exposure, also before a restart. No id is used for two lines."""
+
+    def __init__(self, context: Context) -> None:
+        self._entries: dict[int, _Entry] = {}
+        for event in context.announced.values():
+            self._note(event)
+
+    def standing(self) -> list[Data]:
+        """Return the last event of each line that is not withdrawn."""
+        return [entry.told for entry in self._entries.values() if not entry.withdrawn]
+
+    def announce(self, peaks: list[Peak], replaced: set[int], context: Context) -> None:
+        """Tell what changed when recognised and new peaks take the place of the lines `replaced`."""
+        kept = [peak for peak in peaks if "id" in peak]
+        for line in sorted(replaced - {peak["id"] for peak in kept}):
+            if not self._entries[line].withdrawn:
+                self._announce({**self._entries[line].told, "event": "withdrawn"}, context)
+        if len(kept) < len(peaks):
+            gone = {line for line, entry in self._entries.items() if entry.withdrawn}
+            self.recognise([peak for peak in peaks if "id" not in peak], gone)
+        for peak in peaks:
+            if "id" in peak:
+                self._refine(peak, context)
+            else:
+                self._introduce(peak, kept, context)
+
+    def recognise(self, peaks: list[Peak], lines: set[int]) -> None:
+        """Give each line's id to the peak that is likeliest to be it: near, and of two the stronger."""
+        if not (peaks and lines):
+            return
+        ids = sorted(lines, key=lambda line: self._entries[line].time_bins)
+        known = np.array([self._entries[line].time_bins for line in ids])
+        time, fwhm, counts = np.array(
+            [(p["time_bins"], p["fwhm_bins"], p["counts"]) for p in peaks]
+        ).T
+        peak = np.repeat(np.arange(len(peaks)), 4)
+        line = np.clip(
+            known.searchsorted(time)[:, None] + np.arange(-2, 2), 0, len(ids) - 1
+        ).ravel()
+        distance = np.abs(known[line] - time[peak]) / (fwhm[peak] + 0.5)
+        order = (distance - 0.01 * np.log1p(counts[peak])).argsort()
+        order = order[distance[order] < 1]
+        free = set(ids)
+        for p, k in zip(peak[order].tolist(), line[order].tolist(), strict=True):
+            if ids[k] in free and "id" not in peaks[p]:
+                free.remove(ids[k])
+                peaks[p]["id"] = ids[k]
+
+    def _refine(self, peak: Peak, context: Context) -> None:
+        entry = self._entries[peak["id"]]
+        peak["first_seen_shots"], entry.time_bins = (
+            entry.told["first_seen_shots"],
+            peak["time_bins"],
+        )
+        if (
+            entry.withdrawn
+            or _REFINED_GAIN * peak["time_sigma_bins"] < entry.told["time_sigma_bins"]
+        ):
+            self._announce(_event("refined", peak), context)
+
+    def _introduce(self, peak: Peak, kept: list[Peak], context: Context) -> None:
+        peak["id"] = len(self._entries) + 1
+        peak["first_seen_shots"] = context.spectrum.shots if context.frame else None
+        event = _event("appeared", peak)
+        if "blend" in peak["flags"] and kept:
+            parent = min(kept, key=lambda other: abs(other["time_bins"] - peak["time_bins"]))
+            if abs(parent["time_bins"] - peak["time_bins"]) < BLEND_FWHM * parent["fwhm_bins"]:
+                event |= {"event": "split", "parent": parent["id"]}
+        self._announce(event, context)
+
+    def _announce(self, event: Data, context: Context) -> None:
+        context.announce(f"{event['id']}.{self._note(event)}", event)
+
+    def _note(self, event: Data) -> int:
+        """Record an event and return its number among its line's."""
+        earlier = self._entries.get(event["id"])
+        entry = _Entry(event, event["time_bins"], earlier.events + 1 if earlier else 1)
+        self._entries[event["id"]] = entry
+        return entry.events
+
+
+def _event(what: str, peak: Peak) -> Peak:
+    species = peak["species"][0]["formula"] if peak["species"] else None
+    return {"event": what, **{key: peak[key] for key in _TOLD}, "species": species}

@@ -1,0 +1,200 @@
+"""The shape of a spectrum's lines, from its strongest ones. The profile's is only a first guess."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from processors.peaks import lines as column
+from processors.peaks.fit import Fit, fit_windows
+from processors.peaks.lines import COUNTS, FREEDOM, IONS, LOG_FWHM, SIGMA, TIME, widths
+from processors.peaks.misfit import EXCESS
+from processors.peaks.pooling import Pooled, pool
+from processors.peaks.revise import freedom_price, line_price, revise, saturated
+from processors.peaks.seeds import find_seeds
+from processors.peaks.shape_prior import LEAST_MISFIT, LEAST_SPREAD, ShapePrior
+from processors.peaks.stretch import Detector, cut_stretch
+from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
+from tofcore import Instrument
+from tofcore.line_shape import LineShape
+
+_SAMPLE_LINES, _LEAST_COUNTS = 24, 50
+_ASSUMED_FWHM_BINS = 2.5
+_FIRST_SPREAD, _SECOND_SPREAD = (0.7, 0.5, 0.5, 1.0), (0.2, 0.2, 0.15, 0.6)
+_PRICE, _PARAMETER_PRICE, _FURTHER_LINE_PRICE = line_price(0.05), 12.0, 4.0
+_UNTESTED_MISFIT = 0.03
+"""The deviance a count that a shape may be wrong by until several lines have borne it out."""
+_KNEES = np.array([np.inf, 4, 2.8, 2, 1.4, 1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.05])
+"""Where the growing part of the width equals the fixed part, in the sample's longest flight."""
+
+
+def measure_shape(
+    counts: np.ndarray, detector: Detector, instrument: Instrument, family: str = "auto"
+) -> ShapePrior:
+    """Return the profile's shape if the lines bear it out, or else the one that they show."""
+    stated = LineShape.of_profile(instrument)
+    origin_bins = instrument.calibration_offset or 0.0
+    fallback = stated or LineShape(_ASSUMED_FWHM_BINS, origin_bins=origin_bins)
+    if family not in ("auto", fallback.family):
+        stated, fallback = None, _of_family(fallback, family)
+    profile = ShapePrior(fallback, "profile" if stated else "assumed")
+    seeds = _sample(find_seeds(counts), detector, _LEAST_COUNTS if stated else 0)
+    if not len(seeds):
+        return profile
+    fwhm_bins = float(np.median(widths(seeds)))
+    stretch = cut_stretch(counts, detector, min(fwhm_bins, 2 * widths(seeds).min()))
+    seeds[:, LOG_FWHM] = np.maximum(seeds[:, LOG_FWHM], math.log(0.7 * fwhm_bins))
+    windows = cut_windows(stretch, seeds, False, seeds[:0])
+    first = _of_family(LineShape(fwhm_bins, origin_bins=origin_bins), family)
+    loose = ShapePrior(first, "measured", _FIRST_SPREAD)
+
+    stated_cost = math.inf
+    if stated and 0.4 < fwhm_bins / np.median(stated.fwhm_bins_at(seeds[:, TIME])) < 2.5:
+        lines, deviance, stated_cost = _explain(windows, seeds, profile)
+        if _borne_out(windows, lines, deviance, loose):
+            return profile
+    measured, lines = _measure(windows, seeds, loose, family)
+    lines, _, _ = _explain(windows, lines, measured)
+    if not len(lines):
+        return profile if stated else measured
+    spread = np.maximum(_SECOND_SPREAD, 1.5 * np.array(measured.spread))
+    again = replace(measured, shape=_of_family(measured.shape, family), spread=tuple(spread))
+    measured, lines = _measure(windows, lines, again, family)
+    fit = fit_windows(windows, _shaped(lines, measured), measured)
+    measured = replace(measured, misfit_per_count=_misfit_per_count(fit, measured))
+    if stated_cost < math.inf:
+        parameters = np.count_nonzero(measured.spreads[0]) + (measured.shape.fwhm_growth > 0)
+        cost = _explain(windows, lines, measured, len(seeds))[2] + _PARAMETER_PRICE * parameters
+        if stated_cost <= cost:
+            return profile
+    return measured
+
+
+def _sample(seeds: np.ndarray, detector: Detector, least_counts: float) -> np.ndarray:
+    """Return the strongest seeds of about the usual width, and their neighbours."""
+    usable = (seeds[:, IONS] > least_counts) & ~saturated(seeds, detector)
+    chosen = np.flatnonzero(usable)[seeds[usable, IONS].argsort()[-_SAMPLE_LINES:]]
+    if not chosen.size:
+        return seeds[:0]
+    fwhm = widths(seeds)
+    usual = np.sort(fwhm[chosen])[(chosen.size - 1) // 2]
+    chosen = chosen[fwhm[chosen] < 4 * usual]
+    near = np.abs(seeds[:, TIME, None] - seeds[chosen, TIME]) < (REACH_FWHM + 2) * fwhm[chosen]
+    return seeds[near.any(axis=1) & (fwhm < 4 * usual)]
+
+
+def _of_family(shape: LineShape, family: str) -> LineShape:
+    """Return the shape with every part that the family allows, and no other."""
+    wings, tail = family in ("auto", "tailed", "gauss-lorentz"), family in ("auto", "tailed")
+    return replace(
+        shape,
+        lorentzian_fraction=wings * (shape.lorentzian_fraction or 0.05),
+        tail_fraction=tail * (shape.tail_fraction or 0.02),
+        chen=family == "chen",
+    )
+
+
+def _shaped(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:
+    return prior.guess(lines[:, TIME], lines[:, IONS], lines[:, column.BACKGROUND])
+
+
+def _explain(
+    windows: Windows, guesses: np.ndarray, prior: ShapePrior, seeds: int | None = None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the lines that a shape needs, each window's deviance, and the cost of it all."""
+    fit = fit_windows(windows, _shaped(guesses, prior), prior)
+    lines, deviance = revise(fit, prior, _PRICE)
+    added = max(len(lines) - (seeds or len(guesses)), 0)
+    cost = deviance.sum() + freedom_price(lines, _PRICE)
+    cost += (added > 0) * _PRICE + _FURTHER_LINE_PRICE * max(added - 1, 0)
+    # Occam's factor: a wide spread fits anything, and pays for the room that it does not use.
+    tied = lines[lines[:, FREEDOM] == column.TIED]
+    for sigmas, spread in zip(tied[:, SIGMA + LOG_FWHM :].T, prior.spreads[0], strict=False):
+        cost += 2 * np.log(spread / sigmas).sum() if spread else 0
+    return lines, deviance, float(cost)
+
+
+def _borne_out(
+    windows: Windows, lines: np.ndarray, deviance: np.ndarray, loose: ShapePrior
+) -> bool:
+    """Say whether few lines needed revising, and shapes of their own would gain only by chance."""
+    if not len(lines) or lines[:, column.UNSETTLED].mean() > 0.5 or lines[:, FREEDOM].mean() > 0.1:
+        return False
+    freed = lines.copy()
+    freed[:, FREEDOM] = column.TIED
+    gain = deviance.sum() - fit_windows(windows, freed, loose).deviance.sum()
+    return bool(gain < 2 * len(lines) + 2 * math.sqrt(4 * len(lines)))
+
+
+def _measure(
+    windows: Windows, guesses: np.ndarray, loose: ShapePrior, family: str
+) -> tuple[ShapePrior, np.ndarray]:
+    """Fit each line's own shape and pool them, leaving out wings or a tail that are not there."""
+    fit = fit_windows(windows, _shaped(guesses, loose), loose)
+    if family == "auto":
+        for part, name in (
+            (column.TAIL, "tail_fraction"),
+            (column.LORENTZIAN, "lorentzian_fraction"),
+        ):
+            fraction = _pooled(fit.lines, part, loose)
+            if max(fraction.mean, fraction.scatter) < max(3 * fraction.error, 0.005):
+                loose = replace(loose, shape=replace(loose.shape, **{name: 0.0}))
+                fit = fit_windows(windows, fit.lines, loose)
+        if loose.shape.has_wings:
+            chen = replace(loose, shape=_of_family(loose.shape, "chen"))
+            rival = fit_windows(windows, _shaped(fit.lines, chen), chen)
+            spared = np.count_nonzero(loose.spreads[0]) - 1
+            if np.clip(rival.deviance - fit.deviance - spared, -_PRICE, _PRICE).sum() < 0:
+                loose, fit = chen, rival
+    return _pooled_shape(fit.lines, loose), fit.lines
+
+
+def _pooled(lines: np.ndarray, part: int, loose: ShapePrior) -> Pooled:
+    mean, spread = loose.law[part], loose.spreads[0, part - LOG_FWHM]
+    return pool(*_own_estimates(lines[:, part], lines[:, SIGMA + part], mean, spread))
+
+
+def _own_estimates(
+    values: np.ndarray, sigmas: np.ndarray, mean: np.ndarray | float, spread: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take the prior's pull out of estimates and their errors."""
+    own_share = np.maximum(1 - (sigmas / spread) ** 2, 0.05)
+    return mean + (values - mean) / own_share, sigmas / np.sqrt(own_share)
+
+
+def _pooled_shape(lines: np.ndarray, loose: ShapePrior) -> ShapePrior:
+    shape = loose.shape
+    flight = np.abs(lines[:, TIME] - shape.origin_bins)
+    knees = _KNEES * (flight.max() + 1)
+    expected = np.log(shape.fwhm_bins_at(lines[:, TIME]))
+    own = _own_estimates(lines[:, LOG_FWHM], lines[:, SIGMA + LOG_FWHM], expected, loose.spread[0])
+    width = pool(*own, 0.5 * np.log1p((flight / knees[:, None]) ** 2), trend_price=4.0)
+    parts = [
+        _pooled(lines, part, loose)
+        if loose.spreads[0, part - LOG_FWHM]
+        else Pooled(loose.law[part], 0, 0, 0)
+        for part in (column.LORENTZIAN, column.TAIL, column.LOG_TAIL_FWHM)
+    ]
+    fwhm_bins = max(math.exp(width.mean), 0.3)
+    shape = replace(
+        shape,
+        fwhm_bins=fwhm_bins,
+        fwhm_growth=float(fwhm_bins / knees[width.trend]),
+        lorentzian_fraction=shape.lorentzian_fraction and min(max(parts[0].mean, 1e-3), 1.0),
+        tail_fraction=shape.tail_fraction and min(max(parts[1].mean, 1e-3), 1.0),
+        tail_fwhm=math.exp(min(max(parts[2].mean, math.log(0.5)), math.log(12))),
+    )
+    spread = [math.hypot(one.scatter, 2 * one.error) for one in (width, *parts)]
+    limited = np.clip(spread, LEAST_SPREAD, (0.5, 0.5, 0.5, 1.0))
+    return ShapePrior(shape, "measured", tuple(limited), _UNTESTED_MISFIT)
+
+
+def _misfit_per_count(fit: Fit, prior: ShapePrior) -> float:
+    """Return thrice the misfit a count that the strongest lines show, or could hide."""
+    owners = np.repeat(np.arange(len(fit.windows)), np.diff(fit.first_lines))
+    counts = np.bincount(owners, fit.lines[:, COUNTS], len(fit.windows)) + 1
+    strongest = counts.argsort()[-7:]
+    if strongest.size < 3:
+        return _UNTESTED_MISFIT
+    excess = np.maximum(fit.misfit(prior)[strongest, EXCESS], 0) + 8
+    return float(np.clip(3 * np.median(excess / counts[strongest]), LEAST_MISFIT, _UNTESTED_MISFIT))

@@ -1,0 +1,124 @@
+"""Fitted lines as the report's peaks."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from processors.peaks import lines as column
+from processors.peaks.lines import COUNTS, IONS, LOG_FWHM, SIGMA, TIME
+from processors.peaks.revise import BLEND_FWHM, saturated
+from processors.peaks.shape_prior import ShapePrior
+from processors.peaks.stretch import Detector
+from processors.self_calibration import CalibrationFit
+from processors.settings import Settings
+from processors.species import name_peaks
+from tofcore import Spectrum
+
+Peak = dict[str, Any]
+
+NOTABLE_LOSS = 0.1
+_WIDE_SIGMAS = 3.5
+
+
+def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> list[Peak]:
+    """Return what the fit says of each line, in bins."""
+    inflation = np.sqrt(np.maximum(lines[:, column.MISFIT], 1))
+    ions, ions_sigma = lines[:, IONS], lines[:, SIGMA + IONS] * inflation
+    counts, fwhm = lines[:, COUNTS], column.widths(lines)
+    lost, beyond = counts < (1 - NOTABLE_LOSS) * ions, saturated(lines, detector)
+    within_dead_time = np.tanh(detector.dead_time_bins / fwhm)
+    least_ions = np.minimum(
+        ions - 3 * ions_sigma, detector.most_ions / np.maximum(within_dead_time, 1e-9)
+    )
+    columns = {
+        "time_bins": lines[:, TIME],
+        "time_sigma_bins": lines[:, SIGMA + TIME] * inflation,
+        "fwhm_bins": fwhm,
+        "counts": counts,
+        "counts_sigma": _counts_sigma(lines, ions_sigma, within_dead_time / detector.shots),
+        "ions": np.where(beyond, np.maximum(least_ions, counts), ions),
+        "ions_sigma": ions_sigma,
+        "background": lines[:, column.BACKGROUND],
+    }
+    peaks = [
+        dict(zip(columns, row, strict=True), flags=[])
+        for row in np.array(list(columns.values())).T.tolist()
+    ]
+    flags = {
+        "saturated": beyond,
+        "dead_time": lost & ~beyond,
+        "blend": column.gaps_fwhm(lines) < BLEND_FWHM,
+        "wide": _too_wide(lines, prior) & ~beyond,
+        "poor_fit": (inflation > 1) & ~beyond,
+    }
+    for flag, holds in flags.items():
+        for k in np.flatnonzero(holds):
+            peaks[k]["flags"].append(flag)
+    for k in np.flatnonzero(beyond):
+        peaks[k]["ions_sigma"] = None
+    for k in np.flatnonzero(lines[:, column.LORENTZIAN]):
+        peaks[k]["lorentzian_fraction"] = float(lines[k, column.LORENTZIAN])
+    for k in np.flatnonzero(lines[:, column.TAIL] > 1e-3):
+        tail, log_length = lines[k, column.TAIL : column.LOG_TAIL_FWHM + 1].tolist()
+        peaks[k] |= {"tail_fraction": tail, "tail_fwhm": math.exp(log_length)}
+    return peaks
+
+
+def add_masses(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> None:
+    """Give each peak its mass, with the scale's error, and its side of the integer mass."""
+    if (calibration := scale.calibration) is None:
+        for peak in peaks:
+            peak |= {"mz": None, "mz_sigma": None, "organic": None}
+        return
+    time, time_sigma = (_column(peaks, key) for key in ("time_bins", "time_sigma_bins"))
+    mz = calibration.mz(time)
+    mz_sigma = np.hypot(time_sigma * calibration.mz_per_bin(time), scale.mz_sigma(mz))
+    organic = mz >= np.rint(mz) * (1 + spectrum.instrument.split_slope)
+    for peak, mass, sigma, side in zip(
+        peaks, mz.tolist(), mz_sigma.tolist(), organic.tolist(), strict=True
+    ):
+        peak["mz"], peak["mz_sigma"], peak["organic"] = mass, sigma, side if mass >= 0.5 else None
+
+
+def add_species(
+    peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, settings: Settings
+) -> None:
+    """Give each peak that has a mass its candidate ions."""
+    names: list[list[dict[str, Any]]] = [[] for _ in peaks]
+    if scale.calibration is not None:
+        amounts = _column(peaks, "ions")
+        sigmas = np.array([peak["ions_sigma"] or peak["ions"] for peak in peaks])
+        mz, mz_sigma = _column(peaks, "mz"), _column(peaks, "mz_sigma")
+        fwhm_mz = _column(peaks, "fwhm_bins") * scale.calibration.mz_per_bin(
+            _column(peaks, "time_bins")
+        )
+        names = name_peaks(mz, mz_sigma, amounts, sigmas, spectrum.polarity, settings.ions, fwhm_mz)
+    for peak, species in zip(peaks, names, strict=True):
+        peak["species"] = species
+
+
+def _column(peaks: list[Peak], key: str) -> np.ndarray:
+    return np.array([peak[key] for peak in peaks], dtype=float)
+
+
+def _counts_sigma(lines: np.ndarray, ions_sigma: np.ndarray, own_dead: np.ndarray) -> np.ndarray:
+    """Return the error of the recorded counts: binomial noise, and what the neighbours add."""
+    counts, recorded_share = lines[:, COUNTS], lines[:, COUNTS] / lines[:, IONS]
+    fano = np.maximum(1 - counts * own_dead, recorded_share**2)
+    alone = counts / fano  # the variance of the ions of a lone line, times the share squared
+    sigma: np.ndarray = np.sqrt(
+        counts * fano + np.maximum((ions_sigma * recorded_share) ** 2 - alone, 0) * fano
+    )
+    return sigma
+
+
+def _too_wide(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:
+    """Say of each line whether it is clearly wider than the others, as an unresolved blend is."""
+    offsets = prior.width_offsets(lines)
+    # The prior holds the width back; this is how far chance would move it all the same.
+    by_chance = np.sqrt(np.maximum(prior.spread[0] ** 2 - lines[:, SIGMA + LOG_FWHM] ** 2, 1e-12))
+    is_tied = lines[:, column.FREEDOM] == column.TIED
+    return np.where(
+        is_tied, offsets > _WIDE_SIGMAS * by_chance, offsets > _WIDE_SIGMAS * prior.spread[0]
+    )

@@ -1,0 +1,60 @@
+"""What a spectrum's lines look like, and how far one of them may differ."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from processors.peaks.lines import LOG_FWHM, LORENTZIAN, RESHAPED, TIME, WIDE, new_lines
+from tofcore.line_shape import LineShape
+
+LEAST_SPREAD = (0.01, 0.01, 0.01, 0.05)
+LEAST_MISFIT = 1e-4
+OWN_SPREAD = (1.0, 0.5, 0.5, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class ShapePrior:
+    """A shape, with the standard deviations of single lines about it."""
+
+    shape: LineShape
+    source: Literal["profile", "measured", "assumed"] = "profile"
+    spread: tuple[float, ...] = LEAST_SPREAD
+    """Of the log width, the Lorentzian fraction, the tail fraction and the log tail length."""
+    misfit_per_count: float = LEAST_MISFIT
+    """The deviance that errors in the shape may leave, and that is no evidence of a blend."""
+
+    @cached_property
+    def law(self) -> np.ndarray:
+        """The width's three terms, the means of the other shape parameters, and 1 for Chen's."""
+        shape = self.shape
+        width = (shape.fwhm_bins, shape.fwhm_growth, shape.origin_bins)
+        others = (shape.lorentzian_fraction, shape.tail_fraction, math.log(shape.tail_fwhm))
+        return np.array([*width, *others, shape.chen], dtype=float)
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """A row of spreads for each FREEDOM. A spread of 0 holds a parameter at its mean."""
+        wings, tail = self.shape.lorentzian_fraction > 0, self.shape.tail_fraction > 0
+        spreads = np.tile(np.multiply(self.spread, (True, wings, tail, tail)), (3, 1))
+        spreads[WIDE, 0], spreads[RESHAPED] = OWN_SPREAD[0], OWN_SPREAD
+        return spreads
+
+    def guess(
+        self, time_bins: np.ndarray, ions: np.ndarray | float, background: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """Return lines of this shape."""
+        lines = new_lines(time_bins, ions, self.shape.fwhm_bins_at(time_bins), background)
+        lines[:, LORENTZIAN : LORENTZIAN + 3] = self.law[3:6]
+        return lines
+
+    def width_offsets(self, lines: np.ndarray) -> np.ndarray:
+        """Return the logarithm of each line's width over the expected one."""
+        offsets: np.ndarray = lines[:, LOG_FWHM] - np.log(self.shape.fwhm_bins_at(lines[:, TIME]))
+        return offsets
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the report's `line_shape`."""
+        return self.shape.as_dict() | {"source": self.source, "fwhm_spread": float(self.spread[0])}
