@@ -1,6 +1,5 @@
 """Running a processor on a hub's exposures."""
 
-import json
 import os
 import threading
 import time
@@ -13,10 +12,9 @@ import numpy as np
 import structlog
 
 from processors.interface import Context, Data, Processor, failure
-from processors.registry import BUILT_IN, kind_of
+from processors.registry import kind_of
 from processors.settings import Settings
 from streamer import Exposure, Subscriber
-from tofcore import InputError
 
 HUNG = 3
 """The exit code of a process whose processor did not return."""
@@ -70,11 +68,13 @@ class Host:
         job = self._jobs.get(exposure.id)
         if exposure.end is None and exposure.frame == (job.context.frame if job else 0):
             return
+        new = exposure.take_new()
         if job is None:
             job = self._jobs[exposure.id] = self._begin(exposure, last.data if last else None)
+            new = _everything(exposure)  # an aborted exposure comes back with its source
         context = job.context
         context.spectrum, context.frame = exposure.spectrum, exposure.frame
-        context.new_bins, context.new_counts = exposure.take_new()
+        context.new_bins, context.new_counts = new
         if exposure.end is not None:
             self._finish(exposure, self._jobs.pop(exposure.id))
         elif job.processor is not None:
@@ -99,8 +99,6 @@ class Host:
         job = _Job(context, None, len(announced))
         try:
             job.processor = self._started(exposure, context)
-        except InputError:
-            raise  # the settings are wrong, and will be for every exposure
         except Exception as error:
             self._note(error)
         return job
@@ -114,8 +112,7 @@ class Host:
         context = job.context
         try:
             if job.processor is None:
-                context.new_bins = np.flatnonzero(exposure.counts)
-                context.new_counts = exposure.counts[context.new_bins]
+                context.new_bins, context.new_counts = _everything(exposure)
             processor = job.processor or self._started(exposure, context)
             product = self._call(exposure, processor.finish, context)
             self._publish(exposure, job, product or {}, final=True)
@@ -139,16 +136,9 @@ class Host:
         if len(job.context.announced) > job.events_sent:
             for key, data in islice(job.context.announced.items(), job.events_sent, None):
                 job.events_sent += 1
-                self._subscriber.publish_event(*about, key, *when, self._plain(data))
+                self._subscriber.publish_event(*about, key, *when, data)
         if product is not None:
-            self._subscriber.publish_product(*about, *when, self._plain(product), final)
-
-    def _plain(self, data: Data) -> Data:
-        """Return a user's data with numpy values made plain; ours already are."""
-        if self._kind in BUILT_IN:
-            return data
-        plain: Data = json.loads(json.dumps(dict(data), default=_as_list, allow_nan=False))
-        return plain
+            self._subscriber.publish_product(*about, *when, product, final)
 
     def _note(self, error: Exception) -> None:
         self._errors += 1
@@ -176,7 +166,6 @@ class Host:
                 os._exit(HUNG)
 
 
-def _as_list(value: object) -> object:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"a product cannot hold a {type(value).__name__}")
+def _everything(exposure: Exposure) -> tuple[np.ndarray, np.ndarray]:
+    bins = np.flatnonzero(exposure.counts != 0)
+    return bins, exposure.counts[bins]

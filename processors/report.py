@@ -55,9 +55,9 @@ def assemble_report(
     warnings = list(spectrum.notes)
     if spectrum.shots is None:
         warnings.append("the number of shots is unknown; --shots gives it")
+    products = {kind: without_view(data) for kind, data in products.items()}
     for kind in REPORTED:
         product = dict(products.get(kind, {}))
-        product.pop("view", None)  # only for live displays
         product.pop("failed", None)
         warnings += product.pop("warnings", [])
         report |= product
@@ -66,3 +66,8 @@ def assemble_report(
         warnings += [data["warnings"][0] for data in others.values() if has_failed(data)]
     report["warnings"] = list(dict.fromkeys(warnings))
     return report
+
+
+def without_view(product: Data) -> Data:
+    """Return a product less what is only there for live displays."""
+    return {key: value for key, value in product.items() if key != "view"}

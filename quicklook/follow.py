@@ -32,11 +32,11 @@ def follow(
 ) -> None:
     """Start the source, and return once its exposures are reported and nobody is watching."""
     console = Console(stderr=True, highlight=False, markup=False)
-    with Subscriber(service.address, name="run") as subscriber, LiveText(console) as view:
-        while not subscriber.connected and not stop.is_set():
-            service.tend()
-            subscriber.poll(0.01)
-        service.start()
+    service.start()
+    with (
+        Subscriber(service.address, name="run", since=service.earlier) as subscriber,
+        LiveText(console) as view,
+    ):
         ledger, url, said_done = _Ledger(service), None, False
         while True:
             service.tend()
@@ -81,7 +81,7 @@ class _Ledger:
 
     def take(self, exposures: list[Exposure]) -> None:
         for exposure in exposures:
-            if exposure.number > self._service.earlier and exposure.number not in self._reported:
+            if exposure.number not in self._reported:
                 self._open[exposure.number] = exposure
                 if self.latest is None or exposure.number >= self.latest.number:
                     self.latest = exposure

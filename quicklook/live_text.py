@@ -90,6 +90,7 @@ class LiveText:
         yield from text.classification_text(data.get("classify", {}))
         yield from text.mixture_text(data.get("mixture", {}))
         yield from text.watch_text(data.get("peak-list", {}))
+        yield from text.link_text(data.get("telemetry", {}))
         if appeared := _appeared(exposure):
             yield text.heading("New lines", ", ".join(reversed(appeared[-3:])))
         if peaks := data.get("detect", {}).get("peaks"):

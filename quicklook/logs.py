@@ -2,11 +2,23 @@
 
 import logging
 import sys
+from contextlib import suppress
 
 import structlog
 import typer
 
 _LEVELS = ("debug", "info", "warning", "error")
+
+
+class _Writer:
+    """Drops a line that cannot be written: a full disk must not stop the hub through its log."""
+
+    def msg(self, line: str) -> None:
+        with suppress(OSError):
+            sys.stderr.write(f"{line}\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = msg
 
 
 def configure_logs(level: str, as_json: bool) -> None:
@@ -27,5 +39,5 @@ def configure_logs(level: str, as_json: bool) -> None:
             render,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(getattr(logging, level.upper())),
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        logger_factory=lambda *_: _Writer(),
     )

@@ -31,6 +31,7 @@ def report_text(report: Data, most_peaks: int | None = 20) -> Iterator[Renderabl
     yield from classification_text(report)
     yield from mixture_text(report)
     yield from watch_text(report)
+    yield from link_text(report.get("products", {}).get("telemetry", {}))
     if (peaks := report["peaks"]) is not None:
         yield from peaks_text(peaks, most_peaks)
     yield from warnings_text(report["warnings"])
@@ -44,11 +45,9 @@ def heading(name: str, text: str = "") -> Text:
 def calibration_text(product: Data) -> Iterator[RenderableType]:
     """Yield the mass scale and how it was found."""
     if scale := product.get("calibration"):
-        how = "as given"
-        if scale.get("refitted"):
-            how = (
-                f"refitted on {len(scale['lines'])} lines, residual {scale['residual_ppm']:.0f} ppm"
-            )
+        how = "refitted" if scale.get("refitted") else "as given"
+        if scale.get("lines"):
+            how += f" on {len(scale['lines'])} lines, residual {scale['residual_ppm']:.0f} ppm"
         yield heading(
             "Mass scale", f"offset {scale['offset']:.2f}, slope {scale['slope']:.3f}, {how}"
         )
@@ -97,7 +96,7 @@ def _peak_row(peak: Data) -> tuple[str, ...]:
     else:
         ions = _with_error(peak["ions"], peak.get("ions_sigma"), ",.0f")
     return (
-        _with_error(peak["mz"], peak.get("mz_sigma"), ".4f"),
+        _with_error(peak["mz"], peak.get("mz_sigma"), ".5f"),
         f"{peak['counts']:,.0f}",
         ions,
         ", ".join(one["formula"] for one in (peak.get("species") or ())[:2]),
@@ -147,6 +146,15 @@ def watch_text(product: Data) -> Iterator[RenderableType]:
         yield heading(
             "Watch", f"{ion['formula']} {now}, wanted ±{ion['wanted_precision']:.1%}{left}"
         )
+
+
+def link_text(product: Data) -> Iterator[RenderableType]:
+    """Yield what the telemetry link has done with its bytes."""
+    if link := product.get("link"):
+        parts = [
+            f"{link[f'{key}_bytes']:,} {key}" for key in ("sent", "backlog", "lost", "dropped")
+        ]
+        yield heading("Link", "bytes: " + ", ".join(parts))
 
 
 def warnings_text(warnings: Sequence[str]) -> Iterator[RenderableType]:

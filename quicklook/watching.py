@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 from rich.console import Console
 
+from processors.report import without_view
 from quicklook.cli.options import print_json
 from quicklook.live_text import LiveText
 from streamer import Exposure, Subscriber
@@ -72,8 +73,7 @@ class _Printed:
         for kind, product in exposure.products.items():
             if self.products.get(kind) != (product.frame, product.final):
                 self.products[kind] = product.frame, product.final
-                data = {key: value for key, value in product.data.items() if key != "view"}
-                about = {"kind": kind, "final": product.final, "data": data}
+                about = {"kind": kind, "final": product.final, "data": without_view(product.data)}
                 yield _line("product", exposure, product) | about
 
 

@@ -1,5 +1,6 @@
 """`quicklook analyze`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +12,7 @@ from quicklook.cli.inputs import with_read_options
 if TYPE_CHECKING:
     from processors import Settings
     from tofcore import Spectrum
-    from tofcore.formats import ReadOptions
+    from tofcore.formats import Measurement, ReadOptions
 
 
 @o.with_settings
@@ -39,10 +40,11 @@ def command(
 ) -> None:
     """Report on files, by the same code that runs live.
 
-    A file that cannot be read is named on standard error, the others are still reported, and the
-    exit code is 2.
+    A file of several spectra gets a report on each. A file that cannot be read is named on
+    standard error, the others are still reported, and the exit code is 2.
     """
     from quicklook.analysis import analyze_measurement
+    from quicklook.exports import choose_product, write_product
     from tofcore import InputError
     from tofcore.formats import read_measurement
     from tofcore.output import check_writable
@@ -50,33 +52,43 @@ def command(
     outputs = [path for path in (html, out) if path is not None]
     if outputs and len(files) > 1:
         raise InputError("--html and --out take one file; `batch` makes one table of many")
-    if what is not None and out is None:
+    if out is not None:
+        choose_product(out, what)
+    elif what is not None:
         raise InputError("--what says what --out writes; give both")
     for path in outputs:
         check_writable(path, force)
-    refused = False
+    refused: list[Path] = []
     for file in files:
-        try:
-            measurement = read_measurement(file, read_options)
-        except InputError as error:
-            o.print_error(error)
-            refused = True
-            continue
-        report, products = analyze_measurement(measurement, settings, str(file))
-        if out is not None:
-            from quicklook.exports import write_product
+        for measurement in (
+            [read_measurement(file, read_options)]
+            if outputs
+            else _read(file, read_options, refused)
+        ):
+            report, products = analyze_measurement(measurement, settings, str(file))
+            if out is not None:
+                write_product(out, what, _spectrum_of(measurement), report, force)
+            if html is not None:
+                from quicklook.dashboard.page import write_html
 
-            write_product(out, what, _spectrum_of(measurement), report, force)
-        if html is not None:
-            from quicklook.dashboard.page import write_html
-
-            write_html(html, measurement, products, force)
-        o.print_report(report, as_json, None if all_peaks else 20)
+                write_html(html, measurement, products, force)
+            o.print_report(report, as_json, None if all_peaks else 20)
     if refused:
         raise Exit(2)
 
 
-def _spectrum_of(measurement: object) -> "Spectrum | None":
+def _read(file: Path, options: "ReadOptions", refused: list[Path]) -> Iterator["Measurement"]:
+    from tofcore import InputError
+    from tofcore.formats import read_measurements
+
+    try:
+        yield from read_measurements(file, options)
+    except InputError as error:
+        o.print_error(error)
+        refused.append(file)
+
+
+def _spectrum_of(measurement: "Measurement") -> "Spectrum | None":
     from tofcore import Spectrum
 
     spectrum = getattr(measurement, "spectrum", measurement)

@@ -102,7 +102,7 @@ def test_a_product_that_json_cannot_hold_is_published_as_a_failure(address):
     with hosted(GivesNonsense, address):
         product = await_exposure(address, has_final).products["GivesNonsense"].data
     assert product["failed"]
-    assert "JSON" in product["warnings"][0]
+    assert "NaN" in product["warnings"][0]
 
 
 def test_a_hanging_processor_ends_its_process_and_says_why(address, tmp_path):
