@@ -81,15 +81,13 @@ def _source_arguments(context: Context, source: str) -> list[str]:
     from sim import is_scenario
     from tofcore import InputError
 
-    if is_scenario(source):
-        name = "simulate"
-        for_files = options_of(context, "replay").keys() - options_of(context, name).keys()
-        if flags := [flag for key, flag in given_options(context).items() if key in for_files]:
-            raise InputError(f"{flags[0]} is for reading files, and this is a scenario", source)
-    elif Path(source).exists():
-        name = "replay"
-    else:
+    path = Path(source)
+    if not path.exists() and (path.suffix or not is_scenario(source)):
         raise InputError("no such file; the built-in scenarios are default and raster", source)
+    name = "simulate" if is_scenario(source) else "replay"
+    for_files = options_of(context, "replay").keys() - options_of(context, name).keys()
+    if flags := [flag for key, flag in given_options(context).items() if key in for_files]:
+        raise InputError(f"{flags[0]} is for reading files, and this is a scenario", source)
     return [name, *forwarded(context, name), "--", source]
 
 
