@@ -42,9 +42,9 @@ def write_map_figure(
     import matplotlib
 
     count = len(maps) + any(raster.classes)
-    columns = min(count, 3)
+    columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure = new_figure(4.4 * columns, 3.6 * rows + 0.4)
+    figure = new_figure(4.6 * columns, 3.6 * rows + 0.4)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for one, plot in zip(maps, axes, strict=False):
         squares = _squares(plot, raster, plain_label(one.name))
@@ -54,7 +54,8 @@ def write_map_figure(
         squares.set_clim(*one.colour_range)
         masked = "; grey: too few counts" if np.isnan(one.values).any() else ""
         clipped = (one.values > one.colour_range[1]).any()
-        figure.colorbar(squares, label=one.unit + masked, extend="max" if clipped else "neither")
+        beside, end = plot.inset_axes((1.04, 0, 0.05, 1)), "max" if clipped else "neither"
+        figure.colorbar(squares, beside, label=one.unit + masked, extend=end)
     if any(raster.classes):
         _draw_classes(axes[-1], raster)
     facts = (raster.first.raster, raster.first.polarity and f"{raster.first.polarity} ions")
@@ -82,7 +83,9 @@ def _squares(plot: "Axes", raster: Raster, title: str) -> "PolyCollection":
     plot.margins(0)
     plot.autoscale_view()
     unit = plain_label(raster.first.unit)
-    plot.set(title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal")
+    plot.set(title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    width, height = plot.dataLim.size
+    plot.set_aspect("equal" if 1 / 4 < height / width < 4 else "auto")  # a line scan is too thin
     return squares
 
 

@@ -1,5 +1,6 @@
 """`quicklook dashboard`."""
 
+import gc
 from typing import Annotated
 
 from typer import Option
@@ -39,4 +40,5 @@ def command(
     with Subscriber(hub, name="dashboard", key=key) as subscriber:
         sockets = listen(bind, port)
         print(url_of(sockets, access), flush=True)
+        gc.freeze()  # Bokeh collects after each closed tab; this keeps that from stalling the rest
         serve(sockets, Feed(subscriber, hub), access, stop)

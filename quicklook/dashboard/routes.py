@@ -1,12 +1,14 @@
 """The web application: Bokeh's routes behind one gate, and a few of our own."""
 
 import asyncio
+import contextlib
 import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from bokeh.resources import Resources
+from bokeh.server.connection import ServerConnection
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.views.static_handler import StaticHandler
 from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
@@ -16,6 +18,8 @@ from quicklook.dashboard.access import OPEN_PATH, Access
 from quicklook.dashboard.feed import Feed
 from streamer import Exposure
 from tofcore import InputError
+
+MOST_TABS = 50
 
 
 class Application(BokehTornado):
@@ -40,7 +44,16 @@ class Application(BokehTornado):
             return self.get_handler_delegate(request, _Refusal, {"reason": reason})
         if self._access.token and request.path == "/" and "token" in request.query_arguments:
             return self.get_handler_delegate(request, _Admission, {"access": self._access})
+        if request.path in ("/", "/autoload.js") and len(self.get_sessions("/")) >= MOST_TABS:
+            reason = f"{MOST_TABS} tabs are open already, which is the most. Close one."
+            return self.get_handler_delegate(request, _Refusal, {"reason": reason, "status": 503})
         return super().find_handler(request, **options)
+
+    def client_lost(self, connection: ServerConnection) -> None:
+        """Let a closed tab's session go at once: a page never reconnects, it reloads."""
+        with contextlib.suppress(AssertionError):  # it was lost before, by an unanswered ping
+            connection.session.request_expiration()
+        super().client_lost(connection)
 
     def resources(self, absolute_url: str | bool | None = None) -> Resources:
         """Ignore BOKEH_RESOURCES, which could name a CDN."""
@@ -58,11 +71,11 @@ class _UsedScripts(Resources):
 
 
 class _Refusal(RequestHandler):
-    def initialize(self, reason: str) -> None:
-        self._reason = reason
+    def initialize(self, reason: str, status: int = 403) -> None:
+        self._answer = status, reason
 
     def prepare(self) -> None:
-        _say(self, 403, self._reason)
+        _say(self, *self._answer)
 
 
 class _Admission(RequestHandler):

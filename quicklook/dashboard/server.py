@@ -26,7 +26,7 @@ from tofcore import InputError
 
 DEFAULT_PORT = 5006
 _UPDATE_MS = 250
-_REAP_MS = 5000
+_REAP_MS = 2000
 _LOADING_MS = 60_000
 """How long a session waits for its page to load, however busy the machine."""
 _LARGEST_MESSAGE_BYTES = 2**20

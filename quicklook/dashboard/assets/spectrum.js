@@ -3,6 +3,7 @@
 
 const LOG_FLOOR = 0.5  // of the smallest value: below the axis, where an empty bin is drawn
 const LABEL_PX = 14
+const ASK_MS = 60
 
 /** Conversions between bins and the x axis, for one trace. */
 function axisFor({offset, slope}, byMass) {
@@ -84,6 +85,7 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
   const range = plot.x_range, ruler = document.createElement("canvas").getContext("2d")
   ruler.font = "12px system-ui, sans-serif"
   let byMass = null, axis = null, following = true, applied = [], pending = false
+  let wantedWindow = [], resting = false
 
   const main = () => rowsOf(given.trace)[0]
   const setRange = (start, end) => { applied = [start, end]; range.setv({start, end}) }
@@ -103,14 +105,22 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     xAxis.axis_label = byMass ? "m/z (u)" : state.channel_label
   }
 
+  /** Tell the server what is in sight; during a drag, not at every frame. */
+  function ask(window) {
+    wantedWindow = window
+    if (resting || String(window) == String(state.window)) return
+    state.window = window
+    resting = true
+    setTimeout(() => { resting = false; ask(wantedWindow) }, ASK_MS)
+  }
+
   function draw() {
     pending = false
     const trace = main()
     if (!trace || !plot.inner_width) return
     frame(trace)
     const {start, end} = range, width = plot.inner_width, log = controls.scale.active == 0
-    const window = [start, end, width, Number(byMass)]
-    if (String(window) != String(state.window)) state.window = window
+    ask([start, end, width, Number(byMass)])
 
     const own = steps(trace, axis, start, end, width)
     const others = rowsOf(given.overlays).filter(({slope}) => slope || !byMass)

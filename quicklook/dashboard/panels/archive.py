@@ -57,19 +57,8 @@ class ArchivePanel(Panel):
         listed = len(scene.history)
         self._card.filled(f"the latest {listed:,}; select one" if listed > 1 else "select one")
         uses = (scene.shown.id if scene.shown else "", [one.id for one in scene.overlays])
-        if self.unchanged(scene.history, *uses):
-            return
-        data, old = _data(scene.history, *uses), self._source.data
-        if data["id"] != old["id"]:
-            self._source.data = data
-            return
-        patches = {
-            name: [
-                (row, new) for row, new in enumerate(column) if repr(new) != repr(old[name][row])
-            ]
-            for name, column in data.items()
-        }
-        self._source.patch({name: patch for name, patch in patches.items() if patch})
+        if not self.unchanged([(one.id, one.status) for one in scene.history], *uses):
+            self._source.data = _data(scene.history, *uses)
 
 
 def _data(history: Sequence[Any], shown: str, overlays: list[str]) -> dict[str, list[Any]]:
@@ -83,6 +72,11 @@ def _data(history: Sequence[Any], shown: str, overlays: list[str]) -> dict[str, 
         "use": [uses.get(one.id, "") for one in history],
         "time": [time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(one.time)) for one in history],
         "place": [f"{place.x_um:g}, {place.y_um:g}" if place else "" for place in places],
-        "shots": [math.nan if one.shots is None else one.shots for one in history],
-        "counts": [one.total_counts for one in history],
+        "shots": [_final(one, one.shots) for one in history],
+        "counts": [_final(one, one.total_counts) for one in history],
     }
+
+
+def _final(summary: Any, number: int | None) -> float:
+    """Leave out what still grows, or the whole table would be sent every second."""
+    return number if number is not None and summary.status in ("ended", "aborted") else math.nan

@@ -57,7 +57,7 @@ class ClassificationPanel(Panel):
         return plot
 
     def _score_plot(self) -> m.Plot:
-        plot = plots.new_plot("LDA score 1", "LDA score 2")
+        plot = plots.new_plot("LDA score 1", "LDA score 2", name="score_plot")
         plots.allow_zoom(plot, "both")
         plot.x_range.syncable = plot.y_range.syncable = False
         for axis in plot.axis:

@@ -24,7 +24,8 @@ class PeakListPlot:
     def __init__(self) -> None:
         empty = np.zeros(INTEGER_MASSES)
         self._rows = m.ColumnDataSource(
-            {"mass": np.arange(1, INTEGER_MASSES + 1), "organic": empty, "inorganic": empty}
+            {"mass": np.arange(1, INTEGER_MASSES + 1), "organic": empty, "inorganic": empty},
+            name="peak_list_rows",
         )
         self._high = m.ColumnDataSource(
             {"row": np.arange(30) + 0.5, "masses": _HIGH_ROWS, "counts": empty[:30]}

@@ -202,18 +202,21 @@ def _plot() -> tuple[m.Plot, dict[str, m.ColumnDataSource]]:
 
 
 def _home_bins(shown: Shown) -> list[float]:
-    """Return the first view: up to just past the heaviest peak, or all that holds counts."""
+    """Return the first view, in coarse steps so that it seldom moves while counts come in.
+
+    It runs from mass 0 to past the heaviest peak. With no mass scale, or where only a narrow range
+    was recorded, it holds all the counts.
+    """
     counts, scale = shown.spectrum.counts, shown.calibration
-    first, last = 0.0, float(len(counts))
-    if shown.end_reason or not shown.spectrum.instrument.shot_rate_hz:
-        filled = counts != 0
-        if filled.any():
-            first, last = float(filled.argmax()), float(len(counts) - filled[::-1].argmax())
-    if scale and scale.offset < last:
-        heaviest = max((peak.get("mz") or 0 for peak in shown.peaks), default=INTEGER_MASSES / 1.05)
-        lightest = 10 * math.floor(max(scale.mz(first), 0) / 10)
-        end = 50 * math.ceil(max(1.05 * heaviest, lightest + 1) / 50)
-        first, last = scale.time_bins(float(lightest)), min(scale.time_bins(float(end)), last)
+    filled, step = counts != 0, max(len(counts) // 100, 1)
+    first = int(filled.argmax()) // step * step
+    last = min(-(-(len(counts) - int(filled[::-1].argmax())) // step) * step, len(counts))
+    if scale and scale.offset < len(counts) - 4:
+        is_narrow = shown.total_counts > 1000 and scale.mz(float(first)) > scale.mz(float(last)) / 3
+        if not is_narrow:
+            heaviest = max((peak.get("mz") or 0 for peak in shown.peaks), default=0)
+            end = 50.0 * math.ceil(heaviest / 48) or float(INTEGER_MASSES)
+            return [scale.offset, min(scale.time_bins(end), len(counts) - 0.5)]
     return [first - 0.5, max(last, first + 4) - 0.5]
 
 

@@ -1,0 +1,154 @@
+"""The panels and the feed, without a browser."""
+
+import threading
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from bokeh.document import Document
+from bokeh.models import Div
+from structlog.testing import capture_logs
+
+from processors import Settings
+from processors.registry import BUILT_IN
+from processors.report import final_products
+from quicklook.analysis import analyze_measurement
+from quicklook.dashboard.feed import Feed
+from quicklook.dashboard.page import write_html
+from quicklook.dashboard.panels import SECTIONS
+from quicklook.dashboard.scene import Scene, Shown
+from quicklook.dashboard.view import View
+from streamer import Publisher, Subscriber, running_hub
+from tests.builders import COSIMA, poisson_spectrum, wait_until
+from tofcore import InputError, Instrument, PeakList, Spectrum
+from tofcore.formats import PeakListFile
+
+SPECTRUM = poisson_spectrum({"Na": 3000, "24Mg": 9000, "In": 2000}, 0.01)
+
+
+def shown(spectrum=SPECTRUM, **facts):
+    return Shown(id="a", spectrum=spectrum, total_counts=spectrum.total_counts, **facts)
+
+
+def text_of(scene, sections=("exposure",)):
+    """Show a scene, and return the HTML in sight. A panel's error is a failure."""
+    document = Document()
+    view = View(document, tuple(SECTIONS), live=True)
+    with capture_logs() as logs:
+        for view.tab.choices.section in sections:
+            view.show(scene)
+    assert logs == []
+    return " ".join(div.text for div in document.select({"type": Div}) if div.visible)
+
+
+def test_empty_states_say_what_to_do():
+    text = text_of(Scene(hub="tcp://lab:5555"), SECTIONS)
+    for hint in ("simulate default --hub tcp://lab:5555", "quicklook run raster", "run --link"):
+        assert hint in text
+    assert "quicklook process detect" in text_of(Scene(shown=shown()))
+
+
+def test_failed_products_give_their_reason():
+    failed = {kind: {"failed": True, "warnings": [f"no {kind} today"]} for kind in BUILT_IN}
+    text = text_of(Scene(shown=shown(products=failed), link=failed["telemetry"]), SECTIONS)
+    assert all(
+        f"No {kind} today." in text for kind in ("peak-list", "detect", "classify", "mixture")
+    )
+
+
+@pytest.mark.parametrize(
+    "counts", [np.zeros(500, np.int64), np.r_[np.ones(250, int), 900, [1] * 249]]
+)
+def test_a_spectrum_of_which_nothing_is_known(counts):
+    spectrum = Spectrum(counts, Instrument(bins=500))
+    text = text_of(Scene(shown=shown(spectrum, products=final_products(spectrum, Settings()))))
+    assert "no mass scale" in text and "data of unknown origin" in text
+
+
+def test_the_real_telemetry_product_is_drawn():
+    link = final_products(SPECTRUM, Settings(), ["telemetry"])["telemetry"]
+    text = text_of(Scene(shown=shown(), link=link), ["telemetry"])
+    assert "Waiting on board" in text and "Whole spectrum" in text
+
+
+def test_a_product_that_makes_no_sense_holds_up_no_other_panel():
+    document = Document()
+    view = View(document, ("exposure",), live=True)
+    scene = Scene(shown=shown(products={"mixture": {"mixture": {"fractions": 7}}}))
+    with capture_logs() as logs:
+        view.show(scene)
+        view.show(scene)
+    assert [one["panel"] for one in logs] == ["mixture"]
+    assert any("360,000" in div.text for div in document.select({"type": Div}))
+
+
+def test_only_what_changed_is_sent():
+    document, products = Document(), final_products(SPECTRUM, Settings())
+    view, first = View(document, ("exposure",), live=True), shown(products=products)
+    view.show(Scene(shown=first))
+    changed = []
+    document.on_change(lambda event: changed.append(event.model))
+    view.show(Scene(shown=replace(first, products=dict(products))))
+    assert changed == []
+    view.show(Scene(shown=replace(first, status="stalled")))
+    assert [type(model) for model in changed] == [Div]
+
+
+def test_a_peak_list_file_gets_a_page_that_is_not_overwritten(tmp_path):
+    rows = PeakList(np.arange(300), np.arange(300), np.arange(30), 0)
+    file = PeakListFile(rows, polarity="positive", label="</title></script><b>")
+    _, products = analyze_measurement(file, Settings(), "rows.tab")
+    write_html(tmp_path / "page.html", file, products)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "only the peak list" in page and file.label not in page
+    with pytest.raises(InputError, match="--force"):
+        write_html(tmp_path / "page.html", file, products)
+
+
+@contextmanager
+def following(hub):
+    stop = threading.Event()
+    with Subscriber(hub) as subscriber:
+        feed = Feed(subscriber, hub)
+        thread = threading.Thread(target=feed.follow, args=(stop,))
+        thread.start()
+        try:
+            yield feed
+        finally:
+            stop.set()
+            thread.join()
+
+
+def labels(feed):
+    return [one.name for one in feed.scene.held]
+
+
+def test_the_feed_follows_what_runs_and_forgets_what_nobody_wants(hub):
+    with following(hub) as feed, Publisher(hub) as source:
+        with source.exposure(COSIMA, label="long") as long:
+            for label in ("first", "second"):
+                (short := source.exposure(COSIMA, label=label)).end()
+            long.send(10, [5], [1])
+            wait_until(lambda: labels(feed) == ["long", "second"])
+            assert feed.scene_for(short.id, []).shown.name == "second"
+        wait_until(lambda: labels(feed) == ["second"])
+        wait_until(lambda: feed.want("exposure", [long.id, "nonsense"]) or "long" in labels(feed))
+        assert [one.total_counts for one in feed.scene_for("", [long.id]).overlays] == [1]
+
+
+def test_the_feed_moves_on_when_the_hub_comes_back_with_a_new_archive(tmp_path):
+    def measure(*names):
+        with Publisher(hub) as source:
+            for name in names:
+                source.exposure(COSIMA, label=name).end()
+        wait_until(lambda: labels(feed) == [names[-1]])
+
+    old = running_hub(tmp_path / "old.sqlite")
+    hub = old.__enter__()
+    with following(hub) as feed:
+        measure("a", "b", "c")
+        old.__exit__(None, None, None)
+        with running_hub(tmp_path / "new.sqlite", bind=hub):
+            measure("fresh")
+            assert feed.scene.shown.number == 1
