@@ -26,7 +26,7 @@ from tofcore.formats import ReadOptions, read_spectrum
 from validation.verdict import Check, conclude
 
 _ACCURACY = {300: 0.90, 1_000: 0.97, 3_000: 0.98}
-_FOLDS, _DRAWS = 5, 10
+_FOLDS, _DRAWS, _SHUFFLES = 5, 10, 8
 _SHOTS, _FRAME_SHOTS = 120_000, 200
 
 
@@ -59,9 +59,12 @@ def real_data(data: Path) -> Iterator[Check]:
     yield from _thinned_spectra(samples)
 
     for table in sorted((data / "pnnl-soils").glob("*tive.txt")):
-        result = evaluate(build_reference(read_samples(table, ReadOptions())), ion_counts=())
-        paper = f" (paper's method {result['baseline']['kappa']:.3f})"
-        yield _at_least(f"soils, {table.stem.split('_')[-1]}: κ", result["kappa"], 0.97, paper)
+        soils = build_reference(read_samples(table, ReadOptions()))
+        results = [evaluate(soils, ion_counts=(), seed=seed) for seed in range(_SHUFFLES)]
+        ours, theirs = np.array([(one["kappa"], one["baseline"]["kappa"]) for one in results]).T
+        what = f"soils, {table.stem.split('_')[-1]}: mean κ of {_SHUFFLES} shuffles"
+        beside = f" (least {ours.min():.3f}; paper's method {theirs.mean():.3f})"
+        yield _at_least(what, ours.mean(), 0.97, beside)
     grid = classify_spectrum(read_spectrum(data / "phi-cu-grid" / "spectrum.csv"))
     label = grid["classification"]["label"]
     yield Check("copper grid against the minerals", label, "unknown", label == "unknown")

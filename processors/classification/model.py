@@ -4,8 +4,8 @@ A spot of class c has the pattern a², where a = mean_c + F_c·z + e. The factor
 hold the spread seen in the reference spectra; e is a small variance ψ on every feature. The counts
 are Poisson in N·a². On the square-root scale counting noise is 1/4N on every feature, so one
 eigenbasis for each class serves all N, and e only lowers N to N/(1 + 4Nψ). The factors are
-integrated out by Laplace's method. With few ions this is the exact Poisson likelihood; with many
-it is regularised discriminant analysis on square roots.
+integrated out by Laplace's method. With few ions this comes down to the Poisson likelihood; with
+many, to regularised discriminant analysis on square roots.
 """
 
 from dataclasses import dataclass

@@ -114,7 +114,7 @@ class ReferenceSet:
         return drawn
 
     def within(self, low_mz: float, high_mz: float) -> "ReferenceSet | None":
-        """Return the set cut to a range of mass, or None if that loses most of a spectrum."""
+        """Return the set cut to a range of mass, or None if that loses most of the signal."""
         inside = self.features.inside(low_mz, high_mz)
         return self if inside.all() else _cut(self, inside.tobytes())
 
@@ -129,7 +129,7 @@ def _cut(reference: ReferenceSet, mask: bytes) -> ReferenceSet | None:
     counts = training.counts[:, inside]
     kept = counts.sum(axis=1) / training.counts.sum(axis=1)
     columns = (np.cumsum(inside) - 1)[reference.columns[inside[reference.columns]]]
-    if kept.min() < 0.5 or columns.size < 2:
+    if np.median(kept) < 0.5 or not kept.all() or columns.size < 2:
         return None
     return replace(
         reference,

@@ -68,8 +68,8 @@ class _Source:
             return Peaks(np.sqrt(self.data.mz[there]), width, self.data.counts[there])
         from processors.peaks import find_peaks
 
-        found = find_peaks(self.data, settings).peaks
-        rows = sorted((one.time_bins, one.fwhm_bins, one.counts) for one in found)
+        found = find_peaks(self.data, settings).peaks or ()
+        rows = sorted((one["time_bins"], one["fwhm_bins"], one["counts"]) for one in found)
         time_bins, fwhm_bins, counts = np.reshape(rows, (-1, 3)).T
         root_mz = (time_bins - self.scale.offset) / self.scale.slope
         near = (root_mz > np.sqrt(0.5)) & (root_mz < np.sqrt(f.HIGHEST_MZ))

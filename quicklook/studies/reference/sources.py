@@ -49,7 +49,7 @@ def read_samples(
 
     if is_archive(path):
         samples = _archive_samples(path)
-    elif path.is_file() and is_scenario(path):
+    elif is_scenario(path):
         samples = _scenario_samples(path, options, seed)
     else:
         table = read_table(
