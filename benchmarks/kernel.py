@@ -1,4 +1,4 @@
-"""The shot kernel against numpy, on two threads, beside its generator, and at ten times the size."""
+"""The shot kernel against numpy, on two threads, beside its generator, and ten times as large."""
 
 from dataclasses import replace
 from pathlib import Path

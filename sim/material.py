@@ -9,11 +9,12 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from molmass import ELEMENTS
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from sim.formulas import atom_fractions, parse_ion
 from sim.ionisation import hydrocarbon_yields, ion_yields
 from sim.isotopes import Ion, element_of, isotopologues
+from sim.table import Table
 from tofcore import InputError
 from tofcore.config import read_toml, validate
 from tofcore.errors import suggest
@@ -24,12 +25,6 @@ _FAINTEST_PER_SHOT = 2e-7
 """A line of less than 0.1 counts in 450,000 shots is left out."""
 _ALIASES = {"au": "gold", "ag": "silver", "hyperstene": "hypersthene"}
 _IonYields = Annotated[dict[str, Annotated[float, Field(ge=0, le=100)]], Field(max_length=1000)]
-
-
-class Table(BaseModel):
-    """A table of a user's TOML file: no unknown key, no NaN."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from sim.material import Material, Table
+from sim.material import Material
+from sim.table import Table
 from tofcore import ion_mz
 from tofcore.spectrum import Polarity
 

@@ -28,6 +28,8 @@ MAX_BLOCK_SHOTS = 1 << 15
 GAPS_AT_ONCE = 128
 _LONGEST_GAP = float(MAX_BLOCK_SHOTS * ONE_SHOT)
 """Any longer gap would end the block too; `GAPS_AT_ONCE` of these still fit in 63 bits."""
+_RARE_PER_SHOT = 0.02
+"""Below this, gaps of single precision could favour some bins, so a block starts at random."""
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = 0x3F3504F3
 
@@ -72,6 +74,8 @@ def draw_positions(key: int, block: int, ions_per_shot: float, shots: int, out: 
     state = _mix(uint64(key) + _mix(uint64(block) * _GOLDEN))
     mean_gap, end = ONE_SHOT / ions_per_shot, shots << PHASE_BITS
     position = ions = 0
+    if ions_per_shot < _RARE_PER_SHOT:
+        position = int(min(mean_gap * 2.0**-21, ONE_SHOT) * (_mix(~state) / 2.0**64))
     while position < end and ions + GAPS_AT_ONCE <= len(out):
         for index in range(GAPS_AT_ONCE // 2):
             state += _GOLDEN
@@ -94,22 +98,27 @@ def find_bins(
 ) -> None:
     """Write the bin of every ion; `unsure` is room for as many indices."""
     guide, bin_phase, shift = table.guide, table.bin_phase, uint64(table.guide_shift)
-    listed = 0
+    listed = uint64(0)
     for index in range(len(positions)):
         entry = guide[uint64(positions[index] & _IN_SHOT) >> shift]
-        bins[index], unsure[uint64(listed)] = entry, index
-        listed += entry < 0
-    for index in unsure[:listed]:
-        phase = positions[index] & _IN_SHOT
-        following = guide[(uint64(phase) >> shift) + uint64(1)]
-        low, high = np.int64(~bins[index]), np.int64(max(following, ~following))
-        while low < high:
-            middle = (low + high + 1) >> 1
-            if bin_phase[uint64(middle)] <= phase:
-                low = middle
+        bins[index], unsure[listed] = entry, index
+        listed += uint64(uint32(entry) >> 31)
+    for index in range(np.int64(listed)):
+        ion = uint32(unsure[index])
+        phase = positions[ion] & _IN_SHOT
+        step = uint64(phase) >> shift
+        following = guide[step + uint64(1)]
+        low, high = np.int64(~bins[ion]), np.int64(max(following, ~following))
+        # Where the rate is flat across the step, the first guess or the next bin is right.
+        bin_ = low + ((high - low) * (phase - np.int64(step << shift)) >> table.guide_shift)
+        bin_ += bin_phase[uint64(bin_ + 1)] <= phase
+        while phase < bin_phase[uint64(bin_)] or phase >= bin_phase[uint64(bin_ + 1)]:
+            if phase < bin_phase[uint64(bin_)]:
+                high = bin_ - 1
             else:
-                high = middle - 1
-        bins[index] = low
+                low = bin_ + 1
+            bin_ = (low + high) >> 1
+        bins[ion] = bin_
 
 
 @kernel()
@@ -128,19 +137,18 @@ def find_lost(
     dead_bins, paralysable = detector
     if dead_bins == 0:
         return 0
-    whole_bins, close, previous = int(dead_bins), 0, -ONE_SHOT
-    for index in range(len(positions)):
-        clock = (positions[index] & ~_IN_SHOT) + bins[index]  # shots lie far apart on this clock
-        lost[uint64(close)] = index
-        close += clock - previous <= whole_bins + 1
-        previous = clock
+    whole_bins, close = int(dead_bins), uint64(0)
+    for index in range(1, len(positions)):
+        lost[close] = index
+        close += uint64(uint32(bins[uint64(index)] - bins[uint64(index - 1)]) <= whole_bins + 1)
 
     bin_phase, first_cell, cell_phase = table.bin_phase, table.first_cell, table.cell_phase
     count, last_lost, blocker = 0, -1, 0
-    for listed in range(close):
+    for listed in range(np.int64(close)):
         ion = np.int64(lost[listed])
-        if paralysable | (last_lost != ion - 1):
-            blocker = ion - 1
+        blocker += (paralysable | (last_lost != ion - 1)) * (ion - 1 - blocker)
+        if positions[uint64(ion)] >> PHASE_BITS != positions[uint64(blocker)] >> PHASE_BITS:
+            continue
         waited = bins[uint64(ion)] - bins[uint64(blocker)]
         if waited >= whole_bins:
             now = _time_in_bin(positions[ion], bins[ion], bin_phase, first_cell, cell_phase)
@@ -161,13 +169,17 @@ def _time_in_bin(
     """Return how far through its bin an ion arrives, from 0 to 1."""
     phase, begin, end = position & _IN_SHOT, bin_phase[bin_], bin_phase[bin_ + 1]
     first, cells = first_cell[bin_], first_cell[bin_ + 1] - first_cell[bin_]
-    cell = 0
+    through = (phase - begin) / (end - begin)
+    if cells < 2:
+        return through
+    cell = min(int(through * cells), cells - 1)  # right for a flat rate, and else near
+    while cell > 0 and cell_phase[first + cell - 1] > phase:
+        cell -= 1
     while cell < cells - 1 and cell_phase[first + cell] <= phase:
-        begin = cell_phase[first + cell]
         cell += 1
-    if cell < cells - 1:
-        end = cell_phase[first + cell]
-    return (cell + (phase - begin) / (end - begin)) / max(cells, 1)
+    begin = cell_phase[first + cell - 1] if cell > 0 else begin
+    end = cell_phase[first + cell] if cell < cells - 1 else end
+    return (cell + (phase - begin) / (end - begin)) / cells
 
 
 @kernel()

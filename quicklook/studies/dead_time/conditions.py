@@ -56,7 +56,8 @@ class Condition:
         """Each line's time and ions a shot. The last is the one that is judged."""
         lines = [(self.bins / 2, self.ions_per_shot)]
         if self.case == "neighbour":
-            behind = math.ceil(max(self.dead_time_bins, self.shape.fwhm_bins))
+            # Nearer than two widths, a fit would be testing the blend and not the dead time.
+            behind = math.ceil(max(self.dead_time_bins, 2 * self.shape.fwhm_bins))
             lines.append((self.bins / 2 + behind, NEIGHBOUR_SHARE * self.ions_per_shot))
         return lines
 

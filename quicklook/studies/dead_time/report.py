@@ -29,14 +29,10 @@ _BROKEN = (
 
 
 def print_study(study: Study) -> None:
-    """Print the bias of a line alone, the broken assumptions at one yield, and the limits."""
-    shown = max(cell.ions_per_shot for cell in study.verdicts[0].broken if cell.ions_per_shot <= 1)
+    """Print a digest of the cells, each correction's limits, and the verdict on the user's."""
     show(tables.headline(study))
-    for one in (
-        tables.cells_table(study, "Bias in %", "alone", tables.bias_text),
-        tables.broken_table(study, shown),
-        tables.limits_table(study),
-    ):
+    for make in (tables.summary_table, tables.short_broken_table, tables.limits_table):
+        one = make(study)
         show("", plain(one.title, "bold"), table(one.columns, one.rows))
     for sentence in [*study.warnings, *map(tables.verdict_text, study.users)]:
         show("", plain(sentence, "bold"))

@@ -9,8 +9,8 @@ from quicklook.studies.dead_time.trials import Cell
 
 _CASE_WORDS = {
     "alone": "a line alone",
-    "background": "a line on background",
-    "neighbour": "a 1 % line behind it",
+    "background": "on background",
+    "neighbour": "its 1 % neighbour",
 }
 
 
@@ -62,18 +62,43 @@ def cells_table(study: Study, title: str, case: str, text: Callable[[Cell], str]
     return Table(f"{title}: {_CASE_WORDS[case]}", ["FWHM", "Yield", *_names(study)], rows)
 
 
-def broken_table(study: Study, only_yield: float | None = None) -> Table:
+def summary_table(study: Study) -> Table:
+    """Return all three figures of a line alone, at 5 %, at 50 % and at the highest yield."""
+    rows = [
+        [one.name, f"{fwhm:g}", f"{cell.ions_per_shot:g}"]
+        + [text(cell) for text in (bias_text, position_text, coverage_text)]
+        for one in study.verdicts
+        for fwhm in widths(study)
+        for cell in one.cells
+        if (cell.fwhm_bins, cell.case) == (fwhm, "alone")
+        and cell.ions_per_shot in (0.05, 0.5, study.plan.max_yield)
+    ]
+    columns = ["Correction", "FWHM", "Yield", "Bias, %", "Position, bins", "Coverage, %"]
+    return Table("A line alone; ± is the Monte Carlo error", columns, rows)
+
+
+def broken_table(study: Study) -> Table:
     """Return the bias of a line alone when an assumption is broken."""
     rows = [
-        [assumption, f"{fwhm:g}", f"{cells[0].ions_per_shot:g}", *map(bias_text, cells)]
-        for assumption in ASSUMPTIONS
-        for fwhm in widths(study)
-        for cells in zip(*(one.broken for one in study.verdicts), strict=True)
-        if (cells[0].broken, cells[0].fwhm_bins) == (assumption, fwhm)
-        and only_yield in (None, cells[0].ions_per_shot)
+        [cells[0].broken or "", f"{cells[0].fwhm_bins:g}", f"{cells[0].ions_per_shot:g}"]
+        + [bias_text(cell) for cell in cells]
+        for cells in _broken_cells(study)
     ]
     columns = ["Assumption", "FWHM", "Yield", *_names(study)]
-    return Table("Bias in %, with an assumption broken", columns, rows)
+    return Table("Bias in % with an assumption broken", columns, rows)
+
+
+def short_broken_table(study: Study) -> Table:
+    """Return the same at one yield and without errors, to fit a terminal."""
+    shown = max(one.ions_per_shot for one in study.verdicts[0].broken if one.ions_per_shot <= 1)
+    rows = [
+        [cells[0].broken or "", f"{cells[0].fwhm_bins:g}"]
+        + [bias_text(cell).partition(" ±")[0] for cell in cells]
+        for cells in _broken_cells(study)
+        if cells[0].ions_per_shot == shown
+    ]
+    title = f"Bias in % with an assumption broken, at a yield of {shown:g}"
+    return Table(title, ["Assumption", "FWHM", *_names(study)], rows)
 
 
 def verdict_text(verdict: Verdict) -> str:
@@ -123,3 +148,11 @@ def _limit(verdict: Verdict, cells: list[Cell]) -> str:
 
 def _names(study: Study) -> list[str]:
     return [one.name for one in study.verdicts]
+
+
+def _broken_cells(study: Study) -> list[tuple[Cell, ...]]:
+    """Return the corrections' cells side by side, in order of assumption and width."""
+    return sorted(
+        zip(*(one.broken for one in study.verdicts), strict=True),
+        key=lambda cells: (ASSUMPTIONS.index(cells[0].broken), cells[0].fwhm_bins),
+    )

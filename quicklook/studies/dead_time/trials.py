@@ -13,6 +13,8 @@ from quicklook.studies.dead_time.reading import Estimate, read_line
 from sim import SimulatedExposure
 
 SIGMAS_OF_DOUBT = 3
+_MOST_DOUBT = 5
+"""In tolerances, so that a correction cannot pass by scattering wildly."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +41,8 @@ class Cell:
         """Say whether every trial gave a number, and the bias is not clearly past the tolerance."""
         if self.undefined or self.bias is None or self.bias_sigma is None:
             return False
-        return abs(self.bias) <= tolerance + min(SIGMAS_OF_DOUBT * self.bias_sigma, tolerance)
+        doubt = min(SIGMAS_OF_DOUBT * self.bias_sigma, _MOST_DOUBT * tolerance)
+        return abs(self.bias) <= tolerance + doubt
 
 
 def run_trials(
@@ -48,7 +51,8 @@ def run_trials(
     """Return a cell for each correction. It depends on the seed and the condition alone."""
     if condition.broken:
         trials = max(trials // 10, 5)  # these biases are large
-    own_seed = seed << 32 | zlib.crc32(repr(condition).encode())
+    name = f"{condition.shape.fwhm_bins} {condition.lines} {condition.case} {condition.broken}"
+    own_seed = seed << 32 | zlib.crc32(name.encode())
     exposure = condition.simulate(shots * trials, own_seed)
     ideal = replace(exposure, instrument=exposure.instrument.replace(dead_time_ns=0.0))
     recorded, arrived = _histograms(exposure, shots), _histograms(ideal, shots)
