@@ -8,7 +8,7 @@ import numpy as np
 from processors.dead_time import recorded_rates
 from processors.dead_time.live_share import counts_before
 from processors.peaks.fit_kernel import Cells, add_lines, fit_all
-from processors.peaks.lines import BACKGROUND, IONS, LOG_FWHM, merged
+from processors.peaks.lines import IONS, LOG_FWHM, TIME
 from processors.peaks.misfit import find_misfit
 from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.windows import Windows, places
@@ -17,6 +17,7 @@ _FINE_CELLS_PER_FWHM, _MOST_FINE_CELLS = 25, 32
 _MOST_PASSES, _SETTLED_DEVIANCE = 8, 0.2
 _NOTICEABLE = 200.0
 """Below this, shots × (ions a shot)³, what happens within bins changes the deviance by under 0.1."""
+_FIRST = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,6 +33,11 @@ class Fit:
     rate: np.ndarray
     beneath: np.ndarray
 
+    @property
+    def owners(self) -> np.ndarray:
+        """The window of each line."""
+        return np.arange(self.deviance.size).repeat(self.first_lines[1:] - self.first_lines[:-1])
+
     def only(self, window: int) -> "Fit":
         """Return one window's part."""
         own = slice(*self.windows.cells.starts[window : window + 2])
@@ -46,6 +52,12 @@ class Fit:
             self.beneath[own],
         )
 
+    def refit(self, lines: np.ndarray, prior: ShapePrior) -> "Fit":
+        """Return the best fit of other lines to a single window, keeping its exposure."""
+        fit = _unfitted(self.windows, lines, np.array([0, len(lines)]), self.exposure)
+        _run(fit, _FIRST, prior)
+        return fit
+
     def misfit(self, prior: ShapePrior) -> np.ndarray:
         """Return what `find_misfit` says of each window."""
         starts, first_edge, cell_bins = self.windows.cells
@@ -56,65 +68,62 @@ class Fit:
 
 def fit_windows(windows: Windows, lines: np.ndarray, prior: ShapePrior) -> Fit:
     """Return the best fit from these first guesses, which must be in order."""
-    size, detector, cells = windows.counts.size, windows.detector, windows.cells
-    lines, first_lines = lines.copy(), windows.first_lines(lines)
-    exposure, rate, beneath = windows.live.copy(), np.empty(size), np.empty(size)
-    deviance, chosen = np.empty(len(windows)), np.arange(len(windows))
-    hazard_per_ion = 1 / detector.shots if detector.dead_time_bins >= cells.cell_bins else 0.0
-    for attempt in range(_MOST_PASSES):
-        changed = _allow_for_sub_bins(windows, lines, first_lines, chosen, prior, exposure)
-        if attempt and not (chosen := changed).size:
+    fit = _unfitted(windows, lines, windows.first_lines(lines), windows.live.copy())
+    _run(fit, np.arange(len(windows)), prior)
+    shots, dead_time_bins = windows.detector.shots, windows.detector.dead_time_bins
+    least_ions = min((_NOTICEABLE * shots**2) ** (1 / 3), 0.3 * shots)
+    strong = np.zeros(len(windows), bool)
+    strong[fit.owners[fit.lines[:, IONS] > least_ions]] = dead_time_bins > 0
+    chosen = np.flatnonzero(strong)
+    for _ in range(_MOST_PASSES):
+        if not (chosen.size and (chosen := _allow_for_sub_bins(fit, chosen, prior)).size):
             break
-        data = windows.counts, exposure, windows.wings
-        shape = prior.law, prior.spreads, hazard_per_ion
-        fit_all(lines, first_lines, chosen, cells, *data, *shape, rate, beneath, deviance)
-    return Fit(windows, merged(lines), first_lines, deviance, exposure, rate, beneath)
+        _run(fit, chosen, prior)
+    return fit
 
 
-def _allow_for_sub_bins(
-    windows: Windows,
-    lines: np.ndarray,
-    first_lines: np.ndarray,
-    chosen: np.ndarray,
-    prior: ShapePrior,
-    exposure: np.ndarray,
-) -> np.ndarray:
-    """Set the exposure of the chosen windows with strong lines; return those where it moved.
+def _unfitted(
+    windows: Windows, lines: np.ndarray, first_lines: np.ndarray, exposure: np.ndarray
+) -> Fit:
+    rate, beneath = np.empty(exposure.size), np.empty(exposure.size)
+    return Fit(windows, lines.copy(), first_lines, np.empty(len(windows)), exposure, rate, beneath)
+
+
+def _run(fit: Fit, chosen: np.ndarray, prior: ShapePrior) -> None:
+    windows = fit.windows
+    fires_once = windows.detector.dead_time_bins >= windows.cells.cell_bins
+    data = windows.cells, windows.counts, fit.exposure, windows.wings
+    model = prior.law, prior.spreads, fires_once / windows.detector.shots
+    fit_all(fit.lines, fit.first_lines, chosen, *data, *model, fit.rate, fit.beneath, fit.deviance)
+    fit.lines[:] = fit.lines[fit.lines[:, TIME].argsort()]
+
+
+def _allow_for_sub_bins(fit: Fit, chosen: np.ndarray, prior: ShapePrior) -> np.ndarray:
+    """Set the exposure of the chosen windows, and return those in which it moved.
 
     The live share takes counts to lie evenly within a bin, which those of a strong line do not.
     The exact forward model of the present lines gives the factor that makes up for it.
     """
-    shots, dead_time_bins = windows.detector.shots, windows.detector.dead_time_bins
-    least_ions = min((_NOTICEABLE * shots**2) ** (1 / 3), 0.3 * shots)
-    if not dead_time_bins or lines[:, IONS].max(initial=0) < least_ions:
-        return chosen[:0]
-    is_strong = np.repeat(np.arange(len(windows)), np.diff(first_lines))[
-        lines[:, IONS] >= least_ions
-    ]
-    strong = np.intersect1d(chosen, is_strong)
-    if not strong.size:
-        return strong
+    windows, firsts, shots = fit.windows, fit.first_lines, fit.windows.detector.shots
     starts, first_edge, cell_bins = windows.cells
-    sizes = starts[strong + 1] - starts[strong]
-    index, own_starts = places(starts[strong], sizes), np.concatenate([[0], np.cumsum(sizes)])
-    own = lines[places(first_lines[strong], first_lines[strong + 1] - first_lines[strong])]
+    sizes = starts[chosen + 1] - starts[chosen]
+    index, own_starts = places(starts[chosen], sizes), np.concatenate([[0], sizes.cumsum()])
+    own = fit.lines[places(firsts[chosen], firsts[chosen + 1] - firsts[chosen])]
     narrowest = math.exp(own[:, LOG_FWHM].min())
     fine = min(math.ceil(_FINE_CELLS_PER_FWHM * cell_bins / narrowest), _MOST_FINE_CELLS)
 
-    background = np.repeat(lines[first_lines[strong], BACKGROUND] * cell_bins, sizes)
-    arrivals = np.repeat((background + windows.wings[index] + 1e-6) / fine, fine)
-    fine_cells = Cells(own_starts * fine, first_edge[strong], cell_bins / fine)
+    arrivals = (fit.beneath[index] / fine).repeat(fine)
+    fine_cells = Cells(own_starts * fine, first_edge[chosen], cell_bins / fine)
     add_lines(arrivals, fine_cells, own, np.full(len(own), -1), prior.shape.chen)
     arrivals /= shots
-    dead_time_cells = dead_time_bins / cell_bins
-    each_cell = np.ones(fine)
+    dead_time_cells, each_cell = windows.detector.dead_time_bins / cell_bins, np.ones(fine)
     recorded = recorded_rates(arrivals, dead_time_cells * fine).reshape(-1, fine) @ each_cell
     live = np.maximum(1 - counts_before(recorded, dead_time_cells), 0.5 / shots)
     factor = recorded / (live * (arrivals.reshape(-1, fine) @ each_cell))
     wanted = windows.live[index] * np.maximum(factor, 1e-6)
 
-    change = windows.counts[index] * np.log(wanted / exposure[index]) ** 2
+    change = windows.counts[index] * np.log(wanted / fit.exposure[index]) ** 2
     moved = np.add.reduceat(change, own_starts[:-1]) > _SETTLED_DEVIANCE
-    taken = np.repeat(moved, sizes)
-    exposure[index[taken]] = wanted[taken]
-    return strong[moved]
+    taken = moved.repeat(sizes)
+    fit.exposure[index[taken]] = wanted[taken]
+    return chosen[moved]

@@ -12,7 +12,7 @@ from processors.peaks.misfit import EXCESS
 from processors.peaks.pooling import Pooled, pool
 from processors.peaks.revise import freedom_price, line_price, revise, saturated
 from processors.peaks.seeds import find_seeds
-from processors.peaks.shape_prior import LEAST_MISFIT, LEAST_SPREAD, ShapePrior
+from processors.peaks.shape_prior import LEAST_MISFIT, LEAST_SPREAD, OWN_SPREAD, ShapePrior
 from processors.peaks.stretch import Detector, cut_stretch
 from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
 from tofcore import Instrument
@@ -50,11 +50,11 @@ def measure_shape(
 
     stated_cost = math.inf
     if stated and 0.4 < fwhm_bins / np.median(stated.fwhm_bins_at(seeds[:, TIME])) < 2.5:
-        lines, deviance, stated_cost = _explain(windows, seeds, profile)
-        if _borne_out(windows, lines, deviance, loose):
+        if _borne_out(windows, seeds, profile, loose):
             return profile
+        stated_cost = _explain(windows, seeds, profile)[1]
     measured, lines = _measure(windows, seeds, loose, family)
-    lines, _, _ = _explain(windows, lines, measured)
+    lines, _ = _explain(windows, lines, measured)
     if not len(lines):
         return profile if stated else measured
     spread = np.maximum(_SECOND_SPREAD, 1.5 * np.array(measured.spread))
@@ -64,7 +64,7 @@ def measure_shape(
     measured = replace(measured, misfit_per_count=_misfit_per_count(fit, measured))
     if stated_cost < math.inf:
         parameters = np.count_nonzero(measured.spreads[0]) + (measured.shape.fwhm_growth > 0)
-        cost = _explain(windows, lines, measured, len(seeds))[2] + _PARAMETER_PRICE * parameters
+        cost = _explain(windows, lines, measured, len(seeds))[1] + _PARAMETER_PRICE * parameters
         if stated_cost <= cost:
             return profile
     return measured
@@ -100,8 +100,8 @@ def _shaped(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:
 
 def _explain(
     windows: Windows, guesses: np.ndarray, prior: ShapePrior, seeds: int | None = None
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the lines that a shape needs, each window's deviance, and the cost of it all."""
+) -> tuple[np.ndarray, float]:
+    """Return the lines that a shape needs, and the cost of it all."""
     fit = fit_windows(windows, _shaped(guesses, prior), prior)
     lines, deviance = revise(fit, prior, _PRICE)
     added = max(len(lines) - (seeds or len(guesses)), 0)
@@ -111,19 +111,21 @@ def _explain(
     tied = lines[lines[:, FREEDOM] == column.TIED]
     for sigmas, spread in zip(tied[:, SIGMA + LOG_FWHM :].T, prior.spreads[0], strict=False):
         cost += 2 * np.log(spread / sigmas).sum() if spread else 0
-    return lines, deviance, float(cost)
+    return lines, float(cost)
 
 
-def _borne_out(
-    windows: Windows, lines: np.ndarray, deviance: np.ndarray, loose: ShapePrior
-) -> bool:
-    """Say whether few lines needed revising, and shapes of their own would gain only by chance."""
-    if not len(lines) or lines[:, column.UNSETTLED].mean() > 0.5 or lines[:, FREEDOM].mean() > 0.1:
+def _borne_out(windows: Windows, seeds: np.ndarray, profile: ShapePrior, loose: ShapePrior) -> bool:
+    """Say whether shapes of their own help the lines only by chance, but for a few blends."""
+    tied = fit_windows(windows, _shaped(seeds, profile), profile)
+    freed = tied.lines.copy()
+    freed[:, column.TAIL] = loose.shape.tail_fraction
+    gain = tied.deviance - fit_windows(windows, freed, loose).deviance
+    gain = gain[np.argsort(-np.bincount(tied.owners, tied.lines[:, COUNTS], gain.size))]
+    blended = gain > _PARAMETER_PRICE
+    if blended.mean() > 1 / 3 or blended[:3].all():
         return False
-    freed = lines.copy()
-    freed[:, FREEDOM] = column.TIED
-    gain = deviance.sum() - fit_windows(windows, freed, loose).deviance.sum()
-    return bool(gain < 2 * len(lines) + 2 * math.sqrt(4 * len(lines)))
+    # Of four parameters, two bounded at 0 and one idle: χ² with two degrees of freedom.
+    return bool(gain[~blended].mean() < 2 + 2.5 * 2 / math.sqrt((~blended).sum()))
 
 
 def _measure(
@@ -185,14 +187,15 @@ def _pooled_shape(lines: np.ndarray, loose: ShapePrior) -> ShapePrior:
         tail_fwhm=math.exp(min(max(parts[2].mean, math.log(0.5)), math.log(12))),
     )
     spread = [math.hypot(one.scatter, 2 * one.error) for one in (width, *parts)]
+    if parts[1].scatter > 0.03:  # tails that differ in size differ in length too
+        spread[3] = OWN_SPREAD[3]
     limited = np.clip(spread, LEAST_SPREAD, (0.5, 0.5, 0.5, 1.0))
-    return ShapePrior(shape, "measured", tuple(limited), _UNTESTED_MISFIT)
+    return ShapePrior(shape, "measured", tuple(limited.tolist()), _UNTESTED_MISFIT)
 
 
 def _misfit_per_count(fit: Fit, prior: ShapePrior) -> float:
     """Return thrice the misfit a count that the strongest lines show, or could hide."""
-    owners = np.repeat(np.arange(len(fit.windows)), np.diff(fit.first_lines))
-    counts = np.bincount(owners, fit.lines[:, COUNTS], len(fit.windows)) + 1
+    counts = np.bincount(fit.owners, fit.lines[:, COUNTS], len(fit.windows)) + 1
     strongest = counts.argsort()[-7:]
     if strongest.size < 3:
         return _UNTESTED_MISFIT

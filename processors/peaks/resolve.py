@@ -12,11 +12,11 @@ from processors.peaks.revise import line_price, revise
 from processors.peaks.scan import METHODS, Method, log_threshold, scan
 from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Stretch
-from processors.peaks.windows import cut_windows
+from processors.peaks.windows import cut_windows, windows_with
 from processors.settings import Settings
 
 NO_LINES = np.empty((0, COLUMNS))
-_MOST_SCANS, _MOST_REVISIONS = 4, 4
+_MOST_SCANS, _MOST_REVISIONS = 3, 4
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -48,27 +48,24 @@ def resolve(
     allowed for but not fitted.
     """
     prior = search.prior
-
-    def fitted(lines: np.ndarray) -> Fit:
-        return fit_windows(cut_windows(stretch, lines, prior.shape.chen, bystanders), lines, prior)
-
-    fit = None
-    for _ in range(_MOST_SCANS):
+    for _ in range(_MOST_SCANS):  # each line found clears the view of its neighbours
         new = scan(stretch, merged(lines, bystanders), prior, search.method, search.threshold)
         new = new[(within[0] <= new[:, TIME]) & (new[:, TIME] < within[1])]
         if not len(new):
             break
-        fit = fitted(merged(lines, new))
-        lines = fit.lines
+        lines = merged(lines, new)
+    if len(lines) and prior.shape.has_wings:  # so that the wings are not those of first guesses
+        lines = _fitted(stretch, lines, bystanders, prior).lines
     for revision in range(_MOST_REVISIONS + 1):
-        if not len(lines):
+        if not (due := windows_with(lines, lines[:, UNSETTLED] > 0)).any():
             break
-        if revision or fit is None or prior.shape.has_wings:  # the wings were of first guesses
-            fit = fitted(lines)
+        fit = _fitted(stretch, lines[due], merged(lines[~due], bystanders), prior)
         if revision == _MOST_REVISIONS:
             fit.lines[:, UNSETTLED] = 0
-        lines, _ = revise(fit, prior, search.price)
-        if not lines[:, UNSETTLED].any():
-            break
+        lines = merged(lines[~due], revise(fit, prior, search.price)[0])
     # What grows as wide as a line may be is a swell in the background.
     return lines[prior.width_offsets(lines) < math.log(0.99 * MOST_WIDENING)]
+
+
+def _fitted(stretch: Stretch, lines: np.ndarray, bystanders: np.ndarray, prior: ShapePrior) -> Fit:
+    return fit_windows(cut_windows(stretch, lines, prior.shape.chen, bystanders), lines, prior)

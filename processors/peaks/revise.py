@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from processors.peaks import lines as column
-from processors.peaks.fit import Fit, fit_windows
+from processors.peaks.fit import Fit
 from processors.peaks.lines import FREEDOM, IONS, RESHAPED, TIED, TIME, WIDE, gaps_fwhm, merged
 from processors.peaks.misfit import BUMP_CELL, BUMP_COUNTS, BUMP_DEVIANCE, CORE_CELLS, EXCESS
 from processors.peaks.shape_prior import ShapePrior
@@ -30,7 +30,8 @@ def line_price(false_alarm: float) -> float:
 def freedom_price(lines: np.ndarray, price: float) -> float:
     """Return the price of lines' own widths and shapes. Where a second line fits no better than
     a wider one it loses, and where it fits as well as a tail it wins."""
-    return float(np.array([0, price - 4, price + 12])[lines[:, FREEDOM].astype(int)].sum())
+    prices = (0.0, price - 4, price + 12)
+    return sum(prices[int(freedom)] for freedom in lines[:, FREEDOM].tolist())
 
 
 def saturated(lines: np.ndarray, detector: Detector) -> np.ndarray:
@@ -47,9 +48,9 @@ def revise(fit: Fit, prior: ShapePrior, price: float) -> tuple[np.ndarray, np.nd
     """
     lines, firsts, deviance = fit.lines, fit.first_lines, fit.deviance.copy()
     misfit = fit.misfit(prior)
-    owners = np.repeat(np.arange(deviance.size), np.diff(firsts))
+    owners = fit.owners
     tolerance = prior.misfit_per_count * np.bincount(owners, lines[:, column.COUNTS])[owners]
-    in_doubt = _doubtful(lines, price, tolerance) | (lines[:, FREEDOM] != TIED)
+    in_doubt = _doubtful(lines, _stands_out(lines), price, tolerance) | (lines[:, FREEDOM] != TIED)
     due = (in_doubt | _lacking(misfit, price)[owners]) & (lines[:, column.UNSETTLED] > 0)
     lines[:, column.UNSETTLED] = 0
     lines[:, column.MISFIT] = _chi_square_per_cell(misfit)[owners]
@@ -80,15 +81,17 @@ def _stands_out(lines: np.ndarray) -> np.ndarray:
     return (lines[:, column.RELIEF] > _LEAST_RELIEF) & (gaps_fwhm(lines) > BLEND_FWHM)
 
 
-def _doubtful(lines: np.ndarray, price: float, tolerance: np.ndarray | float) -> np.ndarray:
+def _doubtful(
+    lines: np.ndarray, clear: np.ndarray, price: float, tolerance: np.ndarray | float
+) -> np.ndarray:
     """Say of each line whether a fit without it is worth a try."""
     faint = lines[:, IONS] ** 2 < 5 * (price + tolerance) * lines[:, column.SIGMA + IONS] ** 2
-    return (lines[:, column.WORTH] < 1.3 * price) | (faint & ~_stands_out(lines))
+    return (lines[:, column.WORTH] < 1.3 * price) | (faint & ~clear)
 
 
 def _best_model(fit: Fit, prior: ShapePrior, price: float) -> Fit:
+    tolerance = prior.misfit_per_count * fit.lines[:, column.COUNTS].sum()
     for _ in range(_MOST_CHANGES + len(fit.lines)):
-        tolerance = prior.misfit_per_count * fit.lines[:, column.COUNTS].sum()
         better = _simpler(fit, prior, price, tolerance) or _richer(fit, prior, price, tolerance)
         if better is None:
             break
@@ -99,39 +102,46 @@ def _best_model(fit: Fit, prior: ShapePrior, price: float) -> Fit:
 
 def _simpler(fit: Fit, prior: ShapePrior, price: float, tolerance: float) -> Fit | None:
     """Return the first fit with a line or a freedom less that is nearly as good."""
-    lines = fit.lines
-    clear, doubtful = _stands_out(lines), _doubtful(lines, price, tolerance)
-    for k in lines[:, IONS].argsort():
-        own_price = freedom_price(lines[[k]], price)
-        if doubtful[k] and (clear[k] or k != lines[:, IONS].argmax()):
-            trial = fit_windows(fit.windows, _without(lines, k), prior)
+    lines, deviance = fit.lines, fit.deviance[0]
+    clear, order = _stands_out(lines), lines[:, IONS].argsort().tolist()
+    doubtful = _doubtful(lines, clear, price, tolerance)
+    for k in order:
+        own_price = freedom_price(lines[k : k + 1], price)
+        if doubtful[k] and (clear[k] or k != order[-1]):
+            trial = fit.refit(_without(lines, k), prior)
             saving = price + (0 if clear[k] else tolerance + own_price)
-            if trial.deviance[0] - fit.deviance[0] < _KEPT_SHARE * saving:
+            if trial.deviance[0] - deviance < _KEPT_SHARE * saving:
                 return trial
-        if lines[k, FREEDOM] != TIED:
-            trial = fit_windows(fit.windows, _tied(lines, k, prior), prior)
-            if trial.deviance[0] - fit.deviance[0] < _KEPT_SHARE * own_price:
+        if own_price:
+            trial = fit.refit(_tied(lines, k, prior), prior)
+            if trial.deviance[0] - deviance < _KEPT_SHARE * own_price:
                 return trial
     return None
 
 
 def _richer(fit: Fit, prior: ShapePrior, price: float, tolerance: float) -> Fit | None:
     """Return the fit with a line or a freedom more that is best worth its price, if any is."""
-    misfit = fit.misfit(prior)
-    if saturated(fit.lines, fit.windows.detector).any():
+    lines, misfit = fit.lines, fit.misfit(prior)
+    if not (_lacking(misfit, price)[0] or lines[:, FREEDOM].any()):
         return None
-    if not (_lacking(misfit, price)[0] or fit.lines[:, FREEDOM].any()):
+    if saturated(lines, fit.windows.detector).any():
         return None
-    best, most = None, 0.0
+    cost = fit.deviance[0] + freedom_price(lines, price)
+    best, least = None, cost
     for guess in _richer_guesses(fit, misfit[0], prior):
-        trial = fit_windows(fit.windows, guess, prior)
-        cost = freedom_price(trial.lines, price) - freedom_price(fit.lines, price)
-        if len(guess) > len(fit.lines):
-            cost += price + tolerance * (
-                (~_stands_out(trial.lines)).sum() > (~_stands_out(fit.lines)).sum()
-            )
-        if (profit := fit.deviance[0] - trial.deviance[0] - cost) > most:
-            best, most = trial, profit
+        added = len(guess) > len(lines)
+        if (
+            guess[:, FREEDOM].max() == RESHAPED
+            and best
+            and not _lacking(best.misfit(prior), price)[0]
+        ):
+            continue  # the dearest change cannot beat one that already explains the counts
+        trial = fit.refit(guess, prior)
+        trial_cost = trial.deviance[0] + freedom_price(guess, price) + added * price
+        if added and trial_cost < least:
+            trial_cost += tolerance * (_stands_out(trial.lines).sum() <= _stands_out(lines).sum())
+        if trial_cost < least:
+            best, least = trial, trial_cost
     return best
 
 

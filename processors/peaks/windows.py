@@ -64,13 +64,22 @@ def cut_windows(stretch: Stretch, lines: np.ndarray, chen: bool, bystanders: np.
     return Windows(cells, stretch.counts[index], stretch.live[index], wings, stretch.detector)
 
 
+def windows_with(lines: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """Say of each line whether it shares a window with one that is marked."""
+    if marked.all() or not marked.any():
+        return marked
+    fwhm = widths(lines)
+    owners = _begins_window(np.diff(lines[:, TIME]) / (fwhm[1:] + fwhm[:-1])).cumsum()
+    return np.bincount(owners, marked)[owners] > 0
+
+
 def places(begins: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the indices of several runs, one run after another.
 
     >>> places(np.array([2, 7]), np.array([2, 3])).tolist()
     [2, 3, 7, 8, 9]
     """
-    index: np.ndarray = np.arange(sizes.sum()) + np.repeat(begins + sizes - np.cumsum(sizes), sizes)
+    index: np.ndarray = np.arange(sizes.sum()) + (begins + sizes - sizes.cumsum()).repeat(sizes)
     return index
 
 

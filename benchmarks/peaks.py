@@ -1,0 +1,132 @@
+"""Detecting and fitting a whole spectrum, and keeping up with one frame."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize, signal
+
+from benchmarks.harness import Row, duration, faster_row, median_seconds
+from processors import Context, Processor, Settings
+from processors.detect import DetectProcessor
+from processors.peak_list import PeakListProcessor, make_peak_list
+from processors.peaks.find import detector_of, find_lines
+from processors.peaks.rows import describe_lines
+from sim import SimulatedExposure, load_scenario
+from tofcore import Instrument, Spectrum
+from tofcore.line_shape import FWHM_PER_SIGMA
+
+_FRAME_SHOTS, _FRAMES = 200, 600
+
+
+def measure(scenario: Path) -> list[Row]:
+    """Return the rows for a whole spectrum and for one frame."""
+    exposure = next(iter(load_scenario(scenario).exposures()))
+    spectrum = exposure.spectrum()
+    return [*_whole_spectrum(exposure, spectrum), *_one_frame(exposure, spectrum)]
+
+
+def _ours(spectrum: Spectrum) -> list[float]:
+    """Measure the shape, detect, fit and part blends; like the baseline, stop short of masses."""
+    detector, _ = detector_of(spectrum, spectrum.counts.max())
+    lines, prior = find_lines(spectrum, detector, Settings())
+    return [peak["time_bins"] for peak in describe_lines(lines, prior, detector)]
+
+
+def _baseline(spectrum: Spectrum) -> list[float]:
+    """Fit a Gaussian on a level to each prominent maximum, with Poisson weights."""
+
+    def model(
+        x: np.ndarray, height: float, centre: float, sigma: float, level: float
+    ) -> np.ndarray:
+        return height * np.exp(-0.5 * ((x - centre) / sigma) ** 2) + level
+
+    counts, level = spectrum.counts, spectrum.counts.clip(0, 3).mean()
+    fwhm_bins = spectrum.instrument.fwhm_bins_at(0.0)
+    least, reach = level + 5 * np.sqrt(level + 1), int(4 * fwhm_bins)
+    tops, _ = signal.find_peaks(counts, height=least, prominence=least, wlen=2 * reach + 1)
+    centres = []
+    with warnings.catch_warnings(action="ignore", category=optimize.OptimizeWarning):
+        for top in tops:
+            x = np.arange(max(top - reach, 0), min(top + reach + 1, counts.size))
+            start = counts[top], top, fwhm_bins / FWHM_PER_SIGMA, level
+            try:
+                best, _ = optimize.curve_fit(model, x, counts[x], start, np.sqrt(counts[x] + 1))
+            except RuntimeError:
+                continue
+            centres.append(best[1])
+    return centres
+
+
+def _whole_spectrum(exposure: SimulatedExposure, spectrum: Spectrum) -> list[Row]:
+    work, against = "Detect and fit a whole spectrum", "scipy find_peaks, curve_fit"
+    ours_s, baseline_s = median_seconds(
+        lambda: _ours(spectrum), lambda: _baseline(spectrum), repeats=9
+    )
+    truth = exposure.calibration.time_bins(exposure.lines.mz)
+    ours, theirs = (_true_lines(find(spectrum), truth) for find in (_ours, _baseline))
+    return [
+        faster_row(work, ours_s, against, baseline_s, 10),
+        Row(
+            f"  true lines found, of {truth.size}",
+            str(ours),
+            str(theirs),
+            "",
+            "no fewer",
+            ours >= theirs,
+        ),
+    ]
+
+
+def _true_lines(found: Sequence[float], truth: np.ndarray) -> int:
+    """Count the lines that are the nearest to some peak, and within a bin of it."""
+    distance = np.abs(np.array(found)[:, None] - truth)
+    return np.unique(distance.argmin(axis=1)[distance.min(axis=1) < 1]).size
+
+
+def _one_frame(exposure: SimulatedExposure, spectrum: Spectrum) -> list[Row]:
+    frames, instrument = list(islice(exposure.frames(_FRAME_SHOTS), _FRAMES)), spectrum.instrument
+    longer = instrument.replace(bins=10 * instrument.bins)
+    DetectProcessor.prepare(Settings())
+    frame_s, longer_s = (_mean_frame_seconds(frames, one, spectrum) for one in (instrument, longer))
+    (afresh_s,) = median_seconds(
+        lambda: (make_peak_list(spectrum, exposure.calibration), _ours(spectrum))
+    )
+    work, growth = "Peak list and detection for one frame", longer_s / frame_s
+    against = f"{duration(afresh_s)} (from the whole histogram)"
+    return [
+        Row(work, duration(frame_s), against, f"{afresh_s / frame_s:.3g}×"),
+        Row(
+            "  the same ions in 10 times the bins",
+            duration(longer_s),
+            duration(frame_s),
+            f"{growth:.2f}× the time",
+            "under 1.5×",
+            growth < 1.5,
+        ),
+    ]
+
+
+def _mean_frame_seconds(
+    frames: Sequence[tuple[int, np.ndarray, np.ndarray]], instrument: Instrument, like: Spectrum
+) -> float:
+    """Return the mean time of an update of both processors, the slow ones included."""
+    counts = np.zeros(instrument.bins, np.int64)
+    context = Context(Spectrum(counts.view(), instrument, 0, like.polarity))
+    context.spectrum.counts.flags.writeable = False
+    processors: list[Processor] = [PeakListProcessor(), DetectProcessor()]
+    for processor in processors:
+        processor.start(context)
+    began = time.process_time()
+    for shots, bins, new in frames:
+        context.new_bins, context.new_counts = bins.astype(np.int64), new.astype(np.int64)
+        counts[bins] += context.new_counts
+        context.spectrum = replace(context.spectrum, shots=(context.spectrum.shots or 0) + shots)
+        context.frame += 1
+        for processor in processors:
+            processor.update(context)
+    return (time.process_time() - began) / len(frames)
