@@ -16,12 +16,14 @@ from processors.posterior.kernels import (
     LOG_WIDTH,
     ROOT_BACKGROUND,
     SHIFT,
-    TAIL,
+    TAILS,
+    USUAL_TAIL,
 )
 from processors.posterior.line_search import add_line, fit_named
 from processors.posterior.mode import Mode
 from processors.posterior.model import Model, Priors
 from processors.posterior.sampler import adapt, sample
+from processors.posterior.shape_table import shape_parts
 from processors.posterior.window import Window
 from sim import load_scenario, simulate_lines
 from tofcore.line_shape import LineShape
@@ -40,14 +42,16 @@ def log_density(points: np.ndarray, model: Model) -> np.ndarray:
 
     fwhm_bins = priors.shape.fwhm_bins * np.exp(points[:, LOG_WIDTH, None, None])
     widths = (window.edges - model.times(points)[..., None]) / fwhm_bins
-    shares = _shares(priors.shape, widths, 0.0)
-    if priors.shape.tail_fraction:
-        shares += points[:, TAIL, None, None] * (_shares(priors.shape, widths, 1.0) - shares)
+    shares, *tails = (part.shares(widths, -top) for part, top in shape_parts(priors.shape))
+    for tail, weights in zip(tails, points[:, TAILS].T, strict=False):
+        shares += weights[:, None, None] * (tail - shares)
     expected = np.einsum("pl,plc->pc", ions, shares) + LEAST_IONS
     expected += points[:, ROOT_BACKGROUND, None] ** 2 * np.diff(window.edges)
 
     total = np.log(np.abs(expected)) @ window.counts - expected @ window.live
     total -= np.log1p((points[:, LOG_WIDTH] / priors.width_scale) ** 2)
+    if tails:
+        total -= points[:, TAILS].sum(axis=1) / USUAL_TAIL
     if model.named_times:
         shifts, dof = points[:, SHIFT] / priors.shift_scale_bins, priors.shift_dof
         total -= (dof + 1) / 2 * np.log1p(shifts**2 / dof)
@@ -121,10 +125,3 @@ def _emcee(mode: Mode, seed: int) -> np.ndarray:
     )
     chains: np.ndarray = sampler.get_chain(discard=_EMCEE_WARM_UP).swapaxes(0, 1)
     return chains
-
-
-def _shares(shape: LineShape, widths: np.ndarray, tail_fraction: float) -> np.ndarray:
-    unit = LineShape(
-        1.0, 0.0, 0.0, shape.lorentzian_fraction, tail_fraction, shape.tail_fwhm, shape.chen
-    )
-    return unit.shares(widths, 0.0)

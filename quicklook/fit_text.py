@@ -80,10 +80,8 @@ def _window_text(window: Data) -> Iterator[RenderableType]:
     yield table(("model", "ln Bayes factor", "probability", ""), models)
     checks = window["diagnostics"]
     state = "converged" if checks["converged"] else "not converged"
-    yield heading(
-        "Chains",
-        f"{state}: R-hat {checks['r_hat']:.3f}, {checks['effective_samples']:,.0f} effective samples, {checks['acceptance']:.0%} accepted",
-    )
+    mixing = f"R-hat {checks['r_hat']:.3f}, {checks['effective_samples']:,.0f} effective samples"
+    yield heading("Chains", f"{state}: {mixing}, {checks['acceptance']:.0%} accepted")
     yield heading("Residuals", f"p = {checks['p_value']:.3f}")
 
 

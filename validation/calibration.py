@@ -1,4 +1,4 @@
-"""Self-calibration and species against the truth. `python -m validation.calibration [CU_GRID.csv]`."""
+"""Self-calibration and species on trial. `python -m validation.calibration [CU_GRID.csv]`."""
 
 import sys
 from collections.abc import Iterator
@@ -42,7 +42,8 @@ def recovery_checks() -> Iterator[Check]:
                 if fit.calibration and fit.refitted:
                     mz = fit.calibration.mz(exposure.calibration.time_bins(_MASSES))
                     errors_ppm.append(1e6 * np.abs(mz / _MASSES - 1).max())
-            measured = f"{sum(refitted)} of {len(cases)} refitted; median {np.median(errors_ppm):.0f} ppm, worst {max(errors_ppm):.0f} ppm"
+            errors = f"median {np.median(errors_ppm):.0f} ppm, worst {max(errors_ppm):.0f} ppm"
+            measured = f"{sum(refitted)} of {len(cases)} refitted; {errors}"
             whole = shots == 360_000
             yield Check(
                 f"Minerals, {profile}, {shots:,} shots",

@@ -53,7 +53,7 @@ def coverage_checks(trials: int) -> Iterator[Check]:
         "25Mg/24Mg at 1 ion a shot, beside C2 and C2H": (
             CALIBRANTS | magnesium | {"C2": 3000, "C2H": 1000}, ratio, 0.1266,
         ),
-        "a line of 3 ions a shot": ({"28Si": 3 * SHOTS}, FitRequest(mass=28, steps=2500), 3 * SHOTS),
+        "3 ions a shot": ({"28Si": 3 * SHOTS}, FitRequest(mass=28, steps=2500), 3 * SHOTS),
     }  # fmt: skip
     for name, (ions, request, truth) in cases.items():
         covered = _covered(name, ions, request, truth, trials)

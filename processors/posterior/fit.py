@@ -90,7 +90,7 @@ def _bins_of(
 def _shape_for(
     spectrum: Spectrum, measured: LineShape | None, peaks: list[dict[str, Any]], bins: range
 ) -> LineShape:
-    """Return the shape of the spectrum's lines, with the tail of the window's strongest peak.
+    """Return the shape of the spectrum's lines, with a tail if any in the window has one.
 
     A blend must not be its own yardstick, so with few other lines the profile's shape holds.
     """
@@ -100,15 +100,8 @@ def _shape_for(
     shape = stated if stated and others < _MEASURING_LINES else measured or stated
     if shape is None:
         raise InputError("no line is strong enough to give the line width; state fwhm_bins")
-    strongest = max(inside, key=lambda peak: peak["counts"], default={})
-    return replace(
-        shape,
-        **{
-            key: strongest[key]
-            for key in ("tail_fraction", "tail_fwhm")
-            if strongest.get("tail_fraction")
-        },
-    )
+    tails = [peak.get("tail_fraction", 0.0) for peak in inside]
+    return replace(shape, tail_fraction=max([shape.tail_fraction, *tails]))
 
 
 def _ratio(windows: list[WindowFit], formulas: tuple[str, ...]) -> np.ndarray:

@@ -8,9 +8,12 @@ import numpy as np
 from tofcore.jit import kernel
 
 # A point holds these, then each line's ions, then the times of the unnamed lines in rising order.
-ROOT_BACKGROUND, LOG_WIDTH, TAIL, SHIFT, FIRST_LINE = range(5)
+ROOT_BACKGROUND, LOG_WIDTH, SHIFT, FIRST_TAIL, FIRST_LINE = 0, 1, 2, 3, 6
+TAILS = slice(FIRST_TAIL, FIRST_LINE)
+USUAL_TAIL = 0.25
+"""The mean of the exponential prior on the share of a line that each tail takes."""
 TABLE_WIDTHS = 2.0
-"""Shapes are tabulated evenly in u / (TABLE_WIDTHS + |u|), u in widths: all u, finest at the top."""
+"""Shapes are tabulated evenly in u / (TABLE_WIDTHS + |u|), with u in widths from the top."""
 LEAST_IONS = 1e-12
 PROPOSAL_DOF = 5.0
 
@@ -22,7 +25,7 @@ class Density(NamedTuple):
     counts: np.ndarray
     live: np.ndarray
     shape_table: np.ndarray
-    """The share of a line before u, and what all of it in the tail would add to that."""
+    """The share of a line before u: a column for its core, then one for each tail."""
     named_times: np.ndarray
     lines: int
     fwhm_bins: float
@@ -37,7 +40,7 @@ class Density(NamedTuple):
 @kernel(fastmath=True, inline="always")
 def _fill_ions(point: np.ndarray, density: Density, ions: np.ndarray) -> None:
     edges, table, named = density.edges, density.shape_table, density.named_times.size
-    background, tail = point[ROOT_BACKGROUND] ** 2, point[TAIL]
+    background = point[ROOT_BACKGROUND] ** 2
     per_bin = math.exp(-point[LOG_WIDTH]) / density.fwhm_bins
     middle = (table.shape[0] - 1) / 2
     for cell in range(ions.size):
@@ -52,8 +55,10 @@ def _fill_ions(point: np.ndarray, density: Density, ions: np.ndarray) -> None:
             u = (edges[edge] - time) * per_bin
             place = middle + middle * u / (TABLE_WIDTHS + abs(u))
             row = int(place)
-            left = table[row, 0] + tail * table[row, 1]
-            right = table[row + 1, 0] + tail * table[row + 1, 1]
+            left, right = table[row, 0], table[row + 1, 0]
+            for tail in range(1, table.shape[1]):
+                left += point[FIRST_TAIL + tail - 1] * (table[row, tail] - left)
+                right += point[FIRST_TAIL + tail - 1] * (table[row + 1, tail] - right)
             share = left + (place - row) * (right - left)
             if edge:
                 ions[edge - 1] += amount * max(share - before, 0.0)
@@ -71,6 +76,8 @@ def _log_density(point: np.ndarray, density: Density, ions: np.ndarray) -> float
     total = -math.log1p((point[LOG_WIDTH] / density.width_scale) ** 2)
     dof = density.shift_dof
     total -= (dof + 1) / 2 * math.log1p((point[SHIFT] / density.shift_scale) ** 2 / dof)
+    for tail in range(FIRST_TAIL, FIRST_LINE):
+        total -= point[tail] / USUAL_TAIL
     for line in range(density.lines if density.log_prior else 0):
         total -= math.log1p(point[FIRST_LINE + line])
     for cell in range(ions.size):

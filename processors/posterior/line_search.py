@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from processors.posterior.kernels import FIRST_LINE, LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAIL
+from processors.posterior.kernels import FIRST_LINE, LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAILS
 from processors.posterior.mode import Mode, find_mode
 from processors.posterior.model import Model, Priors
 from processors.posterior.window import Window
 from tofcore.line_shape import FWHM_PER_SIGMA
 
 _SPLIT_LINES = 2
+_FIRST_TAILS = 0.05
 _EVIDENT_SIGMAS, _EVIDENT_GAIN = 2.5, 9.0
 
 
@@ -23,7 +24,7 @@ def fit_named(window: Window, priors: Priors, named_times: tuple[float, ...]) ->
         for signed in {shift, -shift}:
             start = np.zeros_like(model.low)
             start[ROOT_BACKGROUND] = np.sqrt(np.median(ions / np.diff(window.edges)) + 0.01)
-            start[[TAIL, SHIFT]] = priors.shape.tail_fraction, signed
+            start[TAILS], start[SHIFT] = _FIRST_TAILS, signed
             near = np.abs(window.centres - model.times(start)[:, None]) < fwhm_bins / 2
             start[model.ions] = 1 + near @ ions
             starts.append(start)
@@ -66,7 +67,7 @@ def _starts_with_one_more(fitted: Mode) -> Iterator[np.ndarray]:
 
     def with_line(point: np.ndarray, ions: float, time_bins: float) -> np.ndarray:
         grown = np.append(np.insert(point, model.ions.stop, ions), time_bins)
-        grown[[LOG_WIDTH, TAIL]] = 0, priors.shape.tail_fraction
+        grown[LOG_WIDTH], grown[TAILS] = 0, _FIRST_TAILS
         return grown
 
     time_bins, ions, _ = _largest_excess(fitted)

@@ -1,8 +1,7 @@
 """A model of one window: named lines of fixed spacing, unnamed ones, and a flat background."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,17 +10,17 @@ from processors.posterior.kernels import (
     LOG_WIDTH,
     ROOT_BACKGROUND,
     SHIFT,
-    TABLE_WIDTHS,
-    TAIL,
+    TAILS,
+    USUAL_TAIL,
     Density,
     evaluate,
 )
+from processors.posterior.shape_table import shape_table
 from processors.posterior.window import Window
 from tofcore.line_shape import LineShape
 
-_TABLE_ROWS = 4097
 _LOG_WIDTH_RANGE = math.log(1 / 3), math.log(5)
-_MOST_TAIL = 0.9
+_MOST_TAIL = 1.0
 _CEILING_FACTOR, _CEILING_IONS = 2.0, 50.0
 
 
@@ -30,7 +29,7 @@ class Priors:
     """What is known before the window's counts are seen."""
 
     shape: LineShape
-    """The lines' width here and their shape; the share in a tail, if it has one, is fitted."""
+    """The lines' width here and their shape; if that has a tail, the tails are fitted."""
     width_scale: float = 0.03
     """The share by which the width is likely to differ from the shape's."""
     shift_scale_bins: float = 0.1
@@ -59,7 +58,7 @@ class Model:
             window.edges,
             window.counts,
             window.live,
-            _shape_table(replace(priors.shape, fwhm_bins=1.0, fwhm_growth=0.0, origin_bins=0.0)),
+            shape_table(priors.shape),
             np.array(named_times, dtype=float),
             self.lines,
             float(priors.shape.fwhm_bins),
@@ -78,6 +77,13 @@ class Model:
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the log density of each point, and its ions in each cell."""
         return evaluate(np.ascontiguousarray(np.atleast_2d(points)), self.density)
+
+    def ions_between(self, edges: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Return a point's ions in other cells than the window's."""
+        empty = np.zeros(edges.size - 1)
+        density = self.density._replace(edges=edges, counts=empty, live=empty)
+        ions: np.ndarray = evaluate(point[None], density)[1][0]
+        return ions
 
     def line_ions(self, point: np.ndarray, line: int) -> np.ndarray:
         """Return one line's ions in each cell."""
@@ -102,6 +108,7 @@ class Model:
         dof, scale = priors.shift_dof, priors.shift_scale_bins
         kept = 2 * stdtr(dof, priors.most_shift_bins / scale) - 1
         spans[SHIFT] = kept * scale * math.sqrt(dof) * math.exp(betaln(0.5, dof / 2))
+        spans[TAILS] = -USUAL_TAIL * math.expm1(-_MOST_TAIL / USUAL_TAIL)
         if priors.log_ions:
             spans[self.ions] = np.log1p(spans[self.ions])
         return float(np.log(spans[self.free]).sum()) - math.lgamma(self.unnamed + 1)
@@ -117,20 +124,9 @@ class Model:
             bounds[ROOT_BACKGROUND] = math.sqrt(priors.background_per_bin)
         if self.lines:
             bounds[LOG_WIDTH] = _LOG_WIDTH_RANGE
-            bounds[TAIL] = 0, _MOST_TAIL if priors.shape.tail_fraction else 0
+            bounds[TAILS] = 0, _MOST_TAIL if priors.shape.tail_fraction else 0
         if self.named_times:
             bounds[SHIFT] = -priors.most_shift_bins, priors.most_shift_bins
         bounds[self.ions] = 0, ceiling
         bounds[self.ions.stop :] = window.edges[[0, -1]]
         return bounds[:, 0].copy(), bounds[:, 1].copy()
-
-
-@lru_cache(maxsize=16)
-def _shape_table(shape: LineShape) -> np.ndarray:
-    places = np.linspace(-1, 1, _TABLE_ROWS) * (1 - 1e-9)
-    widths = TABLE_WIDTHS * places / (1 - np.abs(places))
-    plain, tailed = (
-        np.append(0, np.cumsum(replace(shape, tail_fraction=share).shares(widths, 0.0)))
-        for share in (0.0, 1.0)
-    )
-    return np.column_stack([plain, tailed - plain])

@@ -72,11 +72,9 @@ class FitRequest:
                     f"{formula} has m/z {mz:.4f}, outside --mass {self.mass:g} ± {self.window:g}"
                 )
             windows[centre] = (*windows.get(centre, ()), formula)
-        most_named = max(map(len, windows.values()))
-        if most_named > (self.lines or MOST_LINES):
-            raise InputError(
-                f"{most_named} ions are named at one mass, but at most {self.lines or MOST_LINES} lines are fitted (--lines)"
-            )
+        named, allowed = max(map(len, windows.values())), self.lines or MOST_LINES
+        if named > allowed:
+            raise InputError(f"{named} ions are named at one mass, but --lines allows {allowed}")
         return dict(sorted(windows.items()))
 
     def _spellings(self) -> dict[float, str]:

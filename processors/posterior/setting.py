@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from processors.dead_time import live_share, recorded_per_shot
-from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND, TAIL
+from processors.dead_time import live_share, recorded_rates
 from processors.posterior.mode import Mode
 from processors.posterior.model import Priors
 from processors.posterior.window import Window
 from processors.self_calibration import CalibrationFit
 from tofcore.line_shape import LineShape
 
+_CELLS_PER_FWHM = 60
 _REFITTED_DOF = 8.0
 _GIVEN_SCALE_FWHM = 0.03
 # Further off, one named line could as well be its own neighbour. Several have their spacing.
@@ -38,26 +38,18 @@ def priors_at(mz: float, named: int, scale: CalibrationFit, shape: LineShape) ->
     )
 
 
-def fitted_shape(mode: Mode) -> LineShape:
-    """Return the line shape at a mode."""
-    shape = mode.model.priors.shape
-    fwhm_bins = shape.fwhm_bins * math.exp(mode.point[LOG_WIDTH])
-    return replace(shape, fwhm_bins=fwhm_bins, tail_fraction=float(mode.point[TAIL]))
-
-
 def with_exact_dead_time(bins: Window, mode: Mode, shots: int, dead_time_bins: float) -> Window:
     """Correct the bins' live shares for how the fitted lines' ions lie within each bin.
 
     Live shares that are read off the counts take them to lie evenly. The forward model, solved in
     continuous time, says by how much that errs.
     """
-    model, shape, size = mode.model, fitted_shape(mode), bins.counts.size
-    times = model.times(mode.point) - bins.centres[0]
-    lines = list(zip(times, mode.point[model.ions] / shots, strict=True))
-    background = (mode.point[ROOT_BACKGROUND] ** 2 + 1e-6) / shots
-    arriving = background + sum(
-        ions * shape.shares(np.arange(size + 1) - 0.5, at) for at, ions in lines
+    size, cells = bins.counts.size, math.ceil(_CELLS_PER_FWHM / mode.model.priors.shape.fwhm_bins)
+    edges = np.linspace(bins.edges[0], bins.edges[-1], size * cells + 1)
+    fine = mode.model.ions_between(edges, mode.point) / shots
+    arriving, recorded = (
+        rates.reshape(size, cells).sum(axis=1)
+        for rates in (fine, recorded_rates(fine, dead_time_bins * cells))
     )
-    recorded = recorded_per_shot(size, lines, shape, dead_time_bins, background)
     error = live_share(recorded * shots, shots, dead_time_bins) - recorded / arriving
     return replace(bins, live=np.maximum(bins.live - error, 0.5 / shots))

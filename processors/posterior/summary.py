@@ -7,7 +7,7 @@ import numpy as np
 
 from processors.dead_time import why_uncorrected
 from processors.posterior.comparison import Rival, WindowFit
-from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAIL
+from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAILS
 from processors.posterior.request import FitRequest
 from processors.self_calibration import CalibrationFit
 from tofcore import Spectrum
@@ -67,6 +67,7 @@ def _window(
     assert scale.calibration is not None
     model, points, named = fit.chosen.mode.model, fit.points, fit.chosen.named
     fwhm_bins = model.priors.shape.fwhm_bins
+    in_tails = 1 - np.prod(1 - points[:, TAILS], axis=1)
     lines = []
     for line, (times, ions) in enumerate(
         zip(model.times(points).T, points[:, model.ions].T, strict=True)
@@ -90,7 +91,7 @@ def _window(
         "lines": sorted(lines, key=lambda line: line["mz"]["median"]),
         "line_shape": model.priors.shape.family,
         "fwhm_bins": describe(fwhm_bins * np.exp(points[:, LOG_WIDTH])),
-        "tail_fraction": describe(points[:, TAIL]) if TAIL in model.free else None,
+        "tail_fraction": describe(in_tails) if model.priors.shape.tail_fraction else None,
         "background_per_bin": describe(points[:, ROOT_BACKGROUND] ** 2),
         "models": [
             {
@@ -133,20 +134,16 @@ def _species_at(
 
 
 def _doubts(fit: WindowFit, shots: int | None) -> Iterator[str]:
-    mode, chains = fit.chosen.mode, fit.chains
-    if not chains.converged:
-        yield (
-            f"the chains have not converged (R-hat {chains.r_hat:.3f}, {chains.effective_samples:,.0f} effective samples): "
-            "name the lines with --species, or fit fewer with --lines"
-        )
+    mode, shown = fit.chosen.mode, model_name(fit.chosen)
+    if not fit.chains.converged:
+        yield "the chains have not converged: name the lines (--species) or fit fewer (--lines)"
     if fit.p_value < _LEAST_P_VALUE:
-        yield "the model does not fit the counts within their noise, so the intervals are too narrow"
-    best = max(
-        (one for one in fit.rivals if one is not fit.chosen), key=lambda one: one.log_evidence
-    )
-    if best.log_evidence > fit.chosen.log_evidence - _CLOSE_LOG_EVIDENCE:
-        how = "better" if best.log_evidence > fit.chosen.log_evidence else "nearly as well"
-        yield f"'{model_name(best)}' explains the counts {how}; the intervals hold if '{model_name(fit.chosen)}' is right"
+        yield "the model misses the counts by more than their noise: the intervals are too narrow"
+    others = (rival for rival in fit.rivals if rival is not fit.chosen)
+    best = max(others, key=lambda rival: rival.log_evidence)
+    if (lead := best.log_evidence - fit.chosen.log_evidence) > -_CLOSE_LOG_EVIDENCE:
+        how = "better" if lead > 0 else "nearly as well"
+        yield f"'{model_name(best)}' explains the counts {how}; the intervals assume '{shown}'"
     if abs(widths := mode.point[SHIFT] / mode.model.priors.shape.fwhm_bins) > _FAR_SHIFT_FWHM:
         yield f"the named lines lie {widths:+.1f} widths off: the mass scale or the names are wrong"
     if shots and mode.point[mode.model.ions].max() > _SATURATING_IONS_PER_SHOT * shots:
