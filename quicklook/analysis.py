@@ -1,6 +1,6 @@
-"""The report on whatever a file holds."""
+"""The report on whatever a file holds, or on an exposure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,6 @@ from processors import Settings
 from processors.interface import Data
 from processors.registry import REPORTED
 from processors.report import assemble_report, final_products
-from processors.self_calibration import CalibrationFit
 from tofcore import Instrument, Spectrum
 from tofcore.events import Events
 from tofcore.formats import Measurement, PeakListFile
@@ -18,7 +17,7 @@ from tofcore.output import iso_time
 if TYPE_CHECKING:
     from streamer import Exposure
 
-__all__ = ["analyze_exposure", "analyze_measurement"]
+__all__ = ["analyze_exposure", "analyze_measurement", "exposure_report"]
 
 _SHARED = ("shots", "polarity", "values", "origin", "label", "position", "notes")
 
@@ -40,17 +39,34 @@ def analyze_exposure(
     exposure: "Exposure", settings: Settings, source: str, names: Iterable[str] = REPORTED
 ) -> dict[str, Any]:
     """Return the report on an archived exposure, made afresh so that `settings` describe it."""
-    spectrum = exposure.spectrum
-    report = assemble_report(spectrum, final_products(spectrum, settings, names), settings, source)
-    if exposure.end is None:
+    products = final_products(exposure.spectrum, settings, names)
+    return exposure_report(exposure, products, settings, source)
+
+
+def exposure_report(
+    exposure: "Exposure", products: Mapping[str, Data], settings: Settings, source: str
+) -> dict[str, Any]:
+    """Return the report that final products make, with when and how their exposure ended."""
+    report = assemble_report(exposure.spectrum, products, settings, source)
+    reason = exposure.end.reason if exposure.end else None
+    if reason is None:
         report["warnings"].append(f"the exposure has not ended: it is {exposure.status}")
-    elif exposure.end.reason not in ("complete", "decided"):
-        report["warnings"].append(f"the exposure ended early: {exposure.end.reason}")
-    return report | {"exposure": exposure.id, "time": iso_time(exposure.start.time)}
+    elif reason not in ("complete", "decided"):
+        report["warnings"].append(f"the exposure ended early: {reason}")
+    planned, shots = exposure.start.planned_shots, exposure.shots
+    saved = planned - shots if reason == "decided" and planned and shots is not None else 0
+    return report | {
+        "exposure": exposure.id,
+        "time": iso_time(exposure.start.time),
+        "end_reason": reason,
+        "planned_shots": planned,
+        "shots_saved": saved,
+    }
 
 
 def _peak_list_products(file: PeakListFile, settings: Settings) -> dict[str, Data]:
     from processors.classification import classify_peak_list
+    from processors.self_calibration import CalibrationFit
 
     return {
         "peak-list": {

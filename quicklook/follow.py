@@ -12,7 +12,7 @@ from rich.console import Console
 
 from processors import Settings
 from processors.interface import failure, has_failed
-from processors.report import assemble_report
+from quicklook.analysis import exposure_report
 from quicklook.cli.options import print_report
 from quicklook.live_text import LiveText
 from quicklook.service import Service
@@ -45,7 +45,8 @@ def follow(
             ledger.take(subscriber.poll(_POLL_S))
             for exposure in ledger.ready():
                 with view.paused():
-                    report = _report(exposure, service, settings, source)
+                    products = _to_report(exposure, service)
+                    report = exposure_report(exposure, products, settings, source)
                     print_report(report, as_json, _MOST_PEAKS)
             if url is None and ledger.latest and service.dashboard:
                 url = service.dashboard.first_line() or None
@@ -112,24 +113,12 @@ def _finals(exposure: Exposure) -> dict[str, Any]:
     return {kind: product.data for kind, product in exposure.products.items() if product.final}
 
 
-def _report(
-    exposure: Exposure, service: Service, settings: Settings, source: str
-) -> dict[str, Any]:
+def _to_report(exposure: Exposure, service: Service) -> dict[str, Any]:
+    """Return the final products, with a failure for each that a processor never gave."""
     finals = {kind: failure(kind, "it kept dying") for kind in service.processors}
     finals |= _finals(exposure)
     finals.pop("map", None)  # for the dashboard and `quicklook map`; too long for a report
-    report = assemble_report(exposure.spectrum, finals, settings, source)
-    reason = exposure.end.reason if exposure.end else None
-    planned, shots = exposure.start.planned_shots, exposure.shots
-    if reason not in ("complete", "decided"):
-        report["warnings"].append(f"the exposure ended early: {reason}")
-    saved = planned - shots if reason == "decided" and planned and shots is not None else 0
-    return report | {
-        "exposure": exposure.id,
-        "end_reason": reason,
-        "planned_shots": planned,
-        "shots_saved": saved,
-    }
+    return finals
 
 
 def _open(url: str) -> None:
