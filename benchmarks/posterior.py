@@ -11,13 +11,11 @@ import numpy as np
 from benchmarks.harness import Row
 from processors.posterior.diagnostics import effective_samples
 from processors.posterior.kernels import (
-    FIRST_LINE,
     LEAST_IONS,
     LOG_WIDTH,
     ROOT_BACKGROUND,
     SHIFT,
-    TAILS,
-    USUAL_TAIL,
+    SPILL,
 )
 from processors.posterior.line_search import add_line, fit_named
 from processors.posterior.mode import Mode
@@ -42,21 +40,24 @@ def log_density(points: np.ndarray, model: Model) -> np.ndarray:
 
     fwhm_bins = priors.shape.fwhm_bins * np.exp(points[:, LOG_WIDTH, None, None])
     widths = (window.edges - model.times(points)[..., None]) / fwhm_bins
-    shares, *tails = (part.shares(widths, -top) for part, top in shape_parts(priors.shape))
-    for tail, weights in zip(tails, points[:, TAILS].T, strict=False):
-        shares += weights[:, None, None] * (tail - shares)
+    parts = shape_parts(priors.shape, priors.irregular)
+    shares, *skirts = (part.shape.shares(widths, -part.top) for part in parts)
+    for skirt, weights in zip(skirts, points[:, model.skirts].T, strict=True):
+        shares += weights[:, None, None] * (skirt - shares)
     expected = np.einsum("pl,plc->pc", ions, shares) + LEAST_IONS
     expected += points[:, ROOT_BACKGROUND, None] ** 2 * np.diff(window.edges)
+    if SPILL in model.free:
+        expected += points[:, SPILL, None] * window.spill
 
     total = np.log(np.abs(expected)) @ window.counts - expected @ window.live
     total -= np.log1p((points[:, LOG_WIDTH] / priors.width_scale) ** 2)
-    if tails:
-        total -= points[:, TAILS].sum(axis=1) / USUAL_TAIL
+    if skirts:
+        total -= points[:, model.skirts] @ (1 / model.density.usual_skirts)
     if model.named_times:
         shifts, dof = points[:, SHIFT] / priors.shift_scale_bins, priors.shift_dof
         total -= (dof + 1) / 2 * np.log1p(shifts**2 / dof)
     if priors.log_ions:
-        total -= np.log1p(np.abs(points[:, FIRST_LINE : model.ions.stop])).sum(axis=1)
+        total -= np.log1p(np.abs(ions)).sum(axis=1)
     return np.where(allowed, total, -np.inf)
 
 

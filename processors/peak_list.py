@@ -66,7 +66,7 @@ class PeakListProcessor(Processor):
         product = {
             "calibration": self._section,
             "peak_list": _as_peak_list(self._sums).as_dict() if self._section else None,
-            "warnings": self._warnings,
+            "warnings": self._warnings + self._watch_list.warnings,
         }
         return product | {"watch": watch} if watch else product
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from processors.self_calibration import CalibrationFit
+from processors.self_calibration import CalibrationFit, is_coarse
 from tofcore import InputError, Spectrum, ion_mz
 
 MAX_WATCHED_IONS = 50
 _USUAL_PRECISION = 0.01
-_REFIT_GROWTH = 1.2
+_REFIT_GROWTH = 1.4
 _LEAST_SIGMAS = 2.0
 
 
@@ -50,16 +50,22 @@ class WatchList:
     def __init__(self, entries: Sequence[str]) -> None:
         self._wanted = parse_watched(entries)
         self._measured: dict[str, _Measured] = {}
+        self._refusals: dict[str, str] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why some ions cannot be measured."""
+        return list(self._refusals.values())
 
     def follow(self, spectrum: Spectrum, scale: CalibrationFit) -> list[dict[str, Any]]:
         """Fit the ion whose last fit is oldest, if that is stale, and carry the others forward."""
         if not self._wanted:
             return []
-        fitted_at = {
-            ion: self._measured[ion].shots if ion in self._measured else -1 for ion in self._wanted
-        }
-        oldest = min(fitted_at, key=fitted_at.__getitem__)
-        if spectrum.shots is None or spectrum.shots > _REFIT_GROWTH * fitted_at[oldest]:
+        oldest = next(
+            iter([ion for ion in self._wanted if ion not in self._measured] or self._measured)
+        )
+        last = self._measured.get(oldest)
+        if last is None or spectrum.shots is None or spectrum.shots > _REFIT_GROWTH * last.shots:
             self._fit(oldest, spectrum, scale)
         return [self._row(formula, spectrum.shots) for formula in self._wanted]
 
@@ -72,8 +78,14 @@ class WatchList:
     def _fit(self, formula: str, spectrum: Spectrum, scale: CalibrationFit) -> None:
         from processors.posterior.quick import measure_ion  # only a watch list needs numba
 
-        progress = spectrum.shots if spectrum.shots is not None else int(spectrum.total_counts)
-        self._measured[formula] = _Measured(progress, *measure_ion(spectrum, scale, formula))
+        mz, shots = ion_mz(formula, scale.polarity_of(spectrum)), spectrum.shots or 0
+        self._measured.pop(formula, None)  # which keeps the oldest fit first
+        if why := _why_unmeasurable(spectrum, scale, mz):
+            self._refusals[formula] = f"{formula} cannot be watched: {why}"
+            self._measured[formula] = _Measured(shots, 0.0, 0.0)
+        else:
+            self._refusals.pop(formula, None)
+            self._measured[formula] = _Measured(shots, *measure_ion(spectrum, scale, mz))
 
     def _row(self, formula: str, shots: int | None) -> dict[str, Any]:
         wanted, last = self._wanted[formula], self._measured.get(formula)
@@ -89,3 +101,15 @@ class WatchList:
             "wanted_precision": wanted,
             "more_shots": more_shots,
         }
+
+
+def _why_unmeasurable(spectrum: Spectrum, scale: CalibrationFit, mz: float) -> str | None:
+    if scale.calibration is None:
+        return "there is no mass scale"
+    if is_coarse(scale.calibration):
+        return "the bins are too coarse"
+    if spectrum.values == "scaled":
+        return "the values are not counts"
+    if not 0 <= scale.calibration.time_bins(mz) < spectrum.counts.size - 1:
+        return f"m/z {mz:.1f} is outside the spectrum"
+    return None

@@ -55,7 +55,8 @@ def _draw_window(band: "SubFigure", fit: WindowFit, window: Data, scale: Calibra
         _draw_posterior(marginal, chains.ravel(), found["ions"], f"{name} ions", colour)
         steps = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 250))
         trace.plot(steps, chains[:, steps].T, linewidth=0.4, alpha=0.6)
-        trace.set(yticks=[], xlabel="step of each chain")
+        trace.set_yticks([])
+        trace.set_title("chains", fontsize="small")
 
 
 def _draw_counts(
@@ -64,38 +65,45 @@ def _draw_counts(
     mode = fit.chosen.mode
     cells = fit.bins.merged(mode.model.priors.shape.fwhm_bins)
     model, mz_edges, mz = mode.model.on(cells), scale.mz(cells.edges), scale.mz(cells.centres)
-    drawn = model.evaluate(fit.points[:: len(fit.points) // _DRAWS])[1] * cells.live
+    counts, heard = cells.counts, cells.live > 0
+    drawn = model.evaluate(fit.points[:: len(fit.points) // _DRAWS])[1] * np.where(
+        heard, cells.live, np.nan
+    )
     low, median, high = np.quantile(drawn, [0.05, 0.5, 0.95], axis=0)
     top.stairs(high, mz_edges, baseline=low, fill=True, color="0.8", label="fit, 90 %")
     top.stairs(median, mz_edges, baseline=None, color="0.35", linewidth=1)
+    arriving, tallest = " before dead time" * bool(cells.live.min() < 0.99), cells.counts.max()
     for (line, name), colour in zip(names.items(), COLOURS, strict=False):
         ions = model.line_ions(np.median(fit.points, axis=0), line)
-        top.plot(mz, ions, color=colour, linewidth=1.2, label=plain_label(f"{name}, as it arrives"))
-    top.plot(mz, cells.counts, "o", color="black", markersize=2.5, label="counts")
+        top.plot(mz, ions, color=colour, linewidth=1.2, label=plain_label(name + arriving))
+        tallest = max(tallest, ions.max())
+    top.plot(mz[heard], counts[heard], "o", color="black", markersize=2.5, label="counts")
+    if not heard.all():
+        recorded = np.add.reduceat(fit.bins.counts, (cells.edges - cells.edges[0])[:-1].astype(int))
+        top.plot(mz[~heard], recorded[~heard], "x", color="0.4", label="saturated, not fitted")
 
     bins_a_cell = int(cells.edges[1] - cells.edges[0])
-    if (tallest := cells.counts.max()) > 300:
+    if tallest > 300:
         top.set_yscale("symlog", linthresh=10)
         top.set_ylim(0, 6 * tallest)
-    top.set_ylim(bottom=0)
+    else:
+        top.set_ylim(0, 1.3 * max(tallest, 1))
     top.set_ylabel("counts a bin" if bins_a_cell == 1 else f"counts in {bins_a_cell} bins")
     top.legend(fontsize="small")
-    # The signed root of the deviance is near to normal even for few counts.
-    deviance = 2 * (
-        cells.counts * np.log(np.maximum(cells.counts, 1e-300) / median) - cells.counts + median
-    )
-    bottom.axhspan(-2, 2, color="0.92")
-    bottom.plot(
-        mz,
-        np.sign(cells.counts - median) * np.sqrt(np.abs(deviance)),
-        "o",
-        color="black",
-        markersize=2,
-    )
-    times, reach = model.times(mode.point), _SHOWN_FWHM * model.priors.shape.fwhm_bins
+    _draw_residuals(bottom, mz, counts, median)
+    times = np.quantile(model.times(fit.points), [0.02, 0.98], axis=0)
+    reach = _SHOWN_FWHM * model.priors.shape.fwhm_bins
     shown = np.clip([times.min() - reach, times.max() + 1.5 * reach], *cells.edges[[0, -1]])
     bottom.set(xlim=scale.mz(shown), xlabel="m/z", ylabel="residual, σ")
     bottom.ticklabel_format(axis="x", useOffset=False)
+
+
+def _draw_residuals(axes: "Axes", mz: np.ndarray, counts: np.ndarray, fitted: np.ndarray) -> None:
+    """Draw the signed root of the deviance, which is near to normal even for few counts."""
+    deviance = 2 * (counts * np.log(np.maximum(counts, 1e-300) / fitted) - counts + fitted)
+    sigmas = np.sign(counts - fitted) * np.sqrt(np.abs(deviance))
+    axes.axhspan(-2, 2, color="0.92")
+    axes.plot(mz, sigmas, "o", color="black", markersize=2)
 
 
 def _draw_posterior(
@@ -109,6 +117,7 @@ def _draw_posterior(
     axes.stairs(
         heights * (low <= centres) * (centres <= high), edges, fill=True, color=colour, alpha=0.5
     )
-    axes.set(yticks=[], xlabel=plain_label(f"{name}: {estimate(posterior)}"))
+    axes.set_yticks([])
+    axes.set_title(plain_label(f"{name}\n{estimate(posterior)}"), fontsize="small")
     axes.locator_params(axis="x", nbins=4)
     axes.spines["left"].set_visible(False)

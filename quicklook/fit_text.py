@@ -63,10 +63,10 @@ def _window_text(window: Data) -> Iterator[RenderableType]:
         for line in window["lines"]
     ]
     yield table(("line", "m/z", "ions", "90 %", "99 %"), rows)
-    tail = f", tail {estimate(window['tail_fraction'])}" if window["tail_fraction"] else ""
-    yield heading(
-        "Shape", f"{window['line_shape']}, FWHM {estimate(window['fwhm_bins'])} bins{tail}"
-    )
+    skirts = window["skirt_fraction"]
+    tail = f", {estimate(skirts)} of the ions in skirts and tails" if skirts else ""
+    width = f"{'core ' * bool(skirts)}FWHM {estimate(window['fwhm_bins'])} bins"
+    yield heading("Shape", f"{window['line_shape']}, {width}{tail}")
     yield heading("Background", f"{estimate(window['background_per_bin'])} a bin")
     models = [
         (

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.posterior.diagnostics import fit_p_value
-from processors.posterior.line_search import add_evident_lines, add_line, fit_named
+from processors.posterior.line_search import add_evident_line, add_line, fit_named, shape_allowance
 from processors.posterior.mode import Mode, find_mode
 from processors.posterior.model import Priors
-from processors.posterior.request import FitRequest
+from processors.posterior.request import MOST_LINES, FitRequest
 from processors.posterior.sampler import Chains, adapt, log_evidence, sample
-from processors.posterior.setting import with_exact_dead_time
 from processors.posterior.window import Window
 
 _COMPARED_LINES, _COMPARED_BESIDE_NAMED = 3, 2
-_LEAST_DEAD_SHARE = 0.01
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,6 +23,15 @@ class Rival:
     mode: Mode
     log_evidence: float
     log_evidence_sigma: float
+
+    @property
+    def name(self) -> str:
+        """A name such as `2 lines` or `25Mg + 1 other`."""
+        unnamed = self.mode.model.unnamed
+        word = ("other" if self.named else "line") + "s" * (unnamed > 1)
+        return (
+            " + ".join([*self.named, *[f"{unnamed} {word}"] * (unnamed > 0)]) or "background alone"
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,7 +57,6 @@ def fit_window(
     bins: Window,
     priors: Priors,
     named: dict[str, float],
-    dead_time: tuple[int, float] | None,
     request: FitRequest,
     random: np.random.Generator,
 ) -> WindowFit:
@@ -59,23 +65,20 @@ def fit_window(
     most = max(
         _COMPARED_BESIDE_NAMED if named else _COMPARED_LINES, (request.lines or 0) - len(named)
     )
-    if dead_time and bins.live.min() < 1 - _LEAST_DEAD_SHARE:
-        read = bins
-        for _ in range(2):
-            rough = add_evident_lines(fit_named(bins.merged(fwhm_bins), priors, times), most)
-            bins = with_exact_dead_time(read, rough, *dead_time)
-
     even = bins.merged(fwhm_bins)
     modes = [fit_named(even, priors, times)]
     for _ in range(most):
         modes.append(add_line(modes[-1]))
+    while modes[-1].model.lines < MOST_LINES and (more := add_evident_line(modes[-1])):
+        modes.append(more)
     cells = bins.merged(fwhm_bins, np.concatenate([one.model.times(one.point) for one in modes]))
 
     def weigh(names: tuple[str, ...], mode: Mode) -> Rival:
         mode = find_mode(mode.model.on(cells), mode.point)
         if not mode.model.free.size:  # a known background alone
             return Rival(names, mode, mode.log_density, 0.0)
-        return Rival(names, mode, *log_evidence(adapt(mode, random)[0], random))
+        evidence, error = log_evidence(adapt(mode, random)[0], random)
+        return Rival(names, mode, evidence - shape_allowance(mode), error)
 
     rivals = [weigh(tuple(named), mode) for mode in modes]
     allowed = [

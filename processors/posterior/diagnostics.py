@@ -33,7 +33,8 @@ def effective_samples(chains: np.ndarray) -> np.ndarray:
 def fit_p_value(mode: Mode, random: np.random.Generator) -> float:
     """Return how often counts drawn from the fit would lie further from it than these do."""
     window = mode.model.window
-    expected = mode.ions * window.live
+    heard = window.live > 0
+    counts, expected = window.counts[heard], (mode.ions * window.live)[heard]
 
     def deviance(counts: np.ndarray) -> np.ndarray:
         logs = np.log(np.maximum(counts, 1e-300) / expected)
@@ -41,5 +42,7 @@ def fit_p_value(mode: Mode, random: np.random.Generator) -> float:
         return total
 
     drawn = deviance(random.poisson(expected, (_REPLICAS, expected.size)))
-    # Fitting has brought the model nearer to the real counts, by about 1 for each parameter.
-    return float(np.mean(drawn >= deviance(window.counts) + mode.model.free.size - 1))
+    # Fitting has brought the model nearer to the real counts, by about 1 for each parameter
+    # that had counts to go by.
+    fitted = min(mode.model.free.size - 1, np.count_nonzero(counts) // 3)
+    return float(np.mean(drawn >= deviance(counts) + fitted))

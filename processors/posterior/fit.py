@@ -8,18 +8,17 @@ import numpy as np
 from processors.dead_time.limits import why_impossible
 from processors.peaks import find_peaks
 from processors.posterior.comparison import WindowFit, fit_window
+from processors.posterior.dead_time import with_exact_dead_time
 from processors.posterior.request import FitRequest
-from processors.posterior.setting import priors_at
+from processors.posterior.setting import priors_at, shape_at, with_spill
 from processors.posterior.summary import summarise
 from processors.posterior.window import Window, known_dead_time
 from processors.self_calibration import is_coarse, self_calibrate
 from processors.settings import Settings
 from tofcore import Calibration, InputError, Spectrum, ion_mz
-from tofcore.line_shape import LineShape
 
 MOST_BINS = 200_000
 _LEAST_FWHM = 3
-_MEASURING_LINES, _MEASURING_COUNTS = 3, 300
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -51,22 +50,30 @@ def fit_posteriors(
 
     spans = {mass: _bins_of(spectrum, calibration, mass, request.window) for mass in masses}
     found = find_peaks(spectrum, settings)
-    polarity = spectrum.polarity or scale.polarity or "positive"
+    polarity = scale.polarity_of(spectrum)
     random, windows = np.random.default_rng(request.seed), []
     for mass, formulas in masses.items():
         first, stop = spans[mass]
-        shape = _shape_for(spectrum, found.line_shape, found.peaks or [], range(first, stop))
+        shape, irregular, scatter = shape_at(
+            spectrum, found, range(first, stop), settings.line_shape
+        )
         priors = priors_at(mass, len(formulas), scale, shape)
         priors = replace(
-            priors, log_ions=request.prior == "log", background_per_bin=request.background
+            priors,
+            irregular=irregular,
+            width_scale=max(priors.width_scale, scatter),
+            log_ions=request.prior == "log",
+            background_per_bin=request.background,
         )
         if stop - first < _LEAST_FWHM * max(priors.shape.fwhm_bins, 1):
             raise InputError(
                 f"the window at {mass:g} holds under {_LEAST_FWHM} line widths; widen --window"
             )
         named = {formula: calibration.time_bins(ion_mz(formula, polarity)) for formula in formulas}
-        bins = Window.cut(spectrum, first, stop)
-        windows.append(fit_window(mass, bins, priors, named, dead_time, request, random))
+        bins = with_spill(Window.cut(spectrum, first, stop), found)
+        if dead_time:
+            bins = with_exact_dead_time(bins, priors, tuple(named.values()), *dead_time)
+        windows.append(fit_window(mass, bins, priors, named, request, random))
 
     ratio = _ratio(windows, request.ratio_ions) if request.ratio else None
     summary = summarise(spectrum, scale, windows, request, ratio, found.peaks or [])
@@ -85,23 +92,6 @@ def _bins_of(
     if stop - first > MOST_BINS:
         raise InputError(f"the window at {mass:g} holds over {MOST_BINS:,} bins; narrow --window")
     return first, stop
-
-
-def _shape_for(
-    spectrum: Spectrum, measured: LineShape | None, peaks: list[dict[str, Any]], bins: range
-) -> LineShape:
-    """Return the shape of the spectrum's lines, with a tail if any in the window has one.
-
-    A blend must not be its own yardstick, so with few other lines the profile's shape holds.
-    """
-    inside = [peak for peak in peaks if int(peak["time_bins"]) in bins]
-    others = sum(peak["counts"] > _MEASURING_COUNTS for peak in peaks if peak not in inside)
-    stated = LineShape.of_profile(spectrum.instrument)
-    shape = stated if stated and others < _MEASURING_LINES else measured or stated
-    if shape is None:
-        raise InputError("no line is strong enough to give the line width; state fwhm_bins")
-    tails = [peak.get("tail_fraction", 0.0) for peak in inside]
-    return replace(shape, tail_fraction=max([shape.tail_fraction, *tails]))
 
 
 def _ratio(windows: list[WindowFit], formulas: tuple[str, ...]) -> np.ndarray:

@@ -7,11 +7,9 @@ import numpy as np
 
 from tofcore.jit import kernel
 
-# A point holds these, then each line's ions, then the times of the unnamed lines in rising order.
-ROOT_BACKGROUND, LOG_WIDTH, SHIFT, FIRST_TAIL, FIRST_LINE = 0, 1, 2, 3, 6
-TAILS = slice(FIRST_TAIL, FIRST_LINE)
-USUAL_TAIL = 0.25
-"""The mean of the exponential prior on the share of a line that each tail takes."""
+# A point holds these, then the shares of any skirts, then each line's ions, then the times of the
+# unnamed lines in rising order.
+ROOT_BACKGROUND, LOG_WIDTH, SHIFT, SPILL, FIRST_SKIRT = range(5)
 TABLE_WIDTHS = 2.0
 """Shapes are tabulated evenly in u / (TABLE_WIDTHS + |u|), with u in widths from the top."""
 LEAST_IONS = 1e-12
@@ -24,8 +22,11 @@ class Density(NamedTuple):
     edges: np.ndarray
     counts: np.ndarray
     live: np.ndarray
+    spill: np.ndarray
     shape_table: np.ndarray
-    """The share of a line before u: a column for its core, then one for each tail."""
+    """The share of a line before u: a column for its core, then one for each skirt."""
+    usual_skirts: np.ndarray
+    """The means of the exponential priors on the skirts' shares."""
     named_times: np.ndarray
     lines: int
     fwhm_bins: float
@@ -42,23 +43,25 @@ def _fill_ions(point: np.ndarray, density: Density, ions: np.ndarray) -> None:
     edges, table, named = density.edges, density.shape_table, density.named_times.size
     background = point[ROOT_BACKGROUND] ** 2
     per_bin = math.exp(-point[LOG_WIDTH]) / density.fwhm_bins
+    first_line = FIRST_SKIRT + density.usual_skirts.size
     middle = (table.shape[0] - 1) / 2
     for cell in range(ions.size):
         ions[cell] = background * (edges[cell + 1] - edges[cell]) + LEAST_IONS
+        ions[cell] += point[SPILL] * density.spill[cell]
     for line in range(density.lines):
         if line < named:
             time = density.named_times[line] + point[SHIFT]
         else:
-            time = point[FIRST_LINE + density.lines + line - named]
-        amount, before = point[FIRST_LINE + line], 0.0
+            time = point[first_line + density.lines + line - named]
+        amount, before = point[first_line + line], 0.0
         for edge in range(edges.size):
             u = (edges[edge] - time) * per_bin
             place = middle + middle * u / (TABLE_WIDTHS + abs(u))
             row = int(place)
             left, right = table[row, 0], table[row + 1, 0]
-            for tail in range(1, table.shape[1]):
-                left += point[FIRST_TAIL + tail - 1] * (table[row, tail] - left)
-                right += point[FIRST_TAIL + tail - 1] * (table[row + 1, tail] - right)
+            for skirt in range(1, table.shape[1]):
+                left += point[FIRST_SKIRT + skirt - 1] * (table[row, skirt] - left)
+                right += point[FIRST_SKIRT + skirt - 1] * (table[row + 1, skirt] - right)
             share = left + (place - row) * (right - left)
             if edge:
                 ions[edge - 1] += amount * max(share - before, 0.0)
@@ -67,19 +70,20 @@ def _fill_ions(point: np.ndarray, density: Density, ions: np.ndarray) -> None:
 
 @kernel()
 def _log_density(point: np.ndarray, density: Density, ions: np.ndarray) -> float:
+    first_line = FIRST_SKIRT + density.usual_skirts.size
     for index in range(point.size):
         if not density.low[index] <= point[index] <= density.high[index]:
             return -math.inf
-        if index > FIRST_LINE + density.lines and point[index] < point[index - 1]:
+        if index > first_line + density.lines and point[index] < point[index - 1]:
             return -math.inf
     _fill_ions(point, density, ions)
     total = -math.log1p((point[LOG_WIDTH] / density.width_scale) ** 2)
     dof = density.shift_dof
     total -= (dof + 1) / 2 * math.log1p((point[SHIFT] / density.shift_scale) ** 2 / dof)
-    for tail in range(FIRST_TAIL, FIRST_LINE):
-        total -= point[tail] / USUAL_TAIL
+    for skirt in range(density.usual_skirts.size):
+        total -= point[FIRST_SKIRT + skirt] / density.usual_skirts[skirt]
     for line in range(density.lines if density.log_prior else 0):
-        total -= math.log1p(point[FIRST_LINE + line])
+        total -= math.log1p(point[first_line + line])
     for cell in range(ions.size):
         total -= density.live[cell] * ions[cell]
         if density.counts[cell]:

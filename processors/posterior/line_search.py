@@ -4,27 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from processors.posterior.kernels import FIRST_LINE, LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAILS
+from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND, SHIFT, SPILL
 from processors.posterior.mode import Mode, find_mode
 from processors.posterior.model import Model, Priors
 from processors.posterior.window import Window
 from tofcore.line_shape import FWHM_PER_SIGMA
 
+FAR_SHIFT_FWHM = 0.25
+"""Named lines that lie further off than this are likely to be other lines."""
 _SPLIT_LINES = 2
-_FIRST_TAILS = 0.05
+_FIRST_SKIRTS = 0.05
+_LEAST_LIVE_SHARE = 0.02
+_SHAPE_ERROR = 0.3
 _EVIDENT_SIGMAS, _EVIDENT_GAIN = 2.5, 9.0
 
 
 def fit_named(window: Window, priors: Priors, named_times: tuple[float, ...]) -> Mode:
     """Return the mode of the background and the named lines, if any."""
     model, fwhm_bins = Model(window, priors, named_times), priors.shape.fwhm_bins
-    ions = window.counts / window.live
+    ions = window.ions
     starts = []
     for shift in np.arange(0, priors.most_shift_bins, fwhm_bins / 2) if named_times else [0.0]:
         for signed in {shift, -shift}:
             start = np.zeros_like(model.low)
             start[ROOT_BACKGROUND] = np.sqrt(np.median(ions / np.diff(window.edges)) + 0.01)
-            start[TAILS], start[SHIFT] = _FIRST_TAILS, signed
+            start[model.skirts], start[SHIFT] = _FIRST_SKIRTS, signed
+            start[SPILL] = 1
             near = np.abs(window.centres - model.times(start)[:, None]) < fwhm_bins / 2
             start[model.ions] = 1 + near @ ions
             starts.append(start)
@@ -38,14 +43,33 @@ def add_line(fitted: Mode) -> Mode:
     return _best(model, list(_starts_with_one_more(fitted)))
 
 
-def add_evident_lines(fitted: Mode, most_unnamed: int) -> Mode:
-    """Add unnamed lines for as long as each is plainly needed: quick, with no sampling."""
-    while fitted.model.unnamed < most_unnamed and _largest_excess(fitted)[2] > _EVIDENT_SIGMAS:
-        more = add_line(fitted)
-        if more.log_density < fitted.log_density + _EVIDENT_GAIN:
-            break
-        fitted = more
-    return fitted
+def add_evident_line(fitted: Mode) -> Mode | None:
+    """Return the mode with one more line if that is plainly needed: quick, with no sampling."""
+    if _largest_excess(fitted)[2] < _EVIDENT_SIGMAS:
+        return None
+    more = add_line(fitted)
+    return more if _merit(more) > _merit(fitted) + _EVIDENT_GAIN else None
+
+
+def shape_allowance(mode: Mode) -> float:
+    """Return the log likelihood that unnamed lines could owe to errors in an irregular shape.
+
+    An error of a share δ in the N counts that other lines leave beneath a line is worth δ²·N / 2.
+    """
+    model = mode.model
+    if not model.priors.irregular or model.lines < 2:
+        return 0.0
+    window, ions = model.window, mode.point[model.ions]
+    counts = np.array([model.line_ions(mode.point, line) for line in range(model.lines)])
+    near = np.abs(window.centres - model.times(mode.point)[:, None]) < model.priors.shape.fwhm_bins
+    beneath = (near * window.live) @ counts.T  # at each line, from each line
+    is_named = np.arange(model.lines) < len(model.named_times)
+    pairs = (ions > ions[:, None]) & ~(is_named & is_named[:, None])
+    return float(_SHAPE_ERROR**2 * beneath[pairs].sum() / 2)
+
+
+def _merit(mode: Mode) -> float:
+    return mode.log_density - shape_allowance(mode)
 
 
 def _largest_excess(fitted: Mode) -> tuple[float, float, float]:
@@ -58,7 +82,7 @@ def _largest_excess(fitted: Mode) -> tuple[float, float, float]:
     excess = np.convolve(window.counts - expected, top, "same")
     sigmas = excess / np.sqrt(np.convolve(expected, top**2, "same") + 1)
     cell = int(sigmas.argmax())
-    ions = excess[cell] * top.sum() / (top @ top) / window.live[cell]
+    ions = excess[cell] * top.sum() / (top @ top) / max(window.live[cell], _LEAST_LIVE_SHARE)
     return window.centres[cell], max(ions, 1.0), sigmas[cell]
 
 
@@ -67,7 +91,7 @@ def _starts_with_one_more(fitted: Mode) -> Iterator[np.ndarray]:
 
     def with_line(point: np.ndarray, ions: float, time_bins: float) -> np.ndarray:
         grown = np.append(np.insert(point, model.ions.stop, ions), time_bins)
-        grown[LOG_WIDTH], grown[TAILS] = 0, _FIRST_TAILS
+        grown[LOG_WIDTH], grown[model.skirts] = 0, _FIRST_SKIRTS
         return grown
 
     time_bins, ions, _ = _largest_excess(fitted)
@@ -76,11 +100,11 @@ def _starts_with_one_more(fitted: Mode) -> Iterator[np.ndarray]:
     for line in np.argsort(-fitted.point[model.ions])[:_SPLIT_LINES]:
         for side in (-1, 1):
             point = fitted.point.copy()
-            point[FIRST_LINE + line] *= 0.75
+            point[model.ions.start + line] *= 0.75
             point[SHIFT] = 0
             beside = times[line] + side * 0.6 * priors.shape.fwhm_bins
-            yield with_line(point, point[FIRST_LINE + line] / 3, beside)
+            yield with_line(point, point[model.ions.start + line] / 3, beside)
 
 
 def _best(model: Model, starts: list[np.ndarray]) -> Mode:
-    return max((find_mode(model, start) for start in starts), key=lambda mode: mode.log_density)
+    return max((find_mode(model, start) for start in starts), key=_merit)

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.posterior.kernels import (
-    FIRST_LINE,
+    FIRST_SKIRT,
     LOG_WIDTH,
     ROOT_BACKGROUND,
     SHIFT,
-    TAILS,
-    USUAL_TAIL,
+    SPILL,
     Density,
     evaluate,
 )
@@ -20,8 +19,8 @@ from processors.posterior.window import Window
 from tofcore.line_shape import LineShape
 
 _LOG_WIDTH_RANGE = math.log(1 / 3), math.log(5)
-_MOST_TAIL = 1.0
-_CEILING_FACTOR, _CEILING_IONS = 2.0, 50.0
+_MOST_SPILL = 2.0
+_CEILING_FACTOR, _SATURATED_CEILING_FACTOR, _CEILING_IONS = 2.0, 100.0, 50.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -29,7 +28,9 @@ class Priors:
     """What is known before the window's counts are seen."""
 
     shape: LineShape
-    """The lines' width here and their shape; if that has a tail, the tails are fitted."""
+    """The lines' width here and their shape."""
+    irregular: bool = False
+    """Whether the shape is only a guide, so that skirts and tails are fitted."""
     width_scale: float = 0.03
     """The share by which the width is likely to differ from the shape's."""
     shift_scale_bins: float = 0.1
@@ -51,14 +52,18 @@ class Model:
         self.window, self.priors = window, priors
         self.named_times, self.unnamed = named_times, unnamed
         self.lines = len(named_times) + unnamed
-        self.ions = slice(FIRST_LINE, FIRST_LINE + self.lines)
+        table, usual_skirts = shape_table(priors.shape, priors.irregular)
+        self.skirts = slice(FIRST_SKIRT, FIRST_SKIRT + usual_skirts.size)
+        self.ions = slice(self.skirts.stop, self.skirts.stop + self.lines)
         self.low, self.high = self._bounds()
         self.free = np.flatnonzero(self.high > self.low)
         self.density = Density(
             window.edges,
             window.counts,
             window.live,
-            shape_table(priors.shape),
+            window.spill,
+            table,
+            usual_skirts,
             np.array(named_times, dtype=float),
             self.lines,
             float(priors.shape.fwhm_bins),
@@ -81,14 +86,15 @@ class Model:
     def ions_between(self, edges: np.ndarray, point: np.ndarray) -> np.ndarray:
         """Return a point's ions in other cells than the window's."""
         empty = np.zeros(edges.size - 1)
-        density = self.density._replace(edges=edges, counts=empty, live=empty)
+        spilt = np.interp(edges, self.window.edges, np.append(0, self.window.spill.cumsum()))
+        density = self.density._replace(edges=edges, counts=empty, live=empty, spill=np.diff(spilt))
         ions: np.ndarray = evaluate(point[None], density)[1][0]
         return ions
 
     def line_ions(self, point: np.ndarray, line: int) -> np.ndarray:
         """Return one line's ions in each cell."""
         without = point.copy()
-        without[FIRST_LINE + line] = 0
+        without[self.ions.start + line] = 0
         ions: np.ndarray = np.subtract(*self.evaluate(np.array([point, without]))[1])
         return ions
 
@@ -108,7 +114,7 @@ class Model:
         dof, scale = priors.shift_dof, priors.shift_scale_bins
         kept = 2 * stdtr(dof, priors.most_shift_bins / scale) - 1
         spans[SHIFT] = kept * scale * math.sqrt(dof) * math.exp(betaln(0.5, dof / 2))
-        spans[TAILS] = -USUAL_TAIL * math.expm1(-_MOST_TAIL / USUAL_TAIL)
+        spans[self.skirts] = -self.density.usual_skirts * np.expm1(-1 / self.density.usual_skirts)
         if priors.log_ions:
             spans[self.ions] = np.log1p(spans[self.ions])
         return float(np.log(spans[self.free]).sum()) - math.lgamma(self.unnamed + 1)
@@ -117,14 +123,16 @@ class Model:
         """Return the priors' ranges. What the model does not use is pinned."""
         window, priors = self.window, self.priors
         bounds = np.zeros((self.ions.stop + self.unnamed, 2))
-        ceiling = _CEILING_FACTOR * (window.counts / window.live).sum() + _CEILING_IONS
+        factor = _CEILING_FACTOR if window.live.all() else _SATURATED_CEILING_FACTOR
+        ceiling = factor * window.ions.sum() + _CEILING_IONS
+        bounds[SPILL] = 0, _MOST_SPILL * window.spill.any()
         if priors.background_per_bin is None:
             bounds[ROOT_BACKGROUND] = 0, math.sqrt(ceiling / np.ptp(window.edges))
         else:
             bounds[ROOT_BACKGROUND] = math.sqrt(priors.background_per_bin)
         if self.lines:
             bounds[LOG_WIDTH] = _LOG_WIDTH_RANGE
-            bounds[TAILS] = 0, _MOST_TAIL if priors.shape.tail_fraction else 0
+            bounds[self.skirts] = 0, 1
         if self.named_times:
             bounds[SHIFT] = -priors.most_shift_bins, priors.most_shift_bins
         bounds[self.ions] = 0, ceiling

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from processors.dead_time import live_share, recorded_rates
-from processors.posterior.mode import Mode
+from processors.peaks import FoundPeaks
 from processors.posterior.model import Priors
 from processors.posterior.window import Window
 from processors.self_calibration import CalibrationFit
-from tofcore.line_shape import LineShape
+from tofcore import InputError, Spectrum
+from tofcore.line_shape import LineShape, peak_curve
 
-_CELLS_PER_FWHM = 60
+_MEASURING_LINES, _MEASURING_COUNTS = 3, 300
+_IRREGULAR_MISFIT = 3e-3
+_SPILLING, _LEAST_SPILL = 6, 2.0
 _REFITTED_DOF = 8.0
 _GIVEN_SCALE_FWHM = 0.03
 # Further off, one named line could as well be its own neighbour. Several have their spacing.
@@ -38,18 +40,37 @@ def priors_at(mz: float, named: int, scale: CalibrationFit, shape: LineShape) ->
     )
 
 
-def with_exact_dead_time(bins: Window, mode: Mode, shots: int, dead_time_bins: float) -> Window:
-    """Correct the bins' live shares for how the fitted lines' ions lie within each bin.
+def shape_at(
+    spectrum: Spectrum, found: FoundPeaks, bins: range, family: str
+) -> tuple[LineShape, bool, float]:
+    """Return the lines' shape in some bins, whether it is irregular, and the scatter of widths.
 
-    Live shares that are read off the counts take them to lie evenly. The forward model, solved in
-    continuous time, says by how much that errs.
+    A blend must not be its own yardstick, so with few other lines the profile's shape holds.
     """
-    size, cells = bins.counts.size, math.ceil(_CELLS_PER_FWHM / mode.model.priors.shape.fwhm_bins)
-    edges = np.linspace(bins.edges[0], bins.edges[-1], size * cells + 1)
-    fine = mode.model.ions_between(edges, mode.point) / shots
-    arriving, recorded = (
-        rates.reshape(size, cells).sum(axis=1)
-        for rates in (fine, recorded_rates(fine, dead_time_bins * cells))
+    peaks = found.peaks or []
+    inside = [peak for peak in peaks if int(peak["time_bins"]) in bins]
+    others = sum(peak["counts"] > _MEASURING_COUNTS for peak in peaks if peak not in inside)
+    stated = LineShape.of_profile(spectrum.instrument)
+    if stated and others < _MEASURING_LINES and family in ("auto", stated.family):
+        return stated, False, 0.0
+    if found.prior is None:
+        raise InputError("no line is strong enough to give the line width; state fwhm_bins")
+    shape, source = found.prior.shape, found.prior.source
+    tail = max([shape.tail_fraction, *(peak.get("tail_fraction", 0.0) for peak in inside)])
+    doubted = source != "profile" and found.prior.misfit_per_count > _IRREGULAR_MISFIT
+    irregular = family == "tailed" or (family == "auto" and (tail > 0 or doubted))
+    return replace(shape, tail_fraction=tail * irregular), irregular, found.prior.spread[0]
+
+
+def with_spill(bins: Window, found: FoundPeaks) -> Window:
+    """Add what the flanks and wings of peaks outside the window send into it, if it is not flat."""
+    first, last = bins.edges[[0, -1]]
+    outside = [peak for peak in found.peaks or () if not first <= peak["time_bins"] <= last]
+    outside.sort(
+        key=lambda peak: (
+            max(first - peak["time_bins"], peak["time_bins"] - last) ** 2 / max(peak["counts"], 1)
+        )
     )
-    error = live_share(recorded * shots, shots, dead_time_bins) - recorded / arriving
-    return replace(bins, live=np.maximum(bins.live - error, 0.5 / shots))
+    family = found.line_shape.family if found.line_shape else "gaussian"
+    spill = sum((peak_curve(peak, family, bins.edges) for peak in outside[:_SPILLING]), bins.spill)
+    return replace(bins, spill=spill) if (spill - spill.min()).sum() > _LEAST_SPILL else bins

@@ -1,22 +1,18 @@
 """Posteriors as plain data, with what the user should know before trusting them."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from processors.dead_time import why_uncorrected
-from processors.posterior.comparison import Rival, WindowFit
-from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND, SHIFT, TAILS
+from processors.posterior.comparison import WindowFit
+from processors.posterior.doubts import doubts
+from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND
 from processors.posterior.request import FitRequest
 from processors.self_calibration import CalibrationFit
 from tofcore import Spectrum
 
 LEVELS = (68, 90, 99)
-_LEAST_P_VALUE = 0.002
-_CLOSE_LOG_EVIDENCE = 2.0
-_FAR_SHIFT_FWHM = 0.25
-_SATURATING_IONS_PER_SHOT = 4.0
 
 
 def describe(draws: np.ndarray) -> dict[str, Any]:
@@ -46,8 +42,10 @@ def summarise(
     warnings = [*spectrum.notes, *scale.warnings]
     if why := why_uncorrected(spectrum):
         warnings.append(f"ions are the file's counts, with no correction for dead time: {why}")
+    assert scale.calibration is not None
     for window in windows:
-        warnings += [f"at {window.mass:.4g}, {doubt}" for doubt in _doubts(window, spectrum.shots)]
+        found = doubts(window, scale.calibration, scale.polarity_of(spectrum))
+        warnings += [f"at {window.mass:.4g}, {doubt}" for doubt in found]
     random = np.random.default_rng(request.seed)
     return {
         "label": spectrum.label,
@@ -67,7 +65,7 @@ def _window(
     assert scale.calibration is not None
     model, points, named = fit.chosen.mode.model, fit.points, fit.chosen.named
     fwhm_bins = model.priors.shape.fwhm_bins
-    in_tails = 1 - np.prod(1 - points[:, TAILS], axis=1)
+    in_skirts = 1 - np.prod(1 - points[:, model.skirts], axis=1)
     lines = []
     for line, (times, ions) in enumerate(
         zip(model.times(points).T, points[:, model.ions].T, strict=True)
@@ -89,13 +87,13 @@ def _window(
         "mz_range": scale.calibration.mz(fit.bins.edges[[0, -1]]).tolist(),
         "counts": float(fit.bins.counts.sum()),
         "lines": sorted(lines, key=lambda line: line["mz"]["median"]),
-        "line_shape": model.priors.shape.family,
+        "line_shape": "irregular" if model.priors.irregular else model.priors.shape.family,
         "fwhm_bins": describe(fwhm_bins * np.exp(points[:, LOG_WIDTH])),
-        "tail_fraction": describe(in_tails) if model.priors.shape.tail_fraction else None,
+        "skirt_fraction": describe(in_skirts) if model.priors.irregular else None,
         "background_per_bin": describe(points[:, ROOT_BACKGROUND] ** 2),
         "models": [
             {
-                "model": model_name(rival),
+                "model": rival.name,
                 "lines": rival.mode.model.lines,
                 "log_bayes_factor": rival.log_evidence - fit.chosen.log_evidence,
                 "log_evidence_sigma": rival.log_evidence_sigma,
@@ -116,13 +114,6 @@ def _window(
     }
 
 
-def model_name(rival: Rival) -> str:
-    """Return a name such as `2 lines` or `25Mg + 1 other`."""
-    unnamed = rival.mode.model.unnamed
-    word = ("other" if rival.named else "line") + "s" * (unnamed > 1)
-    return " + ".join([*rival.named, *[f"{unnamed} {word}"] * (unnamed > 0)]) or "background alone"
-
-
 def _species_at(
     time_bins: float, mz: float, fwhm_bins: float, peaks: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
@@ -131,20 +122,3 @@ def _species_at(
     if nearest is None or abs(nearest["time_bins"] - time_bins) > fwhm_bins / 4:
         return []
     return [one | {"delta_mz": one["delta_mz"] + mz - nearest["mz"]} for one in nearest["species"]]
-
-
-def _doubts(fit: WindowFit, shots: int | None) -> Iterator[str]:
-    mode, shown = fit.chosen.mode, model_name(fit.chosen)
-    if not fit.chains.converged:
-        yield "the chains have not converged: name the lines (--species) or fit fewer (--lines)"
-    if fit.p_value < _LEAST_P_VALUE:
-        yield "the model misses the counts by more than their noise: the intervals are too narrow"
-    others = (rival for rival in fit.rivals if rival is not fit.chosen)
-    best = max(others, key=lambda rival: rival.log_evidence)
-    if (lead := best.log_evidence - fit.chosen.log_evidence) > -_CLOSE_LOG_EVIDENCE:
-        how = "better" if lead > 0 else "nearly as well"
-        yield f"'{model_name(best)}' explains the counts {how}; the intervals assume '{shown}'"
-    if abs(widths := mode.point[SHIFT] / mode.model.priors.shape.fwhm_bins) > _FAR_SHIFT_FWHM:
-        yield f"the named lines lie {widths:+.1f} widths off: the mass scale or the names are wrong"
-    if shots and mode.point[mode.model.ions].max() > _SATURATING_IONS_PER_SHOT * shots:
-        yield "a line saturates the detector, so its ions rest on the shape of its leading edge"

@@ -9,6 +9,8 @@ from tofcore import Spectrum
 
 _CELLS_PER_FWHM = 5
 _FINE_FWHM = 2.0
+# Past these, a bin's live share hangs on where in their bins the counts lay, which is not recorded.
+_LEAST_LIVE_SHARE, _MOST_IONS_PER_SHOT = 0.02, 1.2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -18,6 +20,9 @@ class Window:
     edges: np.ndarray
     counts: np.ndarray
     live: np.ndarray
+    """0 where the detector is saturated: those bins are left out."""
+    spill: np.ndarray
+    """The ions that lines outside the window are thought to send into it."""
 
     @classmethod
     def cut(cls, spectrum: Spectrum, first_bin: int, stop_bin: int) -> "Window":
@@ -29,7 +34,13 @@ class Window:
             start = max(first_bin - int(dead_time_bins) - 2, 0)
             live = live_share(spectrum.counts[start:stop_bin], shots, dead_time_bins)
             live = live[first_bin - start :]
-        return cls(np.arange(first_bin, stop_bin + 1) - 0.5, counts, live)
+            live *= (live > _LEAST_LIVE_SHARE) & (counts < _MOST_IONS_PER_SHOT * shots * live)
+        return cls(np.arange(first_bin, stop_bin + 1) - 0.5, counts, live, np.zeros_like(counts))
+
+    @property
+    def ions(self) -> np.ndarray:
+        """A first guess at each cell's ions."""
+        return self.counts / np.maximum(self.live, _LEAST_LIVE_SHARE)
 
     @property
     def centres(self) -> np.ndarray:
@@ -52,9 +63,11 @@ class Window:
             starts.append(following)
         edges = self.edges[[*starts, sizes.size]]
         # The ions of a cell arrive where its counts are, so that is where its live share is read.
-        ions = self.counts / self.live + 1
-        live = np.add.reduceat(ions * self.live, starts) / np.add.reduceat(ions, starts)
-        return Window(edges, np.add.reduceat(self.counts, starts), live)
+        ions = self.ions + 1
+        counts, heard, arrived, spill = np.add.reduceat(
+            [self.counts * (self.live > 0), ions * self.live, ions, self.spill], starts, axis=1
+        )
+        return Window(edges, counts, heard / arrived, spill)
 
 
 def known_dead_time(spectrum: Spectrum) -> tuple[int, float] | None:

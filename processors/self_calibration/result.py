@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tofcore import Calibration
+from tofcore import Calibration, Spectrum
 from tofcore.spectrum import Polarity
 
 
@@ -39,6 +39,10 @@ class CalibrationFit:
     def refitted(self) -> bool:
         """Whether the scale comes from the spectrum's own lines."""
         return bool(self.lines)
+
+    def polarity_of(self, spectrum: Spectrum) -> Polarity:
+        """Return the polarity that the spectrum states, or that its lines show, or positive."""
+        return spectrum.polarity or self.polarity or "positive"
 
     def mz_sigma(self, mz: np.ndarray) -> np.ndarray:
         """Return the error that the scale adds to masses; none if it was kept as given."""

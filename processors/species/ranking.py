@@ -1,7 +1,7 @@
 """Ranking the ions that a peak may be: by mass, plausibility and the other peaks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ _PATTERN_SCATTER = 0.12
 _PATTERN_GAIN, _PATTERN_LOSS = 15.0, 0.003
 _HIDDEN_IN_FLANK = 0.05
 _WITHOUT_PARENT = 0.01
+# A few peaks cannot refit the scale, so it may be off. Only isotope patterns can pay this price.
+_FEW_PEAKS, _ROUGH_SCALE_FWHM, _ROUGH_SCALE_PRICE = 40, 0.3, 3.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -69,8 +71,13 @@ def name_peaks(
     columns = (mz, sigma, np.maximum(ions, 1e-12), ions_sigma, np.asarray(widths))
     peaks = _Peaks(*(column[order] for column in columns))
 
-    table, peak, row, score, _ = max(
-        ((table, *_scores(peaks, table)) for table in tables), key=lambda tried: tried[-1]
+    guesses = [(peaks, 0.0)]
+    if order.size <= _FEW_PEAKS:
+        rough = replace(peaks, sigma=np.hypot(peaks.sigma, _ROUGH_SCALE_FWHM * peaks.fwhm))
+        guesses.append((rough, _ROUGH_SCALE_PRICE * (order.size + 1)))
+    table, peak, row, score, *_ = max(
+        ((table, *_scores(some, table), price) for table in tables for some, price in guesses),
+        key=lambda tried: tried[-2] - tried[-1],
     )
     best = np.flatnonzero(score >= _LEAST_SCORE)
     best = best[np.argsort(-score[best], kind="stable")]

@@ -1,0 +1,59 @@
+"""What the user should know before trusting a window's posteriors."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from processors.posterior.comparison import WindowFit
+from processors.posterior.kernels import LOG_WIDTH, SHIFT
+from processors.posterior.line_search import FAR_SHIFT_FWHM
+from processors.species import interferences
+from tofcore import Calibration, ion_mz
+from tofcore.spectrum import Polarity
+
+_LEAST_P_VALUE = 0.002
+_CLOSE_LOG_EVIDENCE = 2.0
+_WIDE_SIGMAS, _WIDE_SCALES = 3.0, 1.5
+_HIDDEN_FWHM = 0.75
+
+
+def doubts(fit: WindowFit, scale: Calibration, polarity: Polarity) -> Iterator[str]:
+    """Yield each warning about a window."""
+    if not fit.chains.converged:
+        yield "the chains have not converged: name the lines (--species) or fit fewer (--lines)"
+    if fit.p_value < _LEAST_P_VALUE:
+        yield "the model misses the counts by more than their noise: the intervals are too narrow"
+    if not fit.bins.live.all():
+        yield "the detector is saturated, so ions rest on the shape of the line's flanks"
+    yield from _of_rivals(fit)
+    yield from _of_blends(fit, scale, polarity)
+
+
+def _of_rivals(fit: WindowFit) -> Iterator[str]:
+    others = (rival for rival in fit.rivals if rival is not fit.chosen)
+    best = max(others, key=lambda rival: rival.log_evidence)
+    lead = best.log_evidence - fit.chosen.log_evidence
+    if lead > 0 and not best.mode.model.lines:
+        yield "no line is evident: read the intervals as upper limits"
+    elif lead > -_CLOSE_LOG_EVIDENCE:
+        how = "better" if lead > 0 else "nearly as well"
+        yield f"'{best.name}' explains the counts {how}; the intervals assume '{fit.chosen.name}'"
+
+
+def _of_blends(fit: WindowFit, scale: Calibration, polarity: Polarity) -> Iterator[str]:
+    priors, named = fit.chosen.mode.model.priors, fit.chosen.named
+    fwhm_bins, log_widths = priors.shape.fwhm_bins, fit.points[:, LOG_WIDTH]
+    if abs(widths := np.median(fit.points[:, SHIFT]) / fwhm_bins) > FAR_SHIFT_FWHM:
+        yield f"the named lines lie {widths:+.1f} widths off: the mass scale or the names are wrong"
+    least = max(_WIDE_SIGMAS * log_widths.std(), _WIDE_SCALES * priors.width_scale)
+    if log_widths.mean() > least and not priors.irregular:
+        wider = math.expm1(log_widths.mean())
+        yield f"lines are {wider:.0%} wider than usual, as a blend is: name its ions (--species)"
+
+    fitted = {round(ion_mz(formula), 6) for formula in named}
+    for formula in named:
+        reach_mz = _HIDDEN_FWHM * fwhm_bins * scale.mz_per_bin(scale.time_bins(ion_mz(formula)))
+        near = interferences(formula, polarity, reach_mz)
+        if hidden := ",".join(one for one in near if round(ion_mz(one), 6) not in fitted):
+            yield f"{formula} may hide {hidden}; add --species {hidden} to part them"
