@@ -1,39 +1,89 @@
 """Reading users' TOML files into checked models, with messages that name the key."""
 
+import copy
 import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from tofcore.errors import InputError, suggest
-from tofcore.text import read_text
+from tofcore.text import check_code_page, read_text
 
 MAX_TOML_BYTES = 4 * 2**20
 Model = TypeVar("Model", bound=BaseModel)
+_AS_TYPED = str.maketrans("\u00a0“”„‘’−", ' """\'\'-')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Return the table in a TOML file."""
+    """Return the table in a TOML file, also if a word processor has curled its quotes."""
     text = read_text(path, MAX_TOML_BYTES)
+    check_code_page(path, "save it as UTF-8")
     try:
-        return tomllib.loads(text)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_AS_TYPED))
     except RecursionError as error:
         raise InputError("not valid TOML: nested too deeply", path) from error
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}", path) from error
+        raise _syntax_error(str(error), text, path) from error
+
+
+def _syntax_error(message: str, text: str, path: Path) -> InputError:
+    if not (place := re.search(r" \(at line (\d+), column \d+\)", message)):
+        return InputError(f"not valid TOML: {message:.200}", path)
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    cause = f"not valid TOML: {message[: place.start()]:.200}, in {line!r:.120}"
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        cause += "; numbers take a decimal point and no comma"
+    elif re.search(r"=\s*(?!true|false)[A-Za-z]", line):
+        cause += "; text needs quotes"
+    return InputError(cause, path, int(place[1]))
 
 
 def validate(model: type[Model], keys: Mapping[str, Any], path: Path | None = None) -> Model:
-    """Build a model, or say which key of the file at `path` is wrong and why."""
+    """Build a model, or say which key of the file at `path` is wrong and why.
+
+    The model's own keys and choices may be written in any letter case.
+    """
+    while True:
+        try:
+            return model.model_validate(keys)
+        except ValidationError as error:
+            problems = error.errors()
+        keys = copy.deepcopy(dict(keys))
+        if not sum(_mend_case(model, keys, problem) for problem in problems):
+            # A mistyped key also shows up as a missing one; the typo is the cause.
+            first = min(problems, key=lambda found: found["type"] != "extra_forbidden")
+            raise _complaint(model, first, path)
+
+
+def _mend_case(model: type[BaseModel], keys: dict[str, Any], problem: Mapping[str, Any]) -> bool:
+    """Put a key or a choice in lower case, and say whether that changed anything."""
     try:
-        return model.model_validate(keys)
-    except ValidationError as error:
-        # A mistyped key also shows up as a missing one; the typo is the cause.
-        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        *above, key = problem["loc"]
+        table = reduce(getitem, above, keys)
+        value = table[key]
+    except (LookupError, TypeError, ValueError):
+        return False
+    if problem["type"] == "literal_error" and isinstance(value, str):
+        table[key] = value.lower()
+        return value != table[key] and repr(table[key]) in problem["msg"]
+    lower = str(key).lower()
+    if problem["type"] != "extra_forbidden" or lower in table:
+        return False
+    if mended := lower in _keys_beside(model, problem["loc"]):
+        table[lower] = table.pop(key)
+    return mended
+
+
+def _complaint(model: type[BaseModel], problem: Mapping[str, Any], path: Path | None) -> InputError:
     where = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
     key = str(problem["loc"][-1]) if problem["loc"] else ""
     if problem["type"] == "extra_forbidden":
@@ -44,7 +94,7 @@ def validate(model: type[Model], keys: Mapping[str, Any], path: Path | None = No
         cause = f"{where}: {problem['ctx']['error']}".removeprefix(": ")
     else:
         cause = f"{where}: {problem['msg'].replace('Input ', '')}, not {problem['input']!r:.80}"
-    raise InputError(cause, path, _line_of(key, path))
+    return InputError(cause, path, _line_of(key, path))
 
 
 def _keys_beside(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
@@ -66,7 +116,7 @@ def _line_of(key: str, path: Path | None) -> int | None:
     """Return the line that sets a key, if only one does."""
     if path is None or path.suffix.lower() != ".toml" or not key:
         return None
-    sets_key = re.compile(rf"(^|[\s{{,]){re.escape(key)}\s*=")
+    sets_key = re.compile(rf"(^|[\s{{,]){re.escape(key)}\s*=", re.IGNORECASE)
     lines = read_text(path, MAX_TOML_BYTES).split("\n")
     found = [number for number, line in enumerate(lines, 1) if sets_key.search(line)]
     return found[0] if len(found) == 1 else None

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import stat
 import zlib
 from collections.abc import Generator, Iterator
@@ -24,6 +25,8 @@ _MARKS = (
 )
 _AS_WINDOWS = "tofcore-cp1252"
 _END_OF_DOS_FILE = "\x1a"
+# Three bytes in a row that are not UTF-8. Western words seldom have more than two accents together.
+_FOREIGN_WORD = re.compile("[\udc80-\udcff]{3}")
 
 
 def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -85,6 +88,18 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     """
     check_size(path, max_bytes)
     return "".join(text_blocks(path, encoding))
+
+
+def check_code_page(path: Path, remedy: str) -> None:
+    """Refuse a small file whose words would be garbled if they were read as Windows-1252."""
+    with open_bytes(path) as file:
+        raw = file.read()
+    if raw.isascii() or _encoding_of(raw[:_HEAD_BYTES], None) != "utf-8":
+        return
+    for number, line in enumerate(raw.splitlines(), 1):
+        words = line.partition(b"#")[0].decode(errors="surrogateescape")
+        if _FOREIGN_WORD.search(words):
+            raise InputError(f"is neither UTF-8 nor Western European text: {remedy}", path, number)
 
 
 def text_blocks(path: Path, encoding: str | None = None) -> Generator[str, None, None]:

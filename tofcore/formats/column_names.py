@@ -4,21 +4,28 @@ import re
 
 AXES = ("channel", "time", "mz")
 NS_PER_UNIT = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
+MAX_FLIGHT_NS = 1e9
+TOO_LATE = "a flight time of over a second; give the right unit, as in --columns tof_ns,counts"
 
 _NAMES = {
     "channel": r"(tdc|tof|time)?(channel|chan|ch|bin|kanal|canal)s?(index|number|no|nr|id)?",
     "time": r"(tof|t|time|flighttime|timeofflight|arrivaltime)(in)?(?P<unit>[pnum]?s)?(ec)?",
     "mz": r"(mz|mq|moverz|masstocharge|masse?|massmz|mzvalue|m)(u|amu|da|th)?",
     "counts": r"(raw|ion|total|spectrum)?(counts?|cts|intensity|intensities|intens|signal|ions|n)"
-    r"(counts|cts|au|arbu|arbunits|perchannel|perbin)?",
+    r"(counts|cts|au|arbu|arbunits|perchannel|perbin)?|raw",
     "scaled": r"(normali[sz]ed|norm|relative|rel)(counts|intensity|signal|abundance)?(percent)?"
-    r"|(counts|intensity|signal)?(cps|percent|normali[sz]ed|norm|pershot|persecond)",
+    r"|(counts|intensity|signal)?(cps|percent|normali[sz]ed|norm|pershot|persecond)"
+    r"|(intensity|signal)?(counts|cts)(s|sec|shot|pers|persec)|(count)?rate(cps|hz)?",
+    "corrected": r"(deadtime|dt)?corr(ected)?(counts|intensity|signal)?"
+    r"|(counts|intensity|signal)(deadtime|dt)?corr(ected)?",
     "shot": r"(shot|pulse|sweep|trigger)(index|number|no|nr|id)?",
     "pixel": r"pixel(index|number|no|nr|id)?",
     "x": r"x|pixelx|xpixel|column|col",
     "y": r"y|pixely|ypixel|row",
     "inorganic": r"inorganic(counts?|ions|peak|height)*",
     "organic": r"organic(counts?|ions|peak|height)*",
+    "ignored": r"unnamed\d*|(event|ion|hit)?(index|id|no|nr)|event(number)?|[xy](um|mm)"
+    r"|(counts?|intensity)?(error|err|sigma|uncertainty|sd|std)",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _NAMES.items()}
 _SPELLING = str.maketrans({"µ": "u", "μ": "u", "%": "percent"})

@@ -1,4 +1,4 @@
-"""Tables with one row for each ion."""
+"""Tables with one row for each ion, or for the ions that share a bin and a shot or pixel."""
 
 import math
 import re
@@ -8,11 +8,13 @@ import numpy as np
 
 from tofcore.errors import InputError
 from tofcore.events import Events, burst_warning
+from tofcore.formats.column_names import MAX_FLIGHT_NS, TOO_LATE
 from tofcore.formats.facts import MAX_SHOTS, Facts
-from tofcore.formats.lattice import rounding_unit
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.rounding import rounding_unit
 
 MAX_PIXELS = 2**26
+MAX_IONS = 25_000_000
 _CHOSEN_BINS = 2**20
 
 
@@ -21,15 +23,28 @@ def events_from_columns(
 ) -> Events:
     """Return the ions of a table that has a channel or a flight time, and shots or pixels."""
     if "channel" not in columns and "time" not in columns:
-        raise InputError("has no column of counts, and single ions need a flight time", facts.path)
+        raise InputError(
+            "has no column of counts, and single ions need a channel or a flight time", facts.path
+        )
     if not lines.size:
         return Events(facts.spectrum(lines), lines.astype(np.int64))
+    if not columns.keys() & {"shot", "pixel", "x"}:
+        if (np.diff(columns["channel" if "channel" in columns else "time"]) > 0).all():
+            raise InputError("has no column of counts; --columns names the columns", facts.path)
+        facts.notes.append("there is no column of counts, so each row is taken as one ion")
     whole = {
         role: _whole(column, role, lines, facts)
         for role, column in columns.items()
         if role not in ("time", "mz")
     }
+    if "channel" not in whole and columns["time"].max() > MAX_FLIGHT_NS:
+        raise InputError(TOO_LATE, facts.path, int(lines[columns["time"].argmax()]))
     bins = whole["channel"] if "channel" in whole else _time_bins(columns["time"], facts)
+    if (ions := whole.pop("counts", None)) is not None:
+        if ions.sum(dtype=float) > MAX_IONS:
+            raise InputError(f"holds more than the limit of {MAX_IONS:,} ions", facts.path)
+        bins, lines = np.repeat(bins, ions), np.repeat(lines, ions)
+        whole = {role: np.repeat(column, ions) for role, column in whole.items() if ions.any()}
     pixel, shape = _pixels(whole, facts, options)
     shot_index = None
     if "shot" in whole:

@@ -74,7 +74,8 @@ class Facts:
         size = self.profile.get("bins", MAX_BINS)
         if (outside := np.flatnonzero(~((bins >= 0) & (bins < size)))).size:
             whose = "the instrument's" if "bins" in self.profile else "the limit of"
-            cause = f"channel {bins[outside[0]]:,.0f} lies outside {whose} {size:,} bins"
+            cause = f"channel {bins[outside[0]]:,.15g} lies outside {whose} {size:,} bins"
+            cause += ", which count from 0" if bins[outside[0]] == size else ""
             raise InputError(cause, self.path, None if lines is None else int(lines[outside[0]]))
         if not bins.size and "bins" not in self.profile:
             raise InputError("holds no data", self.path)
@@ -102,8 +103,9 @@ class Facts:
         return verdict
 
     def _check_total(self, total: float, rounding: float = 0.0) -> None:
-        ours = self.header.text("format_version") is not None
-        stated = self.header.number("total_counts") if ours else None
+        if self.shots == 0 and total:
+            raise self.header.error("shots", "has counts but 0 shots; --shots gives their number")
+        stated = self.header.number("total_counts") if self.header.is_ours else None
         if stated is not None and abs(total - stated) > rounding + 1e-6 * (stated % 1 > 0):
             raise self.header.error(
                 "total_counts",
@@ -112,9 +114,10 @@ class Facts:
             )
 
     def _shared(self, values: str, notes: list[str]) -> dict[str, Any]:
-        keys = ("shots", "polarity", "origin", "label", "position")
+        keys = ("polarity", "origin", "label", "position")
         said = any(note.startswith(NOT_COUNTS) for note in self.notes) and values == self.values
         return {key: getattr(self, key) for key in keys} | {
+            "shots": self.shots or None,
             "values": values,
             "notes": tuple(dict.fromkeys(self.notes if said else [*self.notes, *notes])),
         }
@@ -168,7 +171,7 @@ def _named(header: Header, notes: list[str]) -> dict[str, Any]:
     built_in = built_in_instruments()
     if name.lower() in built_in:
         return built_in[name.lower()].model_dump()
-    if header.text("format_version") is None:
+    if not header.is_ours:
         if name.lower().endswith(".toml"):
             return load_instrument(name, header.path.parent).model_dump()
         if near := get_close_matches(name[:80].lower(), built_in, 1, 0.8):

@@ -16,12 +16,16 @@ from tofcore.text import text_blocks
 DELIMITERS = ("\t", ";", ",", "|", " ")
 MAX_TITLE_LINES = 1000
 MAX_COLUMNS = 10_000
+_LEAST_STRAY_ROWS = 2
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""
 
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s"]+(?: [(\[][^\s()\[\]]*[)\]])?')
-_BLANK_OR_COMMENT = re.compile(r'[\s,;|"]*+(?:#|$)')
+# What a spreadsheet writes for a failed cell, such as #DIV/0! or #N/A, starts no comment.
+_COMMENT = r"#(?![A-Z/0]++[!?]|N/?[AV]\b|#++[,;\t]\d)|% |```"
+_RULE = r':?[-=]{3}[-=:+\s,;|"]*+$'
+_NO_ROW = re.compile(rf'[\s,;|"]*+(?:$|{_COMMENT}|{_RULE})')
 _UNIT = re.compile(r"[(\[]?([pnuµμm]?s|a?m?u|da|th|counts|cts|cps|a\.u\.|%|-|)[)\]]?", re.I)
 
 
@@ -56,8 +60,8 @@ def split_cells(text: str, delimiter: str) -> list[str]:
 
 
 def is_row(text: str) -> bool:
-    """Say whether a line is neither a comment nor empty of all but delimiters."""
-    return not _BLANK_OR_COMMENT.match(text)
+    """Say whether a line is neither a comment, a rule nor empty of all but delimiters."""
+    return not _NO_ROW.match(text)
 
 
 def numbered_blocks(
@@ -87,10 +91,30 @@ def find_layout(
         raise InputError("is empty", path)
     layout = _by_names(lines, known_names) or _by_numbers(lines) or _by_first_row(lines)
     if layout is None:
-        raise InputError(f"holds no table in its first {MAX_TITLE_LINES:,} lines", path)
+        where = f" in its first {MAX_TITLE_LINES:,} lines" * (len(lines) == MAX_TITLE_LINES)
+        raise InputError(f"holds no table{where}, and is in no other known format", path)
+    if len(stray := rows_among_titles(layout)) >= _LEAST_STRAY_ROWS:
+        cause = (
+            "rows of numbers stand above the start of the table: move the columns' names to the "
+            "top, complete these rows, or put # before them"
+        )
+        raise InputError(cause, path, stray[0])
     if len(layout.names) > MAX_COLUMNS:
         raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", path)
     return layout
+
+
+def rows_among_titles(layout: Layout) -> list[int]:
+    """Return the lines above a table that could be its rows: as wide, and with numbers first."""
+    width = len(layout.names)
+    return [
+        line
+        for line, text in layout.titles
+        if (cells := split_cells(text, layout.delimiter))
+        and cells[0][:1].isdigit()
+        and any(map(is_number, cells[:2]))
+        and (len(cells) == width or text.count(layout.delimiter) == width - 1)
+    ]
 
 
 def _by_names(lines: list[Line], known_names: Callable[[list[str]], int]) -> Layout | None:
@@ -101,7 +125,7 @@ def _by_names(lines: list[Line], known_names: Callable[[list[str]], int]) -> Lay
         if not is_row(text) and rest and not is_row(rest[0][1]):
             continue  # only the last comment can hold the names
         for delimiter in DELIMITERS:
-            cells = split_cells(text.lstrip(" #"), delimiter)
+            cells = split_cells(text.lstrip(" #%"), delimiter)
             known = known_names(cells)
             if not known or (len(cells) == 1 and any(mark in text for mark in "\t;,|")):
                 continue
@@ -137,7 +161,7 @@ def _by_numbers(lines: list[Line]) -> Layout | None:
         for place in numeric
         if len(split[place]) >= usual[0] and _numeric_share(split[place]) >= usual[1]
     )
-    if first and len(split[first - 1]) >= max(len(split[first]), 2):
+    if first and len(split[first - 1]) >= len(split[first]) and _are_names(split[first - 1]):
         number = rows[first - 1][0]
         return Layout(delimiter, tuple(split[first - 1]), tuple(lines[: number - 1]), number + 1)
     number = rows[first][0]
@@ -150,6 +174,11 @@ def _by_first_row(lines: list[Line]) -> Layout | None:
             if is_row(text) and len(cells := split_cells(text, delimiter)) > 1:
                 return Layout(delimiter, tuple(cells), tuple(lines[: number - 1]), number + 1)
     return None
+
+
+def _are_names(cells: list[str]) -> bool:
+    """Tell names from a title above a single column, and from a first row that is damaged."""
+    return not cells[0][:1].isdigit() and (len(cells) > 1 or cells[0].isalpha())
 
 
 def _numeric_share(cells: list[str]) -> float:

@@ -15,12 +15,13 @@ from xml.parsers import expat
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.formats.axis import Rows, place_rows
+from tofcore.formats.axis import place_rows
 from tofcore.formats.facts import gather_facts
 from tofcore.formats.header import Header
 from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.peak_table import from_peak_table
+from tofcore.formats.rows import Rows
 from tofcore.instrument import MAX_BINS
 from tofcore.spectrum import Spectrum
 from tofcore.text import check_size, head_text, open_bytes

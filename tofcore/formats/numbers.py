@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from tofcore.errors import InputError
 
 _SPACERS = " \u00a0\u202f\u2009'’_"
+_CELLS_TO_JUDGE = 50_000
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -49,9 +51,8 @@ def decimal_mark(cells: Iterable[tuple[int, str, bool]], delimiter: str, path: P
     """
     doubtful: tuple[int, str] | None = None
     likely = None
-    for line, cell, fractional in cells:
-        if "." not in cell and "," not in cell:
-            continue
+    marked = (one for one in cells if "." in one[1] or "," in one[1])
+    for line, cell, fractional in islice(marked, _CELLS_TO_JUDGE):
         marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
         if len(marks) == 1:
             return marks[0]

@@ -1,5 +1,6 @@
 """Long tables of numbers, read a block at a time: by numpy where it is plain, else cell by cell."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,12 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.formats.layout import Layout, is_row, numbered_blocks, split_cells
+from tofcore.formats.layout import (
+    MAX_TITLE_LINES,
+    Layout,
+    Line,
+    is_row,
+    numbered_blocks,
+    split_cells,
+)
 from tofcore.formats.numbers import decimal_mark, parse_number
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.table import too_many_cells
 
 MAX_NUMBERS = 60_000_000
+_COMMENT = re.compile(r'[\s"]*+#')
+_TOTAL = re.compile(r'(?i)[ "]*+(grand )?(total|sum|summe)[:"]*+[\s,;|]')
 _COMMA_TO_POINT = str.maketrans(",.", ".?")
 
 
@@ -23,6 +33,8 @@ class Numbers:
     columns: dict[int, np.ndarray]
     lines: np.ndarray
     last_line_ended: bool
+    comments: list[Line]
+    """Those between the names and the first row, and after the last row."""
 
 
 def read_numbers(
@@ -38,10 +50,18 @@ def read_numbers(
     )
     parts: dict[int, list[np.ndarray]] = {column: [np.empty(0)] for column in wanted}
     numbers, rows, ended = [np.empty(0, np.int32)], 0, True
+    above, below, totals = list[Line](), list[Line](), list[Line]()
     for first, block in numbered_blocks(path, options.encoding, layout.first_line):
         last = block[block.rfind("\n") + 1 :]
         ended = not is_row(last) or last[-1] in ' \t,;|"'
+        block = _without_totals(first, block, totals)
         lines, texts = _rows(first, block, mark, layout.delimiter)
+        if "#" in block:
+            comments = _comments(first, block)
+            if not rows:
+                above += (one for one in comments if not texts or one[0] < lines[0])
+            below = [*below, *comments][-MAX_TITLE_LINES:]
+            del above[MAX_TITLE_LINES:]
         if not texts:
             continue
         columns = _plain_columns(texts, layout, wanted)
@@ -54,7 +74,34 @@ def read_numbers(
         if rows * len(wanted) > MAX_NUMBERS:
             raise InputError(f"has more than the limit of {MAX_NUMBERS:,} numbers", path)
     joined = {column: np.concatenate(parts.pop(column)) for column in wanted}
-    return Numbers(joined, np.concatenate(numbers), ended)
+    _check_totals(path, totals, joined, layout.delimiter, mark)
+    below = [one for one in below if rows and one[0] > numbers[-1][-1]]
+    return Numbers(joined, np.concatenate(numbers), ended or bool(totals), above + below)
+
+
+def _comments(first: int, block: str) -> list[Line]:
+    return [one for one in enumerate(block.split("\n"), first) if _COMMENT.match(one[1])]
+
+
+def _without_totals(first: int, block: str, totals: list[Line]) -> str:
+    """Move a last row such as `Total,1234` from a block to `totals`."""
+    start = block.rstrip(" \t\n,;").rfind("\n") + 1
+    if not _TOTAL.match(block, start):
+        return block
+    totals.append((first + block.count("\n", 0, start), block[start:].partition("\n")[0]))
+    return block[:start]
+
+
+def _check_totals(
+    path: Path, totals: list[Line], columns: dict[int, np.ndarray], delimiter: str, mark: str
+) -> None:
+    for line, text in totals:
+        cells = split_cells(text, delimiter)
+        for at in (at for at in columns if 0 < at < len(cells) and cells[at]):
+            stated, total = parse_number(cells[at], mark), float(columns[at].sum())
+            if stated is None or abs(stated - total) > 0.01 * abs(total) * bool(total % 1):
+                cause = f"the rows add up to {total:,.15g}, not to the stated {cells[at]!r:.80}"
+                raise InputError(cause, path, line)
 
 
 def _marked_cells(

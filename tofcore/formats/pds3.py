@@ -10,7 +10,7 @@ import numpy as np
 
 from tofcore.calibration import Calibration
 from tofcore.errors import InputError
-from tofcore.formats.axis import Rows, place_rows
+from tofcore.formats.axis import place_rows
 from tofcore.formats.column_names import role_of
 from tofcore.formats.facts import Facts, gather_facts
 from tofcore.formats.header import Header
@@ -18,6 +18,7 @@ from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.pds3_tables import PdsTable, read_product
 from tofcore.formats.peak_table import ROW_MASSES, from_onboard_rows
+from tofcore.formats.rows import Rows
 from tofcore.spectrum import Spectrum
 from tofcore.text import head_text
 
@@ -57,16 +58,22 @@ def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
     columns = _columns(table, needed, facts, options)
     if "SCALE_TABLE" in tables and not facts.scale_is_stated:
         _take_scale(tables["SCALE_TABLE"], facts, has_masses=is_spectrum and "mz" in columns)
-    if not is_spectrum:
-        yield _peak_list(columns, facts)
-        return
-    counts = columns["counts"]
-    if "channel" not in columns:
+    yield _spectrum(columns, table, facts) if is_spectrum else _peak_list(columns, facts)
+
+
+def _spectrum(
+    columns: Mapping[str, np.ndarray], table: PdsTable, facts: Facts
+) -> Spectrum | PeakListFile:
+    counts, channel, mz = columns["counts"], columns.get("channel"), columns.get("mz")
+    is_whole = counts.size == facts.profile.get("bins")
+    if channel is None and (is_whole or len(table.columns) == 1):
         facts.notes.append("the table has no channel column; its rows are counted from 0")
-    channel = columns.get("channel", np.arange(counts.size, dtype=float))
-    if channel.max() == counts.size == facts.profile.get("bins"):  # counted from 1
+        channel = np.arange(counts.size, dtype=float)
+    if channel is None and mz is None:
+        raise _ask_for_columns(table, ("counts",), facts)
+    if channel is not None and is_whole and channel.max() == counts.size:  # counted from 1
         facts.profile["bins"] += 1
-    yield place_rows(Rows(counts, channel, mz=columns.get("mz")), facts)
+    return place_rows(Rows(counts, channel, mz=mz), facts)
 
 
 def _keys(label: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,18 +101,14 @@ def _columns(
     roles = [role_of(name) for name in options.columns] or [_role(name) for name in names]
     used = [role for role in roles if role in (*needed, "channel", "mz")]
     if len(roles) != len(names) or len(set(used)) < len(used) or not set(needed) <= set(used):
-        raise InputError(
-            f"{table.format_file.name} names the columns {', '.join(names):.300}. Say in that "
-            f"order what they are with --columns, from channel, mz, {', '.join(needed)} and -",
-            facts.path,
-        )
+        raise _ask_for_columns(table, needed, facts)
     columns = {}
     for name, role in zip(names, roles, strict=True):
         if role is not None and role in used:
             columns[role] = table.columns[name]
             if (bad := np.flatnonzero(~np.isfinite(columns[role]))).size:
                 raise InputError(f"{name} is no number in row {bad[0] + 1:,}", facts.path)
-    if not options.columns and facts.header.text("format_version") is None:
+    if not options.columns and not facts.header.is_ours:
         taken = (
             f"{name} as {role}" for name, role in zip(names, roles, strict=True) if role in used
         )
@@ -113,6 +116,14 @@ def _columns(
             f"columns were taken by name: {', '.join(taken)}; --columns changes that"
         )
     return columns
+
+
+def _ask_for_columns(table: PdsTable, needed: tuple[str, ...], facts: Facts) -> InputError:
+    return InputError(
+        f"{table.format_file.name} names the columns {', '.join(table.columns):.300}. Say in that "
+        f"order what they are with --columns, from channel, mz, {', '.join(needed)} and -",
+        facts.path,
+    )
 
 
 def _role(name: str) -> str | None:

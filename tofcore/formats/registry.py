@@ -26,9 +26,14 @@ _WRITERS = {
     ".mzml": "mzml_writer",
     ".tab": "pds3_writer",
 }
+_PACKED = "is packed, but not with gzip: unpack it"
 _OTHER_FILES = {
     b"SQLite format 3\0": "is an archive of exposures: use `quicklook batch`, `export` or `replay`",
     b"PK\x03\x04": "is a zip file or a workbook: unpack it, or save the sheet as CSV",
+    b"BZh9": _PACKED,
+    b"\xfd7zXZ": _PACKED,
+    b"7z\xbc\xaf": _PACKED,
+    b"\x28\xb5\x2f\xfd": _PACKED,
     b"\xd0\xcf\x11\xe0": "is a workbook or a vendor's file: export it as text",
 }
 
@@ -48,7 +53,7 @@ def read_measurements(
             raise InputError(what, path)
     reader = next(one for one in map(_module, _READERS) if one.recognises(head))
     found, wanted, labels = reader.read(path, options), options.spectrum, list[str]()
-    while (measurement := _next_quietly(found)) is not None:
+    while (measurement := _next_of(found, path)) is not None:
         labels.append(label_of(measurement))
         if wanted is None:
             yield measurement
@@ -113,7 +118,9 @@ def _module(name: str) -> Any:
     return import_module(f"tofcore.formats.{name}")
 
 
-def _next_quietly(found: Iterator[Measurement]) -> Measurement | None:
-    """Readers refuse what overflows, so numpy's warnings about it would only be noise."""
-    with np.errstate(all="ignore"):
-        return next(found, None)
+def _next_of(found: Iterator[Measurement], path: Path) -> Measurement | None:
+    try:
+        with np.errstate(all="ignore"):  # readers refuse what overflows, so warnings are only noise
+            return next(found, None)
+    except MemoryError as error:
+        raise InputError("is too large for the memory that is free", path) from error

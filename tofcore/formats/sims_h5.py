@@ -12,14 +12,13 @@ import numpy as np
 from tofcore.calibration import Calibration
 from tofcore.errors import InputError
 from tofcore.events import Events
-from tofcore.formats.event_table import MAX_PIXELS
+from tofcore.formats.event_table import MAX_IONS, MAX_PIXELS
 from tofcore.formats.facts import gather_facts
 from tofcore.formats.header import Header
 from tofcore.formats.options import ReadOptions
 from tofcore.text import read_bytes
 
 MAX_H5_BYTES = 512 * 2**20
-MAX_IONS = 25_000_000
 _FORMAT = "tof-sims-sparse-hdf5"
 _IONS = "data/mass_csr"
 _IMAGE_SIZE = re.compile(rb"Image Size X \(um\)=(\d{1,9}(?:\.\d*)?)")

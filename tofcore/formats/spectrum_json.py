@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.formats.axis import Rows, place_rows
+from tofcore.formats.axis import place_rows
 from tofcore.formats.facts import gather_facts
-from tofcore.formats.header import UNKNOWN, Header, header_of
+from tofcore.formats.header import PROFILE_KEYS, UNKNOWN, Header, header_of
 from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.rows import Rows
 from tofcore.output import write_json
 from tofcore.spectrum import Spectrum
 from tofcore.text import head_text, read_bytes
@@ -34,10 +35,12 @@ def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
     except (ValueError, RecursionError) as error:
         cause = f"is not valid JSON: {getattr(error, 'msg', error)!s:.200}"
         raise InputError(cause, path, getattr(error, "lineno", None)) from error
+    if "report_version" in keys:
+        raise InputError("is a report, which holds no spectrum; --what spectrum writes one", path)
     if "format_version" not in keys:
         raise InputError("is JSON, but no spectrum: it has no format_version", path)
     plain = {
-        key: UNKNOWN if value is None else value
+        key: UNKNOWN if value is None and key in PROFILE_KEYS else value
         for key, value in keys.items()
         if not isinstance(value, list | dict)
     }
@@ -55,7 +58,7 @@ def write(
 ) -> None:
     """Write one object, with `channel` and `counts`, or with the report's `peak_list`."""
     header = header_of(measured)
-    keys = {key: None if value == UNKNOWN else value for key, value in header.items()} | dict(about)
+    keys = header | {key: None for key in PROFILE_KEYS if header.get(key) == UNKNOWN} | dict(about)
     if isinstance(measured, Spectrum):
         filled = np.flatnonzero(measured.counts)
         keys |= {"channel": filled.tolist(), "counts": measured.counts[filled].tolist()}

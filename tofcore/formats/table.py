@@ -17,7 +17,7 @@ from tofcore.formats.layout import (
 )
 from tofcore.formats.numbers import decimal_mark, parse_number
 from tofcore.output import from_cell
-from tofcore.text import check_size
+from tofcore.text import check_code_page, check_size
 
 __all__ = ["Row", "Table", "read_table"]
 
@@ -91,6 +91,8 @@ def read_table(
     """
     path, wanted = Path(path), set(map(_key, expect))
     check_size(path, MAX_TABLE_BYTES, MAX_TABLE_LINES)
+    if encoding is None:
+        check_code_page(path, "name its code page, as in --encoding cp1251, or save it as UTF-8")
     layout = find_layout(path, lambda cells: sum(_key(cell) in wanted for cell in cells), encoding)
     width, rows = len(layout.names), []
     for line, text in _records(path, layout, encoding):

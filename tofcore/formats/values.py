@@ -13,16 +13,21 @@ NOT_COUNTS = "the values are not raw counts"
 _LEAST_FOR_COMMON_FACTOR = 30
 
 
-def judge_values(
-    values: np.ndarray, stated: Values | None, path: Path, lines: np.ndarray | None = None
-) -> tuple[Values, list[str]]:
-    """Return what the values are, with the reason if they are not raw counts."""
+def check_sizes(values: np.ndarray, path: Path, lines: np.ndarray | None = None) -> None:
+    """Refuse values that are no numbers, or too large to add up exactly."""
     sizes = np.abs(values)
     if (huge := np.flatnonzero(~(sizes <= MAX_TOTAL))).size:
         cause = f"the value {values[huge[0]]:g} is no number within the limit of {MAX_TOTAL:g}"
         raise InputError(cause, path, None if lines is None else int(lines[huge[0]]))
     if sizes.sum() > MAX_TOTAL:
         raise InputError(f"the values add up to more than the limit of {MAX_TOTAL:g}", path)
+
+
+def judge_values(
+    values: np.ndarray, stated: Values | None, path: Path, lines: np.ndarray | None = None
+) -> tuple[Values, list[str]]:
+    """Return what the values are, with the reason if they are not raw counts."""
+    check_sizes(values, path, lines)
     if why := _why_scaled(values, stated):
         return "scaled", [f"{NOT_COUNTS}: {why}"]
     if stated == "corrected":
