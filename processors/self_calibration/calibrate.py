@@ -19,6 +19,7 @@ _LEAST_LOG_ODDS = float(np.log(30))
 _LEAST_LINES = 3
 _SIGNIFICANT_CHI_SQUARE = 13.8  # of two parameters, one time in a thousand
 _PRECISE_FWHM = 0.02
+_COMB_SHARE = 0.85
 _GUESSED_FWHM_PER_SLOPE = 1e-3
 _REFRESH_GROWTH = 2.5
 
@@ -97,6 +98,8 @@ def _on_peaks(
         return _on_own_lines(peaks, known_lines(polarity, own, False), given, match)
     if not _convincing(match):
         return _kept(given, "too few known lines match the peaks to refit it")
+    if _is_comb(peaks, given):
+        return _kept(given, "the peaks lie whole mass units apart, like a test pattern")
     if _only_confirms(match, given, peaks.typical_fwhm_bins):
         return _kept(given, f"{match.lines.size} known lines agree with it, too few to improve it")
     return _refitted(match, peaks, known_lines(polarity))
@@ -108,6 +111,16 @@ def _identify(peaks: ClearPeaks, lines: KnownLines, given: Calibration) -> Match
 
 def _convincing(match: Match) -> bool:
     return match.lines.size >= _LEAST_LINES and match.log_odds >= _LEAST_LOG_ODDS
+
+
+def _is_comb(peaks: ClearPeaks, given: Calibration) -> bool:
+    """Say whether the peaks are a test pattern. Some scale lays any such comb on several metals."""
+    steps = np.diff(given.mz(peaks.time_bins))
+    sigma_mz = np.hypot(peaks.sigma_bins, _PRECISE_FWHM * peaks.fwhm_bins) * given.mz_per_bin(
+        peaks.time_bins
+    )
+    whole = np.abs(steps - np.rint(steps)) < 3 * np.hypot(sigma_mz[1:], sigma_mz[:-1])
+    return bool(whole.mean() > _COMB_SHARE)
 
 
 def _only_confirms(match: Match, given: Calibration, fwhm_bins: float) -> bool:

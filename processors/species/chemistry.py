@@ -5,7 +5,7 @@ The weights are orders of magnitude from general chemistry. 1 is as usual as Na+
 
 import math
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 from molmass import ELEMENTS
@@ -16,12 +16,12 @@ Atoms = tuple[tuple[str, int], ...]
 
 
 class Compound(NamedTuple):
-    """An ion before its isotopes are chosen. One with a `parent` seldom comes without that atom."""
+    """An ion before its isotopes are chosen. It seldom comes without its `parents`, two at most."""
 
     atoms: Atoms
     weight: float
     charges: int = 1
-    parent: str | None = None
+    parents: tuple[str, ...] = ()
 
 
 # Formers of rocks and life; then trace elements, technical metals, substrates and ion beams.
@@ -42,10 +42,15 @@ _DERIVED: dict[Polarity, tuple[tuple[int, Atoms, float], ...]] = {
         (2, (), 0.2),
         (2, (("O", 1),), 0.1),
         (2, (("O", 1), ("H", 1)), 0.05),
+        (2, (("O", 2),), 0.03),
         (2, (("H", 1),), 0.05),
         (2, (("Cl", 1),), 0.05),
         (2, (("C", 1), ("N", 1)), 0.02),
         (3, (), 0.05),
+        (1, (("H", 2), ("O", 1)), 0.02),
+        (1, (("C", 1), ("H", 1), ("N", 1)), 0.02),
+        (1, (("C", 2), ("H", 2)), 0.02),
+        (1, (("C", 2), ("H", 4)), 0.02),
     ),
     "negative": (
         (1, (("H", 1),), 0.1),
@@ -59,18 +64,24 @@ _DERIVED: dict[Polarity, tuple[tuple[int, Atoms, float], ...]] = {
         (1, (("O", 4), ("H", 1)), 0.05),
         (1, (("Cl", 2),), 0.02),
         (2, (), 0.1),
+        (2, (("O", 4),), 0.02),
+        (2, (("O", 5),), 0.02),
         (3, (), 0.03),
     ),
 }
 _DOUBLY_CHARGED_WEIGHT = 0.05
+_IN_ROCKS, _IN_SULFIDES = "Na K Ca Mg Fe Ti Cr Al Si", "Mn Fe Co Ni Cu Zn Mo Ag Pb"
+_MIXED_WEIGHT = 0.1
 _MOST_CARBONS, _MOST_NITROGENS, _MOST_OXYGENS = 32, 3, 4
 _NITROGEN_WEIGHT, _OXYGEN_WEIGHT, _RADICAL_WEIGHT = 0.15, 0.25, 0.3
 _LEAST_WEIGHT = 0.005
+_PHTHALATE = 8, 5, 0, 3  # C8H5O3, from the plasticisers that are on most surfaces
 
 
 def plausible_compounds(polarity: Polarity) -> Iterator[Compound]:
     """Yield atoms, their hydrides, oxides, salts and clusters, CHNO fragments and silicones."""
     yield from _inorganic(polarity)
+    yield from _mixed(polarity)
     yield from _carbon_free(polarity)
     yield from _organic(polarity)
     yield from _silicones(polarity)
@@ -96,9 +107,20 @@ def _inorganic(polarity: Polarity) -> Iterator[Compound]:
             if polarity == "negative" and bound:  # oxides outshine an atom that holds no electron
                 yield Compound(atoms, weight * common)
             else:
-                yield Compound(atoms, weight, parent=symbol)
+                yield Compound(atoms, weight, parents=(symbol,))
         if polarity == "positive":
-            yield Compound(((symbol, 1),), _DOUBLY_CHARGED_WEIGHT, charges=2, parent=symbol)
+            yield Compound(((symbol, 1),), _DOUBLY_CHARGED_WEIGHT, charges=2, parents=(symbol,))
+
+
+def _mixed(polarity: Polarity) -> Iterator[Compound]:
+    """Yield clusters of two formers of rocks, with their oxides, and sulfides."""
+    if polarity == "positive":
+        for (one, other), o in product(combinations(_IN_ROCKS.split(), 2), range(3)):
+            yield Compound(_atoms(**{one: 1, other: 1}, O=o), _MIXED_WEIGHT, parents=(one, other))
+    for metal, count, s in product(_IN_SULFIDES.split(), (1, 2), range(1, 4)):
+        parent = metal if polarity == "positive" else "S"
+        if polarity == "negative" or s <= count:
+            yield Compound(_atoms(**{metal: count}, S=s), _MIXED_WEIGHT / count, parents=(parent,))
 
 
 def _carbon_free(polarity: Polarity) -> Iterator[Compound]:
@@ -129,6 +151,8 @@ def _organic(polarity: Polarity) -> Iterator[Compound]:
                 weight *= 1 if h <= 1 else 0.3
             elif c > 3 and h < 0.4 * c:
                 weight *= 0.1
+            if (c, h, n, o) == _PHTHALATE and polarity == "positive":
+                weight = 0.3
             if weight >= _LEAST_WEIGHT:
                 yield Compound(_atoms(C=c, H=h, N=n, O=o), weight)
 
@@ -143,6 +167,9 @@ def _silicones(polarity: Polarity) -> Iterator[Compound]:
             yield Compound(_atoms(Si=si, O=o, C=methyls, H=3 * methyls), 1.0 if si > 1 else 0.5)
     if polarity == "positive":
         yield from (Compound(_atoms(Si=1, C=c, H=h), 0.2) for c, h in ((1, 3), (1, 5), (2, 7)))
+        yield Compound(_atoms(Si=2, O=1, C=4, H=13), 0.2)
+    else:
+        yield Compound(_atoms(Si=1, O=1, C=1, H=3), 0.2)
 
 
 def _atoms(**counts: int) -> Atoms:

@@ -22,7 +22,7 @@ def interferences(formula: str, polarity: Polarity, reach_mz: float) -> list[str
     distance = np.abs(table.mz - ion_mz(formula, polarity))
     main_isotope = table.siblings[distance < _SAME_MZ, 0]
     least = np.select(
-        [np.isin(table.parent, main_isotope), table.parent < 0],
+        [np.isin(table.parents, main_isotope).all(axis=1), table.parents[:, 0] < 0],
         [_LEAST_WEIGHT, _LEAST_WEIGHT_UNRELATED],
         np.inf,
     )

@@ -1,7 +1,7 @@
 """Ranking the ions that a peak may be: by mass, plausibility and the other peaks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,8 @@ _PATTERN_SCATTER = 0.12
 _PATTERN_GAIN, _PATTERN_LOSS = 15.0, 0.003
 _HIDDEN_IN_FLANK = 0.05
 _WITHOUT_PARENT = 0.01
-# A few peaks cannot refit the scale, so it may be off. Only isotope patterns can pay this price.
-_FEW_PEAKS, _ROUGH_SCALE_FWHM, _ROUGH_SCALE_PRICE = 40, 0.3, 3.0
+# A few peaks may not refit the scale. Allowing for that lets an isotope pattern outweigh the mass.
+_FEW_PEAKS, _ROUGH_SCALE_FWHM, _ROUGH_SCALE_CHANCE = 40, 0.3, 0.02
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -71,13 +71,8 @@ def name_peaks(
     columns = (mz, sigma, np.maximum(ions, 1e-12), ions_sigma, np.asarray(widths))
     peaks = _Peaks(*(column[order] for column in columns))
 
-    guesses = [(peaks, 0.0)]
-    if order.size <= _FEW_PEAKS:
-        rough = replace(peaks, sigma=np.hypot(peaks.sigma, _ROUGH_SCALE_FWHM * peaks.fwhm))
-        guesses.append((rough, _ROUGH_SCALE_PRICE * (order.size + 1)))
-    table, peak, row, score, *_ = max(
-        ((table, *_scores(some, table), price) for table in tables for some, price in guesses),
-        key=lambda tried: tried[-2] - tried[-1],
+    table, peak, row, score, _ = max(
+        ((table, *_scores(peaks, table)) for table in tables), key=lambda tried: tried[-1]
     )
     best = np.flatnonzero(score >= _LEAST_SCORE)
     best = best[np.argsort(-score[best], kind="stable")]
@@ -93,13 +88,14 @@ def name_peaks(
 
 def _scores(peaks: _Peaks, table: IonTable) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return pairs of peak and row, each pair's share of its peak's odds, and the evidence."""
-    reach = np.minimum(_REACH_SIGMAS * peaks.sigma, _MOST_REACH_MZ)
+    rough = np.hypot(peaks.sigma, _ROUGH_SCALE_FWHM * peaks.fwhm * (peaks.mz.size <= _FEW_PEAKS))
+    reach = np.minimum(np.maximum(_REACH_SIGMAS * peaks.sigma, 2.5 * rough), _MOST_REACH_MZ)
     first, last = np.searchsorted(table.mz, [peaks.mz - reach, peaks.mz + reach])
     peak = np.repeat(np.arange(first.size), last - first)
     row = np.arange(peak.size) + (last - np.cumsum(last - first))[peak]
 
-    z = (peaks.mz[peak] - table.mz[row]) / peaks.sigma[peak]
-    odds = 0.38 / (1 + z * z / 5) ** 3 / peaks.sigma[peak]  # Student's t, for blends and tails
+    deltas = peaks.mz[peak] - table.mz[row]
+    odds = _student(deltas, peaks.sigma[peak]) + _ROUGH_SCALE_CHANCE * _student(deltas, rough[peak])
     odds *= table.weight[row] * np.sqrt(
         table.abundance[row] / table.abundance[table.siblings[row, 0]]
     )
@@ -111,15 +107,21 @@ def _scores(peaks: _Peaks, table: IonTable) -> tuple[np.ndarray, np.ndarray, np.
         return np.bincount(peak, odds * support, first.size) + _UNLISTED_PER_MZ
 
     # First name the atoms; their hydrides, oxides and clusters then get as much credit as they do.
-    derived = table.parent[row] >= 0
+    derived = table.parents[row, 0] >= 0
     support = np.where(derived, _WITHOUT_PARENT, 1.0)
     share = odds * support / totals(support)[peak]
     seen, seen_ions = (np.bincount(row, share * by, table.mz.size) for by in (1, peaks.ions[peak]))
-    parent = table.parent[row[derived]]
-    credit = np.minimum(np.minimum(seen[parent], seen_ions[parent] / peaks.ions[peak[derived]]), 1)
-    support[derived] = np.maximum(credit, _WITHOUT_PARENT * table.weight[parent])
+    parents = table.parents[row[derived]].T
+    credit = np.minimum(seen[parents], seen_ions[parents] / peaks.ions[peak[derived]])
+    support[derived] = np.clip(credit, _WITHOUT_PARENT * table.weight[parents], 1).min(axis=0)
     total = totals(support)
     return peak, row, odds * support / total[peak], float(np.log(total).sum())
+
+
+def _student(deltas: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """Return the density of Student's t with 5 degrees of freedom, for blends and tails."""
+    density: np.ndarray = 0.38 / (1 + (deltas / sigma) ** 2 / 5) ** 3 / sigma
+    return density
 
 
 def _pattern_factor(

@@ -28,8 +28,8 @@ class IonTable:
     abundance: np.ndarray
     siblings: np.ndarray
     """The rows of the compound's most abundant forms; the row itself fills empty places."""
-    parent: np.ndarray
-    """The row of the main isotope of the atom that this ion comes with, or −1."""
+    parents: np.ndarray
+    """Two columns: the rows of the main isotopes of the atoms that this ion comes with, or −1."""
 
 
 @lru_cache(maxsize=8)
@@ -63,9 +63,11 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
     atom_rows = {
         compound.atoms[0][0]: first
         for compound, first in zip(built_in, firsts, strict=False)
-        if compound.parent is None and len(compound.atoms) == compound.atoms[0][1] == 1
+        if not compound.parents and len(compound.atoms) == compound.atoms[0][1] == 1
     }
-    parent = np.array([atom_rows.get(one.parent or "", -1) for one in compounds])[family]
+    parents = np.array(
+        [[atom_rows[atom] for atom in (one.parents * 2)[:2]] or [-1, -1] for one in compounds]
+    )[family]
     places = np.arange(SIBLINGS)
     siblings = np.where(
         places < sizes[family, None], firsts[family, None] + places, np.arange(mz.size)[:, None]
@@ -79,7 +81,7 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         weight[order],
         abundance[order],
         new_row[siblings[order]],
-        new_row[parent[order]],
+        new_row[parents[order]],
     )
     _drop_repeats(table, is_own[order])
     return table
@@ -101,4 +103,4 @@ def _drop_repeats(table: IonTable, is_own: np.ndarray) -> None:
         if twins.size:
             table.formulas[twins[0]] = table.formulas[own]
             table.weight[[twins[0], own]] = _OWN_WEIGHT, 0.0
-            table.parent[twins[0]] = -1
+            table.parents[twins[0]] = -1
