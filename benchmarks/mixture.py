@@ -13,7 +13,7 @@ _SUPPORT_POINTS = np.array([-1.0, 0.0, 1.0])
 
 
 def radical_problem(channels: int = 12, components: int = 6, seed: int = 1) -> Problem:
-    """Return calibrations of all components but one, which has only a rough prior, and a mixture."""
+    """Return calibrations of all components but one, which has a rough prior, and a mixture."""
     rng = np.random.default_rng(seed)
     patterns = rng.dirichlet(np.ones(channels), components).T
     fractions = np.eye(components)

@@ -1,8 +1,12 @@
-"""The entropy statistics in the appendix of von Toussaint et al."""
+"""How far to trust a decomposition: the entropy statistics in the paper's appendix, and misfit."""
 
 import numpy as np
 
 from processors.mixture.problem import Problem, Solution
+
+MISFIT_SIGMAS = 3
+MOST_MISFIT = 0.03
+"""Components explain a spectrum if at most this share of it lies over 3 σ above their mixture."""
 
 
 def diagnose(problem: Problem, solution: Solution) -> dict[str, float | int | None]:

@@ -61,7 +61,7 @@ class DualPoint:
         inverse_blocks = 1 / blocks if measurements == 1 else np.linalg.inv(blocks)
         signs = -np.ones(ties.shape[-1])
         if (shared := problem.shared_errors) is not None:
-            modes = np.broadcast_to(shared, (trials, *shared.shape))
+            modes = shared[None].repeat(trials, axis=0)
             ties = np.concatenate([ties, modes.reshape(*ties.shape[:3], -1)], axis=-1)
             signs = np.append(signs, np.ones(shared.shape[-1]))
         divided = _apply(inverse_blocks, ties).reshape(trials, -1, len(signs))
@@ -92,16 +92,16 @@ def maximise(point: DualPoint, tolerance: np.ndarray | float) -> DualPoint:
 
 def _patterns(problem: Problem, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the patterns, and the weighted sum of their log partition functions."""
-    exponent = np.where(problem.pattern_prior > 0, pull / problem.pattern_weight, -np.inf)
+    exponent = pull / problem.pattern_weight + problem.log_pattern_prior
     top = exponent.max(axis=1, keepdims=True)
-    weights = problem.pattern_prior * np.exp(exponent - top)
+    weights = np.exp(exponent - top)
     partition = weights.sum(axis=1, keepdims=True)
     return weights / partition, _total(problem.pattern_weight * (top + np.log(partition)))
 
 
 def _errors(problem: Problem, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the errors, their variances, and the sum of their log partition functions."""
-    variance = np.broadcast_to(np.square(problem.sigma), multipliers.shape)
+    variance = problem.variance
     errors = variance * multipliers
     if (shared := problem.shared_errors) is not None:
         flat = multipliers.reshape(len(multipliers), -1)
@@ -111,9 +111,10 @@ def _errors(problem: Problem, multipliers: np.ndarray) -> tuple[np.ndarray, np.n
         tilt = np.abs(multipliers * support)
         middle = np.exp(-tilt)  # weight of the support's middle point, beside 1 for the near end
         partition = 1 + middle * (1 + middle)
+        reach = support / partition
         log_partition += tilt + np.log(partition / 3)
-        errors += np.copysign(support * (1 - middle**2) / partition, multipliers)
-        variance = variance + (support / partition) ** 2 * middle * (partition + 3 * middle)
+        errors += np.copysign(reach * (1 - middle * middle), multipliers)
+        variance = variance + reach * reach * middle * (partition + 3 * middle)
     return errors, variance, _total(log_partition)
 
 
@@ -122,4 +123,5 @@ def _apply(blocks: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _total(terms: np.ndarray) -> np.ndarray:
-    return terms.sum(axis=(1, 2))
+    total: np.ndarray = np.add.reduce(terms, axis=(1, 2))
+    return total

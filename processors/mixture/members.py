@@ -13,14 +13,14 @@ _MODES = 12
 _NONLINEARITY = 0.03
 """The share by which a channel may stray from the sum of its parts, as dead time makes it do."""
 _UNSEEN_SPREAD = 0.2
-"""The share of each channel's spread that is taken as its own, since few spectra miss much of it."""
+"""The share of each channel's spread that is taken as its own: few spectra miss much of it."""
 _LEAST_WEIGHT = 0.02
 _RESAMPLED_SPECTRA = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Members:
-    """Patterns and spread in the channels that tell members apart; a last one holds all the rest."""
+    """Patterns and spread in the channels that tell members apart; a last one holds the rest."""
 
     features: np.ndarray
     patterns: np.ndarray

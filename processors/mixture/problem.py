@@ -6,11 +6,12 @@ answer is the one with the least cross entropy to the priors (their eq. 5, with 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
     """Measurements of components, in channels. Each spectrum, pattern and mixture sums to 1.
 
@@ -20,7 +21,7 @@ class Problem:
     spectra: np.ndarray
     """(trials, channels, measurements). The trials, such as resamples, are solved side by side."""
     pattern_prior: np.ndarray
-    """(channels, components). A zero stays zero."""
+    """(channels, components), or one such for each trial. A zero stays zero."""
     fraction_prior: np.ndarray
     """(measurements, components). A zero stays zero."""
     known: int = 0
@@ -33,6 +34,16 @@ class Problem:
     """(channels, measurements): normal errors, which are the limit of a wide and fine support."""
     shared_errors: np.ndarray | None = None
     """(channels × measurements, modes): normal errors that move many channels together."""
+
+    @cached_property
+    def log_pattern_prior(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self.pattern_prior)
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """Of the normal errors that each channel has to itself."""
+        return np.square(self.sigma) + np.zeros(self.spectra.shape[1:])
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """The `mixture` processor: what share of the signal each member of the reference set gives."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,25 +10,21 @@ import numpy as np
 from processors.classification import Observation, Observer, choose_reference, observe_spectrum
 from processors.classification.training import UNCOUNTED_IONS
 from processors.interface import Context, Data, Processor
-from processors.mixture.diagnostics import diagnose
+from processors.mixture.diagnostics import MISFIT_SIGMAS, MOST_MISFIT, diagnose
 from processors.mixture.members import Members, members_of, own_variance
 from processors.mixture.problem import Problem, Solution
 from processors.mixture.solver import solve
 from processors.settings import Settings
 
-MOST_MISFIT = 0.03
-"""Members explain a spectrum if no more than this share of its signal is left over."""
-
 _LEAST_IONS = 20
-_MISFIT_SIGMAS = 3
 _FINAL_ROUNDS, _FINAL_RESAMPLES = 3, 48
-_LIVE_RESAMPLES, _LIVE_KEPT = 3, 24
-_LIVE_GROWTH = 1.04
-_TOLERANCE, _LIVE_TOLERANCE = 1e-4, 0.02
+_LEAST_RESAMPLES, _LIVE_KEPT = 4, 20
+_LIVE_GROWTH = 1.05
+_TOLERANCE, _RESAMPLE_TOLERANCE, _LIVE_TOLERANCE = 1e-4, 0.02, 0.1
 
 
 class MixtureProcessor(Processor):
-    """Solves again whenever the ions have grown by 4 %, with a few new resamples each time."""
+    """Solves again whenever the ions have grown by 5 %, and adds one resample to the bootstrap."""
 
     kind = "mixture"
 
@@ -36,7 +32,7 @@ class MixtureProcessor(Processor):
     def prepare(cls, settings: Settings) -> None:
         """Read the reference set and fit its plane before the first frame."""
         reference = choose_reference(settings, None)
-        members_of(reference), reference.plane  # noqa: B018
+        _ = members_of(reference), reference.plane
 
     def start(self, context: Context) -> None:
         self._observer = Observer()
@@ -57,11 +53,13 @@ class MixtureProcessor(Processor):
         members, ions = members_of(seen.reference), _ions(seen)
         if members is not self._members:
             self._members, self._last = members, None
+            self._strays.clear()
         before = _even(members) if self._last is None else self._last.fractions[0, 0]
-        resamples = members.resample(before, ions, _LIVE_RESAMPLES, self._rng)
-        problem = members.problem(np.vstack([members.shares(seen.counts), resamples]), ions, before)
+        resample = members.resample(before, ions, 1, self._rng)
+        problem = members.problem(np.vstack([members.shares(seen.counts), resample]), ions, before)
         found = solve(problem, self._warm_start(), _LIVE_TOLERANCE)
-        self._strays.extend(found.fractions[1:, 0] - before)
+        if self._last is not None:
+            self._strays.append(found.fractions[1, 0] - before)
         self._last = found
         return _product(seen, problem, found, self._strays)
 
@@ -85,15 +83,17 @@ def unmix_observation(seen: Observation) -> Data:
         found = solve(problem, tolerance=_TOLERANCE)
         fractions = found.fractions[0, 0]
     resamples = members.resample(fractions, ions, _FINAL_RESAMPLES, np.random.default_rng(0))
-    again = solve(replace(problem, spectra=resamples[..., None]), found, _LIVE_TOLERANCE)
+    again = solve(replace(problem, spectra=resamples[..., None]), found, _RESAMPLE_TOLERANCE)
     return _product(seen, problem, found, again.fractions[:, 0] - fractions)
 
 
 def _product(
-    seen: Observation, problem: Problem, found: Solution, strays: Iterable[np.ndarray]
+    seen: Observation, problem: Problem, found: Solution, strays: Collection[np.ndarray]
 ) -> dict[str, Any]:
     reference, fractions = seen.reference, found.fractions[0, 0]
-    sigmas = np.sqrt(np.mean(np.square(list(strays)), axis=0))
+    sigmas = [None] * fractions.size
+    if len(strays) >= _LEAST_RESAMPLES:
+        sigmas = np.sqrt(np.mean(np.square(list(strays)), axis=0)).round(6).tolist()
     misfit = _misfit(members_of(reference), problem.spectra[0, :, 0], _ions(seen), fractions)
     warnings = []
     if misfit > MOST_MISFIT:
@@ -105,7 +105,7 @@ def _product(
         "fractions": {
             reference.classes[member]: {
                 "fraction": round(float(fractions[member]), 6),
-                "sigma": round(float(sigmas[member]), 6),
+                "sigma": sigmas[member],
             }
             for member in np.argsort(-fractions, kind="stable")
         },
@@ -125,7 +125,7 @@ def _misfit(members: Members, shares: np.ndarray, ions: float, fractions: np.nda
     """Return the share of the signal that lies well above anything this mixture could give."""
     expected = members.patterns @ fractions
     sigma = np.sqrt(own_variance(expected, ions) + members.spread(fractions).diagonal())
-    return float(np.maximum(shares - expected - _MISFIT_SIGMAS * sigma, 0).sum())
+    return float(np.maximum(shares - expected - MISFIT_SIGMAS * sigma, 0).sum())
 
 
 def _declined(seen: Observation) -> Data:

@@ -155,7 +155,7 @@ def _newton_step(point: DualPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _couplings(point: DualPoint, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return how the fitted spectra, and the patterns' pull on the fractions, follow the fractions."""
+    """Return how the fitted spectra, and the patterns' pull, follow the fractions."""
     known = point.problem.known
     trials, mixtures, components = pull.shape
     centred = point.multipliers[:, :, known:, None] - pull[:, None]

@@ -1,0 +1,1 @@
+"""`quicklook unmix`: fractions of components in tables or spectra."""
