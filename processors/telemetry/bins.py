@@ -1,0 +1,95 @@
+"""Products made of bins: windows around the lines, a rebinned spectrum and the whole one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from processors.interface import Data
+from processors.telemetry.series import (
+    PAYLOAD_BYTES,
+    as_series,
+    cut_series,
+    fill_packets,
+    pack,
+    read_series,
+    unpack,
+)
+from tofcore.instrument import MAX_BINS
+
+_FIELD_BYTES = 26
+"""The most that the fields around a run's code take."""
+_HALF_WIDTH_FWHM = 2.0
+_LONGEST_WINDOW_BINS = 96
+"""Longer windows are cut, so that one always fits a packet."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Run:
+    """Neighbouring values from `first_bin` on, each the sum of `factor` bins."""
+
+    first_bin: int
+    factor: int
+    values: np.ndarray
+
+
+def run_payloads(counts: np.ndarray, factor: int = 1) -> Iterator[bytes]:
+    """Yield the payloads of the spectrum, with `factor` bins summed into one."""
+    sums = counts if factor == 1 else np.add.reduceat(counts, np.arange(0, counts.size, factor))
+    first_bin = 0
+    for series in cut_series(sums, PAYLOAD_BYTES - _FIELD_BYTES):
+        yield pack(counts.size, factor, first_bin, *series)
+        first_bin += factor * series[1]
+
+
+def read_run(payload: bytes, most: int) -> tuple[int, Run]:
+    """Return the number of bins in the spectrum, and a run of no more than `most` values."""
+    bins, factor, first_bin, *series = unpack(payload)
+    whole_numbers = all(isinstance(field, int) for field in (bins, factor, first_bin))
+    if not (whole_numbers and 0 <= first_bin < bins <= MAX_BINS and 1 <= factor <= MAX_BINS):
+        raise ValueError("a run outside its spectrum")
+    room = -((first_bin - bins) // factor)
+    return bins, Run(first_bin, factor, read_series(series, min(most, room)))
+
+
+class Windows:
+    """The bins within two widths of each peak, strongest first, with no bin twice."""
+
+    def __init__(self, counts: np.ndarray, peaks: Sequence[Data]) -> None:
+        self._counts = counts
+        self._spans: list[tuple[int, int]] = []
+        self._payload = cache(self._make_payload)
+        taken = np.zeros(counts.size, bool)
+        for peak in peaks:
+            reach = _HALF_WIDTH_FWHM * peak["fwhm_bins"]
+            first = max(0, round(peak["time_bins"] - reach))
+            near = taken[first : max(0, round(peak["time_bins"] + reach) + 1)]
+            edges = first + np.flatnonzero(np.diff(near, prepend=True, append=True))
+            near[:] = True
+            for start, stop in edges.reshape(-1, 2).tolist():
+                cuts = range(start, stop, _LONGEST_WINDOW_BINS)
+                self._spans += [(cut, min(cut + _LONGEST_WINDOW_BINS, stop)) for cut in cuts]
+
+    def payloads(self, room_bytes: float) -> tuple[list[bytes], bool]:
+        """Return the payloads that fit, and whether they hold every window."""
+        payloads, done = fill_packets(len(self._spans), self._payload, room_bytes)
+        return payloads, done == len(self._spans)
+
+    def _make_payload(self, first: int, stop: int) -> bytes:
+        edges = np.array(sorted(self._spans[first:stop]))
+        gaps, lengths = np.diff(edges.ravel(), prepend=0).reshape(-1, 2).T
+        values = np.concatenate([self._counts[start:end] for start, end in edges])
+        return pack(*map(as_series, (gaps, lengths, values)))
+
+
+def read_windows(payload: bytes) -> list[Run]:
+    """Return the windows in a payload."""
+    gaps, lengths, values = unpack(payload)
+    gaps, lengths = read_series(gaps, PAYLOAD_BYTES), read_series(lengths, PAYLOAD_BYTES)
+    values = read_series(values, PAYLOAD_BYTES * _LONGEST_WINDOW_BINS)
+    edges = np.column_stack([gaps, lengths]).ravel().cumsum(dtype=float)
+    if lengths.sum() != values.size or not (np.diff([0, *edges, MAX_BINS]) >= 0).all():
+        raise ValueError("windows outside their spectrum")
+    pieces = np.split(values, lengths.cumsum()[:-1])
+    return [Run(int(first), 1, piece) for first, piece in zip(edges[::2], pieces, strict=True)]

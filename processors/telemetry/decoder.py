@@ -1,0 +1,47 @@
+"""From a stream of bytes to reports."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from processors.settings import Settings
+from processors.telemetry.delivery import Delivery, sort_packets
+from processors.telemetry.ground_report import ground_report
+from processors.telemetry.packets import find_packets
+from tofcore import InputError, Spectrum
+
+MAX_STREAM_BYTES = 2**26
+
+
+@dataclass(frozen=True, slots=True)
+class Decoded:
+    """What a stream holds of one spectrum."""
+
+    report: dict[str, Any]
+    delivery: Delivery
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """The spectrum, if it came whole."""
+        return self.delivery.spectrum
+
+
+def decode(stream: bytes, settings: Settings | None = None, source: str = "") -> Iterator[Decoded]:
+    """Yield each spectrum of which a stream holds a sound packet, in order of first arrival."""
+    if len(stream) > MAX_STREAM_BYTES:
+        raise InputError(f"larger than the limit of {MAX_STREAM_BYTES:,} bytes", source or None)
+    try:
+        packets, stray_bytes = find_packets(stream)
+    except InputError as error:
+        raise InputError(str(error), source or None) from error
+    if not packets:
+        why = "it is cut short or corrupt, or `telemetry encode` did not write it"
+        cause = f"holds no sound packet: {why}" if stream else "is empty: it holds no packet"
+        raise InputError(cause, source or None)
+    for own in sort_packets(packets):
+        delivery = Delivery(own)
+        report = ground_report(delivery, settings, source)
+        if stray_bytes:
+            stray = f"{stray_bytes:,} bytes of the stream are in no sound packet, and were skipped"
+            report["warnings"].insert(0, stray)
+        yield Decoded(report, delivery)

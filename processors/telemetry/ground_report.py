@@ -1,0 +1,178 @@
+"""The usual report, from a delivery alone. What did not come is null, with the reason."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from processors.interface import Data
+from processors.report import analyze, assemble_report
+from processors.settings import Settings
+from processors.telemetry.delivery import Delivery
+from processors.telemetry.packets import Product
+from tofcore import Instrument, Spectrum
+
+_MOST_LISTED = 8
+
+
+def ground_report(
+    delivery: Delivery, settings: Settings | None = None, source: str = ""
+) -> dict[str, Any]:
+    """Return the report: by a new analysis if the spectrum came whole, else as made on board.
+
+    Settings that are left at their defaults take the values that were used on board.
+    """
+    settings = _merged(settings or Settings(), delivery)
+    if delivery.spectrum is not None and delivery.setup is not None:
+        report = analyze(delivery.spectrum, settings, source)
+        if delivery.setup.own_reference and settings.reference is None:
+            report |= {"classification": _onboard_class(delivery), "mixture": None}
+            report["warnings"].append(
+                "the instrument had its own reference set, so the classification is the onboard "
+                "one and there is no mixture; --reference gives the set to the ground"
+            )
+    else:
+        report = _from_products(delivery, settings, source)
+    report["warnings"] = [*_losses(delivery), *report["warnings"]]
+    return report | {"telemetry": contents(delivery)}
+
+
+def contents(delivery: Delivery) -> dict[str, Any]:
+    """Return the report's `telemetry`: what was sent, and what came."""
+    products = {
+        str(product): {
+            "packets": packets,
+            "received": len(delivery.received[product]),
+            "bytes": sum(packet.size_bytes for packet in delivery.received[product]),
+        }
+        for product, packets in delivery.sent.items()
+    }
+    rebinned = delivery.runs[Product.REBINNED]
+    return {
+        "products": products,
+        "whole_spectrum": delivery.spectrum is not None,
+        "peak_list_step": delivery.rows and delivery.rows.step,
+        "peaks": len(delivery.peaks),
+        "peaks_on_board": delivery.summary and delivery.summary.peaks_found,
+        "window_bins": sum(run.values.size for run in delivery.runs[Product.WINDOWS]),
+        "rebin_factor": rebinned[0].factor if rebinned else None,
+    }
+
+
+def _merged(settings: Settings, delivery: Delivery) -> Settings:
+    if delivery.setup is None:
+        return settings
+    given = {
+        field.name: getattr(settings, field.name)
+        for field in fields(settings)
+        if getattr(settings, field.name) != field.default
+    }
+    return replace(delivery.setup.settings, **given)
+
+
+def _from_products(delivery: Delivery, settings: Settings, source: str) -> dict[str, Any]:
+    summary, rows, setup = delivery.summary, delivery.rows, delivery.setup
+    name = setup.instrument.name if setup else "unknown"
+    no_counts = Spectrum(np.zeros(1, np.int64), Instrument(name=name, bins=1), **delivery.facts())
+    report = assemble_report(no_counts, {}, settings, source)
+    report["total_counts"] = None
+    if summary:
+        report["total_counts"] = summary.total_counts
+        if summary.scale:
+            report["calibration"] = dict(
+                zip(("offset", "slope", "refitted"), summary.scale, strict=True)
+            )
+    elif rows and not rows.step:
+        report["total_counts"] = rows.peak_list.total_counts
+    report["peak_list"] = rows and rows.peak_list.as_dict()
+    if delivery.peaks or (summary and summary.peaks_found == 0):
+        report["peaks"] = _named(delivery.peaks, no_counts, settings)
+    report["classification"] = _onboard_class(delivery)
+    onboard = (*setup.notes, *setup.warnings) if setup else ()
+    report["warnings"] = [*_gaps(delivery, report), *onboard]
+    return report
+
+
+def _onboard_class(delivery: Delivery) -> dict[str, Any] | None:
+    verdict = delivery.summary and delivery.summary.verdict
+    return verdict.as_section() if verdict else None
+
+
+def _named(peaks: Sequence[Data], spectrum: Spectrum, settings: Settings) -> list[dict[str, Any]]:
+    """Name the peaks on the ground, which costs no bytes."""
+    from processors.species import name_peaks
+
+    def column(name: str, stand_in: str) -> np.ndarray:
+        return np.array([peak[stand_in if peak[name] is None else name] for peak in peaks], float)
+
+    species = name_peaks(
+        column("mz", "mz"),
+        column("mz_sigma", "mz_sigma"),
+        column("ions", "counts"),
+        column("ions_sigma", "counts_sigma"),
+        spectrum.polarity,
+        settings.ions,
+    )
+    return [{**peak, "species": named} for peak, named in zip(peaks, species, strict=True)]
+
+
+def _gaps(delivery: Delivery, report: Data) -> Iterator[str]:
+    """Yield why each part of a report is null, short or rounded, losses apart."""
+    summary, rows = delivery.summary, delivery.rows
+    if summary is None:
+        yield "without the summary there is no mass scale, classification or list of what was sent"
+    elif summary.scale is None:
+        yield "the spectrum had no mass scale on board, so there is no peak list and no mass"
+    elif Product.PEAK_LIST not in delivery.sent:
+        yield "the peak list was not sent"
+    if summary and summary.shots is None:
+        yield "the number of shots is unknown"
+    if summary and summary.verdict is None:
+        yield "no classification was made on board"
+    if rows and rows.step:
+        yield (
+            f"the peak list is companded: a row of n is right to within "
+            f"{rows.step / 2:.3g}·√n + {rows.error_floor:.3g}"
+        )
+    found = summary and summary.peaks_found
+    if summary and found is None:
+        yield "no peaks were fitted on board"
+    elif found and delivery.peaks:
+        share = "all" if len(delivery.peaks) == found else f"only {len(delivery.peaks)} of the"
+        yield (
+            f"{share} {found} fitted peaks are here, sent strongest first; each value is right "
+            "to within an eighth of its σ"
+        )
+    elif report["peaks"] is None and Product.PEAKS not in delivery.sent:
+        yield f"none of the {found} fitted peaks was sent" if found else "no fitted peaks came"
+    if delivery.setup is None:
+        yield "the setup (label, position, profile and onboard warnings) is not here"
+    if delivery.spectrum is None:
+        how = "did not come" if Product.SPECTRUM in delivery.sent or not summary else "was not sent"
+        yield f"the spectrum {how} whole, so there is no mixture, and the rest is as made on board"
+    else:
+        yield "every bin came, but without the setup they cannot be analysed as on board"
+
+
+def _losses(delivery: Delivery) -> Iterator[str]:
+    for product, packets in delivery.sent.items():
+        if not (missing := delivery.missing_parts(product)):
+            continue
+        if packets == 1:
+            yield f"the {product} packet is missing or corrupt"
+            continue
+        text = (
+            f"{len(missing)} of {packets} {product} packets {'is' if len(missing) == 1 else 'are'}"
+        )
+        text += f" missing or corrupt: number {_listed([str(part + 1) for part in missing])}"
+        if product is Product.SPECTRUM and (gaps := delivery.missing_bins()):
+            text += f", with bins {_listed([f'{first} to {last}' for first, last in gaps])}"
+        yield text
+    if delivery.is_complete(Product.SPECTRUM) and delivery.spectrum is None:
+        yield "the spectrum fails its checksum although each of its packets passed, and is not used"
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

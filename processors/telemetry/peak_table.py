@@ -1,0 +1,111 @@
+"""Fitted peaks as payloads. Each value is rounded to a quarter of its own σ, and σ to 4.4 %."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from processors.interface import Data
+from processors.telemetry.series import (
+    PAYLOAD_BYTES,
+    as_series,
+    fill_packets,
+    pack,
+    read_series,
+    unpack,
+)
+
+_GIVEN, _NO_SIGMA, _NO_VALUE = range(3)
+_LEVELS_PER_OCTAVE = 8
+_STEPS_PER_SIGMA = 4
+_FINEST_SHARE = 2.0**-24
+"""Of the value: the stand-in for a σ that is unknown or smaller."""
+_LEAST_SIGMA = 2.0**-200
+_NOT_SENT = ("id", "time_bins", "fwhm_bins", "background", "share", "organic", "first_seen_shots")
+
+
+class PeakTable:
+    """Peaks in the order in which they should go; each packet holds its own in order of mass."""
+
+    def __init__(self, peaks: Sequence[Data]) -> None:
+        self._peaks = [peak for peak in peaks if peak["mz"] is not None]
+        self._payload = cache(self._make_payload)
+
+    def payloads(self, room_bytes: float) -> tuple[list[bytes], bool]:
+        """Return the payloads that fit, and whether they hold every peak."""
+        payloads, done = fill_packets(len(self._peaks), self._payload, room_bytes)
+        return payloads, done == len(self._peaks)
+
+    def _make_payload(self, first: int, stop: int) -> bytes:
+        peaks = sorted(self._peaks[first:stop], key=lambda peak: peak["mz"])
+        flags = sorted({flag for peak in peaks for flag in peak["flags"]})
+        masks = [sum(1 << flags.index(flag) for flag in set(peak["flags"])) for peak in peaks]
+        mz, _ = _column(peaks, "mz", None)
+        counts, sent_counts = _column(peaks, "counts", [0.0] * len(peaks))
+        ions, _ = _column(peaks, "ions", sent_counts)
+        return pack(mz, counts, ions, flags, as_series(np.array(masks)))
+
+
+def read_peaks(payload: bytes) -> list[dict[str, Any]]:
+    """Return the peaks in a payload, with the report's keys and as yet no species."""
+    mz, counts, ions, flags, masks = unpack(payload)
+    mz, counts = _read_column(mz, None), _read_column(counts, [0.0] * PAYLOAD_BYTES)
+    ions = _read_column(ions, [value or 0.0 for value, _ in counts])
+    names = ("mz", "mz_sigma", "counts", "counts_sigma", "ions", "ions_sigma")
+    masks = read_series(masks, PAYLOAD_BYTES).tolist()
+    peaks = [
+        dict(zip(names, (*one_mz, *one_counts, *one_ions), strict=True))
+        | {"species": [], "flags": [str(flag) for bit, flag in enumerate(flags) if mask >> bit & 1]}
+        | dict.fromkeys(_NOT_SENT)
+        for one_mz, one_counts, one_ions, mask in zip(mz, counts, ions, masks, strict=True)
+    ]
+    if any(peak["mz"] is None or peak["counts"] is None for peak in peaks):
+        raise ValueError("a peak with no mass or counts")
+    return peaks
+
+
+def _column(
+    peaks: Sequence[Data], name: str, bases: Sequence[float] | None
+) -> tuple[list[Any], list[float]]:
+    """Return one quantity's fields, and the values that the ground will read.
+
+    Each value goes as a number of steps from its base, or else from the value before it.
+    """
+    rows, sent, last = [], [], 0.0
+    for index, peak in enumerate(peaks):
+        base = last if bases is None else bases[index]
+        value, sigma = peak[name], peak.get(f"{name}_sigma")
+        state = _NO_VALUE if value is None else _NO_SIGMA if sigma is None else _GIVEN
+        level = steps = 0
+        if value is not None:
+            finest = _FINEST_SHARE * max(abs(value), abs(base))
+            level = round(_LEVELS_PER_OCTAVE * math.log2(max(sigma or 0, finest, _LEAST_SIGMA)))
+            steps = round((value - base) / _sigma(level) * _STEPS_PER_SIGMA)
+        last = base + steps * _sigma(level) / _STEPS_PER_SIGMA
+        rows.append((state, level, steps))
+        sent.append(last)
+    states, levels, all_steps = np.array(rows).T
+    least_level, least_steps = int(levels.min()), int(all_steps.min())
+    series = map(as_series, (states, levels - least_level, all_steps - least_steps))
+    return [least_level, least_steps, *series], sent
+
+
+def _read_column(fields: Any, bases: Sequence[float] | None) -> list[tuple[Any, Any]]:
+    least_level, least_steps, *series = fields
+    columns = (read_series(one, PAYLOAD_BYTES).tolist() for one in series)
+    pairs, last = [], 0.0
+    for index, (state, level, steps) in enumerate(zip(*columns, strict=True)):
+        sigma = _sigma(level + least_level)
+        last = (last if bases is None else bases[index]) + (
+            (steps + least_steps) * sigma / _STEPS_PER_SIGMA
+        )
+        if not math.isfinite(last):
+            raise ValueError("a value out of range")
+        pairs.append((None if state == _NO_VALUE else last, sigma if state == _GIVEN else None))
+    return pairs
+
+
+def _sigma(level: int) -> float:
+    return 2.0 ** (level / _LEVELS_PER_OCTAVE)

@@ -1,0 +1,150 @@
+"""The `telemetry` processor: a model of the link, fed with each exposure as it ends."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from processors.interface import Context, Data, Processor
+from processors.settings import Settings
+from processors.telemetry.coder import encode_counts
+from processors.telemetry.ground_view import GroundView
+from processors.telemetry.ladder import Ladder
+from processors.telemetry.link import FATES, Link, Parcel
+from processors.telemetry.link_plan import LinkPlan, load_link
+from processors.telemetry.packets import Packet
+from tofcore import InputError, Spectrum
+
+_HISTORY_POINTS = 240
+
+
+class _Station:
+    """Both ends of the link, which outlast any one exposure."""
+
+    def __init__(self, plan: LinkPlan) -> None:
+        self.link, self.ground = Link(plan), GroundView()
+        self.history: list[tuple[float, int, int]] = []
+        self.spacing_s = 1.0
+
+    def advance(self, seconds: float) -> None:
+        gone = self.link.advance(seconds)
+        self.ground.receive([parcel for parcel, fate in gone if fate == "sent"])
+        if not self.history or self.link.time_s >= self.history[-1][0] + self.spacing_s:
+            self.note()
+
+    def note(self) -> None:
+        link = self.link
+        self.history.append((link.time_s, link.backlog_bytes, link.bytes["sent"].total()))
+        if len(self.history) > _HISTORY_POINTS:
+            self.history = self.history[::2]
+            self.spacing_s = 2 * link.time_s / _HISTORY_POINTS
+
+
+class TelemetryProcessor(Processor):
+    """Publishes the backlog, what was sent, lost or dropped, and what the ground has."""
+
+    kind = "telemetry"
+
+    @classmethod
+    def prepare(cls, settings: Settings) -> None:
+        """Check the link's file, and load the coder."""
+        load_link(settings.link)
+        encode_counts(np.zeros(1, np.int64), 1)
+
+    def start(self, context: Context) -> None:
+        if self.kind not in context.shared:
+            context.shared[self.kind] = _Station(load_link(context.settings.link))
+        self._station: _Station = context.shared[self.kind]
+        self._elapsed_s = 0.0
+        self._warnings = []
+        if (
+            context.previous
+            and context.previous.get("link", {}).get("time_s", 0) > self._station.link.time_s
+        ):
+            self._warnings.append("the link model was restarted, with an empty memory, at time 0")
+
+    def update(self, context: Context) -> Data:
+        """Let the link work for as long as the new shots took."""
+        self._reach(duration_s(context.spectrum) or 0.0)
+        return self._product()
+
+    def finish(self, context: Context) -> Data:
+        """Queue the exposure's packets, and let the link work through the pause that follows."""
+        station, plan = self._station, self._station.link.plan
+        lasted_s = duration_s(context.spectrum)
+        if lasted_s is None:
+            self._warnings.append(
+                f"the shots or the shot rate are unknown, so the link takes the exposure to have "
+                f"lasted exposure_s = {plan.exposure_s:g} s"
+            )
+        self._reach(plan.exposure_s if lasted_s is None else lasted_s)
+        parcels = [Parcel(one, context.exposure_id) for one in self._packets(context)]
+        station.ground.expect(context.exposure_id, context.spectrum.label)
+        station.note()
+        if dropped := station.link.store(parcels):
+            names = ", ".join(map(str, sorted({one.product for one in dropped})))
+            self._warnings.append(f"the onboard memory is full, and packets were dropped: {names}")
+        station.note()
+        station.advance(plan.pause_s)
+        return self._product()
+
+    def _packets(self, context: Context) -> list[Packet]:
+        plan = self._station.link.plan
+        ladder = Ladder(context.spectrum, context.settings, plan.ranks)
+        if plan.budget_bytes is None:
+            return ladder.pack_all(plan.rebin_factor)
+        try:
+            return ladder.pack(plan.budget_bytes)
+        except InputError as error:
+            self._warnings.append(f"nothing was queued: {error}")
+            return []
+
+    def _reach(self, elapsed_s: float) -> None:
+        self._station.advance(max(0.0, elapsed_s - self._elapsed_s))
+        self._elapsed_s = max(elapsed_s, self._elapsed_s)
+
+    def _product(self) -> Data:
+        station, ground = self._station, self._station.ground
+        columns = map(list, zip(*station.history, strict=True))
+        history = dict(zip(("time_s", "backlog_bytes", "sent_bytes"), columns, strict=True))
+        return {
+            "link": _state(station.link),
+            "ground": ground.rows,
+            "warnings": list(self._warnings),
+            "view": {
+                "history": history,
+                "peak_list": ground.peak_list,
+                "peak_list_of": ground.peak_list_of,
+            },
+        }
+
+
+def duration_s(spectrum: Spectrum) -> float | None:
+    """Return how long a spectrum took, if that is known."""
+    rate_hz = spectrum.instrument.shot_rate_hz
+    return None if spectrum.shots is None or rate_hz is None else spectrum.shots / rate_hz
+
+
+def _state(link: Link) -> dict[str, Any]:
+    plan, wait_s = link.plan, link.plan.next_contact_s(link.time_s)
+    return {
+        "time_s": round(link.time_s, 3),
+        "in_contact": wait_s == 0,
+        "next_contact_s": _rounded(wait_s),
+        "bit_rate_bps": plan.bit_rate_bps,
+        "memory_bytes": plan.memory_bytes,
+        "backlog_bytes": link.backlog_bytes,
+        "backlog_packets": link.backlog_packets,
+        "clear_in_s": _rounded(link.clear_at_s - link.time_s),
+        "delayed_bytes": link.delayed_bytes,
+        "longest_delay_s": _rounded(link.longest_delay_s),
+        **{f"{fate}_bytes": link.bytes[fate].total() for fate in ("sent", "lost", "dropped")},
+        "products": [
+            {"product": str(one), **{f"{fate}_bytes": link.bytes[fate][one] for fate in FATES}}
+            for one in plan.ranks
+        ],
+    }
+
+
+def _rounded(seconds: float) -> float | None:
+    return round(seconds, 3) if math.isfinite(seconds) else None

@@ -1,0 +1,178 @@
+"""`quicklook telemetry`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, BadParameter, Exit, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.app import group
+from quicklook.cli.inputs import with_read_options
+
+if TYPE_CHECKING:
+    from processors import Settings
+    from tofcore.formats import ReadOptions
+
+_UNITS = {"": 1, "k": 1000, "m": 1000**2, "g": 1000**3, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+_SIZE = re.compile(r"(\d[\d_]{0,20}(?:\.\d+)?(?:e\d)?) *([kmg]i?|)(?:b|bytes)?", re.IGNORECASE)
+
+command = group("Pack products into a budget of bytes, read them back, and plan a downlink.")
+
+
+@command.command()
+@o.with_settings
+@with_read_options
+def encode(
+    file: Annotated[Path, Argument(help="A spectrum or an event file.")],
+    budget: Annotated[str, Option(metavar="BYTES", help="With headers, as in 1000 or 20kB.")],
+    out: Annotated[Path, Option(help="The file of packets to write.")],
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    read_options: "ReadOptions",
+    settings: "Settings",
+) -> None:
+    """Pack the most useful products that fit into CCSDS space packets.
+
+    The summary and the peak list go first; then fitted peaks, windows around the lines and a
+    rebinned spectrum, or the whole spectrum once it fits. The layout is not the flight format.
+    """
+    from processors.telemetry.delivery import Delivery
+    from processors.telemetry.ground_report import contents
+    from processors.telemetry.ladder import Ladder
+    from processors.telemetry.packets import as_stream
+    from quicklook.report_text import warnings_text
+    from quicklook.studies.telemetry.streams import contents_text
+    from quicklook.terminal import plain, show
+    from tofcore import read_spectrum
+    from tofcore.output import atomic_path, check_writable
+
+    budget_bytes = _bytes(budget, "--budget")
+    check_writable(out, force)
+    ladder = Ladder(read_spectrum(file, read_options), settings)
+    stream = as_stream(packets := ladder.pack(budget_bytes))
+    with atomic_path(out, force) as scratch:
+        scratch.write_bytes(stream)
+    sent, least = contents(Delivery(packets)), ladder.least_budgets()
+    warnings = ladder.report["warnings"]
+    if as_json:
+        sizes = {"bytes": len(stream), "budget_bytes": budget_bytes, "least_budget_bytes": least}
+        o.print_json({"file": str(out), **sizes, **sent, "warnings": warnings})
+        return
+    needed = "; ".join(f"{name} {size:,}" for name, size in least.items())
+    show(plain(f"{out}: {len(stream):,} of {budget_bytes:,} bytes", "bold"), contents_text(sent))
+    show(plain(f"Least budgets: {needed}.", "dim"), *warnings_text(warnings))
+
+
+@command.command()
+@o.with_settings
+def decode(
+    file: Annotated[Path, Argument(help="Packets from `telemetry encode`, in any order.")],
+    out: Annotated[
+        Path | None, Option(help="Write the spectrum, if it came whole, or what --what says.")
+    ] = None,
+    what: Annotated[
+        str | None, Option(help="For --out: spectrum, peak-list, peaks, report or bins.")
+    ] = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    settings: "Settings",
+) -> None:
+    """Give the usual report from packets alone.
+
+    A lost or corrupt packet costs only its own part, and is named in the warnings. A file with
+    the packets of several spectra gets a report on each.
+    """
+    from processors.telemetry import decoder
+    from quicklook.studies.telemetry.streams import check_output, contents_text, write_decoded
+    from quicklook.terminal import show
+    from tofcore import InputError
+    from tofcore.text import read_bytes
+
+    if out is not None:
+        check_output(out, what, force)
+    elif what is not None:
+        raise InputError("--what says what --out writes; give both")
+    spectra = decoder.decode(read_bytes(file, decoder.MAX_STREAM_BYTES), settings, str(file))
+    for decoded in spectra:
+        if out is not None and next(spectra, None):
+            raise InputError("holds the packets of several spectra, and --out takes one", file)
+        o.print_report(decoded.report, as_json)
+        if not as_json:
+            show(contents_text(decoded.report["telemetry"]), "")
+        if out is not None:
+            write_decoded(decoded, out, what, force)
+
+
+@command.command()
+@o.with_settings
+@with_read_options
+def plan(
+    sources: Annotated[
+        list[str],
+        Argument(metavar="SCENARIO|ARCHIVE...", help="Such as raster; files of spectra also do."),
+    ],
+    budgets: Annotated[
+        list[str] | None,
+        Option("--budgets", "--budget", metavar="BYTES,…", help="By default, ten a decade."),
+    ] = None,
+    need: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="At least: kappa, list-kappa, accuracy, lines, exact-lists, whole. At most: "
+            "mass-ppm, intensity, hours. As in kappa=0.9,lines=90%.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write budgets.csv and budgets.png here.")
+    ] = None,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    read_options: "ReadOptions",
+    settings: "Settings",
+) -> None:
+    """Sweep budgets over many exposures, and name the smallest that meets a need.
+
+    Sets bytes against classification, lines recovered, and errors of mass and intensity. With
+    --link, only the packets that the link delivers count. Exits with 1 if no budget will do.
+    """
+    import structlog
+
+    from quicklook.studies.telemetry import report
+    from quicklook.studies.telemetry.needs import parse_need
+    from quicklook.studies.telemetry.study import run_study
+    from quicklook.studies.telemetry.trial import read_sources
+    from quicklook.terminal import show
+    from tofcore.output import provenance
+
+    sizes = [_bytes(one, "--budgets") for one in o.split_commas(budgets)]
+    needs = [parse_need(one) for one in o.split_commas(need)]
+    if out is not None:
+        report.check_folder(out, force)
+    exposures = read_sources(sources, read_options, seed)
+    study = run_study(exposures, sizes, needs, settings, threads, scheduler)
+    used = settings.as_dict() | {"seed": seed, "shots": read_options.shots}
+    record = provenance(", ".join(sources), used)
+    if as_json:
+        o.print_json(record | study.as_dict())
+    else:
+        show(*report.study_text(study))
+    for path in report.write_study(study, out, record, force) if out else ():
+        structlog.get_logger().info("written", file=str(path))
+    if needs and study.smallest_budget_bytes is None:
+        raise Exit(1)
+
+
+def _bytes(text: str, option: str) -> int:
+    if text.strip().removeprefix("-").isdecimal() and len(text) < 100:
+        return int(text)  # one that is too small gets the message that names the minimum
+    if not (match := _SIZE.fullmatch(text.strip())):
+        raise BadParameter(f"{option} takes a number of bytes, as in 1000 or 20kB, not {text!r}")
+    return int(round(float(match[1].replace("_", "")) * _UNITS[match[2].lower()], 3))

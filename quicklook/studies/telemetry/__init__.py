@@ -1,0 +1,1 @@
+"""`quicklook telemetry`: what a budget of bytes brings to the ground."""
