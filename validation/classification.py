@@ -53,9 +53,11 @@ def real_data(data: Path) -> Iterator[Check]:
                 for one in (level, level["baseline"])
             )
             yield Check(f"alloys, {how}: {level['ions']} ions", f"{ours} (paper's method {paper})")
-        shares = ", ".join(f"{name} {share:.0%}" for name, share in result["left_out"].items())
-        mean = np.average([*result["left_out"].values()], weights=np.bincount(alloys.labels))
-        yield Check(f"alloys, {how}: left-out alloy unknown", f"{mean:.0%} ({shares})")
+        for key in ("unknown", "unfamiliar")[: 1 + by_group]:
+            shares = {one["label"]: one[key] for one in result["left_out"]}
+            mean = np.average([*shares.values()], weights=np.bincount(alloys.labels))
+            each = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+            yield Check(f"alloys, {how}: left-out alloy {key}", f"{mean:.0%} ({each})")
     yield from _thinned_spectra(samples)
 
     for table in sorted((data / "pnnl-soils").glob("*tive.txt")):

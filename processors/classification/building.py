@@ -1,5 +1,6 @@
 """Making a reference set from labelled spectra."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ from processors.classification.reference import (
 from processors.classification.samples import Measured, Progress, Sample, measure_samples
 from processors.classification.selection import choose_columns, common_peaks
 from processors.classification.training import UNCOUNTED_IONS, Training
-from processors.classification.tuning import tune
+from processors.classification.tuning import add_within_groups, tune
 from processors.settings import Settings
 from tofcore import InputError
 from tofcore.output import SOFTWARE
@@ -52,6 +53,7 @@ def build_reference(
     if UNKNOWN in classes:
         warnings.append(f"{UNKNOWN!r} means that nothing fits, so that class is {UNKNOWN + '*'!r}")
         classes, labels = _number([one.label + "*" * one.label.startswith(UNKNOWN) for one in kept])
+    warnings += _look_alikes(classes)
     if few := [repr(classes[c]) for c in np.flatnonzero(np.bincount(labels) < _FEW_SPECTRA)]:
         warnings.append(f"too few spectra to show their own spread: {', '.join(few)}")
 
@@ -82,7 +84,7 @@ def build_reference(
         selection=_test(training, select, columns.size, permutations, seed) if select else None,
         warnings=tuple(warnings),
     )
-    tuning = tune(training, select, seed)
+    tuning = add_within_groups(tune(training, select, seed), training, select, seed)
     return ReferenceSet(about, classes, measured.features, training, columns, tuning)
 
 
@@ -103,6 +105,16 @@ def _number(names: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
     """Return the distinct names in order of appearance, and each name's place among them."""
     places = {name: place for place, name in enumerate(dict.fromkeys(names))}
     return tuple(places), np.array([places[name] for name in names])
+
+
+def _look_alikes(classes: tuple[str, ...]) -> list[str]:
+    """Point out what may be slips of the pen. They are not merged, since Co is not CO."""
+    first: dict[str, str] = {}
+    return [
+        f"{other!r} and {name!r} are taken as two classes; if they are one, spell them alike"
+        for name in classes
+        if (other := first.setdefault(re.sub(r"[\s._-]", "", name.casefold()), name)) != name
+    ]
 
 
 def _distinct_rows(samples: Sequence[Sample], counts: np.ndarray, warnings: list[str]) -> list[int]:

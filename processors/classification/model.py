@@ -22,7 +22,8 @@ _POOLED_WEIGHT_SPECTRA = 40
 _ODD_SHARE, _ODD_VARIANCE = 0.1, 4.0
 # One feature's deviance counts only logarithmically past this, so a stray line cannot decide.
 _STRAY_DEVIANCE = 30.0
-_SPECTRA_AT_ONCE = 2
+# Scoring is done in single precision, and in pieces that stay in the cache.
+_VALUES_AT_ONCE = 2**16
 
 # The mean Poisson deviance at means of 2⁻²⁰ to 2⁵, above which it stays at 1.
 _LOG_MEANS = np.log(2) * np.arange(-20, 5.1, 0.5)
@@ -68,7 +69,8 @@ class Model:
 
     def score(self, counts: np.ndarray, ions: np.ndarray, psi: float) -> Scores:
         """Score spectra, each taken to hold that many ions."""
-        chunks = [slice(i, i + _SPECTRA_AT_ONCE) for i in range(0, len(ions), _SPECTRA_AT_ONCE)]
+        size = max(1, _VALUES_AT_ONCE // self.means.size)
+        chunks = [slice(first, first + size) for first in range(0, len(ions), size)]
         parts = [self._score(counts[chunk], ions[chunk], psi) for chunk in chunks]
         return Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -108,30 +110,28 @@ class Model:
     ) -> np.ndarray:
         """Return the Poisson deviance plus the factors' χ², at the best factors.
 
-        Least squares on the square roots gives a start, which is biased where counts are few;
-        one step of Fisher scoring mends that.
+        The start is least squares on square roots, with one count added to each side so that empty
+        features do not bias it. One step of Fisher scoring follows.
         """
-        shares = counts / counts.sum(axis=1, keepdims=True)
-        roots, means = np.sqrt(shares), self.means[:, None]
-        constant = shares * np.log(np.maximum(shares, 1e-300)) - shares
-        damping = 1 / (1 + information)
+        shares = (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)
+        ions, means = effective_ions[..., None].astype(np.float32), self.means[:, None]
+        damping = 1 / (1 + information.astype(np.float32))
 
         def fit(pull: np.ndarray) -> tuple[np.ndarray, ...]:
             factors = pull * (1 - damping)
             amplitude = means + _times(factors @ self.axes.mT, self.basis)
             pattern = amplitude**2 + psi
-            strain = constant - shares * np.log(pattern) + pattern
-            strain *= 2 * effective_ions[..., None] / _STRAY_DEVIANCE
+            strain = shares * np.log((shares + 1e-20) / pattern) + (pattern - shares)
+            strain *= 2 * ions / _STRAY_DEVIANCE
             strain += 1
             prior = 4 * effective_ions * np.vecdot(pull * damping, factors)
             total = _STRAY_DEVIANCE * np.log(strain).sum(axis=2) + prior
             return total, factors, amplitude, pattern, strain
 
-        first, factors, amplitude, pattern, strain = fit(
-            _times(roots - means, self.basis.T) @ self.axes
-        )
+        start = np.sqrt(shares + 1 / ions) - np.sqrt(means**2 + 1 / ions)
+        first, factors, amplitude, pattern, strain = fit(_times(start, self.basis.T) @ self.axes)
         # The step has no bound where a class expects nothing and a count has come.
-        step = np.minimum(amplitude * (shares / pattern - 1) / 2, 2 * roots) / strain
+        step = np.minimum(amplitude * (shares / pattern - 1) / 2, 2 * np.sqrt(shares)) / strain
         return np.minimum(first, fit(factors + _times(step, self.basis.T) @ self.axes)[0])
 
 
@@ -171,7 +171,8 @@ def fit_model(counts: np.ndarray, labels: np.ndarray) -> Model:
         ordinary.append(seen * (1 + 1 / size) + assumed)
         odd.append(_ODD_VARIANCE * pooled + assumed)
     variances, axes = np.linalg.eigh(np.array(ordinary + odd))
-    return Model(np.tile(means, (2, 1)), basis, axes, np.maximum(variances, 0))
+    arrays = np.tile(means, (2, 1)), basis, axes, np.maximum(variances, 0)
+    return Model(*(one.astype(np.float32) for one in arrays))
 
 
 def _basis(means: np.ndarray, residuals: np.ndarray) -> np.ndarray:

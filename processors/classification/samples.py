@@ -14,9 +14,7 @@ from tofcore import Calibration, InputError, Spectrum
 from tofcore.errors import suggest
 from tofcore.spectrum import Origin, Polarity
 
-# Cells of the projection are a line of COSIMA wide, or the widest bins if those are wider.
-_FINEST_CELL_ROOT_MZ = 2.5 / 1600
-_TABLE_FWHM_ROOT_MZ = 2e-3
+_GUESSED_FWHM_ROOT_MZ = 2e-3
 
 Progress = Callable[[Sequence["Sample"], str], Iterable["Sample"]]
 
@@ -54,6 +52,13 @@ class _Source:
     data: Spectrum | f.MassTable
     scale: Calibration
 
+    @property
+    def cell_root_mz(self) -> float:
+        """The width of a projection's cells: two lines, so that a slight drift moves few counts."""
+        fwhm_bins = self.data.instrument.fwhm_bins if isinstance(self.data, Spectrum) else None
+        fwhm = fwhm_bins / self.scale.slope if fwhm_bins else _GUESSED_FWHM_ROOT_MZ
+        return max(2 * fwhm, 1 / self.scale.slope)
+
     def measure(self, features: f.Features) -> np.ndarray:
         if isinstance(self.data, f.MassTable):
             return features.of_table(self.data)
@@ -64,7 +69,7 @@ class _Source:
     def peaks(self, settings: Settings) -> Peaks:
         if isinstance(self.data, f.MassTable):
             there = self.data.counts > 0
-            width = np.full(there.sum(), _TABLE_FWHM_ROOT_MZ)
+            width = np.full(there.sum(), _GUESSED_FWHM_ROOT_MZ)
             return Peaks(np.sqrt(self.data.mz[there]), width, self.data.counts[there])
         from processors.peaks import find_peaks
 
@@ -100,12 +105,12 @@ def measure_samples(
             cause = f"cannot give {f.KINDS[kind]}; use --features {' or '.join(kinds)}"
             raise InputError(cause, sample.name)
         unsplit += [sample.name] * (kinds[0] != "onboard")
-        facts.append((data.polarity, data.origin, is_counts, *masses, 1 / source.scale.slope))
+        facts.append((data.polarity, data.origin, is_counts, *masses, source.cell_root_mz))
         peaks += [source.peaks(settings)] if kind == "peaks" else []
         for name, features in fixed.items():
             rows[name].append(source.measure(features))
 
-    polarities, origins, counted, lows, highs, bin_widths = map(list, zip(*facts, strict=True))
+    polarities, origins, counted, lows, highs, cell_widths = map(list, zip(*facts, strict=True))
     low, high = max(0.5, *lows), min(f.HIGHEST_MZ + 0.5, *highs)
     if high - low < 2:
         raise InputError("the spectra have no range of mass in common")
@@ -115,7 +120,7 @@ def measure_samples(
         if 0 < len(unsplit) < len(samples):
             warnings.append(f"{unsplit[0]} has no organic split, so all are summed by integer mass")
     if kind == "projection":
-        cells = f.projection_cells(low, high, max(_FINEST_CELL_ROOT_MZ, *bin_widths))
+        cells = f.projection_cells(low, high, max(cell_widths))
         features, counts = _project(cells, seed, (source for _, source in sources("Projecting")))
     else:
         features, found = master_list(peaks) if kind == "peaks" else (fixed[kind], None)

@@ -1,7 +1,7 @@
 """Labelled features, and the ways to split and thin them for cross-validation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,10 @@ class Training:
     def is_grouped(self) -> bool:
         """Whether any spectra share a group."""
         return np.unique(self.groups).size < self.groups.size
+
+    def ungrouped(self) -> "Training":
+        """Return the same spectra, each in a group of its own."""
+        return replace(self, groups=np.arange(self.labels.size))
 
     def take(self, rows: np.ndarray) -> "Training":
         """Return some rows, with the classes that remain numbered from 0."""

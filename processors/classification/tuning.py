@@ -1,7 +1,5 @@
 """From scores to probabilities, by what cross-validation shows at each ion count."""
 
-from dataclasses import replace
-
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -44,23 +42,43 @@ class Tuning(BaseModel):
     levels: tuple[Level, ...] = Field(min_length=1)
     tested: int = Field(ge=0)
     """How many spectra could be held out; with none, the numbers are cautious guesses."""
+    within_groups: tuple[Level, ...] = ()
+    """If `levels` are from whole groups held out: the same from single spectra, which fit better."""
 
     def probabilities(self, scores: Scores, ions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each class's probability if the spectrum is a member, and that it is none."""
-        at, *rows = np.array([(v.ions, v.temperature, v.typical, v.limit) for v in self.levels]).T
-        temperature, typical, limit = (np.interp(np.log(ions), np.log(at), row) for row in rows)
-        # Counting noise alone must never make a spectrum unknown.
-        limit = np.maximum(limit, np.log1p(_NOISE_SIGMAS * np.sqrt(2 / scores.freedom)))
-        excess = (scores.log_misfit - typical) / limit
-        unknown = (1 + np.tanh(_LIMIT_STEEPNESS * (excess - 1))) / 2
-        return np.exp(_log_posterior(scores, typical, temperature)), unknown
+        return _probabilities(self.levels, scores, ions)
+
+    def is_unfamiliar(self, scores: Scores, ions: np.ndarray) -> np.ndarray:
+        """Say which spectra would be unknown if they had to come from one of the set's groups."""
+        if not self.within_groups:
+            return np.zeros(ions.size, dtype=bool)
+        return _probabilities(self.within_groups, scores, ions)[1] > 0.5
 
 
-def tune(training: Training, select: int | None, seed: int) -> Tuning:
+def _probabilities(
+    levels: tuple[Level, ...], scores: Scores, ions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    at, *rows = np.array([(v.ions, v.temperature, v.typical, v.limit) for v in levels]).T
+    temperature, typical, limit = (np.interp(np.log(ions), np.log(at), row) for row in rows)
+    # Counting noise alone must never make a spectrum unknown.
+    limit = np.maximum(limit, np.log1p(_NOISE_SIGMAS * np.sqrt(2 / scores.freedom)))
+    excess = (scores.log_misfit - typical) / limit
+    unknown = (1 + np.tanh(_LIMIT_STEEPNESS * (excess - 1))) / 2
+    return np.exp(_log_posterior(scores, typical, temperature)), unknown
+
+
+def add_within_groups(tuning: Tuning, training: Training, select: int | None, seed: int) -> Tuning:
+    """Return the tuning with what `is_unfamiliar` needs."""
+    if not training.is_grouped:
+        return tuning
+    single = tune(training.ungrouped(), select, seed, tuning.psi)
+    return tuning.model_copy(update={"within_groups": single.levels})
+
+
+def tune(training: Training, select: int | None, seed: int, psi: float | None = None) -> Tuning:
     """Hold out each spectrum once, thin it to a ladder of ion counts, and see how it scores."""
-    splits = list(training.splits(_FOLDS, seed)) or list(
-        replace(training, groups=np.arange(training.labels.size)).splits(_FOLDS, seed)
-    )
+    splits = list(training.splits(_FOLDS, seed)) or list(training.ungrouped().splits(_FOLDS, seed))
     width = select or training.counts.shape[1]
     if not splits:
         guess = Level(ions=1, temperature=2, typical=0, limit=np.log(10))
@@ -73,7 +91,7 @@ def tune(training: Training, select: int | None, seed: int) -> Tuning:
     residuals = np.concatenate(
         [model.residual_variance(training.counts[test], of[test]) for model, test, of in folds]
     )
-    psi = max(float(residuals.mean()), _LEAST_RESIDUAL / width)
+    psi = psi or max(float(residuals.mean()), _LEAST_RESIDUAL / width)
 
     random, whole = np.random.default_rng(seed), float(np.median(training.ions))
     levels: list[Level] = []

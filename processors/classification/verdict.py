@@ -53,6 +53,11 @@ def make_product(seen: Observation, threshold: float = DECIDED_AT_END) -> dict[s
         warnings.append("the reference set has no replicates, so its probabilities are guesses")
     view["point"] = reference.plane.project(counts).round(3).tolist()
     found = _classify(reference, counts, seen.ions, threshold)
+    if found["unfamiliar"]:
+        warnings.append(
+            f"fits {found['label']!r} worse than the reference spectra of any group do: it is "
+            "either from new conditions or of something that the set does not hold"
+        )
     return {"classification": found, "view": view, "warnings": warnings}
 
 
@@ -66,14 +71,16 @@ def _classify(
     chances = np.append(if_member * (1 - unknown), unknown).clip(0, 1).round(12).tolist()
     probabilities = dict(zip((*reference.classes, UNKNOWN), chances, strict=True))
     label = UNKNOWN if unknown > chances[nearest] else reference.classes[nearest]
+    unfamiliar = label != UNKNOWN and bool(reference.tuning.is_unfamiliar(scores, ions)[0])
     can_decide = label != UNKNOWN and ions[0] >= _LEAST_DECIDING_IONS and reference.tuning.tested
     compared = [nearest] if label == UNKNOWN else [nearest, rival]
     return {
         "label": label,
         "probability": probabilities[label],
         "probabilities": probabilities,
-        "decided": bool(can_decide and probabilities[label] >= threshold),
+        "decided": bool(can_decide and not unfamiliar and probabilities[label] >= threshold),
         "decided_at_shots": None,
+        "unfamiliar": unfamiliar,
         "ions": counted,
         "nearest": reference.classes[nearest],
         "rival": reference.classes[compared[-1]],

@@ -143,7 +143,11 @@ def test_evaluation_reports_what_it_could_not_test_and_what_left_out_classes_are
     assert np.sum(result["confusion"], axis=1).tolist() == [6, 6, 0]
     assert "1 spectra went untested" in result["warnings"][-1]
     assert [one["ions"] for one in result["by_ions"]] == [10]
-    assert result["left_out"] == {"a": 0, "b": 0, "c": 0}  # 80 ions cannot show a stranger
+    assert [one["unknown"] for one in result["left_out"]] == [
+        0,
+        0,
+        0,
+    ]  # 80 ions cannot show a stranger
     json.dumps(result, allow_nan=False)
 
 

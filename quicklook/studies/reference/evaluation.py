@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from processors.classification import ReferenceSet
 from processors.classification.classifier import Classifier
 from processors.classification.reference import UNKNOWN
 from processors.classification.training import Training, thin
-from processors.classification.tuning import tune
+from processors.classification.tuning import add_within_groups, tune
 from quicklook.studies.reference import figures_of_merit as merit
 from quicklook.studies.reference.baseline import fit_baseline
 from quicklook.studies.reference.summary import summarize
@@ -38,8 +37,10 @@ def evaluate(
     """Return the figures of merit as plain data, beside those of the paper's method."""
     training, classes = reference.training, reference.classes
     spectra = training.labels.size
+    if leave_out and len(classes) < 3:
+        raise InputError("--leave-out needs at least three classes")
     if not by_group:
-        training = replace(training, groups=np.arange(spectra))
+        training = training.ungrouped()
     if not (splits := list(training.splits(folds, seed))):
         raise InputError(
             "cannot be cross-validated by group, since leaving out a group leaves out its whole "
@@ -99,7 +100,7 @@ def _fit(
 ) -> Callable[[np.ndarray, np.ndarray, np.ndarray], Answers]:
     """Fit both methods on some rows; return what answers for other rows, whole or thinned."""
     own, known = training.take(train), np.unique(training.labels[train])
-    select = reference.about.selection.wanted if reference.about.selection else None
+    select = _wanted(reference)
     classifier, tuning = Classifier.fit(own, select), tune(own, select, seed)
     baseline = fit_baseline(own, seed)
 
@@ -141,14 +142,20 @@ def _figures(answers: Answers) -> dict[str, Any]:
 
 def _left_out(
     reference: ReferenceSet, training: Training, seed: int, progress: Progress
-) -> dict[str, float]:
-    """Return the share of each class that a set made without it calls unknown."""
-    if len(reference.classes) < 3:
-        raise InputError("--leave-out needs at least three classes")
-    shares = {}
+) -> list[dict[str, Any]]:
+    """Return the shares of each class that a set made without it calls unknown or unfamiliar."""
+    select, shares = _wanted(reference), []
     for number, name in progress(list(enumerate(reference.classes)), "Leaving out classes"):
-        answer = _fit(reference, training, np.flatnonzero(training.labels != number), seed)
-        rows = np.flatnonzero(training.labels == number)
-        found = answer(rows, training.counts[rows], training.ions[rows])
-        shares[name] = float(found["unknown"].mean())
+        left = training.labels == number
+        others, ions = training.take(np.flatnonzero(~left)), training.ions[left]
+        tuning = add_within_groups(tune(others, select, seed), others, select, seed)
+        scores = Classifier.fit(others, select).score(training.counts[left], ions, tuning.psi)
+        if_member, none = tuning.probabilities(scores, ions)
+        unknown = none > if_member.max(axis=1) * (1 - none)
+        unfamiliar = tuning.is_unfamiliar(scores, ions) & ~unknown
+        shares.append({"label": name, UNKNOWN: unknown.mean(), "unfamiliar": unfamiliar.mean()})
     return shares
+
+
+def _wanted(reference: ReferenceSet) -> int | None:
+    return reference.about.selection.wanted if reference.about.selection else None

@@ -1,6 +1,7 @@
 """Labelled spectra from a label list, a peak table, an archive or a scenario."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -72,7 +73,7 @@ def _entries(table: Table, key: Sequence[str]) -> list[_Entry]:
     name, label, group = table.column(*key), table.column(*_LABEL), table.find("group")
     entries = []
     for row in table.rows:
-        cells = [" ".join(cell.split()) for cell in row.cells]
+        cells = [_tidy(cell) for cell in row.cells]
         for column in (name, label):
             if not cells[column]:
                 raise InputError(f"{table.names[column]!r} is empty", table.path, row.line)
@@ -84,8 +85,14 @@ def _entries(table: Table, key: Sequence[str]) -> list[_Entry]:
     return entries
 
 
+def _tidy(text: str) -> str:
+    """Return one spelling of what looks the same: macOS, for one, writes é as two characters."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
 def _file_sample(entry: _Entry, listed_in: Path, options: ReadOptions) -> Sample:
-    spellings = entry.name, PureWindowsPath(entry.name).as_posix()
+    posix = PureWindowsPath(entry.name).as_posix()
+    spellings = entry.name, posix, _tidy(posix), unicodedata.normalize("NFD", posix)
     path = next((p for one in spellings if _is_there(p := listed_in.parent / one)), None)
     if path is None:
         cause = f"there is no file {entry.name!r:.200}; paths are relative to this list"
@@ -133,7 +140,7 @@ def _column_samples(table: Table, options: ReadOptions) -> list[Sample]:
         counts = MassTable(
             mz[order], values[order], kinds, options.polarity, is_counts=kind_of_values != "scaled"
         )
-        name = table.names[column]
+        name = _tidy(table.names[column])
         samples.append(
             Sample(_REPLICATE.sub("", name), _given(counts), name=name or f"column {column + 1}")
         )
@@ -176,7 +183,7 @@ def _relabel(samples: list[Sample], table: Table) -> list[Sample]:
     """Return the samples that a list names, in full or by a unique start, with its labels."""
     picked = []
     for entry in _entries(table, _NAME):
-        found = [one for one in samples if one.name == entry.name]
+        found = [one for one in samples if one.name == _tidy(entry.name)]
         found = found or [one for one in samples if one.name.startswith(entry.name)]
         if len(found) != 1:
             hint = suggest(entry.name, (one.name for one in samples))

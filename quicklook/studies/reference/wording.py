@@ -75,8 +75,14 @@ def result_tables(result: Data) -> Iterator[Table]:
         ],
     )
     if result["left_out"]:
-        rows = [[name, f"{share:.0%}"] for name, share in result["left_out"].items()]
-        yield Table("Each class against a set made without it", ["class", "unknown"], rows)
+        yield Table(
+            "Each class against a set made without it",
+            ["class", "unknown", "named, but flagged as unfamiliar"],
+            [
+                [one["label"], f"{one['unknown']:.0%}", f"{one['unfamiliar']:.0%}"]
+                for one in result["left_out"]
+            ],
+        )
 
 
 def _kappa(value: float | None) -> str:

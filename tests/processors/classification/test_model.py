@@ -26,7 +26,7 @@ def answers(reference, counts):
 
 
 def test_with_few_ions_the_odds_are_those_of_the_poisson_likelihood(monkeypatch):
-    monkeypatch.setattr(model, "_STRAY_DEVIANCE", 1e6)  # no taming of stray lines
+    monkeypatch.setattr(model, "_STRAY_DEVIANCE", 1e4)  # no taming of stray lines
     random = np.random.default_rng(1)
     patterns = np.array([b.pattern(number, random, spread=0) for number in range(2)])
     counts = random.multinomial(10, patterns[0], 50).astype(float)
