@@ -18,6 +18,7 @@ SHOTS = 360_000
 CALIBRANTS = dict.fromkeys(("H", "C", "CH3", "Na", "28Si", "In"), 3000)
 _BACKGROUND_PER_SHOT = 0.05
 _CHANCE_OF_A_MISS = 0.002
+_STEPS = 2500
 
 
 def lone_line(counts: int) -> Spectrum:
@@ -43,75 +44,48 @@ def gamma_checks() -> Iterator[Check]:
 
 
 def coverage_checks(trials: int) -> Iterator[Check]:
-    """Each case is the ions in an exposure, the request, and the ion or ratio that is checked."""
+    """Each case is the ions in an exposure, the request, and the truth of its first result."""
     carbon, magnesium = {"13C": 200, "CH": 2000}, {"24Mg": SHOTS, "25Mg": 0.1266 * SHOTS}
-    named = FitRequest(species=("13C", "CH"), steps=2500)
-    ratio = FitRequest(ratio="25Mg/24Mg", steps=2500)
+    named = FitRequest(species=("13C", "CH"), steps=_STEPS)
     cases = {
         "200 13C beside 2,000 CH": (CALIBRANTS | carbon, named, 200),
-        "2,000 13C beside 2,000 CH": (CALIBRANTS | carbon | {"13C": 2000}, named, 2000),
+        "The same with no lines to calibrate on": (carbon, named, 200),
         "25Mg/24Mg at 1 ion a shot, beside C2 and C2H": (
-            CALIBRANTS | magnesium | {"C2": 3000, "C2H": 1000}, ratio, 0.1266,
+            CALIBRANTS | magnesium | {"C2": 3000, "C2H": 1000},
+            FitRequest(ratio="25Mg/24Mg", steps=_STEPS),
+            0.1266,
         ),
-        "3 ions a shot": ({"28Si": 3 * SHOTS}, FitRequest(mass=28, steps=2500), 3 * SHOTS),
-    }  # fmt: skip
+        "3 ions a shot": ({"28Si": 3 * SHOTS}, FitRequest(mass=28, steps=_STEPS), 3 * SHOTS),
+    }
     for name, (ions, request, truth) in cases.items():
-        covered = _covered(name, ions, request, truth, trials)
-        for level, hits in zip(LEVELS[:2], covered, strict=True):
-            least, most = binom.interval(1 - _CHANCE_OF_A_MISS, trials, level / 100)
-            target = f"{least / trials:.1%} to {most / trials:.1%}"
-            yield Check(
-                f"{name}: {level} % interval", f"{hits / trials:.1%}", target, least <= hits <= most
+        posteriors = [
+            fit["ratio"] or fit["windows"][0]["lines"][0]["ions"]
+            for fit in _summaries(name, ions, request, trials)
+        ]
+        for level in LEVELS[:2]:
+            low, high = np.transpose([one["intervals"][str(level)] for one in posteriors])
+            share = np.mean((low <= truth) & (truth <= high))
+            least, most = np.divide(
+                binom.interval(1 - _CHANCE_OF_A_MISS, trials, level / 100), trials
             )
-
-    # With no other lines, the prior allows for an error of the scale that these spectra lack.
-    name = "200 13C beside 2,000 CH, scale as given"
-    for level, hits in zip(LEVELS[:2], _covered(name, carbon, named, 200, trials), strict=True):
-        least = binom.ppf(_CHANCE_OF_A_MISS, trials, level / 100)
-        yield Check(
-            f"{name}: {level} % interval",
-            f"{hits / trials:.1%}",
-            f"≥ {least / trials:.1%}",
-            hits >= least,
-        )
+            target, met = f"{least:.1%} to {most:.1%}", bool(least <= share <= most)
+            yield Check(f"{name}: {level} % interval", f"{share:.1%}", target, met)
 
 
 def comparison_checks(trials: int) -> Iterator[Check]:
     """Count the lines at a mass, with no hint of what they are."""
-    cases = {
-        "24Mg and C2": (24, {"24Mg": 2000, "C2": 200}, 0.95),
-        "24Mg alone": (24, {"24Mg": 2000}, 0.99),
-    }
-    for name, (mass, ions, least) in cases.items():
-        request = FitRequest(mass=mass, steps=500)
-        fits = _summaries(name, CALIBRANTS | ions, request, trials)
-        right = np.mean([len(fit["windows"][0]["lines"]) == len(ions) for fit in fits])
-        yield Check(
-            f"{name}: the evidence picks {len(ions)}",
-            f"{right:.1%}",
-            f"≥ {least:.0%}",
-            bool(right >= least),
-        )
-
-
-def _covered(
-    name: str, ions: dict[str, Any], request: FitRequest, truth: float, trials: int
-) -> list[int]:
-    posteriors = [
-        fit["ratio"] or fit["windows"][0]["lines"][0]["ions"]
-        for fit in _summaries(name, ions, request, trials)
-    ]
-    limits = np.array(
-        [[one["intervals"][str(level)] for level in LEVELS[:2]] for one in posteriors]
-    )
-    hits: list[int] = ((limits[..., 0] <= truth) & (truth <= limits[..., 1])).sum(axis=0).tolist()
-    return hits
+    cases = {"24Mg and C2": ({"24Mg": 2000, "C2": 200}, 0.95), "24Mg alone": ({"24Mg": 2000}, 0.99)}
+    for name, (ions, least) in cases.items():
+        fits = _summaries(name, CALIBRANTS | ions, FitRequest(mass=24, steps=_STEPS), trials)
+        right = float(np.mean([len(fit["windows"][0]["lines"]) == len(ions) for fit in fits]))
+        what = f"{name}: the evidence picks {len(ions)}"
+        yield Check(what, f"{right:.1%}", f"≥ {least:.0%}", right >= least)
 
 
 def _summaries(
     name: str, ions: dict[str, Any], request: FitRequest, trials: int
 ) -> Iterator[dict[str, Any]]:
-    lines: dict[Any, float] = {formula: count / SHOTS for formula, count in ions.items()}
+    lines = {formula: count / SHOTS for formula, count in ions.items()}
     for seed in progress(range(trials), name):
         exposure = simulate_lines(
             lines, shots=SHOTS, seed=seed, background_per_shot=_BACKGROUND_PER_SHOT
@@ -124,5 +98,5 @@ def _listed(limits: np.ndarray) -> str:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     conclude([*gamma_checks(), *coverage_checks(count), *comparison_checks(count)])

@@ -62,9 +62,8 @@ def fit_window(
 ) -> WindowFit:
     """Fit the `named` lines, given by their times, with as many others as the evidence asks for."""
     fwhm_bins, times = priors.shape.fwhm_bins, tuple(named.values())
-    most = max(
-        _COMPARED_BESIDE_NAMED if named else _COMPARED_LINES, (request.lines or 0) - len(named)
-    )
+    most = _COMPARED_BESIDE_NAMED if named else _COMPARED_LINES
+    most = max(min(most, MOST_LINES - len(named)), (request.lines or 0) - len(named))
     even = bins.merged(fwhm_bins)
     modes = [fit_named(even, priors, times)]
     for _ in range(most):
@@ -75,18 +74,15 @@ def fit_window(
 
     def weigh(names: tuple[str, ...], mode: Mode) -> Rival:
         mode = find_mode(mode.model.on(cells), mode.point)
-        if not mode.model.free.size:  # a known background alone
-            return Rival(names, mode, mode.log_density, 0.0)
-        evidence, error = log_evidence(adapt(mode, random)[0], random)
+        evidence, error = log_evidence(mode, random)
         return Rival(names, mode, evidence - shape_allowance(mode), error)
 
     rivals = [weigh(tuple(named), mode) for mode in modes]
-    allowed = [
-        one
-        for one in rivals
-        if one.mode.model.lines == (request.lines or one.mode.model.lines or -1)
-    ]
-    chosen = max(allowed, key=lambda rival: rival.log_evidence)
+    allowed = [request.lines] if request.lines else range(1, MOST_LINES + 1)
+    chosen = max(
+        (one for one in rivals if one.mode.model.lines in allowed),
+        key=lambda rival: rival.log_evidence,
+    )
     for left_out in named:
         others = {formula: time for formula, time in named.items() if formula != left_out}
         mode = fit_named(even, priors, tuple(others.values()))

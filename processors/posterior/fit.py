@@ -57,7 +57,7 @@ def fit_posteriors(
         shape, irregular, scatter = shape_at(
             spectrum, found, range(first, stop), settings.line_shape
         )
-        priors = priors_at(mass, len(formulas), scale, shape)
+        priors = priors_at(mass, len(formulas), scale, shape, request.scale_error)
         priors = replace(
             priors,
             irregular=irregular,

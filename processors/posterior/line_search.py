@@ -22,18 +22,15 @@ _EVIDENT_SIGMAS, _EVIDENT_GAIN = 2.5, 9.0
 def fit_named(window: Window, priors: Priors, named_times: tuple[float, ...]) -> Mode:
     """Return the mode of the background and the named lines, if any."""
     model, fwhm_bins = Model(window, priors, named_times), priors.shape.fwhm_bins
-    ions = window.ions
-    starts = []
-    for shift in np.arange(0, priors.most_shift_bins, fwhm_bins / 2) if named_times else [0.0]:
-        for signed in {shift, -shift}:
-            start = np.zeros_like(model.low)
-            start[ROOT_BACKGROUND] = np.sqrt(np.median(ions / np.diff(window.edges)) + 0.01)
-            start[model.skirts], start[SHIFT] = _FIRST_SKIRTS, signed
-            start[SPILL] = 1
-            near = np.abs(window.centres - model.times(start)[:, None]) < fwhm_bins / 2
-            start[model.ions] = 1 + near @ ions
-            starts.append(start)
-    return _best(model, starts)
+    steps = int(2 * priors.most_shift_bins / fwhm_bins) if named_times else 0
+    starts = np.zeros((2 * steps + 1, model.low.size))
+    starts[:, ROOT_BACKGROUND] = np.sqrt(np.median(window.ions / np.diff(window.edges)) + 0.01)
+    starts[:, model.skirts], starts[:, SPILL] = _FIRST_SKIRTS, 1
+    starts[:, SHIFT] = np.arange(-steps, steps + 1) * fwhm_bins / 2
+    near = np.abs(window.centres - model.times(starts)[..., None]) < fwhm_bins / 2
+    starts[:, model.ions] = 1 + near @ window.ions
+    likeliest = int(model.evaluate(np.clip(starts, model.low, model.high))[0].argmax())
+    return _best(model, [starts[row] for row in sorted({steps, likeliest})])
 
 
 def add_line(fitted: Mode) -> Mode:

@@ -26,6 +26,8 @@ class FitRequest:
     prior: str = "flat"
     background: float | None = None
     """Ions a bin, if known."""
+    scale_error: float | None = None
+    """How far the mass scale may be off at the named ions, in ppm; by default its own error."""
     steps: int = 10_000
     """Of each chain, at least."""
     seed: int = 0
@@ -45,6 +47,7 @@ class FitRequest:
                 self.background is None or 0 <= self.background < 1e15,
                 "--background must be 0 or more",
             ),
+            (0 <= (self.scale_error or 0) <= 1e4, "--scale-error takes 0 to 10,000 ppm"),
             (500 <= self.steps <= MOST_STEPS, f"--steps takes 500 to {MOST_STEPS:,}"),
         )
         for holds, message in checks:

@@ -15,7 +15,8 @@ MOST_R_HAT, LEAST_EFFECTIVE_SAMPLES = 1.01, 1000
 _WARM_UP_STEPS = (150, 300, 600, 1200)
 _MOST_STEPS = 160_000
 _STEP_EVERY = 4
-_EVIDENCE_DRAWS = 20_000
+_STUCK = 0.02
+_EVIDENCE_STAGES, _EVIDENCE_DRAWS = 3, 6000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,22 +51,25 @@ class Chains:
         return self.r_hat <= MOST_R_HAT and self.effective_samples >= LEAST_EFFECTIVE_SAMPLES
 
 
-def adapt(mode: Mode, random: np.random.Generator) -> tuple[Proposal, np.ndarray]:
+def adapt(
+    mode: Mode, random: np.random.Generator, stages: int = len(_WARM_UP_STEPS)
+) -> tuple[Proposal, np.ndarray]:
     """Warm up, learning the covariance from ever longer runs. Return it, and where chains stand."""
     model, covariance = mode.model, mode.covariance
     proposal = Proposal(model, mode.point, np.linalg.cholesky(covariance))
     starts = np.tile(mode.point, (CHAINS, 1))
-    for steps in _WARM_UP_STEPS:
+    for steps in _WARM_UP_STEPS[:stages]:
         points, acceptance = _run(proposal, starts, steps, random)
         starts, history = points[:, -1], points.reshape(-1, mode.point.size)
-        # The last estimate weighs in as a few moves would, so a stuck run shrinks it, but not to 0.
+        if acceptance < _STUCK:  # as in a corner of the priors, where correlations point outside
+            covariance = np.diag(0.5 / np.linalg.inv(covariance).diagonal())
+        # The last estimate weighs in as a few moves would.
         moved = acceptance * len(history)
-        stuck = 0.1 if acceptance < 0.02 else 1.0
         learnt = np.atleast_2d(np.cov(history[:, model.free].T))
-        covariance = (moved * learnt + 10 * stuck * covariance) / (moved + 10)
+        covariance = (moved * learnt + 10 * covariance) / (moved + 10)
         factor = min(1.0, 0.3 + 3 * acceptance)
-        proposal = Proposal(model, history.mean(axis=0), np.linalg.cholesky(covariance), factor)
-        proposal.centre[model.high == model.low] = model.low[model.high == model.low]
+        centre = np.clip(history.mean(axis=0), model.low, model.high)  # against rounding
+        proposal = Proposal(model, centre, np.linalg.cholesky(covariance), factor)
     return proposal, starts
 
 
@@ -90,10 +94,14 @@ def sample(
         starts, steps = points[:, -1], min(3 * steps, _MOST_STEPS)
 
 
-def log_evidence(proposal: Proposal, random: np.random.Generator) -> tuple[float, float]:
+def log_evidence(mode: Mode, random: np.random.Generator) -> tuple[float, float]:
     """Return the log of the likelihood's mean over the prior, but for a constant, and its error."""
-    model, size = proposal.model, proposal.model.free.size
+    model, size = mode.model, mode.model.free.size
+    if not size:  # a known background alone
+        return mode.log_density, 0.0
+    proposal, _ = adapt(mode, random, _EVIDENCE_STAGES)
     standard = _student(random, _EVIDENCE_DRAWS, size)
+    standard[0] = 0  # so that one draw is sure to lie within the priors
     log_proposal = (
         math.lgamma((PROPOSAL_DOF + size) / 2)
         - math.lgamma(PROPOSAL_DOF / 2)

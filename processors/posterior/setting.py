@@ -15,29 +15,37 @@ from tofcore.line_shape import LineShape, peak_curve
 _MEASURING_LINES, _MEASURING_COUNTS = 3, 300
 _IRREGULAR_MISFIT = 3e-3
 _SPILLING, _LEAST_SPILL = 6, 2.0
-_REFITTED_DOF = 8.0
-_GIVEN_SCALE_FWHM = 0.03
-# Further off, one named line could as well be its own neighbour. Several have their spacing.
+_MEASURED_DOF = 8.0
+# Several named lines have their spacing to go by, so they can follow a scale that is far off.
+# Their shares can also mimic a small shift, so a given scale is taken as right until they do.
+_GIVEN_SCALE_FWHM_OF_ONE, _GIVEN_SCALE_FWHM_OF_MORE = 0.03, 0.002
 _MOST_SHIFT_FWHM_OF_ONE, _MOST_SHIFT_FWHM_OF_MORE = 0.6, 2.0
 
 
-def priors_at(mz: float, named: int, scale: CalibrationFit, shape: LineShape) -> Priors:
-    """Return the priors at a mass. Named lines may be off by as much as the scale may be."""
+def priors_at(
+    mz: float, named: int, scale: CalibrationFit, shape: LineShape, error_ppm: float | None = None
+) -> Priors:
+    """Return the priors at a mass. Named lines may be off by the scale's error, or the user's."""
     assert scale.calibration is not None
     time_bins = scale.calibration.time_bins(mz)
-    fwhm_bins = shape.fwhm_bins_at(time_bins)
+    fwhm_bins, mz_per_bin = shape.fwhm_bins_at(time_bins), scale.calibration.mz_per_bin(time_bins)
+    usual, most = (
+        (_GIVEN_SCALE_FWHM_OF_MORE, _MOST_SHIFT_FWHM_OF_MORE)
+        if named > 1
+        else (_GIVEN_SCALE_FWHM_OF_ONE, _MOST_SHIFT_FWHM_OF_ONE)
+    )
     priors = Priors(
         shape=replace(shape, fwhm_bins=fwhm_bins, fwhm_growth=0.0),
-        shift_scale_bins=_GIVEN_SCALE_FWHM * fwhm_bins,
-        most_shift_bins=fwhm_bins
-        * (_MOST_SHIFT_FWHM_OF_MORE if named > 1 else _MOST_SHIFT_FWHM_OF_ONE),
+        shift_scale_bins=usual * fwhm_bins,
+        most_shift_bins=most * fwhm_bins,
     )
-    if not scale.refitted:
+    if error_ppm is not None:
+        sigma_bins = max(1e-6 * error_ppm * mz / mz_per_bin, _GIVEN_SCALE_FWHM_OF_MORE * fwhm_bins)
+    elif scale.refitted:
+        sigma_bins = math.hypot(scale.mz_sigma(np.array(mz)) / mz_per_bin, scale.scatter_bins)
+    else:
         return priors
-    sigma_bins = float(scale.mz_sigma(np.array(mz))) / scale.calibration.mz_per_bin(time_bins)
-    return replace(
-        priors, shift_scale_bins=math.hypot(sigma_bins, scale.scatter_bins), shift_dof=_REFITTED_DOF
-    )
+    return replace(priors, shift_scale_bins=sigma_bins, shift_dof=_MEASURED_DOF)
 
 
 def shape_at(

@@ -46,6 +46,9 @@ def summarise(
     for window in windows:
         found = doubts(window, scale.calibration, scale.polarity_of(spectrum))
         warnings += [f"at {window.mass:.4g}, {doubt}" for doubt in found]
+    spaced = any(len(window.chosen.named) > 1 for window in windows)
+    if spaced and not scale.refitted and request.scale_error is None:
+        warnings.append("the named ions' shares take the mass scale as exact: see --scale-error")
     random = np.random.default_rng(request.seed)
     return {
         "label": spectrum.label,

@@ -35,6 +35,9 @@ def command(
     background: Annotated[
         float | None, Option(help="The background in ions a bin, if it is known.")
     ] = None,
+    scale_error: Annotated[
+        float | None, Option(metavar="PPM", help="How far the mass scale may be off at --species.")
+    ] = None,
     steps: Annotated[int, Option(help="Steps of each of the four chains, at least.")] = 10_000,
     seed: o.Seed = None,
     recalibrate: Annotated[bool, Option(help="Refit the mass scale on known lines.")] = True,
@@ -73,6 +76,7 @@ def command(
         window=window,
         prior=prior,
         background=background,
+        scale_error=scale_error,
         steps=steps,
         seed=seed or 0,
     )

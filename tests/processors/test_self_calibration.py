@@ -79,6 +79,12 @@ def test_lines_at_random_masses_leave_the_scale_alone(lines):
         assert "given mass scale is kept" in fit.warnings[0]
 
 
+@pytest.mark.parametrize("excess", [0.0, 0.05, 0.25, -0.25])
+def test_a_comb_is_not_pulled_onto_the_metals(excess):
+    fit = self_calibrate(poisson_spectrum(dict.fromkeys(np.arange(20, 120) + excess, 2000)))
+    assert fit.calibration == COSIMA.calibration
+
+
 def test_the_benchmark_scenario_keeps_its_scale(shared):
     (exposure,) = load_scenario(shared / "scenarios" / "bench.toml", shots=100_000).exposures()
     assert self_calibrate(exposure.spectrum()).calibration == COSIMA.calibration

@@ -64,6 +64,20 @@ def test_the_isotope_pattern_decides_between_isobars():
     assert first(iron, sigma=0.002)[0] == "58Fe"
 
 
+def test_a_whole_isotope_pattern_outweighs_a_scale_that_is_a_little_off():
+    titanium = {"46Ti": 825, "47Ti": 744, "48Ti": 7372, "49Ti": 541, "50Ti": 518}
+    off = {ion_mz(formula) + 0.02: ions for formula, ions in titanium.items()}
+    assert first(off, fwhm_mz=np.full(5, 0.08)) == list(titanium)
+
+
+def test_a_mixed_cluster_needs_both_its_atoms():
+    def score(*atoms):
+        found = named({"NaAlO": 100} | dict.fromkeys(atoms, 5000))[0]
+        return sum(one["score"] for one in found if one["formula"] == "NaAlO")
+
+    assert score("Na") < 0.7 < 0.9 < score("Na", "Al")
+
+
 def test_a_missing_isotope_counts_against_a_candidate():
     alone, paired = named({"63Cu": 6900, "Na": 50}), named({"63Cu": 6900, "65Cu": 3100, "Na": 50})
     assert alone[0][0]["score"] < 0.7 < 0.99 < paired[0][0]["score"]
