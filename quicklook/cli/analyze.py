@@ -71,7 +71,7 @@ def command(
             if html is not None:
                 from quicklook.dashboard.page import write_html
 
-                write_html(html, measurement, products, force)
+                write_html(html, measurement, products, force, name=file.name)
             o.print_report(report, as_json, None if all_peaks else 20)
     if refused:
         raise Exit(2)
