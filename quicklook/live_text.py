@@ -80,7 +80,8 @@ class LiveText:
 
     def _exposure(self, exposure: Exposure) -> Iterator[RenderableType]:
         start, (width, height) = exposure.start, self._console.size
-        yield plain(start.label or exposure.id, "bold") + plain(f"  {start.origin} data", "dim")
+        origin = "" if start.origin == "unknown" else f"  {start.origin} data"
+        yield plain(start.label or exposure.id, "bold") + plain(origin, "dim")
         yield plain(_progress(exposure), "red" if exposure.status in ("stalled", "aborted") else "")
         if start.planned_shots and exposure.shots is not None:
             yield Group(ProgressBar(start.planned_shots, exposure.shots, min(width, 80)), "")
@@ -132,5 +133,6 @@ def _line(exposure: Exposure | None, connected: bool) -> str:
         parts.append(f"{len(peaks)} peaks")
     if found := data.get("classify", {}).get("classification"):
         origin = found["reference"]["origin"]
-        parts.append(f"{found['label']} {found['probability']:.1%} ({origin} reference set)")
+        against = "" if origin == "unknown" else f" ({origin} reference set)"
+        parts.append(f"{found['label']} {found['probability']:.1%}{against}")
     return " | ".join(parts)

@@ -12,6 +12,7 @@ from quicklook.terminal import plain, table
 Data = Mapping[str, Any]
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
+_SERIOUS_SCORE, _LIKELY_SCORE = 0.05, 0.5
 
 
 def report_text(report: Data, most_peaks: int | None = 20) -> Iterator[RenderableType]:
@@ -99,9 +100,17 @@ def _peak_row(peak: Data) -> tuple[str, ...]:
         _with_error(peak["mz"], peak.get("mz_sigma"), ".5f"),
         f"{peak['counts']:,.0f}",
         ions,
-        ", ".join(one["formula"] for one in (peak.get("species") or ())[:2]),
+        _species(peak.get("species") or ()),
         ", ".join(flags),
     )
+
+
+def _species(candidates: Sequence[Data]) -> str:
+    """Name the best candidate and a serious rival; mark a mere guess with a question mark."""
+    names = [one["formula"] for one in candidates[:2] if one["score"] >= _SERIOUS_SCORE]
+    if candidates and candidates[0]["score"] < _LIKELY_SCORE:
+        return ", ".join(f"{name}?" for name in names or [candidates[0]["formula"]])
+    return ", ".join(names)
 
 
 def _with_error(value: float | None, sigma: float | None, form: str) -> str:
@@ -121,7 +130,8 @@ def classification_text(product: Data) -> Iterator[RenderableType]:
     line += plain(f" {found['probability']:.1%}{state}", "not bold default")
     yield line + plain("; then " + ", ".join(rivals) if rivals else "", "not bold default")
     if reference := found.get("reference"):
-        yield plain(f"{'':<12}against {reference['name']} ({reference['origin']} spectra)", "dim")
+        origin = "" if reference["origin"] == "unknown" else f" ({reference['origin']} spectra)"
+        yield plain(f"{'':<12}against {reference['name']}{origin}", "dim")
 
 
 def mixture_text(product: Data) -> Iterator[RenderableType]:
@@ -140,12 +150,11 @@ def mixture_text(product: Data) -> Iterator[RenderableType]:
 def watch_text(product: Data) -> Iterator[RenderableType]:
     """Yield how far each watched ion is from its precision."""
     for ion in product.get("watch") or ():
-        now = "no signal yet" if ion["precision"] is None else f"±{ion['precision']:.1%}"
+        now = "no signal yet" if ion["precision"] is None else f"±{100 * ion['precision']:.3g}%"
         more = ion["more_shots"]
         left = "" if more is None else f": {more:,} more shots" if more else ": reached"
-        yield heading(
-            "Watch", f"{ion['formula']} {now}, wanted ±{ion['wanted_precision']:.1%}{left}"
-        )
+        wanted = f"±{100 * ion['wanted_precision']:.3g}%"
+        yield heading("Watch", f"{ion['formula']} {now}, wanted {wanted}{left}")
 
 
 def link_text(product: Data) -> Iterator[RenderableType]:

@@ -21,7 +21,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
         compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
         # Where no folder is writable numba refuses to cache; compiling each time still works.
-        with contextlib.suppress(RuntimeError):
+        # With NUMBA_DISABLE_JIT there is nothing to cache.
+        with contextlib.suppress(RuntimeError, AttributeError):
             compiled.enable_caching()
         return cast(Function, compiled)
 
