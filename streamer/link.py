@@ -18,9 +18,8 @@ from streamer.address import join_address, split_address
 from streamer.connection import Connection
 from streamer.doorbell import Doorbell
 from streamer.keys import read_client_key
-from streamer.messages import MAX_NAME
 from streamer.outbox import Outbox
-from streamer.wire import HEARTBEAT_S, Message, NewerVersion, batch, pack, unpack_reply
+from streamer.wire import HEARTBEAT_S, MAX_NAME, Message, NewerVersion, batch, pack, unpack_reply
 from tofcore import InputError
 
 BUFFER_BYTES = 64 * 2**20

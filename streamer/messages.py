@@ -1,16 +1,13 @@
 """What clients may send to the hub. Fields that this version does not know are ignored."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from streamer.sparse import MAX_TOTAL
 from streamer.start import first_problem
-from streamer.wire import MAX_EVENT_BYTES, check_version
+from streamer.wire import MAX_EVENT_BYTES, MAX_NAME, Reason, check_version
 from tofcore import InputError
-
-MAX_NAME = 200
-END_REASONS = ("complete", "stopped", "decided", "error")
 
 Count = Annotated[int, Field(ge=0, le=MAX_TOTAL)]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
@@ -18,7 +15,7 @@ ExposureId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 
 
 class Fields(BaseModel):
-    """Checked strictly. Only a hub needs the checks, so they are built on first use."""
+    """Checked strictly: no value is converted from another type."""
 
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
@@ -77,7 +74,7 @@ class Finish(Write):
     frames: Count
     shots: Count | None
     total_counts: Count
-    reason: Literal["complete", "stopped", "decided", "error"]
+    reason: Reason
 
 
 class Result(Write):

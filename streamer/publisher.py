@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, get_args
 from uuid import uuid4
 
 import numpy as np
 import structlog
 
 from streamer.link import BUFFER_BYTES, Link
-from streamer.messages import END_REASONS
 from streamer.sparse import (
     MAX_TOTAL,
     Packed,
@@ -24,11 +23,12 @@ from streamer.sparse import (
     whole_numbers,
 )
 from streamer.start import MAX_NOTES, MAX_TEXT, Start, parse_start
-from streamer.wire import Message
+from streamer.wire import Message, Reason
 from tofcore import InputError, Instrument, Position, load_instrument
 from tofcore.spectrum import Origin, Polarity, Values
 
 _AFTER_ERROR_S = 10.0
+_REASONS = get_args(Reason)
 log = structlog.get_logger()
 
 
@@ -203,8 +203,8 @@ class OpenExposure:
 
     def end(self, reason: str = "complete") -> None:
         """End the exposure, unless it has ended."""
-        if reason not in END_REASONS:
-            raise InputError(f"an exposure ends as {', '.join(END_REASONS)}; not as {reason!r}")
+        if reason not in _REASONS:
+            raise InputError(f"an exposure ends as {', '.join(_REASONS)}; not as {reason!r}")
         with self._publisher._changed:
             if self.reason is None:
                 self._publisher._check()

@@ -1,7 +1,7 @@
 """Following a hub's exposures, and publishing products about them."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 from weakref import WeakValueDictionary
@@ -11,8 +11,7 @@ from pydantic_core import from_json
 
 from streamer.exposure import Exposure, Summary
 from streamer.link import Link
-from streamer.messages import MAX_NAME
-from streamer.wire import MAX_EVENT_BYTES, MAX_PRODUCT_BYTES, Message, encode_data, pack
+from streamer.wire import MAX_EVENT_BYTES, MAX_NAME, MAX_PRODUCT_BYTES, Message, encode_data, pack
 from tofcore import InputError, Position
 
 _CLOSE_S = 5.0
@@ -68,6 +67,11 @@ class Subscriber(Link):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __iter__(self) -> Iterator[Exposure]:
+        """Yield an exposure each time it changes, without end."""
+        while True:
+            yield from self.poll()
 
     def poll(self, timeout_s: float | None = None) -> list[Exposure]:
         """Return the exposures that changed, oldest first; wait up to `timeout_s` for one."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import msgpack
 import numpy as np
@@ -16,10 +16,12 @@ MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_PRODUCT_BYTES = 4 * 2**20
 MAX_EVENT_BYTES = 64 * 2**10
 MAX_BATCH = 256
+MAX_NAME = 200
 
 _MAX_CONTAINERS = 4096
 
 Message = dict[str, Any]
+Reason = Literal["complete", "stopped", "decided", "error"]
 
 
 class NewerVersion(InputError):

@@ -37,11 +37,11 @@ def digest(counts: np.ndarray) -> str:
     return hashlib.sha256(counts.astype("<i8").tobytes()).hexdigest()
 
 
-def witness(address: str) -> None:
+def witness(address: str, key: str | None = None) -> None:
     """Sum what `take_new` gives, and print its fingerprint when an exposure is over."""
     stop = stop_on_signal()
     sums: WeakKeyDictionary[Exposure, np.ndarray] = WeakKeyDictionary()
-    with Subscriber(address, name="witness", products=[]) as subscriber:
+    with Subscriber(address, name="witness", key=key, products=[]) as subscriber:
         while not stop.is_set():
             for exposure in subscriber.poll(0.25):
                 bins, counts = exposure.take_new()
@@ -53,4 +53,4 @@ def witness(address: str) -> None:
 if __name__ == "__main__":
     end_with_parent()
     configure_logs("info", as_json=True)
-    witness(sys.argv[1])
+    witness(*sys.argv[1:])

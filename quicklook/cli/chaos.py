@@ -33,13 +33,17 @@ def command(
     if sys.platform != "linux":
         raise InputError("chaos needs Linux")
     import shutil
+    import signal
     import tempfile
     from dataclasses import asdict
 
     from processors.registry import REPORTED
     from quicklook.chaos.campaign import run_faults
     from quicklook.chaos.process import Broken
+    from quicklook.logs import configure_logs
 
+    configure_logs("error", as_json=False)  # here, losing the hub is no news
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     kinds = tuple(dict.fromkeys(o.split_commas(processors))) or REPORTED
     for kind in set(kinds) - set(REPORTED):
         raise InputError(f"chaos cannot check the processor {kind!r}: {suggest(kind, REPORTED)}")

@@ -66,6 +66,8 @@ def explained(path: Path) -> Iterator[None]:
     """Turn SQLite's errors into ones that name the file."""
     try:
         yield
+    except UnicodeDecodeError as error:  # SQLite's message quotes the damage
+        raise Damaged("its list of tables is garbled", path) from error
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
         if code == sqlite3.SQLITE_NOTADB:

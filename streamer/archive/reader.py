@@ -4,10 +4,12 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import UnionType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from streamer.archive.database import Damaged, checksum, explained, open_to_read
 from streamer.exposure import Event, Exposure, Product, Summary
@@ -17,6 +19,10 @@ from streamer.start import Start
 from tofcore import InputError
 
 _FRAMES_A_READ = 64
+_STATE = "id, number, start, frames, shots, total_counts, status, reason"
+_STATE_TYPES = str, int, str, int, int | None, int, str, str | None
+_RESULT = "kind, frame, shots, CAST(data AS BLOB)"
+_RESULT_TYPES = str, int, int | None, bytes
 
 
 class Frame(NamedTuple):
@@ -52,12 +58,11 @@ class Archive:
     def exposures(self, limit: int | None = None) -> list[Summary]:
         """Return all exposures, or the latest `limit` of them, oldest first."""
         rows = self.rows(
-            "SELECT id, number, start, frames, shots, total_counts, status FROM exposures "
-            "ORDER BY number DESC LIMIT ?",
+            f"SELECT {_STATE} FROM exposures ORDER BY number DESC LIMIT ?",
             -1 if limit is None else limit,
         )
         summaries = []
-        for id_, number, text, *state in reversed(rows):
+        for id_, number, text, *state, _ in reversed(self._typed(rows, *_STATE_TYPES)):
             start = self._start(id_, text)
             facts = start.time, start.label, start.origin, start.polarity, start.position
             summaries.append(Summary(id_, number, *facts, *state))
@@ -97,14 +102,11 @@ class Archive:
     def record(self, number: int) -> Record:
         """Return an exposure as of one moment: its last snapshot and the frames since."""
         with self.one_moment():
-            found = self.rows(
-                "SELECT id, start, status, reason, frames, shots, total_counts FROM exposures "
-                "WHERE number = ?",
-                number,
-            )
+            found = self.rows(f"SELECT {_STATE} FROM exposures WHERE number = ?", number)
             if not found:
                 raise InputError(f"holds no exposure number {number}", self.path)
-            id_, start, status, reason, frames, shots, total_counts = found[0]
+            row = self._typed(found, *_STATE_TYPES)[0]
+            id_, _, start, frames, shots, total_counts, status, reason = row
             record = Record(id_, number, self._start(id_, start), status, reason, 0, shots)
             record.total_counts = total_counts
             self._fill_counts(record)
@@ -132,20 +134,27 @@ class Archive:
 
     def _fill_counts(self, record: Record) -> None:
         query = "SELECT frame, checksum, bins, counts FROM snapshots WHERE exposure = ?"
-        for frame, expected, *packed in self.rows(query, record.number):
+        for frame, expected, *packed in self._typed(self.rows(query, record.number), int):
             if _is_intact(packed, expected):  # if not, the frames still hold every count
                 record.frame, record.packed = frame, (packed[0], packed[1])
+                self._unpack(record, record.packed)
         for frame, _, frame_packed in self._frames(record.number, record.frame):
-            record.add(frame, frame_packed, *unpack_counts(frame_packed))
+            record.add(frame, frame_packed, *self._unpack(record, frame_packed))
         record.rest()
 
+    def _unpack(self, record: Record, packed: Packed) -> tuple[np.ndarray, np.ndarray]:
+        bins, counts = unpack_counts(packed)
+        if bins.size and bins[-1] >= record.start.instrument.bins:
+            raise Damaged(f"exposure {record.id} has counts beyond its last bin", self.path)
+        return bins, counts
+
     def _fill_results(self, record: Record) -> None:
-        columns = "kind, frame, shots, CAST(data AS BLOB)"
-        query = f"SELECT {columns}, final FROM products WHERE exposure = ?"
-        for kind, frame, shots, text, final in self.rows(query, record.number):
+        """Leave out what is garbled: it can be made again, and must not cost the counts."""
+        query = f"SELECT {_RESULT}, final FROM products WHERE exposure = ?"
+        for kind, frame, shots, text, final in filter(_is_result, self.rows(query, record.number)):
             record.products[kind] = Product(kind, frame, shots, text, bool(final))
-        query = f"SELECT {columns}, key FROM events WHERE exposure = ? ORDER BY position"
-        record.events = [Event(*row) for row in self.rows(query, record.number)]
+        query = f"SELECT {_RESULT}, key FROM events WHERE exposure = ? ORDER BY position"
+        record.events = [Event(*row) for row in filter(_is_result, self.rows(query, record.number))]
 
     def _frames(self, number: int, after: int) -> Iterator[tuple[int, int | None, Packed]]:
         """Read a few at a time: an open query would keep the hub from tidying its log."""
@@ -154,12 +163,18 @@ class Archive:
             "WHERE exposure = ? AND frame > ? ORDER BY frame LIMIT ?"
         )
         while rows := self.rows(query, number, after, _FRAMES_A_READ):
-            for frame, shots, expected, *packed in rows:
-                if not _is_intact(packed, expected):
-                    cause = f"frame {frame} of exposure number {number} fails its checksum"
+            for frame, shots, expected, *packed in self._typed(rows, int, int | None):
+                if frame <= after or not _is_intact(packed, expected):
+                    cause = f"frame {frame} of exposure number {number} is garbled"
                     raise Damaged(cause, self.path)
+                after = frame
                 yield frame, shots, (packed[0], packed[1])
-            after = rows[-1][0]
+
+    def _typed(self, rows: list[Any], *types: type | UnionType) -> list[Any]:
+        """Check the first columns: in a damaged file, any may hold a value of any type."""
+        if not all(all(map(isinstance, row, types)) for row in rows):
+            raise Damaged("a row is garbled", self.path)
+        return rows
 
     def _start(self, exposure_id: str, text: str) -> Start:
         try:
@@ -171,3 +186,10 @@ class Archive:
 def _is_intact(packed: list[Any], expected: int) -> bool:
     are_bytes = all(isinstance(part, bytes) for part in packed)
     return are_bytes and checksum((packed[0], packed[1])) == expected
+
+
+def _is_result(row: Any) -> bool:
+    try:
+        return all(map(isinstance, row, _RESULT_TYPES)) and isinstance(from_json(row[3]), dict)
+    except ValueError:
+        return False

@@ -10,10 +10,13 @@ from streamer.archive.reader import Archive
 from streamer.exposure import Summary
 from streamer.record import Record
 from streamer.sparse import check_counts, pack_histogram
-from streamer.wire import MAX_PRODUCT_BYTES, check_data
 from tofcore import InputError
 
 _BY_EXPOSURE = ("frames", "snapshots", "products", "events")
+_RESULTS = (
+    "SELECT (SELECT count(*) FROM products WHERE exposure = ?1)"
+    " + (SELECT count(*) FROM events WHERE exposure = ?1)"
+)
 
 
 def check_file(archive: Archive) -> list[str]:
@@ -36,12 +39,13 @@ def check_exposure(archive: Archive, number: int) -> str | None:
                 check_counts(frame.bins, frame.counts, histogram.size)
                 histogram[frame.bins] += frame.counts
                 shots = None if shots is None or frame.shots is None else shots + frame.shots
-        for result in (*record.products.values(), *record.events):
-            check_data(result.text, MAX_PRODUCT_BYTES)
+            results = archive.rows(_RESULTS, number)[0][0]
     except InputError as error:
         return error.cause if isinstance(error, Damaged) else str(error)
     if shots != record.shots or pack_histogram(histogram) != record.snapshot():
         return "its frames do not add up to its histogram and shots"
+    if results != len(record.products) + len(record.events):
+        return "a product or an event is garbled; the counts are sound"
     return None
 
 

@@ -80,10 +80,10 @@ class ArchiveWriter(Archive):
 
     def put_event(self, record: Record, one: Event) -> None:
         """Queue the exposure's latest event."""
-        where = record.number, len(record.events)
         self._put(
-            "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (*where, one.kind, one.key, one.frame, one.shots, one.text.decode()),
+            "INSERT INTO events SELECT ?1, coalesce(max(position), 0) + 1, ?2, ?3, ?4, ?5, ?6 "
+            "FROM events WHERE exposure = ?1",
+            (record.number, one.kind, one.key, one.frame, one.shots, one.text.decode()),
             len(one.text),
         )
 

@@ -85,6 +85,8 @@ class Ledger:
             self._counts(entry, message)
         elif isinstance(message, m.Finish):
             self._finish(entry, message)
+        elif isinstance(message, m.Result) and _is_past_the_end(message, entry.record):
+            raise InputError(f"exposure {message.exposure} has no frame {message.frame}")
         elif isinstance(message, m.NewProduct):
             self._product(entry, message)
         elif isinstance(message, m.NewEvent):
@@ -261,6 +263,11 @@ class Ledger:
         self.revision = max(self.revision + 1, time.time_ns() // 1000)
         self.archive.put_revision(news.record, self.revision)
         self.news.append(news)
+
+
+def _is_past_the_end(result: m.Result, record: Record) -> bool:
+    """Before the end, a processor may be ahead of a hub that is getting lost frames back."""
+    return record.status == "ended" and result.frame > record.frame
 
 
 def _beyond(
