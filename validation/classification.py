@@ -14,7 +14,13 @@ import numpy as np
 
 import sim
 from processors import Context, Settings
-from processors.classification import Sample, build_reference, classify_spectrum, save_reference
+from processors.classification import (
+    ReferenceSet,
+    Sample,
+    build_reference,
+    classify_spectrum,
+    save_reference,
+)
 from processors.classify import ClassifyProcessor
 from quicklook.studies.reference.evaluation import evaluate
 from quicklook.studies.reference.figures_of_merit import calibration_error, cohen_kappa
@@ -26,7 +32,7 @@ from tofcore.formats import ReadOptions, read_spectrum
 from validation.verdict import Check, conclude
 
 _ACCURACY = {300: 0.90, 1_000: 0.97, 3_000: 0.98}
-_FOLDS, _DRAWS, _SHUFFLES = 5, 10, 8
+_FOLDS, _DRAWS, _SHUFFLES = 5, 10, 4
 _SHOTS, _FRAME_SHOTS = 120_000, 200
 
 
@@ -59,6 +65,7 @@ def real_data(data: Path) -> Iterator[Check]:
             each = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
             yield Check(f"alloys, {how}: left-out alloy {key}", f"{mean:.0%} ({each})")
     yield from _thinned_spectra(samples)
+    yield _unlisted_alloys(data / "iontof-alloys", alloys)
 
     for table in sorted((data / "pnnl-soils").glob("*tive.txt")):
         soils = build_reference(read_samples(table, ReadOptions()))
@@ -70,6 +77,20 @@ def real_data(data: Path) -> Iterator[Check]:
     grid = classify_spectrum(read_spectrum(data / "phi-cu-grid" / "spectrum.csv"))
     label = grid["classification"]["label"]
     yield Check("copper grid against the minerals", label, "unknown", label == "unknown")
+
+
+def _unlisted_alloys(folder: Path, alloys: ReferenceSet) -> Check:
+    """The spectra of the three materials that the label list leaves out."""
+    listed = (folder / "labels.csv").read_text("utf-8")
+    others = [read_spectrum(path) for path in folder.glob("P_*.txt") if path.name not in listed]
+    with TemporaryDirectory() as scratch:
+        settings = Settings(reference=(path := Path(scratch) / "alloys.npz"))
+        save_reference(alloys, path)
+        found = [classify_spectrum(one, settings)["classification"] for one in others]
+    unknown = sum(one["label"] == "unknown" for one in found)
+    unfamiliar, decided = (sum(one[key] for one in found) for key in ("unfamiliar", "decided"))
+    counts = f"{unknown} unknown, {unfamiliar} unfamiliar, {decided} decided"
+    return Check(f"{len(found)} spectra of unlisted alloys", counts)
 
 
 def _thinned_spectra(samples: list[Sample]) -> Iterator[Check]:

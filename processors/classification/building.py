@@ -1,6 +1,7 @@
 """Making a reference set from labelled spectra."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -55,7 +56,9 @@ def build_reference(
         classes, labels = _number([one.label + "*" * one.label.startswith(UNKNOWN) for one in kept])
     warnings += _look_alikes(classes)
     if few := [repr(classes[c]) for c in np.flatnonzero(np.bincount(labels) < _FEW_SPECTRA)]:
-        warnings.append(f"too few spectra to show their own spread: {', '.join(few)}")
+        warnings.append(f"too few spectra to show their own spread: {_first_of(few)}")
+    if len(classes) == len(kept) > _FEW_SPECTRA:
+        warnings.append("each spectrum is a class of its own; --labels can say which are alike")
 
     counts = measured.counts[rows]
     training = Training(
@@ -109,11 +112,15 @@ def _number(names: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
 
 def _look_alikes(classes: tuple[str, ...]) -> list[str]:
     """Point out what may be slips of the pen. They are not merged, since Co is not CO."""
+
+    def key(name: str) -> str:
+        return re.sub(r"[\s._-]", "", unicodedata.normalize("NFKC", name).casefold())
+
     first: dict[str, str] = {}
     return [
         f"{other!r} and {name!r} are taken as two classes; if they are one, spell them alike"
         for name in classes
-        if (other := first.setdefault(re.sub(r"[\s._-]", "", name.casefold()), name)) != name
+        if (other := first.setdefault(key(name), name)) != name
     ]
 
 
@@ -138,10 +145,13 @@ def _distinct_rows(samples: Sequence[Sample], counts: np.ndarray, warnings: list
             )
     for what, cases in (("duplicate", repeats), ("empty", empty)):
         if cases:
-            shown = "; ".join(cases[:3]) + ("; …" if len(cases) > 3 else "")
             noun = "spectrum" if len(cases) == 1 else "spectra"
-            warnings.append(f"left out {len(cases)} {what} {noun}: {shown}")
+            warnings.append(f"left out {len(cases)} {what} {noun}: {_first_of(cases)}")
     return rows
+
+
+def _first_of(cases: list[str]) -> str:
+    return "; ".join(cases[:3]) + (f"; and {len(cases) - 3} more" if len(cases) > 3 else "")
 
 
 def _polarity(samples: Sequence[Sample], measured: Measured) -> Polarity | None:

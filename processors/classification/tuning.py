@@ -10,6 +10,8 @@ from processors.classification.training import Training, thin
 _FOLDS = 5
 _THINNED_IONS = (30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _DRAWS = 300
+# From here on spots differ by more than counting noise, so a second draw from one adds little.
+_IONS_DRAWN_ONCE = 10_000
 _TEMPERATURES = 2 ** np.arange(0, 5.1, 0.25)
 # Squared distances between square-root patterns: the least believed, and a guess.
 _LEAST_RESIDUAL, _GUESSED_RESIDUAL = 1e-5, 3e-3
@@ -43,7 +45,7 @@ class Tuning(BaseModel):
     tested: int = Field(ge=0)
     """How many spectra could be held out; with none, the numbers are cautious guesses."""
     within_groups: tuple[Level, ...] = ()
-    """If `levels` are from whole groups held out: the same from single spectra, which fit better."""
+    """Where `levels` are from whole groups held out: the same from single spectra."""
 
     def probabilities(self, scores: Scores, ions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each class's probability if the spectrum is a member, and that it is none."""
@@ -117,7 +119,10 @@ def _held_out(
             scores = model.score(training.counts[test], training.ions[test], psi)
             results.append((scores, labels[test]))
         elif (rows := training.can_thin(test, ions)).size:
-            rows = np.resize(random.permutation(rows), _DRAWS // len(folds))
+            rows = random.permutation(rows)
+            if ions < _IONS_DRAWN_ONCE:
+                rows = np.resize(rows, _DRAWS // len(folds))
+            rows = rows[: _DRAWS // len(folds)]
             counts = thin(training.counts[rows], ions, random)
             results.append((model.score(counts, counts.sum(axis=1), psi), labels[rows]))
     return results

@@ -100,6 +100,28 @@ def test_a_table_takes_labels_from_its_columns_or_from_a_list(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "b-1,a-2,a-1,m/z\n3,2,1,23\n6,5,4,39",
+        "Label;Mass (u);a-1.txt;a-2.txt;b-1.txt;Remarks\nNa+;23,0;1;2;3;\nK+;39,0;4;5;6;ok",
+        "m/z,a 1 (counts),a 2 (counts),b 1 (counts),\n39,4,5,6,\n23,1,2,3,",
+    ],
+)
+def test_a_table_may_have_its_columns_in_any_order_and_text_beside_them(tmp_path, text):
+    (table := tmp_path / "peaks.csv").write_text(text)
+    found = [(s.label, *s.read().mz, *s.read().counts) for s in read_samples(table, ReadOptions())]
+    assert sorted(found) == [("a", 23, 39, 1, 4), ("a", 23, 39, 2, 5), ("b", 23, 39, 3, 6)]
+
+
+def test_both_ways_to_write_an_accent_name_one_file_and_one_class(tmp_path):
+    (tmp_path / "é.csv").touch()
+    (labels := tmp_path / "labels.csv").write_text(
+        "file,label\ne\u0301.csv,e\u0301\né.csv,é", "utf-8"
+    )
+    assert [one.label for one in read_samples(labels, ReadOptions())] == ["é", "é"]
+
+
 def test_archived_exposures_make_a_set(tmp_path):
     with running_hub(tmp_path / "a.sqlite") as address, Publisher(address) as publisher:
         for n, label in enumerate([*LINES] * 2):

@@ -94,6 +94,13 @@ def test_a_class_named_unknown_stays_apart_from_no_class():
     assert build_reference(samples).classes == ("unknown*", "b")
 
 
+def test_labels_that_look_alike_are_pointed_out_and_kept_apart():
+    names = {"a": "Co", "b": "CO."}
+    built = build_reference([replace(s, label=names[s.label]) for s in b.samples((3, 3))])
+    assert built.classes == ("Co", "CO.")
+    assert "'Co' and 'CO.' are taken as two classes" in built.about.warnings[0]
+
+
 def test_selection_finds_the_masses_that_differ_and_they_still_classify(tmp_path):
     reference = build_reference(b.samples(), select=3, permutations=19)
     assert reference.features.mz[reference.columns].tolist() == [10, 11, 12]

@@ -72,6 +72,24 @@ def test_a_pattern_of_no_class_is_unknown_and_its_mass_is_named(settings):
     assert found["drivers"][0]["observed"] > 3 * found["drivers"][0]["expected"]
 
 
+def test_a_spectrum_as_strange_as_a_new_group_is_named_but_flagged(tmp_path):
+    random = np.random.default_rng(6)
+    days = random.lognormal(0, 0.3, (5, b.MASSES.size))
+
+    def spot(number, day):
+        return b.table(random.poisson(1e6 * days[day] * b.pattern(number, random, spread=0.02)))
+
+    known = [
+        b.sample("ab"[n % 2], spot(n % 2, day), str(day)) for day in range(4) for n in range(8)
+    ]
+    settings = b.saved(tmp_path, known)
+    usual, new = (b.product(spot(1, day), settings) for day in (0, 4))
+    facts = "label", "unfamiliar", "decided"
+    assert [usual["classification"][key] for key in facts] == ["b", False, True]
+    assert [new["classification"][key] for key in facts] == ["b", True, False]
+    assert "new conditions" in new["warnings"][0]
+
+
 def test_the_drivers_are_the_masses_in_which_the_classes_differ(settings):
     random = np.random.default_rng(4)
     found = b.product(b.table(random.poisson(1e5 * b.pattern(1, random))), settings)

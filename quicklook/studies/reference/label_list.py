@@ -1,0 +1,94 @@
+"""Lists that give labels and groups to files, or to the spectra of another source."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
+
+from processors.classification import Sample
+from processors.classification.features import MassTable
+from tofcore import InputError, Spectrum
+from tofcore.errors import suggest
+from tofcore.events import Events
+from tofcore.formats import PeakListFile, ReadOptions, read_measurement
+from tofcore.formats.table import Table
+
+FILE_NAMES, LABEL_NAMES = ("file", "filename", "file name", "path"), ("label", "class")
+SPECTRUM_NAMES = ("name", "column", "exposure", "id", *FILE_NAMES)
+_LONGEST_LABEL = 200
+
+
+@dataclass(frozen=True, slots=True)
+class _Entry:
+    """A row of a label list."""
+
+    line: int
+    name: str
+    label: str
+    group: str
+
+
+def listed_samples(table: Table, options: ReadOptions) -> list[Sample]:
+    """Return a sample for each file of a list."""
+    return [_file_sample(one, table.path, options) for one in _entries(table, FILE_NAMES)]
+
+
+def relabel(samples: list[Sample], table: Table) -> list[Sample]:
+    """Return the samples that a list names, in full or by a unique start, with its labels."""
+    picked = []
+    for entry in _entries(table, SPECTRUM_NAMES):
+        found = [one for one in samples if one.name == tidy(entry.name)]
+        found = found or [one for one in samples if one.name.startswith(entry.name)]
+        if len(found) != 1:
+            hint = suggest(entry.name, (one.name for one in samples))
+            cause = f"{entry.name!r:.80} names {len(found)} spectra, not one: {hint:.200}"
+            raise InputError(cause, table.path, entry.line)
+        picked.append(replace(found[0], label=entry.label, group=entry.group))
+    return picked
+
+
+def _entries(table: Table, key: Sequence[str]) -> list[_Entry]:
+    name, label, group = table.column(*key), table.column(*LABEL_NAMES), table.find("group")
+    entries = []
+    for row in table.rows:
+        cells = [tidy(cell) for cell in row.cells]
+        for column in (name, label):
+            if not cells[column]:
+                raise InputError(f"{table.names[column]!r} is empty", table.path, row.line)
+        if len(cells[label]) > _LONGEST_LABEL:
+            cause = f"the label is longer than the limit of {_LONGEST_LABEL} characters"
+            raise InputError(cause, table.path, row.line)
+        own_group = "" if group is None else cells[group]
+        entries.append(_Entry(row.line, row.cells[name], cells[label], own_group))
+    return entries
+
+
+def tidy(text: str) -> str:
+    """Return one spelling of what looks the same: macOS, for one, writes é as two characters."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _file_sample(entry: _Entry, listed_in: Path, options: ReadOptions) -> Sample:
+    posix = PureWindowsPath(entry.name).as_posix()
+    spellings = entry.name, posix, tidy(posix), unicodedata.normalize("NFD", posix)
+    path = next((p for one in spellings if _is_there(p := listed_in.parent / one)), None)
+    if path is None:
+        cause = f"there is no file {entry.name!r:.200}; paths are relative to this list"
+        raise InputError(cause, listed_in, entry.line)
+
+    def read() -> Spectrum | MassTable:
+        found = read_measurement(path, options)
+        if isinstance(found, PeakListFile):
+            return MassTable.of_peak_list(
+                found.peak_list, found.polarity, found.origin, found.values
+            )
+        return found.spectrum if isinstance(found, Events) else found
+
+    return Sample(entry.label, read, entry.group, f"{entry.name} (line {entry.line})")
+
+
+def _is_there(path: Path) -> bool:
+    try:
+        return path.exists()
+    except (OSError, ValueError):
+        return False
