@@ -28,10 +28,10 @@ def analyze_measurement(
     """Return the report, and the products by kind that it was made from."""
     if isinstance(measurement, PeakListFile):
         products = _peak_list_products(measurement, settings)
-        spectrum = _as_one_bin(measurement)
-    else:
-        spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
-        products = final_products(spectrum, settings)
+        report = assemble_report(_as_one_bin(measurement), products, settings, source)
+        return report | {"values": measurement.values}, products
+    spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
+    products = final_products(spectrum, settings)
     return assemble_report(spectrum, products, settings, source), products
 
 
@@ -81,4 +81,5 @@ def _peak_list_products(file: PeakListFile, settings: Settings) -> dict[str, Dat
 def _as_one_bin(file: PeakListFile) -> Spectrum:
     """Return a peak list's facts and total in the form that a report takes them in."""
     facts = {name: getattr(file, name) for name in _SHARED}
-    return Spectrum(np.array([file.peak_list.total_counts]), Instrument(bins=1), **facts)
+    one_bin = Instrument.model_validate({"bins": 1})
+    return Spectrum(np.array([file.peak_list.total_counts]), one_bin, **facts)

@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tofcore import Calibration, InputError, PeakList, Position, Spectrum
 from tofcore.errors import suggest
 from tofcore.formats import PeakListFile
@@ -59,7 +57,7 @@ def write_product(
     what = choose_product(path, what, spectrum is not None)
     check_writable(path, force)
     about = {key: report[key] for key in ("software", "source", "settings")}
-    about |= {key: report[key] for key in ("exposure", "time") if key in report}
+    about |= {key: report[key] for key in ("exposure", "time", "end_reason") if key in report}
     about |= _how_it_was_calibrated(report)
     if what == "report":
         write_json(path, report, force)
@@ -83,7 +81,7 @@ def _how_it_was_calibrated(report: Report) -> dict[str, Any]:
     """Return the head of the peak list in figure 4 of Krüger et al."""
     if not (scale := report["calibration"]):
         return {"mass_calibration": "none"}
-    formula = f"channel = {scale['offset']:.4f} + {scale['slope']:.5f} * sqrt(m/z)"
+    formula = f"channel is {scale['offset']:.4f} + {scale['slope']:.5f} sqrt(m/z)"
     if not scale["refitted"]:
         return {"mass_calibration": f"{formula} (as given)"}
     return {
@@ -106,7 +104,6 @@ def _peak_list(path: Path, spectrum: Spectrum | None, report: Report) -> PeakLis
     if not report["peak_list"]:
         raise _nothing("peak list", path, report)
     rows, scale = PeakList.from_dict(report["peak_list"]), report["calibration"]
-    whole = np.issubdtype(rows.inorganic.dtype, np.integer)
     return PeakListFile(
         rows,
         scale and Calibration(scale["offset"], scale["slope"]),
@@ -115,7 +112,7 @@ def _peak_list(path: Path, spectrum: Spectrum | None, report: Report) -> PeakLis
         report["label"],
         report["origin"],
         report["position"] and Position(**report["position"]),
-        spectrum.values if spectrum else "counts" if whole else "scaled",
+        spectrum.values if spectrum else report["values"],
         spectrum.notes if spectrum else (),
     )
 

@@ -37,9 +37,6 @@ def find_items(
 
     What cannot be looked into is an item too, so that it ends up among the bad files.
     """
-    for path in inputs:
-        if not os.path.lexists(path):
-            raise InputError("no such file or folder", path)
     skipped = {os.path.abspath(path) for path in ignored}  # noqa: PTH100  (links stay links)
     for root in inputs:
         for path in _walk(root, patterns, set()) if root.is_dir() else [root]:

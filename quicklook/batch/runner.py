@@ -1,6 +1,7 @@
 """A batch from start to end."""
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -52,6 +53,9 @@ def run_batch(
     if kind not in (".csv", ".jsonl"):
         raise InputError("a batch is written as .csv or .jsonl, with or without .gz", out)
     check_writable(out, force)
+    for path in inputs:
+        if not os.path.lexists(path):
+            raise InputError("no such file or folder", path)
     job = replace(job, whole_reports=kind == ".jsonl")
     for name in REPORTED:  # wrong settings would otherwise fail every item
         load_processor(name).prepare(job.settings)

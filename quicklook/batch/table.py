@@ -46,7 +46,8 @@ def as_row(report: Mapping[str, Any], with_peak_list: bool) -> dict[str, Any]:
             "decided": found["decided"],
             "reference": f"{reference['name']} ({reference['origin']})",
         }
-    row["warnings"] = " | ".join(report["warnings"])
+    # After a semicolon, the dashes of an option would be guarded like a formula.
+    row["warnings"] = " | ".join(report["warnings"]).replace("; --", ": --")
     if with_peak_list and (sums := report["peak_list"]):
         values = [sums["below_range"], *sums["inorganic"], *sums["organic"], *sums["high_mass"]]
         row |= dict(zip(_PEAK_LIST, values, strict=True))

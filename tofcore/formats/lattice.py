@@ -98,7 +98,9 @@ def _by_phase(x: np.ndarray, step: float) -> np.ndarray:
     sample = position[:: x.size // _SCANNED_POINTS + 1]
     tries = int(min(0.05 * position[-1], _SCANNED_STEPS / 2))
     factors = 1 + np.arange(-tries, tries + 1) / (10 * position[-1])
-    sums = sum(np.exp(2j * np.pi * point * factors) for point in sample)
+    sums = np.zeros(factors.size, complex)
+    for point in sample:
+        sums += np.exp(2j * np.pi * point * factors)
     best = np.abs(sums).argmax()
     return np.rint(position * factors[best] - np.angle(sums)[best] / (2 * np.pi))
 

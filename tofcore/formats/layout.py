@@ -130,7 +130,7 @@ def _by_names(lines: list[Line], known_names: Callable[[list[str]], int]) -> Lay
             if not known or (len(cells) == 1 and any(mark in text for mark in "\t;,|")):
                 continue
             rows = [split_cells(line, delimiter) for line in below]
-            if rows and all(map(_UNIT.fullmatch, rows[0])):
+            if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[0])) and _numeric_share(rows[1]):
                 units = rows[0] + [""] * len(cells)
                 cells = [f"{name} {unit}".strip() for name, unit in zip(cells, units, strict=False)]
                 first_line = next(line for line, text in rest if is_row(text)) + 1

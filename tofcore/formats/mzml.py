@@ -66,8 +66,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
         if scan.attributes.get("defaultArrayLength") == "0" and not scan.own_keys:
             continue
         polarity = next((word for term, word in _POLARITIES.items() if term in scan.terms), None)
-        keys = scan.own_keys or {"label": scan.attributes.get("id"), "polarity": polarity}
-        facts = gather_facts(Header.from_keys(path, keys), options)
+        keys = {"label": scan.attributes.get("id"), "polarity": polarity}
+        facts = gather_facts(Header.from_keys(path, scan.own_keys or keys), options)
         masses, intensities = (_find_array(scan, term, path) for term in (_MZ, _INTENSITY))
         if intensities.terms[_INTENSITY].get("unitAccession") in _SCALED_UNITS:
             facts.values = facts.values or "scaled"

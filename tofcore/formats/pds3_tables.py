@@ -15,7 +15,7 @@ from tofcore.errors import InputError
 from tofcore.extras import import_extra
 from tofcore.text import read_bytes, read_text
 
-MAX_PRODUCT_BYTES = 256 * 2**20
+MAX_PRODUCT_BYTES = 128 * 2**20
 TABLES = ("SCALE_TABLE", "PEAK_TABLE", "MASS_SPECTRUM_TABLE")
 _MAX_FORMAT_BYTES = 2**16
 _MAX_LABEL_BYTES = 2**17
@@ -48,9 +48,9 @@ def read_product(path: Path, format_dir: Path | None) -> tuple[dict[str, Any], d
             label = dict(product.metadata)
             names = [name for name in TABLES if f"^{name}" in label]
             formats = _find_formats([label[name] for name in names], label, path, format_dir)
+            _check_extent(names, label, raw, path)
             tables = {}
             for name, format_file in zip(names, formats, strict=True):
-                _check_extent(name, label, len(raw), path)
                 Path(scratch, label[name]["^STRUCTURE"]).write_text(_format_text(format_file))
                 if not hasattr(frame := product[name], "columns"):
                     raise ValueError(complaints[-1].message if complaints else f"no {name}")
@@ -65,16 +65,26 @@ def read_product(path: Path, format_dir: Path | None) -> tuple[dict[str, Any], d
     return label, tables
 
 
-def _check_extent(name: str, label: Mapping[str, Any], size: int, path: Path) -> None:
+def _check_extent(names: list[str], label: Mapping[str, Any], raw: bytes, path: Path) -> None:
+    """Tables are found by byte, so in a file that an editor has changed they would be misread."""
+    end = max((_end_of(name, label, path) for name in names), default=len(raw))
+    has_other_tables = sum(key.startswith("^") for key in label) > len(names)
+    if end > len(raw) or (raw[end:].strip(b" \r\n\0\x1a") and not has_other_tables):
+        raise InputError(
+            f"has {len(raw):,} bytes, but its tables end at {end:,}: it is cut short, or was "
+            "edited, or its line ends were changed in a transfer",
+            path,
+        )
+
+
+def _end_of(name: str, label: Mapping[str, Any], path: Path) -> int:
     pointer, table = label[f"^{name}"], label[name]
     if not isinstance(pointer, int):
         raise InputError(f"^{name} must point at a record of this file, as COSIMA's does", path)
     factors = [label["RECORD_BYTES"], table["ROWS"], table["ROW_BYTES"]]
     if not all(isinstance(factor, int) and factor > 0 for factor in factors):
         raise InputError(f"the label gives {name} no valid size", path)
-    end = (pointer - 1) * factors[0] + factors[1] * factors[2]
-    if end > size:
-        raise InputError(f"is cut short: {name} ends at byte {end:,} of {size:,}", path)
+    return int((pointer - 1) * factors[0] + factors[1] * factors[2])
 
 
 def _find_formats(

@@ -66,7 +66,7 @@ def _events(file: Any, path: Path, options: ReadOptions) -> Events:
     times, starts, cells = (
         _array(file, f"{_IONS}/{name}", path) for name in ("mass_bin", "indptr", "pixel_id")
     )
-    entries = np.diff(starts.astype(np.int64))
+    entries: np.ndarray = np.diff(starts.astype(np.int64))
     if entries.min(initial=0) < 0 or starts[0] != 0 or not starts[-1] == cells.size == counts.size:
         raise InputError("is damaged: its sparse arrays do not fit each other", path)
     bins = np.repeat(np.repeat(np.rint(times * unit_ps / bin_ps), entries), counts)

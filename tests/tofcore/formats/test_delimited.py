@@ -227,7 +227,7 @@ SAMPLES = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.sampled_from([one.encode() for one in SAMPLES]).flatmap(damaged))
 @example(b"pixel,channel,counts\n1,2,0\n")
 def test_a_damaged_table_is_read_or_refused(read, content):

@@ -119,7 +119,8 @@ def test_missing_format_files_are_named_with_where_the_archive_keeps_them(tmp_pa
     [
         (b"ROWS = 330", b"ROWS = 9e9", "no valid size"),
         (b"ROWS = 330", b"ROWS = 331", "cut short"),
-        (b"ROWS = 330", b"ROWS = 329", "330 rows"),
+        (b"\r\n", b" \r\n", "was edited"),
+        (b"\r\n", b"\n", "line ends"),
         (b"\nEND\r", b"\n   \r", "no END"),
         (b'"COSIMA_SPECTRUM_PEAKS', b'"../IMA_SPECTRUM_PEAKS', "plain name"),
         (b"     330,", b"     3x0,", "INDEX is no number in row 330"),

@@ -9,7 +9,7 @@ from tests.tofcore.formats.builders import damaged
 from tofcore import InputError
 from tofcore.formats.table import read_table
 
-CELL = st.from_regex(r'[a-zé0-9]([a-zé0-9 ,;"./]{0,8}[a-z])?', fullmatch=True)
+CELL = st.text('aé1 ,;"./', max_size=8).map("a{}z".format)
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +42,10 @@ def test_a_quoted_cell_may_run_over_lines_and_numbers_follow_the_tables_mark(lab
     table = labels('file;label\n"a\nb";1,5\nc;1,250\n')
     assert table.rows[0].cells[0] == "a b"
     assert [table.number(row, 1) for row in table.rows] == [1.5, 1.25]
+
+
+def test_a_first_row_that_reads_like_units_is_a_row(labels):
+    assert len(labels("file,label\nm,s\na,b\n").rows) == 2
 
 
 def test_a_western_code_page_is_read_and_another_must_be_named(labels):
