@@ -44,7 +44,8 @@ def write_map_figure(
     count = len(maps) + any(raster.classes)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure = new_figure(4.6 * columns, 3.6 * rows + 0.4)
+    figure = new_figure(4.6 * columns, 3.6 * rows + 0.5)
+    figure.set_layout_engine("compressed", wspace=0.06, hspace=0.06, w_pad=0.1, h_pad=0.08)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for one, plot in zip(maps, axes, strict=False):
         squares = _squares(plot, raster, plain_label(one.name))
@@ -54,24 +55,30 @@ def write_map_figure(
         squares.set_clim(*one.colour_range)
         masked = "; grey: too few counts" if np.isnan(one.values).any() else ""
         clipped = (one.values > one.colour_range[1]).any()
-        beside, end = plot.inset_axes((1.04, 0, 0.05, 1)), "max" if clipped else "neither"
-        figure.colorbar(squares, beside, label=one.unit + masked, extend=end)
+        end = "max" if clipped else "neither"
+        figure.colorbar(squares, ax=plot, label=one.unit + masked, extend=end)
     if any(raster.classes):
         _draw_classes(axes[-1], raster)
-    facts = (raster.first.raster, raster.first.polarity and f"{raster.first.polarity} ions")
+    name = raster.first.raster or Path(header["source"]).name
+    facts = (name, raster.first.polarity and f"{raster.first.polarity} ions")
     origin = f"{raster.first.origin} data" if raster.first.origin != "unknown" else ""
     figure.suptitle(plain_label(", ".join(filter(None, (*facts, origin)))))
     save_figure(figure, path, force, "\n".join(header_lines(header)))
 
 
 def _draw_classes(plot: "Axes", raster: Raster) -> None:
-    from matplotlib.patches import Patch
+    from matplotlib.colors import ListedColormap
 
     colours = class_colours(raster.classes)
-    _squares(plot, raster, "class").set_facecolor([colours[label] for label in raster.classes])
-    labels = [label for label in colours if label and label in raster.classes]
-    keys = [Patch(color=colours[label]) for label in labels]
-    plot.legend(keys, map(plain_label, labels), loc="upper left", bbox_to_anchor=(1, 1))
+    labels = [label for label in colours if label in raster.classes]
+    squares = _squares(plot, raster, "class")
+    squares.set(
+        array=[labels.index(label) for label in raster.classes],
+        cmap=ListedColormap([colours[label] for label in labels]),
+        clim=(-0.5, len(labels) - 0.5),
+    )
+    key = plot.figure.colorbar(squares, ax=plot)
+    key.set_ticks(range(len(labels)), labels=[plain_label(one or "no class") for one in labels])
 
 
 def _squares(plot: "Axes", raster: Raster, title: str) -> "PolyCollection":

@@ -10,6 +10,7 @@ from streamer import Exposure
 from streamer.exposure import Product
 
 _RATE_S = 3.0
+_LAG_FRAMES, _LAG_SHARE = 50, 0.2
 
 
 class Follower:
@@ -44,6 +45,7 @@ class Follower:
             products=_ParsedOnUse(dict(exposure.products)),
             detections=tuple(since),
             fitted_shots=fit.shots if fit else None,
+            outdated=frozenset(_outdated(exposure)),
             counts_per_shot=per_shot,
             counts_per_s=per_s,
         )
@@ -55,6 +57,14 @@ class Follower:
             self._marks.popleft()
         seconds, shots, counts = (new - old for new, old in zip(now, self._marks[0], strict=True))
         return counts / shots if shots else None, counts / seconds if seconds > 0.5 else None
+
+
+def _outdated(exposure: Exposure) -> Iterator[str]:
+    """Yield the products that lag by more than a working processor would let them."""
+    allowed = 0 if exposure.end else max(_LAG_FRAMES, _LAG_SHARE * exposure.frame)
+    for kind, product in exposure.products.items():
+        if exposure.frame - product.frame > allowed and not product.final:
+            yield kind
 
 
 class _ParsedOnUse(Mapping[str, Data]):

@@ -28,6 +28,15 @@ def legend_entry(text: str, colour: str) -> str:
     return f'<span class=key title="{name}"><i style="background:{colour}"></i>{name}</span>'
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number of things.
+
+    >>> counted(1, "peak"), counted(4096, "spot")
+    ('1 peak', '4,096 spots')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def percent(share: float) -> str:
     """Return a probability, never rounded to certainty.
 

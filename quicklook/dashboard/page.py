@@ -1,6 +1,7 @@
 """The dashboard's views of one file, as a page that needs no server and no network."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,15 +24,19 @@ def write_html(
     measurement: Measurement,
     products: Mapping[str, Data],
     force: bool = False,
+    name: str = "spectrum",
 ) -> None:
-    """Write the page for a measurement and its final products, by kind."""
-    shown = _shown(measurement, products)
+    """Write the page for a measurement and its final products. `name` stands in for a label."""
+    shown = _shown(measurement, products, name)
     rasters: tuple[Raster, ...] = ()
     if isinstance(measurement, Events) and measurement.raster_shape and shown.calibration:
         rasters = (Raster((pixel_spots(measurement, shown.calibration),)),)
     document = Document()
-    view = View(document, ("exposure", "maps") if rasters else ("exposure",), live=False)
-    view.show(Scene(live=False, shown=shown, rasters=rasters))
+    link = products.get("telemetry")
+    filled = {"exposure": True, "maps": bool(rasters), "telemetry": bool(link)}
+    with document.models.freeze():
+        view = View(document, tuple(filter(filled.get, filled)), live=False)
+        view.show(Scene(live=False, shown=shown, rasters=rasters, link=link))
     page = file_html(
         document,
         Resources("inline"),
@@ -43,7 +48,7 @@ def write_html(
         scratch.write_text(page, encoding="utf-8")
 
 
-def _shown(measurement: Measurement, products: Mapping[str, Data]) -> Shown:
+def _shown(measurement: Measurement, products: Mapping[str, Data], name: str) -> Shown:
     if isinstance(measurement, PeakListFile):
         total_counts = measurement.peak_list.total_counts
         spectrum = Spectrum(
@@ -59,8 +64,8 @@ def _shown(measurement: Measurement, products: Mapping[str, Data]) -> Shown:
     else:
         spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
     return Shown(
-        id="spectrum",
-        spectrum=spectrum,
+        id=name,
+        spectrum=replace(spectrum, label=spectrum.label or name),
         total_counts=spectrum.total_counts,
         end_reason="complete",
         products=products,

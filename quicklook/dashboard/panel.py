@@ -10,6 +10,7 @@ from bokeh.core.properties import Float, Instance, Int, List, String
 from bokeh.model import DataModel
 from bokeh.models import Column, CustomJS, Div, InlineStyleSheet, LayoutDOM, Row
 
+from quicklook.dashboard.markup import badge
 from quicklook.dashboard.scene import Scene
 
 
@@ -42,6 +43,11 @@ class Tab:
             "margin": 0,
         }
         """Keywords that give a widget the dashboard's look."""
+        self.new_scripts: list[CustomJS] = []
+
+    def run(self, script: str, **models: Any) -> None:
+        """Have the browser run one of the assets once, when the panel in the making is shown."""
+        self.new_scripts.append(CustomJS(args=models, code=asset(script)))
 
     def html(self, text: str = "", **options: Any) -> Div:
         """Return a block of HTML, in which `$$` starts no mathematics. Escape users' text."""
@@ -52,8 +58,6 @@ class Panel:
     """One card. A subclass sets `layout` when it is made, and draws in `show`."""
 
     layout: LayoutDOM
-    script: CustomJS | None = None
-    """Runs once in the browser, when the panel has been made."""
 
     def __init__(self, tab: Tab) -> None:
         self.tab = tab
@@ -88,8 +92,9 @@ class Card:
         self.layout = Column(top, body, self._reason, sizing_mode="stretch_both", spacing=2)
         self.filled()
 
-    def filled(self, note_html: str = "") -> None:
-        """Show the body."""
+    def filled(self, note_html: str = "", caution: str = "") -> None:
+        """Show the body, with a word of caution if it is not to be taken at face value."""
+        note_html = f"{badge(caution, 'warn')}&ensp;{note_html}" if caution else note_html
         self._heading.text = f"<h2>{escape(self._title)}</h2><span class=note>{note_html}</span>"
         self._body.visible, self._reason.visible = True, False
 

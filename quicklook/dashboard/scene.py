@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from processors.interface import Data
+from processors.self_calibration import is_coarse
 from processors.spot_map import Raster
 from tofcore import Calibration, Spectrum
 
@@ -25,6 +26,8 @@ class Shown:
     """The `detect` events since that processor's product, each with its `shots`."""
     fitted_shots: int | None = None
     """The shots that the `detect` product describes."""
+    outdated: frozenset[str] = frozenset()
+    """The kinds of product whose processors have fallen far behind, or stopped."""
     counts_per_shot: float | None = None
     """Over the last few seconds, while the exposure runs."""
     counts_per_s: float | None = None
@@ -41,6 +44,11 @@ class Shown:
         if scale := self.products.get("peak-list", {}).get("calibration"):
             return Calibration(scale["offset"], scale["slope"])
         return self.spectrum.instrument.calibration
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the bins are too wide for the organic/inorganic split to mean anything."""
+        return self.calibration is not None and bool(is_coarse(self.calibration))
 
     @property
     def peaks(self) -> list[Data]:
@@ -80,6 +88,10 @@ class Scene:
         """Return a product of the exposure shown; empty if there is none."""
         return self.shown.products.get(kind, {}) if self.shown else {}
 
+    def lag(self, kind: str) -> str:
+        """Return a caution for a product that leaves out many of the counts shown."""
+        return "out of date" if self.shown and kind in self.shown.outdated else ""
+
     def why_missing(self, kind: str) -> str:
         """Return a sentence for a panel whose product is absent or holds nothing."""
         if self.shown is None:
@@ -90,4 +102,4 @@ class Scene:
             return "Not available for this file."
         if kind in self.shown.products:
             return "Too few counts so far."
-        return f"Waiting for the {kind} processor. `quicklook process {kind}` starts it."
+        return f"Waiting for the {kind} processor. If none runs: `quicklook process {kind}`"

@@ -90,11 +90,12 @@ class _Session:
 
     def __init__(self, feed: Feed, document: Document) -> None:
         self._feed = feed
-        self._view = View(document, tuple(SECTIONS), live=True)
-        self._choices = self._view.tab.choices
         self._seen: object = None
         self._changed = False
-        self._update()
+        with document.models.freeze():  # or Bokeh walks all models again for each one added
+            self._view = View(document, tuple(SECTIONS), live=True)
+            self._choices = self._view.tab.choices
+            self._update()
         for name in ("section", "exposure", "overlays"):
             self._choices.on_change(name, lambda attr, old, new: self._update())
         document.add_periodic_callback(self._tick, _UPDATE_MS)

@@ -58,8 +58,9 @@ class View:
                 self._failed.add(name)
             if name not in self._panels:
                 self._panels[name], card.children = panel, [panel.layout]
-                if panel.script:
-                    self.tab.choices.scripts.append(panel.script)
+        if self.tab.new_scripts:
+            self.tab.choices.scripts.extend(self.tab.new_scripts)
+            self.tab.new_scripts.clear()
 
 
 @cache

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,6 +89,11 @@ def test_the_product_holds_every_count_and_agrees_with_the_peak_list():
     with pytest.raises(InputError, match="version 2"):
         Spots.from_dict(product["spot"] | {"version": 2})
     assert final_products(replace(spectrum, position=None), Settings(), ["map"]) == {}
+
+
+def test_a_version_1_spot_is_still_read():
+    spot = json.loads((Path(__file__).parents[1] / "frozen/map-v1.json").read_text("utf-8"))
+    assert make_map(Raster((Spots.from_dict(spot),)), "24Mg/28Si").values.tolist() == [3]
 
 
 def test_pixels_are_binned_where_they_lie():

@@ -3,6 +3,7 @@
 
 const LOG_FLOOR = 0.5  // of the smallest value: below the axis, where an empty bin is drawn
 const LABEL_PX = 14
+const CROWDED_PX = 4
 const ASK_MS = 60
 
 /** Conversions between bins and the x axis, for one trace. */
@@ -38,26 +39,35 @@ function steps({edges, low, high, factor}, {toX, toBins}, start, end, pixels) {
   return found
 }
 
-/** Names above the peaks, strongest first, leaving out any that would touch a name or a line. */
-function placeNames(peaks, trace, {toX}, screen) {
+/** A function for the highest value drawn within some pixels of a pixel. */
+function skyline(traces, curves, screen) {
   const tops = new Float64Array(screen.width + 1)
-  for (let i = 0; i < trace.x.length; i += 2) {
-    const [from, to] = [trace.x[i], trace.x[i + 1]].map((x) => Math.max(0, Math.floor(screen.x(x))))
-    for (let px = from; px <= Math.min(to, screen.width); px++) tops[px] = Math.max(tops[px], trace.high[i])
+  function raise(left, right, value) {
+    const [from, to] = [left, right].map((x) => Math.floor(screen.x(x)))
+    for (let px = Math.max(from, 0); px <= Math.min(to, screen.width); px++) tops[px] = Math.max(tops[px], value)
   }
-  const top = (px, reach) => Math.max(...tops.subarray(Math.max(0, px - reach), px + reach + 2))
+  for (const {x, high} of traces) for (let i = 0; i < x.length; i += 2) raise(x[i], x[i + 1], high[i])
+  for (const {x, y} of curves) x.forEach((at, i) => raise(at, at, y[i]))
+  return (px, reach) => Math.max(...tops.subarray(Math.max(0, px - reach), px + reach + 1))
+}
+
+/** Names above the peaks, strongest first; none that would touch anything or seem to be a neighbour's. */
+function placeNames(peaks, ownTop, anyTop, {toX}, screen) {
   const inSight = peaks.map((peak) => ({...peak, px: screen.x(toX(peak.time_bins))}))
     .filter(({px}) => px >= 0 && px <= screen.width)
-  const placed = []
+  const placed = [], nearStronger = new Uint8Array(screen.width + 1)
   for (const peak of inSight.sort((a, b) => b.counts - a.counts)) {
+    const at = Math.floor(peak.px), crowded = nearStronger[at]
+    nearStronger.fill(1, Math.max(0, at - CROWDED_PX), at + CROWDED_PX + 1)
     const text = inSight.length <= 8 ? `${peak.name} ${peak.mz}`.trim() : peak.name
+    if (crowded || !text) continue
     const half = screen.textWidth(text) / 2 + 2
     const px = Math.min(Math.max(peak.px, half - 2), screen.width - half + 2)
     const binPx = screen.x(toX(peak.time_bins + 1)) - peak.px
-    const own = screen.y(top(peak.px, Math.max(1, binPx / 2))), counts = top(px, half - 2)
+    const own = screen.y(ownTop(peak.px, Math.max(1, binPx))), counts = anyTop(px, half - 2)
     const py = screen.y(counts)
     const touches = (other) => Math.abs(other.px - px) < other.half + half && Math.abs(other.py - py) < LABEL_PX
-    if (text && counts > 0 && py - own < LABEL_PX && !placed.some(touches)) {
+    if (counts > 0 && py - own < LABEL_PX && !placed.some(touches)) {
       placed.push({x: screen.fromX(px), y: counts, text, px, py, half})
     }
   }
@@ -88,7 +98,6 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
   let wantedWindow = [], resting = false
 
   const main = () => rowsOf(given.trace)[0]
-  const setRange = (start, end) => { applied = [start, end]; range.setv({start, end}) }
 
   /** Follow the data until the user zooms. A change of axis keeps the same bins in sight. */
   function frame(trace) {
@@ -96,11 +105,14 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     axis = axisFor(trace, wanted)
     const home = state.home_bins.map(axis.toX), whole = [-0.5, state.bins - 0.5].map(axis.toX)
     if (wanted) whole[0] = Math.max(whole[0], -1)
+    const now = [range.start, range.end]
+    if (String(now) != String(applied)) following = false
+    const [start, end] = following ? home : wanted == byMass ? now : now.map(before.toBins).map(axis.toX)
+    // The limits go first: Bokeh holds the range to them, whatever its unit.
     range.setv({reset_start: home[0], reset_end: home[1], min_interval: wanted ? 1e-4 : 4})
     range.bounds = [Math.min(whole[0], home[0]), Math.max(whole[1], home[1])]
-    if (range.start != applied[0] || range.end != applied[1]) following = false
-    if (following) setRange(...home)
-    else if (wanted != byMass) setRange(...[range.start, range.end].map(before.toBins).map(axis.toX))
+    range.setv({start, end})
+    applied = [range.start, range.end]
     byMass = wanted
     xAxis.axis_label = byMass ? "m/z (u)" : state.channel_label
   }
@@ -125,6 +137,9 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     const own = steps(trace, axis, start, end, width)
     const others = rowsOf(given.overlays).filter(({slope}) => slope || !byMass)
       .map((one) => ({...steps(one, axisFor(one, byMass), start, end, width), colour: one.colour}))
+    const [first, last] = [start, end].map(axis.toBins), close = last - first <= state.fit_bins
+    const fit = rowsOf(given.fit).filter(({time_bins: t}) => close && t[0] < last && t.at(-1) > first)
+      .map(({time_bins, counts}) => ({x: Array.from(time_bins, axis.toX), y: Array.from(counts)}))
     const highest = [own, ...others].flatMap(({high}) => high).reduce((a, b) => Math.max(a, b), 5 * state.unit)
     const floor = log ? LOG_FLOOR * state.unit : 0, bottom = 1.4 * floor, lift = (value) => Math.max(value, floor)
     const shape = log ? Math.log : (value) => value, height = plot.inner_height
@@ -144,16 +159,11 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     }
     drawn.trace.data = {x: own.x, floor: own.x.map(() => floor), low: own.low.map(lift), high: own.high.map(lift)}
     drawn.overlays.data = columnsOf(others.map((one) => ({...one, high: one.high.map(lift)})), "x", "high", "colour")
-    drawn.names.data = columnsOf(placeNames(rowsOf(given.peaks), own, axis, screen), "x", "y", "text")
+    const tops = [[own], [own, ...others]].map((traces) => skyline(traces, fit, screen))
+    drawn.names.data = columnsOf(placeNames(rowsOf(given.peaks), ...tops, axis, screen), "x", "y", "text")
     const halves = state.has_scale ? organicHalves(start, end, axisFor(trace, true), axis, state, screen) : []
     drawn.halves.data = columnsOf(halves.map((half) => ({...half, top})), "left", "right", "below", "above", "top")
-
-    const [first, last] = [start, end].map(axis.toBins), close = last - first <= state.fit_bins
-    const fit = rowsOf(given.fit).filter(({time_bins: t}) => close && t[0] < last && t.at(-1) > first)
-    drawn.fit.data = {
-      x: fit.map(({time_bins}) => Array.from(time_bins, axis.toX)),
-      y: fit.map(({counts}) => Array.from(counts, lift)),
-    }
+    drawn.fit.data = {x: fit.map(({x}) => x), y: fit.map(({y}) => y.map(lift))}
   }
 
   function schedule() {
@@ -164,7 +174,8 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
   function zoom() {
     if (!axis || choices.zoom_bins.length == 0) return
     following = false
-    setRange(...choices.zoom_bins.map(axis.toX))
+    const [start, end] = choices.zoom_bins.map(axis.toX)
+    range.setv({start, end})
     choices.zoom_bins = []
   }
 
@@ -176,7 +187,7 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     parts.push(`channel ${bin.toLocaleString("en")}`)
     if (column >= 0) {
       const [low, high] = [trace.low[column], trace.high[column]]
-      parts.push(`${low == high ? "" : "up to "}${high.toLocaleString("en")} counts`)
+      parts.push(`${low == high ? "" : "up to "}${high.toLocaleString("en")} count${high == 1 ? "" : "s"}`)
     }
     readout.text = parts.join("  ·  ")
   }

@@ -36,10 +36,10 @@ class Place:
 
 PLACES = {
     "status": Place(ExposurePanel, tuple(SECTIONS), 24),
-    "spectrum": Place(SpectrumPanel, ("exposure", "archive"), 17),
-    "detections": Place(DetectionsPanel, ("exposure", "archive"), 7),
-    "peak_list": Place(PeakListPanel, ("exposure",), 11),
-    "classification": Place(ClassificationPanel, ("exposure",), 9),
+    "spectrum": Place(SpectrumPanel, ("exposure", "archive"), 16),
+    "detections": Place(DetectionsPanel, ("exposure", "archive"), 8),
+    "peak_list": Place(PeakListPanel, ("exposure",), 10),
+    "classification": Place(ClassificationPanel, ("exposure",), 10),
     "mixture": Place(MixturePanel, ("exposure",), 4),
     "raster": Place(MapsPanel, ("maps",), 24, rows=2),
     "link": Place(LinkPanel, ("telemetry",), 24),

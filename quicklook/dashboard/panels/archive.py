@@ -7,7 +7,7 @@ from typing import Any
 
 from bokeh import models as m
 
-from quicklook.dashboard.panel import Card, Panel, Tab, asset
+from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.panels.spectrum import OVERLAY_COLOURS
 from quicklook.dashboard.scene import Scene
 from quicklook.dashboard.tables import new_table
@@ -45,9 +45,8 @@ class ArchivePanel(Panel):
         }
         self._card = Card(tab, "Archive", table, list(buttons.values()))
         self.layout = self._card.layout
-        arguments = {"source": self._source, "choices": tab.choices, "buttons": buttons}
-        most = {"mostOverlays": len(OVERLAY_COLOURS)}
-        self.script = m.CustomJS(args=arguments | most, code=asset("archive.js"))
+        models = {"source": self._source, "choices": tab.choices, "buttons": buttons}
+        tab.run("archive.js", **models, mostOverlays=len(OVERLAY_COLOURS))
 
     def show(self, scene: Scene) -> None:
         if not scene.history:

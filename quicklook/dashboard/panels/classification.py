@@ -1,7 +1,7 @@
 """Class probabilities over time, and the exposure's place among the reference spectra."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -16,6 +16,7 @@ from quicklook.dashboard.scene import Scene
 _COLOURS = (plots.BLUE, plots.VERMILION, plots.GREEN)
 _OTHERS = "#c3cad2"
 _TRAIL = 12
+_LEAST = 0.001
 
 
 class ClassificationPanel(Panel):
@@ -43,7 +44,7 @@ class ClassificationPanel(Panel):
             "shots", "probability", x_axis_type="log", x_range=self._shots, y_range=(-0.03, 1.17)
         )
         plot.xaxis.formatter = plots.compact_ticks()
-        plot.xaxis.ticker.update(desired_num_ticks=3)
+        plot.xaxis.ticker = self._ticks = m.FixedTicker()
         plot.yaxis.ticker = plot.ygrid.ticker = m.FixedTicker(ticks=[0, 0.5, 1])
         plot.xgrid.visible = False
         plot.segment(
@@ -74,38 +75,45 @@ class ClassificationPanel(Panel):
         if not (found := product.get("classification")) or scene.shown is None:
             self._card.empty(scene.why_missing("classify"))
             return
-        self._card.filled(f"⊕ this exposure, against {escape(found['reference']['name'])}")
+        note = f"⊕ this exposure, against {escape(found['reference']['name'])}"
+        self._card.filled(note, scene.lag("classify"))
         if self.unchanged(product):
             return
         view, chances = product.get("view") or {}, found["probabilities"]
-        history = [step for step in view.get("history") or () if step["shots"]]
-        leaders = self._colour_leaders(chances, history)
+        history = view.get("history") or ()
+        leaders = self._colour_leaders(found, history)
         self._legend.text = "".join(
             legend_entry(f"{label} {percent(chances[label])}", self._colours[label])
             for label in leaders
         )
-        self._draw_history(history, found)
+        self._draw_history(history, found, "shots" if scene.shown.spectrum.shots else "frame")
         self._draw_scores(view.get("reference_scores") or [])
         self._draw_point(view.get("point"), scene.shown.id)
 
-    def _colour_leaders(self, chances: Mapping[str, float], history: Sequence[Data]) -> list[str]:
+    def _colour_leaders(self, found: Data, history: Sequence[Data]) -> list[str]:
         """Return the likeliest class and its rivals, now or earlier. Each keeps its colour."""
+        chances = found["probabilities"]
 
         def best_ever(label: str) -> float:
-            return max((step["probabilities"].get(label, 0) for step in history), default=0)
+            return max([chances[label], *(step["probabilities"].get(label, 0) for step in history)])
 
-        ranked = sorted(chances, key=lambda name: (-round(chances[name], 2), -best_ever(name)))
+        rivals = [
+            name for name in chances if best_ever(name) >= _LEAST or name == found.get("rival")
+        ]
+        ranked = sorted(rivals, key=lambda name: (-round(chances[name], 2), -best_ever(name)))
         leaders = ranked[: len(_COLOURS)]
         kept = {label: colour for label, colour in self._colours.items() if label in leaders}
         free = (colour for colour in _COLOURS if colour not in kept.values())
         self._colours = {label: kept.get(label) or next(free) for label in leaders}
         return leaders
 
-    def _draw_history(self, history: Sequence[Data], found: Data) -> None:
+    def _draw_history(self, history: Sequence[Data], found: Data, clock: str) -> None:
+        history = [step for step in history if step[clock]]
+        self._history.xaxis.axis_label = clock
         self._history.visible = bool(history) and self.tab.live
         if not history:
             return
-        shots = np.array([step["shots"] for step in history], np.float32)
+        shots = np.array([step[clock] for step in history], np.float32)
         labels = {label for step in history for label in step["probabilities"]}
         ordered = sorted(labels, key=lambda label: (label in self._colours, label))
         lines = [[step["probabilities"].get(label, 0) for step in history] for label in ordered]
@@ -117,11 +125,10 @@ class ClassificationPanel(Panel):
         }
         now = [line[-1] for line in lines]
         self._now.data = {"shots": [shots[-1]] * len(now), "p": now, "colour": colours}
-        start, end = (
-            float(shots[0]) / 1.2,
-            2.0 ** math.ceil(math.log2(max(shots[-1], 8 * shots[0]) * 1.1)),
-        )
+        start = float(shots[0]) / 1.2
+        end = 2.0 ** math.ceil(math.log2(max(shots[-1], 8 * shots[0]) * 1.1))
         self._shots.update(start=start, end=end)
+        self._ticks.ticks = _log_ticks(start, end)
         at = [found["decided_at_shots"]] if found.get("decided_at_shots") else []
         self._mark.data = {
             "shots": at,
@@ -152,6 +159,21 @@ class ClassificationPanel(Panel):
         if place != self._point.data:
             self._point.data = place
             self._trail.stream(place, rollover=_TRAIL)
+
+
+def _log_ticks(start: float, end: float) -> list[int]:
+    """Return ticks that do not touch on a short axis, as Bokeh's own do.
+
+    >>> _log_ticks(25_000, 500_000), _log_ticks(150, 500_000)
+    ([30000, 100000, 300000], [1000, 10000, 100000])
+    """
+    ticks = [
+        tick
+        for power in range(math.ceil(math.log10(end)))
+        for tick in ((10**power, 3 * 10**power) if end < 100 * start else (10**power,))
+        if start <= tick <= end
+    ]
+    return ticks[:: 1 + len(ticks) // 6]
 
 
 def _third(value: float, start: float, end: float) -> int:

@@ -3,26 +3,28 @@
 import math
 from typing import Any
 
+import numpy as np
 from bokeh import models as m
 
 from processors.interface import Data
-from quicklook.dashboard.markup import species_name
+from quicklook.dashboard.markup import counted, species_name, typeset
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
 from quicklook.dashboard.tables import new_table
 
 _COLUMNS = (
-    ("mz", "m/z", "0.000", 58),
-    ("species", "Species", None, 78),
-    ("counts", "Counts", "0,0", 62),
-    ("ions", "Ions", "0,0", 62),
-    ("seen", "At shot", "0,0", 58),
-    ("flags", "Flags", None, 62),
+    ("mz", "m/z", "0.000", 60),
+    ("time_bins", "Channel", "0,0.0", 70),
+    ("species", "Species", None, 104),
+    ("counts", "Counts", "0,0", 64),
+    ("ions", "Ions", "0,0", 64),
+    ("first_seen_shots", "At shot", "0,0", 64),
+    ("flags", "Flags", None, 66),
 )
 _ZOOM = """
 const [row] = source.selected.indices, {time_bins, fwhm_bins} = source.data
 if (row !== undefined) {
-  const reach = Math.max(12 * fwhm_bins[row], 20)
+  const reach = Math.max(12 * fwhm_bins[row] || 0, 20)
   choices.zoom_bins = [time_bins[row] - reach, time_bins[row] + reach]
   setTimeout(() => source.selected.indices = [])  // rows move as peaks arrive
 }
@@ -37,35 +39,55 @@ class DetectionsPanel(Panel):
         self._source = m.ColumnDataSource(_data([]), name="detections_table")
         zoom = m.CustomJS(args={"source": self._source, "choices": tab.choices}, code=_ZOOM)
         self._source.selected.js_on_change("indices", zoom)
-        columns = [column for column in _COLUMNS if tab.live or column[0] != "seen"]
-        table = new_table(tab, self._source, columns)
-        self._card = Card(tab, "Detections", table)
+        self._table = new_table(tab, self._source, _COLUMNS)
+        self._card = Card(tab, "Detections", self._table)
         self.layout = self._card.layout
 
     def show(self, scene: Scene) -> None:
-        peaks = scene.shown.peaks if scene.shown else []
-        if not peaks:
+        shown = scene.shown
+        if shown is None or not (peaks := shown.peaks):
             searched = scene.product("detect").get("peaks") is not None
-            self._card.empty("No line stands out yet." if searched else scene.why_missing("detect"))
+            nothing = "No line stands out yet." if scene.live else "No line stands out."
+            self._card.empty(nothing if searched else scene.why_missing("detect"))
             return
-        self._card.filled(f"{len(peaks)} peak{'s' * (len(peaks) > 1)}; click one to zoom")
-        if not self.unchanged(peaks):
-            peaks = sorted(peaks, key=_latest_then_strongest)
-            self._source.data = _data(peaks)
+        self._card.filled(f"{counted(len(peaks), 'peak')}; click one to zoom", scene.lag("detect"))
+        if self.unchanged(peaks):
+            return
+        self._source.data = _data(sorted(peaks, key=_latest_then_strongest))
+        has_scale = shown.calibration is not None
+        wanted = {
+            "mz": has_scale,
+            "species": has_scale,
+            "time_bins": not has_scale,
+            "ions": bool(scene.product("detect").get("dead_time", {}).get("corrected")),
+            "first_seen_shots": scene.live and shown.spectrum.shots is not None,
+        }
+        for column in self._table.columns:
+            column.visible = wanted.get(column.field, True)
 
 
 def _latest_then_strongest(peak: Data) -> tuple[float, float]:
     return -(peak.get("first_seen_shots") or 0), -(peak.get("counts") or 0)
 
 
-def _data(peaks: list[Data]) -> dict[str, list[Any]]:
-    def numbers(key: str, missing: float = math.nan) -> list[float]:
-        return [missing if peak.get(key) is None else peak[key] for peak in peaks]
-
+def _data(peaks: list[Data]) -> dict[str, Any]:
+    numbers = ("mz", "time_bins", "fwhm_bins", "counts", "ions", "first_seen_shots")
     return {
-        **{key: numbers(key) for key in ("mz", "counts", "ions", "time_bins")},
-        "fwhm_bins": numbers("fwhm_bins", 0),
-        "seen": numbers("first_seen_shots"),
+        **{key: np.array([peak.get(key, math.nan) for peak in peaks], float) for key in numbers},
         "species": [species_name(peak) for peak in peaks],
-        "flags": [", ".join(peak.get("flags") or ()) for peak in peaks],
+        "species_tip": [_candidates(peak) for peak in peaks],
+        "flags": [", ".join(peak.get("flags") or ()).replace("_", " ") for peak in peaks],
     }
+
+
+def _candidates(peak: Data) -> str:
+    """Return a line for each species that the peak may be, with the peak's offset from it.
+
+    >>> _candidates({"mz": 25.0, "species": [{"formula": "25Mg", "delta_mz": -0.0003}]})
+    '²⁵Mg: -12 ppm'
+    """
+    return "\n".join(
+        typeset(one["formula"])
+        + (f": {1e6 * one['delta_mz'] / peak['mz']:+.0f} ppm" if "delta_mz" in one else "")
+        for one in peak.get("species") or ()
+    )

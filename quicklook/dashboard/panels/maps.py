@@ -9,7 +9,7 @@ from bokeh.palettes import Viridis256
 
 from processors.spot_map import MIN_COUNTS, Raster, make_map, suggest_maps
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import legend_entry
+from quicklook.dashboard.markup import counted, legend_entry
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
 from quicklook.map_colours import MASKED, class_colours
@@ -35,6 +35,7 @@ class _Tile:
         self.plot.add_tools(m.HoverTool(tooltips=tips, limit=1))
         top = m.Row(heading, self.note, sizing_mode="stretch_width", height=26, spacing=8)
         self.layout = m.Column(top, self.plot, sizing_mode="stretch_both")
+        self.layout.styles = {"container-type": "size"}
 
     def colour_by(self, field: Any) -> None:
         self.squares.glyph.update(fill_color=field, line_color=field)  # the line hides the seams
@@ -44,7 +45,16 @@ class _Tile:
         self.source.data = {"x": x.astype(np.float32), "y": y.astype(np.float32), **columns}
         self.squares.glyph.update(width=width, height=height)
         unit = "pixel" if unit == "pixel" else "µm"
-        self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = f"x ({unit})", f"y ({unit})"
+        for name, axis, places, step in (
+            ("x", self.plot.xaxis[0], x, width),
+            ("y", self.plot.yaxis[0], y, height),
+        ):
+            bounds = float(places.min() - step / 2), float(places.max() + step / 2)
+            axis.update(axis_label=f"{name} ({unit})", bounds=bounds)
+        # No wider than the map needs at the tile's height, so that its axes stay beside it.
+        aspect = max((np.ptp(x) + width) / (np.ptp(y) + height), 0.5)
+        margins_px = 104 if self.plot.right else 62
+        self.plot.styles = {"max-width": f"calc((100cqh - 70px) * {aspect:.2f} + {margins_px}px)"}
 
 
 class _IonTile(_Tile):
@@ -88,16 +98,16 @@ class MapsPanel(Panel):
         self._classes.colour_by("colour")
         self._classes.source.name = "map_class"
         self._classes.note.css_classes = ["keys", "wrap"]
-        self._picker = m.Select(value="", width=220, visible=tab.live, **tab.look)
+        self._picker = m.Select(value="", width=220, **tab.look)
         self._least = m.Spinner(value=MIN_COUNTS, low=1, step=5, width=70, **tab.look)
-        self._least.disabled = not tab.live
         ask = tab.html(
             "Mask a ratio whose divisor has fewer counts than", css_classes=["note", "heading"]
         )
         layouts = [tile.layout for tile in (*self._tiles, self._classes)]
         rows = [m.Row(*layouts[i : i + 3], sizing_mode="stretch_both", spacing=16) for i in (0, 3)]
         body = m.Column(*rows, sizing_mode="stretch_both", spacing=6)
-        self._card = Card(tab, "Raster maps", body, [ask, self._least, self._picker])
+        controls = [ask, self._least, self._picker] if tab.live else []
+        self._card = Card(tab, "Raster maps", body, controls)
         self.layout = self._card.layout
         if tab.live:
             for control in (self._picker, self._least, *(tile.choice for tile in self._tiles)):
@@ -107,7 +117,8 @@ class MapsPanel(Panel):
         if not scene.rasters:
             self._card.empty(
                 "Maps fill in here, spot by spot, when exposures have positions and the map "
-                "processor runs. `quicklook run raster` simulates one."
+                "processor runs. `quicklook run raster` simulates that. For the pixels of an "
+                "imaging run, use `quicklook map FILE`."
             )
             return
         by_number = {str(raster.number): raster for raster in scene.rasters}
@@ -122,8 +133,10 @@ class MapsPanel(Panel):
         classes = list(raster.classes) or [""] * len(raster.first.x)
         colours = class_colours(classes)
         self._classes.draw(raster, value=classes, colour=[colours[label] for label in classes])
-        counted = Counter(filter(None, classes))
-        keys = "".join(legend_entry(label, colours[label]) for label, _ in counted.most_common())
-        self._classes.note.text = keys or "<span class=note>no spot is classified</span>"
+        found = Counter(filter(None, classes)).most_common()
+        keys = "".join(legend_entry(label, colours[label]) for label, _ in found)
+        why = "no spot is classified" if scene.live else "quicklook map --ion class makes this map"
+        self._classes.note.text = keys or f"<span class=note>{why}</span>"
+        self._classes.plot.visible = bool(keys)
         how = "type any ion or ratio above a map" if scene.live else "quicklook map makes any other"
-        self._card.filled(f"{len(classes):,} spots; {how}")
+        self._card.filled(f"{counted(len(classes), 'spot')}; {how}")

@@ -4,7 +4,6 @@ from html import escape
 
 from processors.interface import Data
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import badge
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
 
@@ -33,15 +32,17 @@ class MixturePanel(Panel):
             if part["fraction"] >= _SMALLEST
         ]
         self._bars.text = "".join(bars)
-        self._card.filled("share of the signal" if explained else badge("poor fit", "warn"))
+        caution = scene.lag("mixture") or ("" if explained else "poor fit")
+        self._card.filled("" if caution else "share of the signal", caution)
 
 
 def _bar(name: str, part: Data, colour: str) -> str:
     fraction, sigma = part["fraction"], part.get("sigma")
-    value, whisker = f"{100 * fraction:.1f}", ""
+    digits = int(sigma is not None and sigma < 0.03)
+    value, whisker = f"{100 * fraction:.{digits}f}", ""
     if sigma is not None:
         low, high = max(fraction - sigma, 0), min(fraction + sigma, 1)
-        value += f" ± {100 * sigma:.1f}"
+        value += f" ± {100 * sigma:.{digits}f}"
         whisker = f'<u style="left:{low:.1%};width:{high - low:.1%}"></u>'
     return (
         f'<div class=fraction><p><span title="{escape(name)}">{escape(name)}</span>'

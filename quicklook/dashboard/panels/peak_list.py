@@ -96,6 +96,7 @@ class PeakListPanel(Panel):
         if not (rows := scene.product("peak-list").get("peak_list")):
             self._card.empty(scene.why_missing("peak-list"))
             return
-        self._card.filled(LEGEND)
+        coarse = "bins too coarse for the split" if scene.shown and scene.shown.is_coarse else ""
+        self._card.filled(LEGEND, scene.lag("peak-list") or coarse)
         if not self.unchanged(rows):
             self._plot.draw(rows)

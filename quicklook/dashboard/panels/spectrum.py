@@ -1,6 +1,7 @@
 """The spectrum. The server sends columns of bins; assets/spectrum.js turns them into a picture."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from quicklook.dashboard import plots
 from quicklook.dashboard.envelope import merge_equal_bins, reduce_to_pixels
 from quicklook.dashboard.fit_curves import fit_curves
 from quicklook.dashboard.markup import legend_entry, species_name
-from quicklook.dashboard.panel import Card, Panel, Tab, asset
+from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene, Shown
+from quicklook.dashboard.spectrum_plot import new_source, spectrum_plot
 from tofcore.peak_list import INTEGER_MASSES
 
-OVERLAY_COLOURS = (plots.GREEN, plots.PURPLE, plots.ORANGE, plots.BLACK)
+OVERLAY_COLOURS = (plots.ORANGE, plots.PURPLE, plots.GREEN, plots.BLACK)
 _FIT_BINS = 1500
 """The fit is drawn when no more bins than this are in sight."""
 _TRACE = ("edges", "low", "high", "offset", "slope", "factor", "colour")
@@ -44,33 +46,35 @@ class SpectrumPanel(Panel):
         super().__init__(tab)
         self._state = SpectrumState(name="spectrum_state")
         self._given = {
-            "trace": _source(*_TRACE),
-            "overlays": _source(*_TRACE),
-            "peaks": _source("time_bins", "counts", "name", "mz"),
-            "fit": _source("time_bins", "counts"),
+            "trace": new_source(*_TRACE),
+            "overlays": new_source(*_TRACE),
+            "peaks": new_source("time_bins", "counts", "name", "mz"),
+            "fit": new_source("time_bins", "counts"),
         }
+        self._given["trace"].name = "spectrum_columns"
+        self._given["peaks"].name = "spectrum_peaks"
         self._keys: dict[str, object] = {}
         self._axis = m.RadioButtonGroup(labels=["m/z", "Channel"], active=0, **tab.look)
         scale = m.RadioButtonGroup(labels=["Log", "Linear"], active=0, **tab.look)
-        readout = tab.html(width=330, height=26, css_classes=["note", "readout"], syncable=False)
-        plot, drawn = _plot()
+        readout = tab.html(css_classes=["note", "readout"], syncable=False)
+        plot, drawn = spectrum_plot()
         self._card = Card(tab, "Spectrum", plot, [readout, self._axis, scale])
         self.layout = self._card.layout
-        arguments = {
-            "plot": plot,
-            "state": self._state,
-            "choices": tab.choices,
-            "given": self._given,
-            "drawn": drawn,
-            "controls": {"axis": self._axis, "scale": scale},
-            "scales": [m.LogScale(), plot.y_scale],
-            "tickers": [m.LogTicker(num_minor_ticks=0), plot.yaxis[0].ticker],
-            "xAxis": plot.xaxis[0],
-            "yAxis": plot.yaxis[0],
-            "yGrid": plot.ygrid[0],
-            "readout": readout,
-        }
-        self.script = m.CustomJS(args=arguments, code=asset("spectrum.js"))
+        tab.run(
+            "spectrum.js",
+            plot=plot,
+            state=self._state,
+            choices=tab.choices,
+            given=self._given,
+            drawn=drawn,
+            controls={"axis": self._axis, "scale": scale},
+            scales=[m.LogScale(), plot.y_scale],
+            tickers=[m.LogTicker(num_minor_ticks=0), plot.yaxis[0].ticker],
+            xAxis=plot.xaxis[0],
+            yAxis=plot.yaxis[0],
+            yGrid=plot.ygrid[0],
+            readout=readout,
+        )
         if tab.live:
             self._state.on_change("window", self.redraw)
 
@@ -96,8 +100,9 @@ class SpectrumPanel(Panel):
         if self._is_new("overlays", (overlays, window)):
             self._send("overlays", [self._trace(one, window, *rest) for one, *rest in overlays])
         peaks = [peak for peak in shown.peaks if peak.get("time_bins") is not None]
-        if self._is_new("peaks", peaks):
-            self._send("peaks", [_peak_row(peak) for peak in peaks])
+        names = _mass_rows(shown) if shown.is_coarse else [_peak_row(peak) for peak in peaks]
+        if self._is_new("peaks", names):
+            self._send("peaks", names)
         curves = self._curves(shown, window)
         self._card.filled(_legend(overlays, bool(curves) and scene.live))
 
@@ -112,6 +117,7 @@ class SpectrumPanel(Panel):
             home_bins=_home_bins(shown),
             has_scale=shown.calibration is not None,
             split_slope=instrument.split_slope,
+            split_masses=0 if shown.is_coarse else INTEGER_MASSES,
             unit=float(np.quantile(positive, 0.01)) if len(positive) else 1.0,
             channel_label=f"channel{bin_width}",
             y_label="scaled value per bin" if scaled else "counts per bin",
@@ -146,59 +152,6 @@ class SpectrumPanel(Panel):
     def _send(self, name: str, rows: list[dict[str, Any]]) -> None:
         source = self._given[name]
         source.data = {column: [row[column] for row in rows] for column in source.data}
-
-
-def _source(*columns: str) -> m.ColumnDataSource:
-    return m.ColumnDataSource({name: [] for name in columns}, syncable=False)
-
-
-def _plot() -> tuple[m.Plot, dict[str, m.ColumnDataSource]]:
-    box, wheel = m.BoxZoomTool(dimensions="width"), m.WheelZoomTool(dimensions="width", speed=0.003)
-    plot = plots.new_plot(
-        "m/z (u)",
-        "counts per bin",
-        name="spectrum_plot",
-        x_range=m.Range1d(0, 1),
-        y_range=m.Range1d(0.7, 10),
-        tools=[box, m.PanTool(dimensions="width"), wheel, m.ResetTool(), m.SaveTool()],
-        toolbar_location="right",
-        active_drag=box,
-        active_scroll=wheel,
-    )
-    plot.min_border_left = 52
-    plot.xgrid.visible = False
-    plot.xaxis.formatter = m.BasicTickFormatter(use_scientific=False)
-    plot.xaxis.ticker.desired_num_ticks = 10
-    plot.yaxis.formatter = plots.compact_ticks()
-    drawn = {
-        "halves": _source("left", "right", "top", "below", "above"),
-        "trace": _source("x", "floor", "low", "high"),
-        "overlays": _source("x", "high", "colour"),
-        "fit": _source("x", "y"),
-        "names": _source("x", "y", "text"),
-    }
-    halves, trace = drawn["halves"], drawn["trace"]
-    trace.name, halves.name = "spectrum_trace", "spectrum_halves"
-    drawn["names"].name, drawn["fit"].name = "spectrum_names", "spectrum_fit"
-    drawn["overlays"].name = "spectrum_overlays"
-    plot.vstrip("left", "right", source=halves, color=plots.ORGANIC, fill_alpha=0.1, line_alpha=0)
-    plot.vspan("left", source=halves, line_color=plots.ORGANIC, line_dash="dashed")
-    for text, side, shift, colour in (
-        ("below", "right", -6, plots.BLUE),
-        ("above", "left", 6, "#7a4b00"),
-    ):
-        place = {"text_align": side, "text_baseline": "top", "x_offset": shift, "y_offset": 2}
-        plot.text("left", "top", text, source=halves, **place, **plots.text_style(colour))
-    plot.varea("x", "floor", "low", source=trace, color=plots.BLUE, alpha=0.14)
-    plot.varea("x", "floor", "high", source=trace, color=plots.BLUE, alpha=0.14)
-    plot.multi_line("x", "high", source=drawn["overlays"], line_color="colour", line_alpha=0.8)
-    plot.line("x", "high", source=trace, line_color=plots.BLUE)
-    plot.multi_line("x", "y", source=drawn["fit"], line_color=plots.VERMILION, line_width=2)
-    above = {"text_align": "center", "text_baseline": "bottom", "y_offset": -3}
-    plot.text("x", "y", "text", source=drawn["names"], **above, **plots.text_style())
-    for model in plot.references():
-        model.syncable = False  # the script moves much that the server need not hear of
-    return plot, drawn
 
 
 def _home_bins(shown: Shown) -> list[float]:
@@ -239,7 +192,26 @@ def _peak_row(peak: Any) -> dict[str, Any]:
     }
 
 
+def _mass_rows(shown: Shown) -> list[dict[str, Any]]:
+    """Name each integer mass at its highest bin, for a spectrum too coarse to have peaks."""
+    counts, scale = shown.spectrum.counts, shown.calibration
+    borders = scale.time_bins(np.arange(INTEGER_MASSES + 1) + 0.5) if scale else []
+    edges = np.clip(np.ceil(borders), 0, len(counts)).astype(int).tolist()
+    tops = {
+        mass: first + int(counts[first:end].argmax())
+        for mass, (first, end) in enumerate(pairwise(edges), 1)
+        if first < end
+    }
+    return [
+        {"time_bins": top, "counts": float(counts[top]), "name": str(mass), "mz": ""}
+        for mass, top in tops.items()
+    ]
+
+
 def _legend(overlays: list[tuple[Shown, float, str]], has_fit: bool) -> str:
     keys = [legend_entry("fit", plots.VERMILION)] if has_fit else []
-    keys += [legend_entry(f"{one.name} × {factor:g}", colour) for one, factor, colour in overlays]
+    keys += [
+        legend_entry(f"{one.name} × {factor:g}".removesuffix(" × 1"), colour)
+        for one, factor, colour in overlays
+    ]
     return "".join(keys) or "Drag or scroll to zoom, double-click to go back"

@@ -2,6 +2,7 @@
 
 from html import escape
 
+from quicklook.dashboard.markup import counted
 from quicklook.dashboard.panel import Panel, Tab
 from quicklook.dashboard.scene import Scene
 from quicklook.figures import html_text
@@ -23,6 +24,6 @@ class WarningsPanel(Panel):
                     found += map(str, own)
         found = list(dict.fromkeys(found))
         items = "".join(html_text(warning, "li") for warning in found)
-        count = f"{len(found)} warning{'s' * (len(found) > 1)}"
+        count = counted(len(found), "warning")
         line = f"<p><b>▲ {count}:</b> {escape('  ·  '.join(found))}</p><ul>{items}</ul>"
         self._line.text = f"<div class=warnings tabindex=0>{line}</div>" if found else ""

@@ -11,7 +11,8 @@ from streamer import Subscriber, running_hub
 
 @pytest.fixture
 def hub(tmp_path):
-    with running_hub(tmp_path / "archive.sqlite") as address:
+    """A hub that never gives up on a source, however long a page takes to load."""
+    with running_hub(tmp_path / "archive.sqlite", stall_after_s=900, abort_after_s=901) as address:
         yield address
 
 

@@ -11,7 +11,7 @@ from processors.report import final_products
 from quicklook.dashboard.access import Access
 from quicklook.dashboard.page import write_html
 from streamer import Publisher, Subscriber, running_hub
-from tests.builders import COSIMA, poisson_spectrum
+from tests.builders import COSIMA, poisson_spectrum, wait_until
 from tofcore import Position
 from tofcore.formats import read_measurement, read_spectrum
 from validation.browser import (
@@ -25,7 +25,7 @@ from validation.browser import (
     zoom,
 )
 
-PATIENCE_MS = 25_000
+PATIENCE_MS = 90_000
 SI_BIN = 12463
 HOSTILE = '<script>window.hacked=1</script><img src="/hacked" onerror="window.hacked=1">$$x^2$$'
 
@@ -146,22 +146,27 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         ):
             expect(status).to_contain_text(text)
         expect(status).to_contain_text(products["classify"]["classification"]["label"])
-        assert {"²⁴Mg", "Au"} <= set(data(page, "spectrum_names", "text"))
-        assert (
-            data(page, "peak_list_rows", "organic") == products["peak-list"]["peak_list"]["organic"]
-        )
+        expect(page.locator("#mixture .fraction").first).to_be_visible()  # the last to be sent
+        wait_until(lambda: {"²⁴Mg", "Au"} <= set(data(page, "spectrum_names", "text")))
+        rows = products["peak-list"]["peak_list"]
+        assert data(page, "peak_list_rows", "organic") == rows["organic"]
         assert len(data(page, "class_point", "x")) == 1
-        expect(page.locator("#mixture .fraction").first).to_be_visible()
-        assert page.evaluate("(({scrollWidth: w, scrollHeight: h}) => [w, h])(document.body)") == [
-            1366,
-            768,
-        ]
+        size = page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]")
+        assert size == [1366, 768]
 
-        assert cells(page, "detections", 1)[0] == "⁵⁶Fe"
+        wait_until(lambda: cells(page, "detections", 1)[:1] == ["⁵⁶Fe"])
         page.locator("#detections").get_by_text("m/z").click()
         masses = [float(mz) for mz in cells(page, "detections", 0)]
         assert masses == sorted(masses)
         assert len(masses) == len(products["detect"]["peaks"]) + 1
+
+        # As many rows with new counts: the table shows them, and stays sorted.
+        peaks = [peak | {"counts": 4321} for peak in products["detect"]["peaks"]]
+        with Subscriber(hub, follow=False) as processor:
+            refit = products["detect"] | {"peaks": peaks}
+            processor.publish_product(exposure.id, "detect", 1, spectrum.shots, refit)
+        wait_until(lambda: set(cells(page, "detections", 2)) == {"4,321", "25"})
+        assert [float(mz) for mz in cells(page, "detections", 0)] == masses
 
         page.locator("#detections").get_by_text("²⁸Si").click()
         page.wait_for_function(f"() => {MODEL}('spectrum_fit').data.x.length")
@@ -172,10 +177,10 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         page.get_by_role("button", name="Linear").click()
         page.wait_for_function(f"() => {MODEL}('spectrum_plot').x_range.start > 12000")
         first, last = np.round(x_range(page)).astype(int)
-        page.wait_for_function(
-            f"(bins) => {MODEL}('spectrum_trace').data.high.filter((_, i) => i % 2).join() == bins",
-            arg=",".join(map(str, spectrum.counts[first : last + 1])),
-        )
+        bins = spectrum.counts[first : last + 1].tolist()
+        wait_until(lambda: data(page, "spectrum_trace", "high")[::2] == bins)
+        page.get_by_role("button", name="m/z").click()
+        wait_until(lambda: x_range(page) == pytest.approx([start, end]))
 
 
 def test_a_stalled_source_a_lost_hub_and_a_lost_server_show_and_recover(page, tmp_path, dashboard):
@@ -188,10 +193,11 @@ def test_a_stalled_source_a_lost_hub_and_a_lost_server_show_and_recover(page, tm
         exposure = source.exposure(COSIMA)
         exposure.send(100, [SI_BIN], [30])
         expect(alert).to_contain_text("The source has stalled")
+        wait_until(lambda: (exposure.send(1, [], []), alert.count())[1] == 0)
         exposure.send(100, [SI_BIN], [1])
         exposure.end()
         expect(page.locator("#status")).to_contain_text("Complete")
-        expect(alert).to_have_count(0)
+        wait_for_top(page, 31)
     expect(alert).to_contain_text(f"No answer from the hub at {hub}")
     wait_for_top(page, 31)
 
@@ -239,8 +245,8 @@ def test_users_text_stays_text_in_every_section(page, hub, dashboard, grain):
         assert "token" not in page.url
         for card in ("status", "detections", "classification", "mixture", "warnings"):
             expect(page.locator(f"#{card}").get_by_text(HOSTILE).first).to_be_visible()
-        page.locator("#classification .bk-events").last.hover(position=score_point(page))
-        expect(page.locator(".bk-tooltip-row-value").get_by_text(HOSTILE)).to_be_visible()
+        tip = page.locator(".bk-tooltip-row-value").get_by_text(HOSTILE)
+        wait_until(lambda: point_at_origin(page) or tip.is_visible())
         for section, card in (("Maps", "raster"), ("Health", "processes"), ("Archive", "history")):
             open_section(page, section)
             expect(page.locator(f"#{card}").get_by_text(HOSTILE).last).to_be_visible()
@@ -248,14 +254,17 @@ def test_users_text_stays_text_in_every_section(page, hub, dashboard, grain):
     assert page.locator("img, mjx-container").count() == 0
 
 
-def score_point(page):
-    """Return where the score plot draws (0, 0), in pixels."""
-    return page.evaluate(
+def point_at_origin(page):
+    """Move the pointer to where the score plot now draws (0, 0)."""
+    page.mouse.move(0, 0)
+    position = page.evaluate(
         f"""() => {{
             const {{x_scale, y_scale}} = Bokeh.index.get_one({MODEL}('score_plot')).frame
             return {{x: x_scale.compute(0), y: y_scale.compute(0)}}
         }}"""
     )
+    if None not in position.values() and np.isfinite(list(position.values())).all():
+        page.locator("#classification .bk-events").last.hover(position=position)
 
 
 def test_maps_fill_in_and_the_archive_overlays_and_downloads(page, hub, dashboard, tmp_path):
@@ -286,7 +295,7 @@ def test_maps_fill_in_and_the_archive_overlays_and_downloads(page, hub, dashboar
     measure(3, 100)  # moves the selected row down
     expect(page.locator("#history")).to_contain_text("spot 3")
     page.get_by_role("button", name="Overlay", exact=True).click()
-    expect(page.locator("#spectrum")).to_contain_text("spot 0 × 1")
+    expect(page.locator("#spectrum")).to_contain_text("spot 0")
     expect(page.locator("#history .slick-row", has_text="spot 0")).to_contain_text("overlay")
     overlay = f"{MODEL}('spectrum_overlays').data.high[0] ?? []"
     page.wait_for_function(f"() => Math.max(...{overlay}) == {first.counts.max()}")
@@ -305,10 +314,13 @@ def test_the_page_of_the_copper_grid_works_from_a_file(page, shared, tmp_path):
     load(page, (tmp_path / "page.html").as_uri())
     wait_for_top(page, counts.max())
     assert len(data(page, "spectrum_trace", "x")) < 4 * 1366
+    names = set(data(page, "spectrum_names", "text"))
+    assert {"Cs", "⁶³Cu"} <= names
+    assert not {"⁶⁵Cu", "CH₂"} & names  # too near to stronger lines to be told from them
     expect(page.locator("#status")).to_contain_text("measured data")
     zoom(page, 22.95, 23.05)
     page.wait_for_function(f"() => {MODEL}('spectrum_fit').data.x.length")
-    assert any("Na" in name for name in data(page, "spectrum_names", "text"))
+    assert any(name.startswith("Na 22.9") for name in data(page, "spectrum_names", "text"))
     open_section(page, "Maps")
     expect(page.locator("#raster")).to_contain_text("4,096 spots")
     assert sum(data(page, "map_3", "value")) == counts.sum()

@@ -31,15 +31,23 @@ def shown(spectrum=SPECTRUM, **facts):
     return Shown(id="a", spectrum=spectrum, total_counts=spectrum.total_counts, **facts)
 
 
-def text_of(scene, sections=("exposure",)):
-    """Show a scene, and return the HTML in sight. A panel's error is a failure."""
+def drawn(scene, sections=("exposure",)):
+    """Show a scene, and return the document. A panel's error is a failure."""
     document = Document()
-    view = View(document, tuple(SECTIONS), live=True)
-    with capture_logs() as logs:
+    with capture_logs() as logs, document.models.freeze():
+        view = View(document, tuple(SECTIONS), live=True)
         for view.tab.choices.section in sections:
             view.show(scene)
     assert logs == []
-    return " ".join(div.text for div in document.select({"type": Div}) if div.visible)
+    return document
+
+
+def text_in(document):
+    return " ".join(one.text for one in document.models if isinstance(one, Div) and one.visible)
+
+
+def text_of(scene, sections=("exposure",)):
+    return text_in(drawn(scene, sections))
 
 
 def test_empty_states_say_what_to_do():
@@ -70,6 +78,40 @@ def test_the_real_telemetry_product_is_drawn():
     link = final_products(SPECTRUM, Settings(), ["telemetry"])["telemetry"]
     text = text_of(Scene(shown=shown(), link=link), ["telemetry"])
     assert "Waiting on board" in text and "Whole spectrum" in text
+
+
+def test_coarse_bins_that_are_already_corrected():
+    instrument = Instrument(bins=3000, calibration_offset=0, calibration_slope=100)
+    counts = np.where(np.arange(3000) == 480, 5000, 3)
+    spectrum = Spectrum(counts, instrument, values="corrected")
+    document = drawn(Scene(shown=shown(spectrum, products=final_products(spectrum, Settings()))))
+    assert "too coarse for the split" in text_in(document) and "by the source" in text_in(document)
+    assert document.get_model_by_name("spectrum_state").split_masses == 0
+    names = document.get_model_by_name("spectrum_peaks").data
+    assert names["name"][np.argmax(names["counts"])] == "23"
+
+
+@pytest.mark.parametrize(
+    ("watched", "said"),
+    [(["Na:5%"], "✓ reached"), (["24Mg:5%", "Na:1%"], "more shots"), (["Na", "Cs"], "not seen")],
+)
+def test_the_watch_list_shows_its_slowest_ion(watched, said):
+    products = final_products(SPECTRUM, Settings(watch_ions=tuple(watched)), ["peak-list"])
+    assert said in text_of(Scene(shown=shown(products=products)))
+
+
+def test_the_class_history_and_its_decided_mark_are_drawn():
+    product = final_products(SPECTRUM, Settings(), ["classify"])["classify"]
+    label = product["classification"]["label"]
+    product["classification"] |= {"decided": True, "decided_at_shots": 800}
+    product["view"]["history"] = [
+        {"shots": 200, "frame": 1, "probabilities": {label: 0.25, "other": 0.75}},
+        {"shots": 800, "frame": 4, "probabilities": {label: 1.0}},
+    ]
+    document = drawn(Scene(shown=shown(products={"classify": product})))
+    lines = document.get_model_by_name("class_lines").data
+    assert [line.tolist() for line in lines["p"]] == [[0.75, 0], [0.25, 1]]
+    assert document.get_model_by_name("decided").data["text"] == ["decided at 800"]
 
 
 def test_a_product_that_makes_no_sense_holds_up_no_other_panel():
@@ -135,6 +177,20 @@ def test_the_feed_follows_what_runs_and_forgets_what_nobody_wants(hub):
         wait_until(lambda: labels(feed) == ["second"])
         wait_until(lambda: feed.want("exposure", [long.id, "nonsense"]) or "long" in labels(feed))
         assert [one.total_counts for one in feed.scene_for("", [long.id]).overlays] == [1]
+
+
+def test_a_product_that_has_fallen_behind_is_marked(hub):
+    rows = final_products(SPECTRUM, Settings(), ["peak-list"])["peak-list"]
+    with following(hub) as feed, Publisher(hub) as source, Subscriber(hub) as processor:
+        with source.exposure(COSIMA) as exposure:
+            for _ in range(60):
+                exposure.send(10, [5], [1])
+            source.flush()
+            processor.publish_product(exposure.id, "peak-list", 1, 10, rows)
+            wait_until(lambda: feed.scene.lag("peak-list"))
+            assert "out of date" in text_of(feed.scene)
+        processor.publish_product(exposure.id, "peak-list", 60, 600, rows, final=True)
+        wait_until(lambda: not feed.scene.lag("peak-list"))
 
 
 def test_the_feed_moves_on_when_the_hub_comes_back_with_a_new_archive(tmp_path):

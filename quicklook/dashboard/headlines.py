@@ -1,0 +1,142 @@
+"""The headline figures of an exposure, as HTML."""
+
+from html import escape
+
+from processors.interface import Data
+from quicklook.dashboard.markup import badge, counted, figure_tile, percent, typeset
+from quicklook.dashboard.scene import Scene, Shown
+
+_WARNING_LOSS = 0.1
+"""The share of a line lost to dead time at which the figure turns amber."""
+
+_ENDINGS = {
+    "complete": ("Complete", ""),
+    "decided": ("Stopped when decided", "good"),
+    "stopped": ("Stopped early", ""),
+    "error": ("Ended by an error", "bad"),
+    "aborted": ("Aborted", "bad"),
+}
+
+
+def headlines(scene: Scene, shown: Shown) -> str:
+    """Return a tile for each figure."""
+    classification = scene.product("classify").get("classification")
+    return (
+        _name(shown, classification)
+        + _progress(scene, shown)
+        + _rate(shown)
+        + _dead_time(scene.product("detect"), shown)
+        + _calibration(scene.product("peak-list").get("calibration"), shown)
+        + _watch_list(scene.product("peak-list").get("watch") or [])
+        + _verdict(classification)
+    )
+
+
+def _name(shown: Shown, classification: Data | None) -> str:
+    spectrum = shown.spectrum
+    facts = [spectrum.instrument.name] if spectrum.instrument.name != "unknown" else []
+    facts += [f"{spectrum.polarity} ions"] if spectrum.polarity else []
+    if position := spectrum.position:
+        facts.append(f"x {position.x_um:g} µm, y {position.y_um:g} µm")
+    badges = [_origin(spectrum.origin, "data")]
+    if classification:
+        badges.append(_origin(classification["reference"]["origin"], "reference set"))
+    name = escape(shown.name)
+    return (
+        f'<div class="tile name" title="{name}"><small>{escape(" · ".join(facts) or "Exposure")}'
+        f"</small><b>{name}</b><span>{' '.join(badges)}</span></div>"
+    )
+
+
+def _origin(origin: str, what: str) -> str:
+    if origin == "unknown":
+        return badge(f"{what} of unknown origin")
+    return badge(f"{origin} {what}", "good" if origin == "measured" else "warn")
+
+
+def _progress(scene: Scene, shown: Shown) -> str:
+    shots, planned = shown.spectrum.shots, shown.planned_shots
+    rate_hz = shown.spectrum.instrument.shot_rate_hz
+    if not scene.live:
+        return figure_tile("Shots", "unknown" if shots is None else f"{shots:,}")
+    if shown.end_reason:
+        state, tone = _ENDINGS.get(shown.end_reason, (shown.end_reason, ""))
+    elif not scene.connected:
+        state, tone = "Last seen running", "bad"
+    else:
+        state, tone = ("Stalled", "warn") if shown.status == "stalled" else ("Running", "good")
+    value, bar = "<span>shots not counted</span>", ""
+    if shots is not None:
+        value = f"{shots:,} <span>{f'of {planned:,} ' if planned else ''}shots</span>"
+    if shots is not None and planned:
+        bar = f'<div class=bar><i style="width:{min(shots / planned, 1):.1%}"></i></div>'
+        if state == "Running" and rate_hz and shots < planned:
+            minutes, seconds = divmod(round((planned - shots) / rate_hz), 60)
+            value += f"<span> · {minutes}:{seconds:02} left</span>"
+    return (
+        f'<div class="tile progress"><small>{badge(state, tone)}</small><b>{value}</b>{bar}</div>'
+    )
+
+
+def _rate(shown: Shown) -> str:
+    spectrum, per_shot, per_s = shown.spectrum, shown.counts_per_shot, shown.counts_per_s
+    total = f"{shown.total_counts:,.0f} counts"
+    if spectrum.shots:
+        per_shot = shown.total_counts / spectrum.shots if per_shot is None else per_shot
+        if rate_hz := spectrum.instrument.shot_rate_hz:
+            return figure_tile(
+                f"Count rate · {per_shot:.3g} a shot", f"{per_shot * rate_hz:,.0f} /s", total
+            )
+        return figure_tile("Count rate", f"{per_shot:.3g} a shot", total)
+    if per_s is None:
+        return figure_tile("Counts", f"{shown.total_counts:,.0f}")
+    return figure_tile("Count rate", f"{per_s:,.0f} /s", total)
+
+
+def _dead_time(detect: Data, shown: Shown) -> str:
+    if shown.spectrum.values == "corrected":
+        return figure_tile("Dead time", "corrected", "by the source")
+    if not (dead_time := detect.get("dead_time")):
+        return figure_tile("Dead time", "–")
+    if (loss := dead_time.get("worst_loss")) is None or not dead_time.get("corrected"):
+        return figure_tile("Dead time", "not corrected", dead_time.get("reason") or "")
+    saturated = sum("saturated" in (peak.get("flags") or ()) for peak in detect.get("peaks") or ())
+    if saturated:
+        lines = counted(saturated, "line")
+        return figure_tile("Dead time", "saturated", f"lower limits for {lines}", "bad")
+    tone = "warn" if loss >= _WARNING_LOSS else ""
+    return figure_tile("Dead time", f"{100 * loss:.1f} % lost", "worst line; corrected", tone)
+
+
+def _calibration(scale: Data | None, shown: Shown) -> str:
+    if scale and scale.get("refitted"):
+        residual, lines = f"{scale['residual_ppm']:.0f} ppm", f"rms on {len(scale['lines'])} lines"
+        return figure_tile("Calibration residual", residual, lines)
+    if shown.calibration:
+        return figure_tile("Calibration residual", "–", "scale as given")
+    return figure_tile("Calibration residual", "no mass scale", "channels only", "warn")
+
+
+def _watch_list(rows: list[Data]) -> str:
+    """Return the watched ion that is furthest from its precision, if any is watched."""
+    if not rows:
+        return ""
+    if unseen := [typeset(row["formula"]) for row in rows if row["precision"] is None]:
+        return figure_tile("Watch list", "not seen", ", ".join(unseen))
+    last = max(rows, key=lambda row: row["precision"] / row["wanted_precision"])
+    state = f"{typeset(last['formula'])} ± {100 * last['precision']:.2g} %"
+    if last["precision"] <= last["wanted_precision"]:
+        return figure_tile("Watch list", "✓ reached", state, "good")
+    more = f"{last['more_shots']:,} more shots" if last["more_shots"] else "not reached"
+    return figure_tile("Watch list", state, more)
+
+
+def _verdict(classification: Data | None) -> str:
+    if not classification:
+        return figure_tile("Class", "–")
+    label, chance = classification["label"], percent(classification["probability"])
+    if classification.get("decided"):
+        return figure_tile("Class", f"✓ {label}", f"decided, {chance}", "good")
+    if label == "unknown":
+        return figure_tile("Class", label, "fits no reference")
+    return figure_tile("Class", label, f"{chance}, not decided")
