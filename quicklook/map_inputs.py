@@ -1,6 +1,6 @@
 """Rasters from an archive, from an imaging run, or from a file for each spot."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import structlog
@@ -78,10 +78,10 @@ def image_raster(events: Events, settings: Settings, binning: int | None, classi
 
 
 def _spot(
-    spectrum: Spectrum, stored: dict[str, Data], settings: Settings
+    spectrum: Spectrum, stored: Mapping[str, Data], settings: Settings
 ) -> tuple[Spots, str] | None:
     missing = [kind for kind in ("map", "classify") if kind not in stored]
-    products = stored | final_products(spectrum, settings, missing)
+    products = {**stored, **final_products(spectrum, settings, missing)}
     if not (spot := products["map"].get("spot")):
         log.warning("a spot has no mass scale and is left out", label=spectrum.label)
         return None

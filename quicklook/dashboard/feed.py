@@ -114,7 +114,7 @@ class Feed:
     def _publish(self, wishes: list[tuple[str, str]]) -> None:
         known = sorted((one.shown for one in self._followers.values()), key=lambda one: one.number)
         running = [one for one in known if one.status == "running"]
-        newest = (running or known or [None])[-1]
+        newest = (running or known)[-1] if known else None
         held = [
             one
             for one in known

@@ -37,7 +37,7 @@ def fit_curves(shown: Shown, first_bin: float, last_bin: float) -> list[dict[str
             continue
         per_bin = _MOST_POINTS_A_BIN if peaks[0]["fwhm_bins"] < 10 else 1
         edges = np.arange((end - start + 1) * per_bin) / per_bin + start - 0.5
-        pieces = sum(peak_curve(peak, family, edges) for peak in peaks)
+        pieces = np.sum([peak_curve(peak, family, edges) for peak in peaks], axis=0)
         ions = np.convolve(pieces, np.ones(per_bin), "valid")
         time_bins = edges[: len(ions)] + 0.5
         levels = [peak.get("background") or 0 for peak in peaks]

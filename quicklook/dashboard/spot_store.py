@@ -6,7 +6,7 @@ from processors.spot_map import Raster, Spots, group_spots
 from streamer import Exposure
 from streamer.exposure import Summary
 
-MOST_SPOTS = 2000
+MOST_SPOTS = 4096
 """Each takes up to 20 kB."""
 log = structlog.get_logger()
 

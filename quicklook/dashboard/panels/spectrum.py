@@ -16,6 +16,7 @@ from quicklook.dashboard.markup import legend_entry, species_name
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.spectrum_plot import new_source, spectrum_plot
+from tofcore import Calibration
 from tofcore.peak_list import INTEGER_MASSES
 
 OVERLAY_COLOURS = (plots.ORANGE, plots.PURPLE, plots.GREEN, plots.BLACK)
@@ -92,15 +93,17 @@ class SpectrumPanel(Panel):
             window = (*self._state.home_bins, 1000, False)
         facts = (shown.id, shown.total_counts, shown.calibration, window)
         if self._is_new("trace", facts):
-            self._send("trace", [self._trace(shown, window, 1.0, plots.BLUE)])
+            self._send("trace", [self._trace(window, shown, 1.0, plots.BLUE)])
         overlays = [
             (one, _factor(one, shown), colour)
             for one, colour in zip(scene.overlays, OVERLAY_COLOURS, strict=False)
         ]
         if self._is_new("overlays", (overlays, window)):
-            self._send("overlays", [self._trace(one, window, *rest) for one, *rest in overlays])
+            self._send("overlays", [self._trace(window, *overlay) for overlay in overlays])
         peaks = [peak for peak in shown.peaks if peak.get("time_bins") is not None]
-        names = _mass_rows(shown) if shown.is_coarse else [_peak_row(peak) for peak in peaks]
+        names = [_peak_row(peak) for peak in peaks]
+        if shown.is_coarse and shown.calibration:
+            names = _mass_rows(shown.spectrum.counts, shown.calibration)
         if self._is_new("peaks", names):
             self._send("peaks", names)
         curves = self._curves(shown, window)
@@ -123,7 +126,7 @@ class SpectrumPanel(Panel):
             y_label="scaled value per bin" if scaled else "counts per bin",
         )
 
-    def _trace(self, shown: Shown, window: tuple, factor: float, colour: str) -> dict[str, Any]:
+    def _trace(self, window: tuple, shown: Shown, factor: float, colour: str) -> dict[str, Any]:
         counts, scale = shown.spectrum.counts, shown.calibration
         start, end, pixels, by_mass = window
         if self.tab.live:
@@ -192,10 +195,9 @@ def _peak_row(peak: Any) -> dict[str, Any]:
     }
 
 
-def _mass_rows(shown: Shown) -> list[dict[str, Any]]:
+def _mass_rows(counts: np.ndarray, scale: Calibration) -> list[dict[str, Any]]:
     """Name each integer mass at its highest bin, for a spectrum too coarse to have peaks."""
-    counts, scale = shown.spectrum.counts, shown.calibration
-    borders = scale.time_bins(np.arange(INTEGER_MASSES + 1) + 0.5) if scale else []
+    borders = scale.time_bins(np.arange(INTEGER_MASSES + 1) + 0.5)
     edges = np.clip(np.ceil(borders), 0, len(counts)).astype(int).tolist()
     tops = {
         mass: first + int(counts[first:end].argmax())
