@@ -17,7 +17,9 @@ _SILENCES = "--stall-after=1.5", "--abort-after=3"
 class System:
     """`clients` are the processes that stay connected: processors, dashboard and witness."""
 
-    def __init__(self, folder: Path, kinds: Sequence[str], stack: ExitStack) -> None:
+    def __init__(
+        self, folder: Path, kinds: Sequence[str], dashboard: bool, stack: ExitStack
+    ) -> None:
         self.folder, self.kinds, self._stack = folder, kinds, stack
         self.archive = folder / "archive.sqlite"
         self.hub = self.start_hub("hub")
@@ -28,9 +30,10 @@ class System:
         hub, unruly = f"--hub={self.proxy.address}", "quicklook.chaos.actors:Unruly"
         commands = {kind: ["quicklook", "process", kind, hub] for kind in kinds} | {
             UNRULY: ["quicklook", "process", unruly, hub, "--timeout=2"],
-            "dashboard": ["quicklook", "dashboard", hub, "--port=0"],
             "witness": ["quicklook.chaos.actors", self.proxy.address],
         }
+        if dashboard:
+            commands["dashboard"] = ["quicklook", "dashboard", hub, "--port=0"]
         self.clients = {name: self.start(name, command) for name, command in commands.items()}
         self.viewer = stack.enter_context(Subscriber(self.proxy.address, name="viewer"))
         self.publisher = Publisher(self.proxy.address)
@@ -90,7 +93,7 @@ class System:
 
 
 @contextmanager
-def running_system(folder: Path, kinds: Sequence[str]) -> Iterator[System]:
+def running_system(folder: Path, kinds: Sequence[str], dashboard: bool = True) -> Iterator[System]:
     """Yield a system once all of it is connected."""
     with ExitStack() as stack:
-        yield System(folder, kinds, stack)
+        yield System(folder, kinds, dashboard, stack)

@@ -79,6 +79,8 @@ class Archive:
 
     def find(self, exposure: str) -> int:
         """Return an exposure's number."""
+        if not exposure:  # an unset variable in a script must not name the only exposure
+            raise InputError("an exposure is named by its id, the start of its id, or 'last'")
         if exposure == "last":
             if (last := self.rows("SELECT max(number) FROM exposures")[0][0]) is None:
                 raise InputError("holds no exposure", self.path)

@@ -34,8 +34,6 @@ def test_a_stopped_hub_leaves_one_file_that_holds_every_frame(three, archive):
         assert [one.id for one in opened.exposures()] == [id_ for id_, _ in three]
         frames = list(opened.frames("last"))
         assert list(archive.parent.iterdir()) == [archive]
-        with pytest.raises(InputError, match="more than one"):
-            opened.load("")
     total = np.zeros(SMALL.bins, np.int64)
     for frame in frames:
         total[frame.bins] += frame.counts

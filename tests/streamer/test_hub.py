@@ -51,6 +51,14 @@ def test_two_runs_cannot_be_mixed_under_one_id(hub):
         assert "has ended" in client.frame(2, {2: 5})["reason"]
 
 
+def test_the_start_of_an_id_must_name_one_exposure(hub):
+    with raw_client(hub) as client:
+        client.start("one")
+        client.start("only")
+        assert "more than one" in client.tell("fetch", exposure="on")["reason"]
+        assert client.tell("fetch", exposure="onl")["result"]["exposure"] == "only"
+
+
 def test_counts_cannot_overflow_over_several_frames(hub, archive):
     with raw_client(hub) as client:
         client.start()
