@@ -58,7 +58,7 @@ def tabulate_arrivals(
     )
     total = float(cell_ions.sum() + bin_ions.sum())
     total = total if total > _FAINTEST_TOTAL else 0.0
-    guide_bits = min(max((256 * len(centres)).bit_length(), 12), 18)
+    guide_bits = min(max((256 * len(centres)).bit_length(), 12), 17)
     table = ArrivalTable(
         total,
         np.zeros(bins + 1, np.int64),

@@ -19,7 +19,7 @@ from sim.shot_kernel import (
     count_shots,
     draw_positions,
     find_bins,
-    find_lost,
+    find_live,
 )
 
 Frame = tuple[int, np.ndarray, np.ndarray]
@@ -139,10 +139,8 @@ class ShotSeries:
 
     def _record_block(self, block: int) -> _Counts:
         positions = self.arrivals(block)
-        bins, indices = np.empty((2, len(positions)), np.int32)
-        find_bins(positions, self.table, bins, indices)
-        live = np.ones(len(positions), bool)
-        live[indices[: find_lost(positions, bins, self.table, self.detector, indices)]] = False
+        bins = find_bins(positions, self.table)
+        live = find_live(positions, bins, self.table, self.detector)
         return _Counts(
             block, (positions[live] >> PHASE_BITS) + block * self.block_shots, bins[live]
         )

@@ -45,8 +45,8 @@ class Material(Table):
     kind: Kind = "other"
     formula: str | None = Field(None, max_length=200)
     hydrocarbon_ions_per_shot: float = Field(0.0, ge=0, le=100)
-    positive: _IonYields = {}
-    negative: _IonYields = {}
+    positive: _IonYields = Field(default_factory=dict)
+    negative: _IonYields = Field(default_factory=dict)
 
     @field_validator("formula")
     @classmethod

@@ -6,14 +6,17 @@ need no sort. An ion's *position* is its shot times `ONE_SHOT` plus its phase in
 random numbers, keyed on the seed and the block's number, so that any range of shots can be made
 on any thread with the same result.
 
-The work is cut into short loops with no branch that is hard to predict: each lists the few ions
-that need more thought, and a second loop sees to those. That is three times faster than one loop.
+The work is cut into short loops that do one thing each, so that most become vector instructions
+and none has a branch that is hard to predict: one marks the few ions that need more thought, and
+another sees to those.
 Indices are cast to unsigned where it counts, which spares numba's test for negative ones.
 """
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import float32, int32, uint32, uint64
 
 from tofcore.jit import kernel
@@ -29,9 +32,13 @@ GAPS_AT_ONCE = 128
 _LONGEST_GAP = float(MAX_BLOCK_SHOTS * ONE_SHOT)
 """Any longer gap would end the block too; `GAPS_AT_ONCE` of these still fit in 63 bits."""
 _RARE_PER_SHOT = 0.02
-"""Below this, gaps of single precision could favour some bins, so a block starts at random."""
+"""Below this, gaps of single precision could favour some bins, so they get more digits."""
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = 0x3F3504F3
+_BYTES_TO_BITS = uint64(0x0102040810204080)
+"""A word of eight bytes, each 0 or 1, times this has them as the bits of its top byte."""
+_leaf_kernel = kernel(forceinline=True, _nrt=False)
+"""For one that allocates nothing: numba then counts no references to the table's arrays."""
 
 
 class Detector(NamedTuple):
@@ -71,20 +78,24 @@ def draw_positions(key: int, block: int, ions_per_shot: float, shots: int, out: 
     """Write the positions of the ions in a block's first `shots`, and return their number."""
     words = np.empty(GAPS_AT_ONCE // 2, np.uint64)
     halves = words.view(uint32)
+    exponentials, gaps = np.empty(GAPS_AT_ONCE, np.float32), np.empty(GAPS_AT_ONCE)
     state = _mix(uint64(key) + _mix(uint64(block) * _GOLDEN))
     mean_gap, end = ONE_SHOT / ions_per_shot, shots << PHASE_BITS
     position = ions = 0
-    if ions_per_shot < _RARE_PER_SHOT:
-        position = int(min(mean_gap * 2.0**-21, ONE_SHOT) * (_mix(~state) / 2.0**64))
     while position < end and ions + GAPS_AT_ONCE <= len(out):
-        for index in range(GAPS_AT_ONCE // 2):
+        for index in range(len(words)):
             state += _GOLDEN
             words[index] = _mix(state)
+        for index in range(len(halves)):
+            exponentials[index] = _exponential(halves[index])
+        for index in range(len(gaps)):
+            gaps[index] = min(exponentials[index] * mean_gap, _LONGEST_GAP)
+        if ions_per_shot < _RARE_PER_SHOT:
+            for index in range(len(gaps)):
+                uniform = _mix(~state + uint64(index)) / 2.0**64
+                gaps[index] += uniform * min(mean_gap * 2.0**-21, ONE_SHOT)
         for index in range(GAPS_AT_ONCE):
-            gap = _exponential(halves[index]) * mean_gap
-            out[uint64(ions + index)] = int(min(gap, _LONGEST_GAP))
-        for index in range(GAPS_AT_ONCE):
-            position += out[uint64(ions + index)]
+            position += int(gaps[index])
             out[uint64(ions + index)] = position
         ions += GAPS_AT_ONCE
     while ions > 0 and out[ions - 1] >= end:
@@ -93,18 +104,37 @@ def draw_positions(key: int, block: int, ions_per_shot: float, shots: int, out: 
 
 
 @kernel()
-def find_bins(
-    positions: np.ndarray, table: "ArrivalTable", bins: np.ndarray, unsure: np.ndarray
-) -> None:
-    """Write the bin of every ion; `unsure` is room for as many indices."""
+def _no_marks(ions: int) -> np.ndarray:
+    """Return a byte for each ion, in whole groups of 64."""
+    return np.zeros((ions + 63) // 64 * 64, np.uint8)
+
+
+@kernel()
+def _marked(marks: np.ndarray) -> np.ndarray:
+    """Return `np.flatnonzero(marks)`, at a cost that follows the marked."""
+    words, found, count = marks.view(uint64), np.empty(len(marks), uint32), 0
+    for group in range(len(marks) // 64):
+        bits = uint64(0)
+        for word in range(8):
+            eight = words[uint64(8 * group + word)] * _BYTES_TO_BITS >> uint64(56)
+            bits |= eight << uint64(8 * word)
+        while bits:
+            found[uint64(count)] = 64 * group + np.int64(trailing_zeros(bits))
+            bits &= bits - uint64(1)
+            count += 1
+    return found[:count]
+
+
+@kernel()
+def find_bins(positions: np.ndarray, table: "ArrivalTable") -> np.ndarray:
+    """Return the bin of every ion."""
+    bins, unsure = np.empty(len(positions), int32), _no_marks(len(positions))
     guide, bin_phase, shift = table.guide, table.bin_phase, uint64(table.guide_shift)
-    listed = uint64(0)
     for index in range(len(positions)):
-        entry = guide[uint64(positions[index] & _IN_SHOT) >> shift]
-        bins[index], unsure[listed] = entry, index
-        listed += uint64(uint32(entry) >> 31)
-    for index in range(np.int64(listed)):
-        ion = uint32(unsure[index])
+        bins[index] = guide[uint64(positions[index] & _IN_SHOT) >> shift]
+    for index in range(len(positions)):
+        unsure[index] = bins[index] < 0
+    for ion in _marked(unsure):
         phase = positions[ion] & _IN_SHOT
         step = uint64(phase) >> shift
         following = guide[step + uint64(1)]
@@ -119,67 +149,76 @@ def find_bins(
                 low = bin_ + 1
             bin_ = (low + high) >> 1
         bins[ion] = bin_
+    return bins
 
 
 @kernel()
-def find_lost(
-    positions: np.ndarray,
-    bins: np.ndarray,
-    table: "ArrivalTable",
-    detector: Detector,
-    lost: np.ndarray,
-) -> int:
-    """Write the indices of the ions that find the detector dead, and return their number.
+def find_live(
+    positions: np.ndarray, bins: np.ndarray, table: "ArrivalTable", detector: Detector
+) -> np.ndarray:
+    """Return which ions find the detector live.
 
     Dead time acts in continuous time. Two ions' bins settle nearly every case, so the times
-    within the bins are worked out only when the dead time ends in between.
+    within the bins are worked out only when the dead time may end in between.
     """
     dead_bins, paralysable = detector
+    live = np.ones(len(positions), np.bool_)
     if dead_bins == 0:
-        return 0
-    whole_bins, close = int(dead_bins), uint64(0)
-    for index in range(1, len(positions)):
-        lost[close] = index
-        close += uint64(uint32(bins[uint64(index)] - bins[uint64(index - 1)]) <= whole_bins + 1)
+        return live
+    whole_bins, close = int(dead_bins), _no_marks(len(positions))
+    for index in range(len(positions) - 1):
+        close[index + 1] = uint32(bins[index + 1] - bins[index]) <= uint32(whole_bins + 1)
 
-    bin_phase, first_cell, cell_phase = table.bin_phase, table.first_cell, table.cell_phase
-    count, last_lost, blocker = 0, -1, 0
-    for listed in range(np.int64(close)):
-        ion = np.int64(lost[listed])
+    last_lost, blocker, timed, live_again = -1, 0, -1, 0
+    for ion in _marked(close):
+        # The ion before began the dead time, unless it was itself lost to it.
         blocker += (paralysable | (last_lost != ion - 1)) * (ion - 1 - blocker)
-        if positions[uint64(ion)] >> PHASE_BITS != positions[uint64(blocker)] >> PHASE_BITS:
+        began = positions[uint64(blocker)]
+        if positions[ion] >> PHASE_BITS != began >> PHASE_BITS:
             continue
-        waited = bins[uint64(ion)] - bins[uint64(blocker)]
-        if waited >= whole_bins:
-            now = _time_in_bin(positions[ion], bins[ion], bin_phase, first_cell, cell_phase)
-            then = _time_in_bin(
-                positions[blocker], bins[blocker], bin_phase, first_cell, cell_phase
-            )
-            if waited + now - then >= dead_bins:
+        if bins[ion] - bins[uint64(blocker)] >= whole_bins:
+            if timed != blocker:
+                time = _time_at(began & _IN_SHOT, bins[uint64(blocker)], table)
+                timed, live_again = blocker, _phase_at(time + dead_bins, table)
+            if positions[ion] & _IN_SHOT >= live_again:
                 continue
-        lost[uint64(count)] = last_lost = ion
-        count += 1
-    return count
+        live[ion], last_lost = False, np.int64(ion)
+    return live
 
 
-@kernel()
-def _time_in_bin(
-    position: int, bin_: int, bin_phase: np.ndarray, first_cell: np.ndarray, cell_phase: np.ndarray
-) -> float:
-    """Return how far through its bin an ion arrives, from 0 to 1."""
-    phase, begin, end = position & _IN_SHOT, bin_phase[bin_], bin_phase[bin_ + 1]
-    first, cells = first_cell[bin_], first_cell[bin_ + 1] - first_cell[bin_]
-    through = (phase - begin) / (end - begin)
-    if cells < 2:
-        return through
-    cell = min(int(through * cells), cells - 1)  # right for a flat rate, and else near
-    while cell > 0 and cell_phase[first + cell - 1] > phase:
-        cell -= 1
-    while cell < cells - 1 and cell_phase[first + cell] <= phase:
-        cell += 1
-    begin = cell_phase[first + cell - 1] if cell > 0 else begin
-    end = cell_phase[first + cell] if cell < cells - 1 else end
-    return (cell + (phase - begin) / (end - begin)) / cells
+@_leaf_kernel
+def _time_at(phase: int, bin_: int, table: "ArrivalTable") -> float:
+    """Return the time of a phase in a known bin; here bin i runs from i to i + 1."""
+    first = table.first_cell[uint64(bin_)]
+    cells = max(table.first_cell[uint64(bin_ + 1)] - first, 1)
+    cell, left = 0, cells
+    while left > 1:
+        half = left >> 1
+        cell += half & -np.int64(table.cell_phase[uint64(first + cell + half - 1)] <= phase)
+        left -= half
+    begin, end = _cell_edges(bin_, cell, cells, table)
+    return bin_ + (cell + (phase - begin) / (end - begin)) / cells
+
+
+@_leaf_kernel
+def _phase_at(time: float, table: "ArrivalTable") -> int:
+    """Return the first phase at or after a time."""
+    bin_ = int(time)
+    if bin_ >= len(table.bin_phase) - 1:
+        return ONE_SHOT
+    cells = max(table.first_cell[uint64(bin_ + 1)] - table.first_cell[uint64(bin_)], 1)
+    through = (time - bin_) * cells
+    cell = min(int(through), cells - 1)
+    begin, end = _cell_edges(bin_, cell, cells, table)
+    return begin + math.ceil((through - cell) * (end - begin))
+
+
+@_leaf_kernel
+def _cell_edges(bin_: int, cell: int, cells: int, table: "ArrivalTable") -> tuple[int, int]:
+    at = table.first_cell[uint64(bin_)] + cell
+    begin = table.cell_phase[uint64(at - 1)] if cell > 0 else table.bin_phase[uint64(bin_)]
+    end = table.cell_phase[uint64(at)] if cell < cells - 1 else table.bin_phase[uint64(bin_ + 1)]
+    return begin, end
 
 
 @kernel()
@@ -194,7 +233,6 @@ def count_shots(
 ) -> None:
     """Add a range of shots to a histogram; `positions` is room for one block's ions."""
     first, last = shots
-    bins, indices = np.empty(len(positions), np.int32), np.empty(len(positions), np.int32)
     for start in range(first - first % block_shots, last, block_shots):
         wanted = min(block_shots, last - start)
         ions = draw_positions(key, start // block_shots, table.ions_per_shot, wanted, positions)
@@ -202,8 +240,7 @@ def count_shots(
         while early < ions and positions[early] >> PHASE_BITS < first - start:
             early += 1
         arrived = positions[early:ions]
-        find_bins(arrived, table, bins, indices)
+        bins = find_bins(arrived, table)
+        live = find_live(arrived, bins, table, detector)
         for index in range(len(arrived)):
-            histogram[uint32(bins[index])] += 1
-        for index in range(find_lost(arrived, bins, table, detector, indices)):
-            histogram[uint32(bins[uint32(indices[index])])] -= 1
+            histogram[uint32(bins[index])] += live[index]

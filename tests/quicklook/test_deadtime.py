@@ -208,7 +208,10 @@ def test_analyze_recovers_the_ions_that_the_simulator_sent(instrument):
         peak = min(report["peaks"], key=lambda one, mz=mz: abs(one["mz"] - mz))
         assert peak["ions"] == pytest.approx(360_000 * ions_per_shot, abs=4 * peak["ions_sigma"])
         assert peak["ions_sigma"] < 0.01 * peak["ions"]
-        assert peak["mz"] == pytest.approx(mz, abs=2e-4)  # 0.03 bins; dead time alone moves 1.1
+        # 4 σ, with room for the fitted shape: at most 0.12 bins. Dead time alone moves up to 1.1.
+        sigma_bins = spectrum.instrument.fwhm_bins / 2 / np.sqrt(peak["counts"] / 2)
+        error_bins = np.diff(COSIMA.calibration.time_bins(np.array([mz, peak["mz"]])))
+        assert abs(error_bins) < 4 * sigma_bins
 
 
 def test_the_benchmarks_numpy_baseline_does_the_same_physics():

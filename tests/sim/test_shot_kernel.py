@@ -14,7 +14,7 @@ from sim.shot_kernel import (
     Detector,
     draw_positions,
     find_bins,
-    find_lost,
+    find_live,
 )
 
 BINS = 200
@@ -71,10 +71,9 @@ def test_bins_and_dead_time_equal_the_plain_version_ion_for_ion(
     table = table_of(lines, lorentzian_fraction, background_per_shot)
     positions = draw(table.ions_per_shot, 300)
     detector = Detector(dead_time_bins, paralysable)
-    bins, indices = np.empty((2, len(positions)), np.int32)
 
-    find_bins(positions, table, bins, indices)
-    lost = indices[: find_lost(positions, bins, table, detector, indices)]
+    bins = find_bins(positions, table)
+    lost = np.flatnonzero(~find_live(positions, bins, table, detector))
 
     times = plain_times(positions, table)
     assert bins.tolist() == times.astype(int).tolist()
