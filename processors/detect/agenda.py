@@ -3,15 +3,18 @@
 import math
 
 import numpy as np
-
-from processors.peaks.lines import TIME
-from processors.peaks.resolve import Search
 from tofcore.jit import kernel
 
+from processors.peaks.kernels import part
+from processors.peaks.lines import TIME
+from processors.peaks.resolve import Search
+
 _TILE_BINS = 2048
-_STALE_GROWTH, _SUSPECT_GROWTH = 1.15, 1.002
+_STALE_GROWTH = 1.15
 _SUSPECT_SHARE = 0.6
 _MOST_SUSPECT_TILES = 3
+_PACE = 3.0
+"""A refresh after the counts have grown by 1 % may search 3 % of the tiles that hold anything."""
 
 
 class Agenda:
@@ -35,10 +38,8 @@ class Agenda:
         """Return runs of bins to search now: the more, the more of all ions are `new`."""
         has_lines = np.zeros(self._suspect.size, bool)
         has_lines[np.clip(lines[:, TIME] // _TILE_BINS, 0, has_lines.size - 1).astype(int)] = True
-        allowed = math.ceil((has_lines | self._suspect).sum() * min(2 * new / total, 1.0))
-        suspect = self._oldest(
-            self._suspect, total / _SUSPECT_GROWTH, max(allowed, _MOST_SUSPECT_TILES)
-        )
+        allowed = math.ceil((has_lines | self._suspect).sum() * min(_PACE * new / max(total, 1), 1))
+        suspect = self._oldest(self._suspect, total, max(allowed, _MOST_SUSPECT_TILES))
         stale = self._oldest(
             has_lines & ~self._suspect, total / _STALE_GROWTH, allowed - suspect.size
         )
@@ -59,21 +60,27 @@ def _hints(
     counts: np.ndarray, new_bins: np.ndarray, fwhm_bins: np.ndarray, known: np.ndarray, least: float
 ) -> np.ndarray:
     """Say of each new bin, away from known lines, whether it tops the lower of its two sides."""
-    hints = np.zeros(new_bins.size, np.bool_)
+    hints = np.empty(new_bins.size, np.bool_)
     line, next_bin = 0, 0
     for k in range(new_bins.size):
-        i, fwhm = new_bins[k], fwhm_bins[k]
+        i, fwhm, hints[k] = new_bins[k], fwhm_bins[k], False
         while line < known.size and known[line] < i - 3 * fwhm:
             line += 1
         if i < next_bin or (line < known.size and known[line] < i + 3 * fwhm):
             continue
         half, side, next_bin = max(1, int(0.55 * fwhm)), int(25 * fwhm) + 1, i + int(0.2 * fwhm)
-        first, stop = max(i - half, 0), i + half + 1
-        box = counts[first:stop].sum()
+        first, stop = i - half, i + half + 1
+        box = _sum(counts, first, stop)
         if box > 2:
-            lower = min(
-                counts[max(first - side, 0) : first].sum(), counts[stop : stop + side].sum()
-            )
+            lower = min(_sum(counts, first - side, first), _sum(counts, stop, stop + side))
             expected = max(lower, 0.3) * (2 * half + 1) / side
             hints[k] = box > expected and box * math.log(box / expected) - box + expected > least
     return hints
+
+
+@part
+def _sum(counts: np.ndarray, first: int, stop: int) -> float:
+    total = 0
+    for i in range(max(first, 0), min(stop, counts.size)):
+        total += counts[i]
+    return total

@@ -1,6 +1,7 @@
 """The peaks of a running exposure, kept up a slice at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +10,22 @@ from processors.detect.roster import Roster
 from processors.interface import Context
 from processors.peaks import lines as column
 from processors.peaks.find import FoundPeaks, detector_of
-from processors.peaks.lines import TIME, merged
+from processors.peaks.lines import merged
 from processors.peaks.measure_shape import measure_shape
-from processors.peaks.resolve import NO_LINES, Search, resolve
+from processors.peaks.resolve import NO_LINES, Search, resolve_run
 from processors.peaks.rows import Peak, add_masses, add_species, describe_lines
-from processors.peaks.scan import WINDOW_FWHM
-from processors.peaks.stretch import Detector, cut_stretch
-from processors.peaks.windows import REACH_FWHM
+from processors.peaks.stretch import Detector
 from processors.self_calibration import CalibrationFit, LiveCalibration
 
+_REFRESH_GROWTH, _MOST_IDLE_UPDATES = 1.01, 10
 _SHAPE_GROWTH, _UNKNOWN_SHAPE_GROWTH, _NAMES_GROWTH = 3.0, 1.3, 1.25
-_MOST_BORROWED_LINES = 8
+
+
+class _Fitted(NamedTuple):
+    """A peak as it was when the exposure held `total` counts."""
+
+    peak: Peak
+    total: float
 
 
 class LivePeaks:
@@ -32,32 +38,48 @@ class LivePeaks:
         self._scale: CalibrationFit | None = None
         self._search: Search | None = None
         self._lines = NO_LINES
-        self._peaks: list[Peak] = []
-        self._fitted_at: list[float] = []
-        self._total = self._most_counts = self._shape_due = self._names_due = 0.0
+        self._fitted: list[_Fitted] = []
+        self._total = self._refreshed_at = self._most_counts = 0.0
+        self._shape_due = self._names_due = 0.0
+        self._idle_updates = _MOST_IDLE_UPDATES
 
-    def update(self, context: Context) -> FoundPeaks:
-        """Take in the new counts, and return the peaks."""
-        spectrum, new = context.spectrum, float(context.new_counts.sum())
-        if new:
-            self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._total, 1)
-            self._total += new
-            self._most_counts = max(self._most_counts, spectrum.counts[context.new_bins].max())
-        detector, uncorrected = detector_of(spectrum, self._most_counts)
+    def take_in(self, context: Context) -> bool:
+        """Look around the new ions, and say whether there is enough news for a `refresh`."""
+        counts, new_bins = context.spectrum.counts, context.new_bins
+        if new_bins.size:
+            self._total += float(context.new_counts.sum())
+            self._most_counts = max(self._most_counts, counts[new_bins].max())
+            if self._search:
+                self._agenda.watch(counts, new_bins, self._lines, self._search)
+        self._idle_updates += 1
+        has_grown = self._total > _REFRESH_GROWTH * self._refreshed_at
+        return has_grown or self._idle_updates >= _MOST_IDLE_UPDATES
+
+    def refresh(self, context: Context) -> FoundPeaks:
+        """Search and refit what is due, announce what changed, and return all the peaks."""
+        new = self._total - self._refreshed_at
+        self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
+        self._refreshed_at, self._idle_updates = self._total, 0
+        detector, uncorrected = detector_of(context.spectrum, self._most_counts)
         if (scale := self._calibration.fit(context)) is not self._scale:
             self._scale, self._names_due = scale, 0.0
-            add_masses(self._peaks, spectrum, scale)
+            add_masses(self._peaks(), context.spectrum, scale)
+        first_search = self._search is None
         if self._total > self._shape_due:
             self._measure_shape(context, detector)
-        if new and (search := self._search):
-            self._agenda.watch(spectrum.counts, context.new_bins, self._lines, search)
+        if (search := self._search) is None:
+            return FoundPeaks([], None, uncorrected)
+        if first_search:
+            replaced = self._begin(context, detector, search)
+        else:
             runs = self._agenda.next_runs(self._lines, self._total, new)
-            self._search_runs(runs, context, detector, search, scale)
-        peaks = [
-            _grown(peak, self._total / total, total, uncorrected is None)
-            for peak, total in zip(self._peaks, self._fitted_at, strict=True)
-        ]
-        return FoundPeaks(peaks, self._search.prior if self._search else None, uncorrected)
+            replaced = self._search_runs(runs, context, detector, search)
+        self._introduce(replaced, context, scale)
+        peaks = [_grown(*fitted, self._total, uncorrected is None) for fitted in self._fitted]
+        return FoundPeaks(peaks, search.prior, uncorrected)
+
+    def _peaks(self) -> list[Peak]:
+        return [fitted.peak for fitted in self._fitted]
 
     def _measure_shape(self, context: Context, detector: Detector) -> None:
         spectrum, settings = context.spectrum, context.settings
@@ -67,79 +89,52 @@ class LivePeaks:
         if known or spectrum.instrument.fwhm_bins:
             self._search = Search.for_spectrum(prior, spectrum.instrument.bins, settings)
 
+    def _begin(self, context: Context, detector: Detector, search: Search) -> dict[int, Peak]:
+        """Search the whole spectrum, starting from the lines announced before any restart."""
+        counts = context.spectrum.counts
+        standing = sorted(self._roster.standing(), key=lambda event: event["time_bins"])
+        times = np.array([event["time_bins"] for event in standing])
+        heights = counts[np.clip(times + 0.5, 0, counts.size - 1).astype(int)]
+        self._lines = search.prior.guess(
+            times, heights * search.prior.shape.fwhm_bins_at(times) + 1
+        )
+        self._fitted = [_Fitted({**event, "species": []}, self._total) for event in standing]
+        return self._search_runs([(0, counts.size)], context, detector, search)
+
     def _search_runs(
-        self,
-        runs: list[tuple[int, int]],
-        context: Context,
-        detector: Detector,
-        search: Search,
-        scale: CalibrationFit,
-    ) -> None:
-        counts, fresh = context.spectrum.counts, []
-        if not self._peaks and (standing := self._roster.standing()):  # after a restart
-            standing.sort(key=lambda event: event["time_bins"])
-            times = np.array([event["time_bins"] for event in standing])
-            heights = counts[np.clip(times + 0.5, 0, counts.size - 1).astype(int)]
-            self._lines = search.prior.guess(
-                times, heights * search.prior.shape.fwhm_bins_at(times) + 1
-            )
-            self._peaks, self._fitted_at = (
-                [dict(event) for event in standing],
-                [0.0] * len(standing),
-            )
-            runs = [(0, counts.size)]
+        self, runs: list[tuple[int, int]], context: Context, detector: Detector, search: Search
+    ) -> dict[int, Peak]:
+        """Put fresh peaks, without ids, in the place of those in the runs. Return the old by id."""
         replaced: dict[int, Peak] = {}
         for run in runs:
-            own, lines = self._resolve(counts, detector, search, *run)
+            own, lines = resolve_run(context.spectrum.counts, detector, search, self._lines, *run)
+            replaced |= {peak["id"]: peak for peak, _ in self._fitted[own] if "id" in peak}
             peaks = describe_lines(lines, search.prior, detector)
-            add_masses(peaks, context.spectrum, scale)
-            replaced |= {peak["id"]: peak for peak in self._peaks[own] if "id" in peak}
-            self._lines = np.concatenate([self._lines[: own.start], lines, self._lines[own.stop :]])
-            self._peaks[own], self._fitted_at[own] = peaks, [self._total] * len(peaks)
-        if runs:
-            order = self._lines[:, TIME].argsort().tolist()
-            self._lines = self._lines[order]
-            self._peaks, self._fitted_at = (
-                [self._peaks[k] for k in order],
-                [self._fitted_at[k] for k in order],
-            )
-            fresh = [peak for peak in self._peaks if "id" not in peak]
+            self._fitted[own] = [_Fitted(peak, self._total) for peak in peaks]
+            self._fitted.sort(key=lambda fitted: fitted.peak["time_bins"])
+            self._lines = merged(self._lines[: own.start], lines, self._lines[own.stop :])
+        return replaced
+
+    def _introduce(
+        self, replaced: dict[int, Peak], context: Context, scale: CalibrationFit
+    ) -> None:
+        """Give the fresh peaks their masses, ids and names, and announce what has changed."""
+        fresh = [peak for peak in self._peaks() if "id" not in peak]
+        add_masses(fresh, context.spectrum, scale)
         self._roster.recognise(fresh, set(replaced))
         if self._total > self._names_due or any("id" not in peak for peak in fresh):
-            add_species(self._peaks, context.spectrum, scale, context.settings)
+            add_species(self._peaks(), context.spectrum, scale, context.settings)
             self._names_due = self._total * _NAMES_GROWTH
         else:
             for peak in fresh:
                 peak["species"] = replaced[peak["id"]]["species"]
         self._roster.announce(fresh, set(replaced), context)
 
-    def _resolve(
-        self, counts: np.ndarray, detector: Detector, search: Search, first: int, stop: int
-    ) -> tuple[slice, np.ndarray]:
-        """Return the lines that a run of bins held, and those that it holds now."""
-        shape, times = search.prior.shape, self._lines[:, TIME]
-        fwhm_bins = shape.fwhm_bins_at(float(min(stop, counts.size)))
-        low, high = times.searchsorted([first - 0.5, stop - 0.5]).tolist()
-        start, end, gap = first - 0.5, stop - 0.5, REACH_FWHM * fwhm_bins
-        for _ in range(_MOST_BORROWED_LINES):  # so that no blend is cut in two
-            if low > 0 and times[low - 1] > start - gap:
-                low, start = low - 1, times[low - 1]
-            if high < times.size and times[high] < end + gap:
-                high, end = high + 1, times[high]
-        margin = math.ceil((WINDOW_FWHM + 2) * fwhm_bins) + 4
-        stretch = cut_stretch(
-            counts, detector, shape.fwhm_bins, int(start) - margin, int(end) + margin
-        )
-        near_low, near_high = times.searchsorted([start - margin, end + margin])
-        bystanders = merged(self._lines[near_low:low], self._lines[high:near_high])
-        own = self._lines[low:high].copy()
-        own[:, column.UNSETTLED] = 1
-        return slice(low, high), resolve(stretch, search, own, bystanders, (start, end))
 
-
-def _grown(peak: Peak, growth: float, fitted_total: float, corrected: bool) -> Peak:
+def _grown(peak: Peak, fitted_total: float, total: float, corrected: bool) -> Peak:
     """Return a copy of a peak with the amounts that it should have reached."""
-    grown, root = peak.copy(), growth**0.5
+    grown, growth = peak.copy(), total / fitted_total
+    root = math.sqrt(growth)
     grown["share"] = peak["counts"] / fitted_total
     grown["counts"] *= growth
     grown["counts_sigma"] *= root

@@ -1,13 +1,13 @@
 """The processor that publishes peaks and announces lines."""
 
 import numpy as np
+from tofcore import Spectrum, load_instrument
 
 from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
 from processors.interface import Context, Data, Processor
 from processors.peaks.find import FoundPeaks, check_settings, find_peaks, why_unfit
 from processors.settings import Settings
-from tofcore import Spectrum, load_instrument
 
 
 class DetectProcessor(Processor):
@@ -26,17 +26,22 @@ class DetectProcessor(Processor):
         context = Context(Spectrum(dense, instrument, 1000), settings, "", 1, None, bins, counts)
         processor = cls()
         processor.start(context)
-        processor.update(context)
+        for _ in range(2):  # the first searches all bins, and the second only around new ions
+            processor.update(context)
 
     def start(self, context: Context) -> None:
         check_settings(context.settings)
         self._roster = Roster(context)
         self._live = LivePeaks(context, self._roster)
+        self._product: Data = {}
 
     def update(self, context: Context) -> Data:
+        """Return the peaks, which are worked out anew whenever the counts have grown by 1 %."""
         if declined := why_unfit(context.spectrum):
             return FoundPeaks(None, declined=declined).as_product()
-        return self._live.update(context).as_product()
+        if self._live.take_in(context):
+            self._product = self._live.refresh(context).as_product()
+        return self._product
 
     def finish(self, context: Context) -> Data:
         """Analyse the final histogram afresh; only ids and first sightings carry over."""

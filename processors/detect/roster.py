@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.interface import Context, Data
-from processors.peaks.revise import BLEND_FWHM
+from processors.peaks.lines import BLEND_FWHM
 from processors.peaks.rows import Peak
 
 _REFINED_GAIN = 4.0
@@ -46,7 +46,7 @@ class Roster:
         return [entry.told for entry in self._entries.values() if not entry.withdrawn]
 
     def announce(self, peaks: list[Peak], replaced: set[int], context: Context) -> None:
-        """Tell what changed when recognised and new peaks take the place of the lines `replaced`."""
+        """Tell what changed when these peaks, some recognised, replace the lines `replaced`."""
         kept = [peak for peak in peaks if "id" in peak]
         for line in sorted(replaced - {peak["id"] for peak in kept}):
             if not self._entries[line].withdrawn:
@@ -61,7 +61,7 @@ class Roster:
                 self._introduce(peak, kept, context)
 
     def recognise(self, peaks: list[Peak], lines: set[int]) -> None:
-        """Give each line's id to the peak that is likeliest to be it: near, and of two the stronger."""
+        """Give each line's id to the nearest peak, and of two as near to the stronger."""
         if not (peaks and lines):
             return
         ids = sorted(lines, key=lambda line: self._entries[line].time_bins)
@@ -70,9 +70,8 @@ class Roster:
             [(p["time_bins"], p["fwhm_bins"], p["counts"]) for p in peaks]
         ).T
         peak = np.repeat(np.arange(len(peaks)), 4)
-        line = np.clip(
-            known.searchsorted(time)[:, None] + np.arange(-2, 2), 0, len(ids) - 1
-        ).ravel()
+        after: np.ndarray = np.searchsorted(known, time)
+        line = np.clip(after[:, None] + np.arange(-2, 2), 0, len(ids) - 1).ravel()
         distance = np.abs(known[line] - time[peak]) / (fwhm[peak] + 0.5)
         order = (distance - 0.01 * np.log1p(counts[peak])).argsort()
         order = order[distance[order] < 1]

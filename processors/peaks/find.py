@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from tofcore import InputError, Spectrum
+from tofcore.errors import suggest
+from tofcore.line_shape import FAMILIES, LineShape
 
 from processors.dead_time.limits import why_impossible, why_uncorrected
 from processors.peaks.fit import fit_windows
@@ -17,9 +20,6 @@ from processors.peaks.stretch import Detector, cut_stretch
 from processors.peaks.windows import cut_windows
 from processors.self_calibration import CalibrationFit, is_coarse, self_calibrate
 from processors.settings import Settings
-from tofcore import InputError, Spectrum
-from tofcore.errors import suggest
-from tofcore.line_shape import FAMILIES, LineShape
 
 _MOST_NAMED = 5
 
@@ -129,7 +129,7 @@ def fit_lines(
     heights = (stretch.counts / stretch.live)[tops] / stretch.cell_bins
     lines = prior.guess(times, heights * shape.fwhm_bins_at(times) + 1)
     for _ in range(1 + (shape.has_wings and times.size > 1)):
-        lines = fit_windows(cut_windows(stretch, lines, shape.chen, NO_LINES), lines, prior).lines
+        lines = fit_windows(cut_windows(stretch, lines, shape, NO_LINES), lines, prior).lines
     return describe_lines(lines, prior, detector)
 
 

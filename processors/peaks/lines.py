@@ -7,10 +7,17 @@ PARAMETERS = 6
 SIGMA = PARAMETERS
 """Column `SIGMA + parameter` holds that parameter's error."""
 
-FREEDOM, COUNTS, BACKGROUND, RELIEF, WORTH, UNSETTLED, MISFIT = range(12, 19)
-"""COUNTS are recorded and net. BACKGROUND is in ions a bin. RELIEF is a line's height over all else
-beneath it, WORTH the deviance it saves over a flat level, and MISFIT its window's χ² a cell."""
-COLUMNS = 19
+FREEDOM, COUNTS, BACKGROUND, TOP, GAP_FWHM, RELIEF, WORTH, MISFIT = range(12, 20)
+"""COUNTS are recorded and net. BACKGROUND is in ions a bin. TOP is the flight time of the line's
+maximum, which a tail moves behind TIME. GAP_FWHM is the distance to the nearest line of its window.
+RELIEF is its height over other lines, WORTH the deviance that it saves over a flat level, and
+MISFIT its window's χ² a cell, or 1 where that is within chance."""
+UNSETTLED, ANNOUNCED = 20, 21
+"""1 if the line's window is to be revised; 1 if the line has been announced."""
+COLUMNS = 22
+
+BLEND_FWHM = 1.5
+"""Lines that are closer than this are a blend."""
 
 TIED, WIDE, RESHAPED = range(3)
 """A line's FREEDOM: it has the spectrum's shape, a width of its own, or a shape of its own."""
@@ -32,16 +39,9 @@ def new_lines(
 def merged(*parts: np.ndarray) -> np.ndarray:
     """Return a copy of all the lines, in order."""
     lines = np.concatenate(parts)
-    return lines[lines[:, TIME].argsort()]
+    return lines[lines[:, TIME].argsort(kind="stable")]
 
 
 def widths(lines: np.ndarray) -> np.ndarray:
     """Return each line's FWHM in bins."""
     return np.exp(lines[:, LOG_FWHM])
-
-
-def gaps_fwhm(lines: np.ndarray) -> np.ndarray:
-    """Return each line's distance to its nearest neighbour, in the mean of their widths."""
-    fwhm, gaps = widths(lines), np.full(len(lines) + 1, np.inf)
-    gaps[1:-1] = 2 * (lines[1:, TIME] - lines[:-1, TIME]) / (fwhm[1:] + fwhm[:-1])
-    return np.minimum(gaps[1:], gaps[:-1])

@@ -2,24 +2,31 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from tofcore import Instrument
+from tofcore.line_shape import LineShape
 
 from processors.peaks import lines as column
-from processors.peaks.fit import Fit, fit_windows
-from processors.peaks.lines import COUNTS, FREEDOM, IONS, LOG_FWHM, SIGMA, TIME, widths
-from processors.peaks.misfit import EXCESS
+from processors.peaks.fit import Fit, fit_as_exposed, fit_windows, line_price
+from processors.peaks.kernels.window_fit import (
+    LEAST_FWHM_BINS,
+    LONGEST_TAIL_FWHM,
+    SHORTEST_TAIL_FWHM,
+)
+from processors.peaks.lines import FREEDOM, IONS, LOG_FWHM, SIGMA, TIME, widths
 from processors.peaks.pooling import Pooled, pool
-from processors.peaks.revise import freedom_price, line_price, revise, saturated
 from processors.peaks.seeds import find_seeds
 from processors.peaks.shape_prior import LEAST_MISFIT, LEAST_SPREAD, OWN_SPREAD, ShapePrior
 from processors.peaks.stretch import Detector, cut_stretch
 from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
-from tofcore import Instrument
-from tofcore.line_shape import LineShape
 
 _SAMPLE_LINES, _LEAST_COUNTS = 24, 50
 _ASSUMED_FWHM_BINS = 2.5
+_LEAST_RESOLUTION, _WIDEST_BINS = 20, 1000
+"""A line is narrower than its flight time over the first. Without a mass scale a spectrum may be
+a cut-out around one line, so widths up to the second pass."""
 _FIRST_SPREAD, _SECOND_SPREAD = (0.7, 0.5, 0.5, 1.0), (0.2, 0.2, 0.15, 0.6)
 _PRICE, _PARAMETER_PRICE, _FURTHER_LINE_PRICE = line_price(0.05), 12.0, 4.0
 _UNTESTED_MISFIT = 0.03
@@ -38,13 +45,15 @@ def measure_shape(
     if family not in ("auto", fallback.family):
         stated, fallback = None, _of_family(fallback, family)
     profile = ShapePrior(fallback, "profile" if stated else "assumed")
-    seeds = _sample(find_seeds(counts), detector, _LEAST_COUNTS if stated else 0)
+    seeds = _sample(
+        _ion_lines(find_seeds(counts), instrument), detector, _LEAST_COUNTS * bool(stated)
+    )
     if not len(seeds):
         return profile
     fwhm_bins = float(np.median(widths(seeds)))
     stretch = cut_stretch(counts, detector, min(fwhm_bins, 2 * widths(seeds).min()))
     seeds[:, LOG_FWHM] = np.maximum(seeds[:, LOG_FWHM], math.log(0.7 * fwhm_bins))
-    windows = cut_windows(stretch, seeds, False, seeds[:0])
+    windows = cut_windows(stretch, seeds, LineShape(fwhm_bins), seeds[:0])
     first = _of_family(LineShape(fwhm_bins, origin_bins=origin_bins), family)
     loose = ShapePrior(first, "measured", _FIRST_SPREAD)
 
@@ -61,7 +70,7 @@ def measure_shape(
     again = replace(measured, shape=_of_family(measured.shape, family), spread=tuple(spread))
     measured, lines = _measure(windows, lines, again, family)
     fit = fit_windows(windows, _shaped(lines, measured), measured)
-    measured = replace(measured, misfit_per_count=_misfit_per_count(fit, measured))
+    measured = replace(measured, misfit_per_count=_misfit_per_count(fit))
     if stated_cost < math.inf:
         parameters = np.count_nonzero(measured.spreads[0]) + (measured.shape.fwhm_growth > 0)
         cost = _explain(windows, lines, measured, len(seeds))[1] + _PARAMETER_PRICE * parameters
@@ -70,9 +79,18 @@ def measure_shape(
     return measured
 
 
+def _ion_lines(seeds: np.ndarray, instrument: Instrument) -> np.ndarray:
+    """Leave out the broad electron peak, and swells and gates in the background."""
+    if (calibration := instrument.calibration) is None:
+        return seeds[widths(seeds) < max(instrument.bins / _LEAST_RESOLUTION, _WIDEST_BINS)]
+    flight_bins = seeds[:, TIME] - calibration.offset
+    is_ion = calibration.mz(seeds[:, TIME]) > 0.5
+    return seeds[is_ion & (widths(seeds) < flight_bins / _LEAST_RESOLUTION)]
+
+
 def _sample(seeds: np.ndarray, detector: Detector, least_counts: float) -> np.ndarray:
     """Return the strongest seeds of about the usual width, and their neighbours."""
-    usable = (seeds[:, IONS] > least_counts) & ~saturated(seeds, detector)
+    usable = (seeds[:, IONS] > least_counts) & ~detector.saturated(seeds)
     chosen = np.flatnonzero(usable)[seeds[usable, IONS].argsort()[-_SAMPLE_LINES:]]
     if not chosen.size:
         return seeds[:0]
@@ -102,10 +120,10 @@ def _explain(
     windows: Windows, guesses: np.ndarray, prior: ShapePrior, seeds: int | None = None
 ) -> tuple[np.ndarray, float]:
     """Return the lines that a shape needs, and the cost of it all."""
-    fit = fit_windows(windows, _shaped(guesses, prior), prior)
-    lines, deviance = revise(fit, prior, _PRICE)
+    fit = fit_windows(windows, _shaped(guesses, prior), prior, _PRICE)
+    lines = fit.lines
     added = max(len(lines) - (seeds or len(guesses)), 0)
-    cost = deviance.sum() + freedom_price(lines, _PRICE)
+    cost = fit.cost.sum()
     cost += (added > 0) * _PRICE + _FURTHER_LINE_PRICE * max(added - 1, 0)
     # Occam's factor: a wide spread fits anything, and pays for the room that it does not use.
     tied = lines[lines[:, FREEDOM] == column.TIED]
@@ -119,8 +137,8 @@ def _borne_out(windows: Windows, seeds: np.ndarray, profile: ShapePrior, loose: 
     tied = fit_windows(windows, _shaped(seeds, profile), profile)
     freed = tied.lines.copy()
     freed[:, column.TAIL] = loose.shape.tail_fraction
-    gain = tied.deviance - fit_windows(windows, freed, loose).deviance
-    gain = gain[np.argsort(-np.bincount(tied.owners, tied.lines[:, COUNTS], gain.size))]
+    gain = tied.cost - fit_as_exposed(tied.windows, freed, loose).cost
+    gain = gain[np.argsort(-tied.counts)]
     blended = gain > _PARAMETER_PRICE
     if blended.mean() > 1 / 3 or blended[:3].all():
         return False
@@ -139,14 +157,17 @@ def _measure(
             (column.LORENTZIAN, "lorentzian_fraction"),
         ):
             fraction = _pooled(fit.lines, part, loose)
-            if max(fraction.mean, fraction.scatter) < max(3 * fraction.error, 0.005):
-                loose = replace(loose, shape=replace(loose.shape, **{name: 0.0}))
-                fit = fit_windows(windows, fit.lines, loose)
+            none: dict[str, Any] = {name: 0.0}
+            plainer = replace(loose, shape=replace(loose.shape, **none))
+            rival = fit_as_exposed(fit.windows, _shaped(fit.lines, plainer), plainer)
+            faint = max(fraction.mean, fraction.scatter) < max(3 * fraction.error, 0.005)
+            if faint or (rival.cost - fit.cost).sum() < _PARAMETER_PRICE + len(fit.lines):
+                loose, fit = plainer, rival
         if loose.shape.has_wings:
             chen = replace(loose, shape=_of_family(loose.shape, "chen"))
-            rival = fit_windows(windows, _shaped(fit.lines, chen), chen)
+            rival = fit_windows(fit.windows, _shaped(fit.lines, chen), chen)
             spared = np.count_nonzero(loose.spreads[0]) - 1
-            if np.clip(rival.deviance - fit.deviance - spared, -_PRICE, _PRICE).sum() < 0:
+            if np.clip(rival.cost - fit.cost - spared, -_PRICE, _PRICE).sum() < 0:
                 loose, fit = chen, rival
     return _pooled_shape(fit.lines, loose), fit.lines
 
@@ -177,14 +198,14 @@ def _pooled_shape(lines: np.ndarray, loose: ShapePrior) -> ShapePrior:
         else Pooled(loose.law[part], 0, 0, 0)
         for part in (column.LORENTZIAN, column.TAIL, column.LOG_TAIL_FWHM)
     ]
-    fwhm_bins = max(math.exp(width.mean), 0.3)
+    fwhm_bins = max(math.exp(width.mean), LEAST_FWHM_BINS)
     shape = replace(
         shape,
         fwhm_bins=fwhm_bins,
         fwhm_growth=float(fwhm_bins / knees[width.trend]),
         lorentzian_fraction=shape.lorentzian_fraction and min(max(parts[0].mean, 1e-3), 1.0),
         tail_fraction=shape.tail_fraction and min(max(parts[1].mean, 1e-3), 1.0),
-        tail_fwhm=math.exp(min(max(parts[2].mean, math.log(0.5)), math.log(12))),
+        tail_fwhm=min(max(math.exp(min(parts[2].mean, 9)), SHORTEST_TAIL_FWHM), LONGEST_TAIL_FWHM),
     )
     spread = [math.hypot(one.scatter, 2 * one.error) for one in (width, *parts)]
     if parts[1].scatter > 0.03:  # tails that differ in size differ in length too
@@ -193,11 +214,11 @@ def _pooled_shape(lines: np.ndarray, loose: ShapePrior) -> ShapePrior:
     return ShapePrior(shape, "measured", tuple(limited.tolist()), _UNTESTED_MISFIT)
 
 
-def _misfit_per_count(fit: Fit, prior: ShapePrior) -> float:
+def _misfit_per_count(fit: Fit) -> float:
     """Return thrice the misfit a count that the strongest lines show, or could hide."""
-    counts = np.bincount(fit.owners, fit.lines[:, COUNTS], len(fit.windows)) + 1
+    counts = fit.counts + 1
     strongest = counts.argsort()[-7:]
     if strongest.size < 3:
         return _UNTESTED_MISFIT
-    excess = np.maximum(fit.misfit(prior)[strongest, EXCESS], 0) + 8
+    excess = np.maximum(fit.excess[strongest], 0) + 8
     return float(np.clip(3 * np.median(excess / counts[strongest]), LEAST_MISFIT, _UNTESTED_MISFIT))

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.peaks.fit import Fit, fit_windows
-from processors.peaks.fit_kernel import MOST_WIDENING
-from processors.peaks.lines import COLUMNS, TIME, UNSETTLED, merged
-from processors.peaks.revise import line_price, revise
+from processors.peaks.fit import fit_windows, line_price
+from processors.peaks.kernels.window_fit import MOST_WIDENING
+from processors.peaks.lines import ANNOUNCED, COLUMNS, TIME, UNSETTLED, merged
 from processors.peaks.scan import METHODS, Method, log_threshold, scan
+from processors.peaks.scan_kernel import LEAST_FWHM_CELLS, WINDOW_FWHM
 from processors.peaks.shape_prior import ShapePrior
-from processors.peaks.stretch import Stretch
-from processors.peaks.windows import cut_windows, windows_with
+from processors.peaks.stretch import Detector, Stretch, cut_stretch
+from processors.peaks.windows import cut_windows, reach_fwhm, windows_with
 from processors.settings import Settings
 
 NO_LINES = np.empty((0, COLUMNS))
 _MOST_SCANS, _MOST_REVISIONS = 3, 4
+_MOST_BORROWED_LINES = 8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -47,25 +48,49 @@ def resolve(
     New lines are taken only `within` those flight times. `bystanders`, the lines outside, are
     allowed for but not fitted.
     """
-    prior = search.prior
+    prior, new = search.prior, None
     for _ in range(_MOST_SCANS):  # each line found clears the view of its neighbours
-        new = scan(stretch, merged(lines, bystanders), prior, search.method, search.threshold)
+        new = scan(stretch, merged(lines, bystanders), prior, search.method, search.threshold, new)
         new = new[(within[0] <= new[:, TIME]) & (new[:, TIME] < within[1])]
         if not len(new):
             break
         lines = merged(lines, new)
     if len(lines) and prior.shape.has_wings:  # so that the wings are not those of first guesses
-        lines = _fitted(stretch, lines, bystanders, prior).lines
-    for revision in range(_MOST_REVISIONS + 1):
-        if not (due := windows_with(lines, lines[:, UNSETTLED] > 0)).any():
+        lines = _fitted(stretch, lines, bystanders, prior, 0.0)
+    for _ in range(_MOST_REVISIONS):
+        if not (due := windows_with(lines, lines[:, UNSETTLED] > 0, prior.shape)).any():
             break
-        fit = _fitted(stretch, lines[due], merged(lines[~due], bystanders), prior)
-        if revision == _MOST_REVISIONS:
-            fit.lines[:, UNSETTLED] = 0
-        lines = merged(lines[~due], revise(fit, prior, search.price)[0])
+        others = lines[~due]
+        revised = _fitted(stretch, lines[due], merged(others, bystanders), prior, search.price)
+        lines = merged(others, revised)
     # What grows as wide as a line may be is a swell in the background.
     return lines[prior.width_offsets(lines) < math.log(0.99 * MOST_WIDENING)]
 
 
-def _fitted(stretch: Stretch, lines: np.ndarray, bystanders: np.ndarray, prior: ShapePrior) -> Fit:
-    return fit_windows(cut_windows(stretch, lines, prior.shape.chen, bystanders), lines, prior)
+def resolve_run(
+    counts: np.ndarray, detector: Detector, search: Search, lines: np.ndarray, first: int, stop: int
+) -> tuple[slice, np.ndarray]:
+    """Return which of a spectrum's `lines` a run of bins held, and the lines that it holds now."""
+    shape, times = search.prior.shape, lines[:, TIME]
+    fwhm_bins = max(shape.fwhm_bins_at(float(min(stop, counts.size))), LEAST_FWHM_CELLS)
+    start, end, gap = first - 0.5, stop - 0.5, reach_fwhm(shape) * fwhm_bins
+    low, high = times.searchsorted([start, end]).tolist()
+    for _ in range(_MOST_BORROWED_LINES):  # so that no blend is cut in two
+        if low > 0 and times[low - 1] > start - gap:
+            low, start = low - 1, times[low - 1]
+        if high < times.size and times[high] < end + gap:
+            high, end = high + 1, times[high]
+    margin = math.ceil((WINDOW_FWHM + 2) * fwhm_bins) + 4
+    stretch = cut_stretch(counts, detector, shape.fwhm_bins, int(start) - margin, int(end) + margin)
+    near_low, near_high = times.searchsorted([start - margin, end + margin])
+    bystanders = np.concatenate([lines[near_low:low], lines[high:near_high]])
+    own = lines[low:high].copy()
+    own[:, UNSETTLED] = own[:, ANNOUNCED] = 1
+    return slice(low, high), resolve(stretch, search, own, bystanders, (start, end))
+
+
+def _fitted(
+    stretch: Stretch, lines: np.ndarray, bystanders: np.ndarray, prior: ShapePrior, price: float
+) -> np.ndarray:
+    windows = cut_windows(stretch, lines, prior.shape, bystanders)
+    return fit_windows(windows, lines, prior, price).lines

@@ -4,16 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
+from tofcore import Spectrum
 
 from processors.peaks import lines as column
-from processors.peaks.lines import COUNTS, IONS, LOG_FWHM, SIGMA, TIME
-from processors.peaks.revise import BLEND_FWHM, saturated
+from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
 from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Detector
 from processors.self_calibration import CalibrationFit
 from processors.settings import Settings
 from processors.species import name_peaks
-from tofcore import Spectrum
 
 Peak = dict[str, Any]
 
@@ -26,13 +25,14 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     inflation = np.sqrt(np.maximum(lines[:, column.MISFIT], 1))
     ions, ions_sigma = lines[:, IONS], lines[:, SIGMA + IONS] * inflation
     counts, fwhm = lines[:, COUNTS], column.widths(lines)
-    lost, beyond = counts < (1 - NOTABLE_LOSS) * ions, saturated(lines, detector)
-    within_dead_time = np.tanh(detector.dead_time_bins / fwhm)
+    lost, beyond = counts < (1 - NOTABLE_LOSS) * ions, detector.saturated(lines)
+    within_dead_time = detector.own_dead_share(lines)
     least_ions = np.minimum(
         ions - 3 * ions_sigma, detector.most_ions / np.maximum(within_dead_time, 1e-9)
     )
     columns = {
         "time_bins": lines[:, TIME],
+        "top_bins": lines[:, column.TOP],
         "time_sigma_bins": lines[:, SIGMA + TIME] * inflation,
         "fwhm_bins": fwhm,
         "counts": counts,
@@ -41,14 +41,14 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
         "ions_sigma": ions_sigma,
         "background": lines[:, column.BACKGROUND],
     }
-    peaks = [
+    peaks: list[Peak] = [
         dict(zip(columns, row, strict=True), flags=[])
         for row in np.array(list(columns.values())).T.tolist()
     ]
     flags = {
         "saturated": beyond,
         "dead_time": lost & ~beyond,
-        "blend": column.gaps_fwhm(lines) < BLEND_FWHM,
+        "blend": lines[:, column.GAP_FWHM] < BLEND_FWHM,
         "wide": _too_wide(lines, prior) & ~beyond,
         "poor_fit": (inflation > 1) & ~beyond,
     }
@@ -57,7 +57,7 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
             peaks[k]["flags"].append(flag)
     for k in np.flatnonzero(beyond):
         peaks[k]["ions_sigma"] = None
-    for k in np.flatnonzero(lines[:, column.LORENTZIAN]):
+    for k in np.flatnonzero(lines[:, column.LORENTZIAN] > 1e-5):
         peaks[k]["lorentzian_fraction"] = float(lines[k, column.LORENTZIAN])
     for k in np.flatnonzero(lines[:, column.TAIL] > 1e-3):
         tail, log_length = lines[k, column.TAIL : column.LOG_TAIL_FWHM + 1].tolist()
@@ -71,7 +71,7 @@ def add_masses(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> 
         for peak in peaks:
             peak |= {"mz": None, "mz_sigma": None, "organic": None}
         return
-    time, time_sigma = (_column(peaks, key) for key in ("time_bins", "time_sigma_bins"))
+    time, time_sigma = (_column(peaks, key) for key in ("top_bins", "time_sigma_bins"))
     mz = calibration.mz(time)
     mz_sigma = np.hypot(time_sigma * calibration.mz_per_bin(time), scale.mz_sigma(mz))
     organic = mz >= np.rint(mz) * (1 + spectrum.instrument.split_slope)
@@ -93,7 +93,8 @@ def add_species(
         fwhm_mz = _column(peaks, "fwhm_bins") * scale.calibration.mz_per_bin(
             _column(peaks, "time_bins")
         )
-        names = name_peaks(mz, mz_sigma, amounts, sigmas, spectrum.polarity, settings.ions, fwhm_mz)
+        polarity = scale.polarity_of(spectrum)
+        names = name_peaks(mz, mz_sigma, amounts, sigmas, polarity, settings.ions, fwhm_mz)
     for peak, species in zip(peaks, names, strict=True):
         peak["species"] = species
 

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-
-from processors.peaks.lines import new_lines
 from tofcore.jit import kernel
+
+from processors.peaks.kernels import part
+from processors.peaks.lines import new_lines
 
 _LEAST_SIGMAS = 4.5
 _MOST_SEEDS = 20_000
@@ -13,16 +14,16 @@ _MOST_SEEDS = 20_000
 
 def find_seeds(counts: np.ndarray) -> np.ndarray:
     """Return first guesses at lines, each from the finest cells in which it stands out."""
-    found = _seeds(counts.astype(float))
+    found = _seeds(counts.astype(float), np.zeros(counts.size, bool))
     found = found[found[:, 0].argsort()]
     return new_lines(found[:, 0], found[:, 1], found[:, 2], found[:, 3])
 
 
 @kernel()
-def _seeds(cells: np.ndarray) -> np.ndarray:
+def _seeds(cells: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Return rows of time, counts, width and background, summing `cells` in pairs as it goes."""
     found, number = np.empty((_MOST_SEEDS, 4)), 0
-    taken, size, cell_bins = np.zeros(cells.size, np.bool_), cells.size, 1
+    size, cell_bins = cells.size, 1
     while size >= 8:
         for i in range(3, size - 4):
             top = cells[i] + cells[i + 1]
@@ -40,17 +41,18 @@ def _seeds(cells: np.ndarray) -> np.ndarray:
             found[number, 1] = 1.06 * fwhm * (cells[peak] - base)
             found[number, 2], found[number, 3] = fwhm * cell_bins, base / cell_bins
             number += 1
-            taken[max(int(left - fwhm / 2), 0) : int(right + fwhm / 2) + 2] = True
+            for own in range(max(int(left - fwhm / 2), 0), min(int(right + fwhm / 2) + 2, size)):
+                taken[own] = True
         size, cell_bins = size // 2, cell_bins * 2
         for i in range(size):
             cells[i], taken[i] = cells[2 * i] + cells[2 * i + 1], taken[2 * i] or taken[2 * i + 1]
     return found[:number]
 
 
-@kernel()
+@part
 def _half_height(cells: np.ndarray, peak: int) -> tuple[float, float, float]:
     """Return where a peak falls to half on either side, and the level that it stands on."""
-    edges, base = np.zeros(2), 0.0
+    left = right = base = 0.0
     for reach in (8, 16, 32, 64, 128):
         base = 0.9 * cells[peak]
         for side in (-1, 1):
@@ -66,7 +68,7 @@ def _half_height(cells: np.ndarray, peak: int) -> tuple[float, float, float]:
             ):
                 i += side
             beyond = (cells[i] - half) / max(cells[i] - cells[i + side], 1e-9)
-            edges[(side + 1) // 2] = i + side * min(beyond, 1.0)
-        if edges[1] - edges[0] < reach / 2:
+            left, right = right, i + side * min(beyond, 1.0)
+        if right - left < reach / 2:
             break
-    return edges[0], edges[1], base
+    return left, right, base

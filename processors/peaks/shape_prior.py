@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-
-from processors.peaks.lines import LOG_FWHM, LORENTZIAN, RESHAPED, TIME, WIDE, new_lines
 from tofcore.line_shape import LineShape
+
+from processors.peaks.kernels.model import Law
+from processors.peaks.lines import LOG_FWHM, LORENTZIAN, RESHAPED, TIME, WIDE, new_lines
 
 LEAST_SPREAD = (0.01, 0.01, 0.01, 0.05)
 LEAST_MISFIT = 1e-4
@@ -27,12 +28,12 @@ class ShapePrior:
     """The deviance that errors in the shape may leave, and that is no evidence of a blend."""
 
     @cached_property
-    def law(self) -> np.ndarray:
-        """The width's three terms, the means of the other shape parameters, and 1 for Chen's."""
+    def law(self) -> Law:
+        """The shape as the kernels take it."""
         shape = self.shape
         width = (shape.fwhm_bins, shape.fwhm_growth, shape.origin_bins)
         others = (shape.lorentzian_fraction, shape.tail_fraction, math.log(shape.tail_fwhm))
-        return np.array([*width, *others, shape.chen], dtype=float)
+        return Law(*map(float, width + others))
 
     @cached_property
     def spreads(self) -> np.ndarray:

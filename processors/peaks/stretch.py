@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.dead_time import live_share
+from processors.peaks.lines import IONS, widths
 
-_LEAST_CELLS_PER_FWHM = 6
+_LEAST_CELLS_PER_FWHM = 3.5
 _DEEPEST_YIELD, _LEAST_LIVE_SHOTS = 7.0, 10
 
 
@@ -25,10 +26,19 @@ class Detector:
             return math.inf
         return self.shots * min(_DEEPEST_YIELD, math.log(2 + self.shots / _LEAST_LIVE_SHOTS))
 
+    def own_dead_share(self, lines: np.ndarray) -> np.ndarray:
+        """Return about what share of each line's ions arrives within one dead time."""
+        share: np.ndarray = np.tanh(self.dead_time_bins / widths(lines))
+        return share
+
+    def saturated(self, lines: np.ndarray) -> np.ndarray:
+        """Say of each line whether it leaves too few shots live to be measured."""
+        return lines[:, IONS] * self.own_dead_share(lines) > self.most_ions
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Stretch:
-    """Counts and live shares in cells of whole bins, so that wide lines cost no more than narrow."""
+    """Counts and live shares in cells of whole bins, so that wide lines cost no more."""
 
     counts: np.ndarray
     live: np.ndarray

@@ -3,24 +3,29 @@
 from dataclasses import dataclass
 
 import numpy as np
+from tofcore.line_shape import LineShape
 
-from processors.peaks.fit_kernel import Cells, add_lines
+from processors.peaks.kernels.model import Cells
+from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import LOG_TAIL_FWHM, TAIL, TIME, widths
 from processors.peaks.stretch import Detector, Stretch
 
-REACH_FWHM = 6.0
+REACH_FWHM, _WINGED_REACH_FWHM = 6.0, 12.0
 _MOST_REACH_FWHM = 24.0
 _MOST_LINES = 8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Windows:
-    """Windows that do not overlap, laid end to end. `wings` are the ions of other windows' lines."""
+    """Windows that do not overlap, laid end to end."""
 
     cells: Cells
     counts: np.ndarray
     live: np.ndarray
+    exposure: np.ndarray
+    """The counts that an ion gives: the live share, until a fit has allowed for strong lines."""
     wings: np.ndarray
+    """The ions of other windows' lines."""
     detector: Detector
 
     def __len__(self) -> int:
@@ -30,22 +35,31 @@ class Windows:
         """Return where each window's lines begin, and where the last one's end."""
         return _first_lines(self.cells, lines)
 
-    def only(self, window: int) -> "Windows":
-        """Return one window."""
+    def some(self, chosen: np.ndarray) -> tuple["Windows", np.ndarray]:
+        """Return the chosen windows, and the places of their cells among all."""
         starts, first_edge, cell_bins = self.cells
-        own = slice(starts[window], starts[window + 1])
-        cells = Cells(starts[window : window + 2] - own.start, first_edge[[window]], cell_bins)
-        return Windows(cells, self.counts[own], self.live[own], self.wings[own], self.detector)
+        sizes = starts[chosen + 1] - starts[chosen]
+        own = places(starts[chosen], sizes)
+        cells = Cells(np.append(0, sizes.cumsum()), first_edge[chosen], cell_bins)
+        arrays = self.counts[own], self.live[own], self.exposure[own], self.wings[own]
+        return Windows(cells, *arrays, self.detector), own
 
 
-def cut_windows(stretch: Stretch, lines: np.ndarray, chen: bool, bystanders: np.ndarray) -> Windows:
+def reach_fwhm(shape: LineShape) -> float:
+    """Return how far from a line the background shows, and within which lines share a window."""
+    return _WINGED_REACH_FWHM if shape.has_wings else REACH_FWHM
+
+
+def cut_windows(
+    stretch: Stretch, lines: np.ndarray, shape: LineShape, bystanders: np.ndarray
+) -> Windows:
     """Return windows around one or more lines. `bystanders` only lend their wings."""
-    time, fwhm = lines[:, TIME], widths(lines)
+    time, fwhm, reach = lines[:, TIME], widths(lines), reach_fwhm(shape)
     tail_reach = np.where(lines[:, TAIL] > 0.02, 3 * np.exp(lines[:, LOG_TAIL_FWHM]), 0)
-    low = time - REACH_FWHM * fwhm - 2
-    high = time + np.minimum(REACH_FWHM + tail_reach, _MOST_REACH_FWHM) * fwhm + 2
+    low = time - reach * fwhm - 2
+    high = time + np.minimum(reach + tail_reach, _MOST_REACH_FWHM) * fwhm + 2
     gaps = np.diff(time) / (fwhm[1:] + fwhm[:-1])
-    firsts = np.flatnonzero(_begins_window(gaps))
+    firsts = np.flatnonzero(_begins_window(gaps, reach))
     low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
     last = firsts[1:] - 1
     borders = time[last] + gaps[last] * fwhm[last]
@@ -58,18 +72,20 @@ def cut_windows(stretch: Stretch, lines: np.ndarray, chen: bool, bystanders: np.
     cells = Cells(starts, stretch.first_edge + begins * stretch.cell_bins, stretch.cell_bins)
     wings = np.zeros(index.size)
     owners = np.repeat(np.arange(begins.size), np.diff(_first_lines(cells, lines)))
-    add_lines(wings, cells, lines, owners, chen)
+    add_lines(wings, cells, lines, owners, shape.chen)
     if len(bystanders):
-        add_lines(wings, cells, bystanders, np.full(len(bystanders), -1), chen)
-    return Windows(cells, stretch.counts[index], stretch.live[index], wings, stretch.detector)
+        add_lines(wings, cells, bystanders, np.full(len(bystanders), -1), shape.chen)
+    live = stretch.live[index]
+    return Windows(cells, stretch.counts[index], live, live, wings, stretch.detector)
 
 
-def windows_with(lines: np.ndarray, marked: np.ndarray) -> np.ndarray:
+def windows_with(lines: np.ndarray, marked: np.ndarray, shape: LineShape) -> np.ndarray:
     """Say of each line whether it shares a window with one that is marked."""
     if marked.all() or not marked.any():
         return marked
     fwhm = widths(lines)
-    owners = _begins_window(np.diff(lines[:, TIME]) / (fwhm[1:] + fwhm[:-1])).cumsum()
+    gaps = np.diff(lines[:, TIME]) / (fwhm[1:] + fwhm[:-1])
+    owners = _begins_window(gaps, reach_fwhm(shape)).cumsum()
     return np.bincount(owners, marked)[owners] > 0
 
 
@@ -83,9 +99,9 @@ def places(begins: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return index
 
 
-def _begins_window(gaps: np.ndarray) -> np.ndarray:
-    """Part lines at wide gaps, and long chains at their widest; gaps are in the sum of two widths."""
-    begins = np.concatenate([[True], gaps > REACH_FWHM / 2, [True]])
+def _begins_window(gaps: np.ndarray, reach: float) -> np.ndarray:
+    """Part lines at wide gaps, and long chains at their widest. Gaps are in double widths."""
+    begins = np.concatenate([[True], gaps > reach / 2, [True]])
     while True:
         firsts = np.flatnonzero(begins)
         crowded = np.flatnonzero(np.diff(firsts) > _MOST_LINES)

@@ -1,0 +1,48 @@
+"""The compiled part of fitting: shapes, the likelihood, its maximum, and the choice of a model.
+
+Loops are written out, and wrappers inlined, because array expressions and each level of calls
+add seconds to the first compilation.
+"""
+
+import zlib
+from pathlib import Path
+from typing import cast
+
+import numba
+from tofcore.jit import Function, kernel
+
+_FAST = {"reassoc", "contract", "arcp"}
+_PART = {
+    "error_model": "numpy",
+    "fastmath": _FAST,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_FOLDER = Path(__file__).parent
+_SOURCES = (*sorted(_FOLDER.glob("*.py")), *_FOLDER.parent.glob("lines.py"))
+_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+def entry(function: Function) -> Function:
+    """Compile a kernel that Python calls, and that may call parts from any file of this folder.
+
+    numba notices changes only in a kernel's own file, so the name that it is cached under carries
+    a checksum of them all.
+    """
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    return kernel(fastmath=_FAST, no_cfunc_wrapper=True)(function)
+
+
+def part(function: Function) -> Function:
+    """Compile a function that only kernels call, and that makes no array."""
+    return cast(Function, numba.njit(**_PART, _nrt=False)(function))
+
+
+def allocating_part(function: Function) -> Function:
+    """Compile a function that only kernels call, and that makes or returns arrays."""
+    return cast(Function, numba.njit(**_PART, _nrt=True)(function))
+
+
+def inlined_part(function: Function) -> Function:
+    """Let the one kernel that calls a function compile it as part of itself."""
+    return cast(Function, numba.njit(inline="always")(function))
