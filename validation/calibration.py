@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from processors.peaks import find_peaks
+from processors.report import analyze
 from processors.self_calibration import self_calibrate
 from quicklook.terminal import progress
 from sim import MINERALS, simulate_lines, simulate_material
@@ -96,7 +97,7 @@ def naming_checks() -> Iterator[Check]:
 
 def copper_grid_checks(path: Path) -> Iterator[Check]:
     """The real run whose own scale reads 400 ppm high."""
-    peaks = find_peaks(read_spectrum(path)).peaks or []
+    peaks = analyze(read_spectrum(path))["peaks"]
     for formula in ("Na", "Al", "K", "63Cu", "65Cu", "Cs", "C2H3", "C3H5"):
         peak = min(peaks, key=lambda peak: abs(peak["mz"] - ion_mz(formula)))
         ppm, first = 1e6 * (peak["mz"] / ion_mz(formula) - 1), peak["species"][0]["formula"]

@@ -18,7 +18,7 @@ _SPILLING, _LEAST_SPILL = 6, 2.0
 _MEASURED_DOF = 8.0
 # Several named lines have their spacing to go by, so they can follow a scale that is far off.
 # Their shares can also mimic a small shift, so a given scale is taken as right until they do.
-_GIVEN_SCALE_FWHM_OF_ONE, _GIVEN_SCALE_FWHM_OF_MORE = 0.03, 0.002
+_GIVEN_SCALE_FWHM_OF_ONE, _GIVEN_SCALE_FWHM_OF_MORE = 0.03, 0.0007
 _MOST_SHIFT_FWHM_OF_ONE, _MOST_SHIFT_FWHM_OF_MORE = 0.6, 2.0
 
 

@@ -1,7 +1,7 @@
 """Where a spectrum's clear peaks lie, in bins: quickly, and with no mass scale or line shape.
 
 A position is the centre of a peak's top, as a Gaussian window about as wide as the peak sees it.
-A flat background does not move it, and a tail or a neighbour hardly does.
+A flat background does not move it, a neighbour hardly does, and tails are allowed for.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ _BACKGROUND_CELLS = 64
 _VALLEY_CELLS = 10
 _LEAST_HEIGHT_SIGMAS, _LEAST_VALLEY_SIGMAS = 4.5, 2.5
 _LEAST_LIVE_SHARE = 0.01
+_SKEW_PEAKS, _NARROW_WINDOW = 24, 0.4
 _SHIFT_FWHM_PER_YIELD = 0.12  # Lehto et al. (2015), eq. 9
 
 
@@ -71,7 +72,31 @@ def _peaks_at_width(spectrum: Spectrum, end_bin: int, fwhm_bins: float) -> Clear
     # Two maxima of one ragged peak settle on the same centre.
     settled = settled[np.argsort(time_bins[settled])]
     kept = settled[np.diff(time_bins[settled], prepend=-np.inf) > window_sigma]
+    strongest = kept[np.argsort(top_counts[kept])[-_SKEW_PEAKS:]]
+    time_bins -= _skew_bins(
+        bins[strongest], recorded[strongest], gain[strongest], time_bins[strongest], window_sigma
+    )
     return ClearPeaks(time_bins[kept], variance[kept] ** 0.5, width[kept], top_counts[kept])
+
+
+def _skew_bins(
+    bins: np.ndarray,
+    recorded: np.ndarray,
+    gain: np.ndarray,
+    centres: np.ndarray,
+    window_sigma: float,
+) -> float:
+    """Return how far tails have drawn the centres past the tops, if they clearly have.
+
+    A narrower window sees less of a tail but more noise, so the peaks pool what it shows.
+    """
+    narrow = _NARROW_WINDOW * window_sigma
+    if narrow < 1.5 or centres.size < 4:
+        return 0.0
+    lags = np.nan_to_num(centres - _centres(bins, recorded, gain, centres, narrow)[0])
+    lag = float(np.median(lags))
+    error = 1.86 * np.median(np.abs(lags - lag)) / np.sqrt(lags.size)  # of a median, from the MAD
+    return lag if abs(lag) > 2 * error else 0.0
 
 
 def _clear_maxima(cells: np.ndarray) -> np.ndarray:

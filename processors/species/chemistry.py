@@ -24,6 +24,9 @@ class Compound(NamedTuple):
     parents: tuple[str, ...] = ()
 
 
+BEAM_ISOTOPES = ("115In", "69Ga")
+"""Primary ions come from enriched sources, so the implanted ones lack their other isotopes."""
+
 # Formers of rocks and life; then trace elements, technical metals, substrates and ion beams.
 _MAJOR = "H C N O F Na Mg Al Si P S Cl K Ca Ti Cr Mn Fe Ni"
 _MINOR = "Li B V Co Cu Zn Ga Ge As Br Rb Sr Zr Mo Pd Ag In Sn I Cs Ba W Pt Au Pb Bi"

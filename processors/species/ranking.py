@@ -147,6 +147,6 @@ def _pattern_factor(
     room = near + _HIDDEN_IN_FLANK * (below + above)
     room = np.maximum(room, min(2 * peaks.ions.min(), 6 * peaks.ions_sigma.min()))
     lack = np.maximum(expected - room, 0) ** 2 / (variance + peaks.ions_sigma[own] ** 2 * ratio)
-    loss = np.maximum(np.exp(-0.5 * lack), _PATTERN_LOSS)
+    loss = np.maximum(np.exp(-0.5 * lack), np.where(table.is_beam[row[pair]], 1, _PATTERN_LOSS))
     factor: np.ndarray = np.exp(np.bincount(pair, np.log(gain * loss), row.size))
     return factor

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from processors.species.chemistry import Compound, plausible_compounds
+from processors.species.chemistry import BEAM_ISOTOPES, Compound, plausible_compounds
 from processors.species.isotopes import isotopic_forms, spell
 from tofcore import InputError, ion_mz
 from tofcore.ions import electron_shift, parse_formula
@@ -30,6 +30,7 @@ class IonTable:
     """The rows of the compound's most abundant forms; the row itself fills empty places."""
     parents: np.ndarray
     """Two columns: the rows of the main isotopes of the atoms that this ion comes with, or −1."""
+    is_beam: np.ndarray
 
 
 @lru_cache(maxsize=8)
@@ -73,6 +74,7 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         places < sizes[family, None], firsts[family, None] + places, np.arange(mz.size)[:, None]
     )
 
+    beams = [ion_mz(formula, polarity) for formula in BEAM_ISOTOPES]
     order = np.argsort(mz, kind="stable")
     new_row = np.append(np.argsort(order), -1)
     table = IonTable(
@@ -82,6 +84,7 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         abundance[order],
         new_row[siblings[order]],
         new_row[parents[order]],
+        (np.abs(mz[order, None] - beams) < _SAME_MZ).any(axis=1),
     )
     _drop_repeats(table, is_own[order])
     return table

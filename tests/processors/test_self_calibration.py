@@ -7,11 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from processors import Context, Settings
+from processors.report import final_products
 from processors.self_calibration import LiveCalibration, self_calibrate
 from sim import load_scenario, simulate_lines, simulate_material
 from tests.builders import COSIMA, poisson_spectrum
-from tofcore import InputError, Instrument, Spectrum
+from tofcore import InputError, Instrument, Spectrum, ion_mz
 from tofcore.formats import read_spectrum
+from tofcore.line_shape import LineShape
 
 USUAL = dict.fromkeys(["H", "C", "CH3", "Na", "28Si", "In"], 3000)
 MASSES = np.array([1.0, 28.0, 115.0])
@@ -50,6 +52,17 @@ def test_a_blended_line_does_not_pull_the_scale():
     # The blend lies 0.6 bins from Na; the others fix the scale to 0.02.
     fit = self_calibrate(guessed(poisson_spectrum(USUAL | {22.9965: 3000}), 10, 0))
     assert error_bins(fit) < 0.08
+
+
+def test_tailed_lines_are_placed_by_their_tops():
+    shape, edges = LineShape(12.0, tail_fraction=0.6, tail_fwhm=1.0), np.arange(25_001) - 0.5
+    near = np.linspace(0, 10, 1001)
+    top = near[shape.shares(near, 0.0).argmax()]
+    times = [COSIMA.calibration.time_bins(ion_mz(formula)) - top for formula in USUAL]
+    counts = np.random.default_rng(0).poisson(sum(50_000 * shape.shares(edges, t) for t in times))
+    spectrum = Spectrum(counts, COSIMA.replace(bins=25_000, fwhm_bins=None), polarity="positive")
+    # A window as wide as these lines is centred 1.1 bins late; a narrow one keeps a quarter.
+    assert error_bins(self_calibrate(guessed(spectrum, 20, 0))) < 0.45
 
 
 def test_the_stated_errors_match_the_scatter():
@@ -92,9 +105,11 @@ def test_the_benchmark_scenario_keeps_its_scale(shared):
 
 def test_the_copper_grid_loses_its_400_ppm(shared):
     spectrum = read_spectrum(shared / "data" / "phi-cu-grid" / "spectrum.csv")
-    residuals = {line.formula: line.residual_ppm for line in self_calibrate(spectrum).lines}
+    peaks = final_products(spectrum, Settings(), ["detect"])["detect"]["peaks"]
     for formula in ("Na", "Al", "K", "63Cu", "65Cu", "Cs", "C2H3", "C3H5"):
-        assert abs(residuals[formula]) < 30
+        peak = min(peaks, key=lambda peak: abs(peak["mz"] - ion_mz(formula)))
+        assert peak["species"][0]["formula"] == formula
+        assert peak["mz"] == pytest.approx(ion_mz(formula), rel=30e-6)
 
 
 def test_own_lines_replace_the_built_in_ones():

@@ -83,6 +83,10 @@ def test_a_missing_isotope_counts_against_a_candidate():
     assert alone[0][0]["score"] < 0.7 < 0.99 < paired[0][0]["score"]
 
 
+def test_implanted_indium_needs_no_second_isotope():
+    assert named({"In": 50_000, "Na": 50})[0][0]["score"] > 0.95
+
+
 def test_an_oxide_is_likelier_beside_its_atom():
     assert named({"VO": 100, "V": 1000})[0][0]["score"] > 2 * named({"VO": 100})[0][0]["score"]
 
