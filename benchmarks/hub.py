@@ -5,6 +5,7 @@ Every source, subscriber and hub is a process of its own, started before the clo
 
 import multiprocessing
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -20,7 +21,8 @@ from quicklook.logs import configure_logs
 from streamer import Publisher, Subscriber, running_hub
 from tofcore import Instrument
 
-_SPAWN = multiprocessing.get_context("spawn")
+# A fork server has made no socket, and spares some sixty processes their imports.
+_PROCESSES: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
 _FRAME_SHOTS = 200
 _ROUNDS = 3
 _PATIENCE_S = 120.0
@@ -31,6 +33,7 @@ def measure(scenario: Path) -> list[Row]:
     """Return the hub's rows of the table."""
     from sim import load_scenario
 
+    multiprocessing.set_forkserver_preload([__name__])
     exposure = next(iter(load_scenario(str(scenario)).exposures()))
     frames, instrument = list(exposure.frames(_FRAME_SHOTS)), exposure.instrument
     ours, bare = _through_hub(instrument, frames, 1, 3), _through_pub(instrument, frames, 3)
@@ -69,7 +72,7 @@ def _through_hub(instrument: Instrument, frames: list, sources: int, subscribers
 
 
 def _through_pub(instrument: Instrument, frames: list, subscribers: int) -> float:
-    address = _SPAWN.Queue()
+    address = _PROCESSES.Queue()
     total = sum(int(counts.sum()) for _, _, counts in frames)
     actors: list[Actor] = [(_send_dense, (address, instrument, frames, subscribers))]
     actors += [(_receive_dense, (address, len(frames), total))] * subscribers
@@ -77,8 +80,8 @@ def _through_pub(instrument: Instrument, frames: list, subscribers: int) -> floa
 
 
 def _median_round_s(actors: list[Actor]) -> float:
-    barrier = _SPAWN.Barrier(len(actors) + 1, timeout=_PATIENCE_S)
-    processes = [_SPAWN.Process(target=f, args=(barrier, *a), daemon=True) for f, a in actors]
+    barrier = _PROCESSES.Barrier(len(actors) + 1, timeout=_PATIENCE_S)
+    processes = [_PROCESSES.Process(target=f, args=(barrier, *a), daemon=True) for f, a in actors]
     for process in processes:
         process.start()
     times = []
@@ -101,8 +104,10 @@ def _rounds(barrier: Any) -> Iterator[None]:
 
 @contextmanager
 def _hub_process(folder: Path) -> Iterator[str]:
-    ours, theirs = _SPAWN.Pipe()
-    process = _SPAWN.Process(target=_serve, args=(theirs, folder / "archive.sqlite"), daemon=True)
+    ours, theirs = _PROCESSES.Pipe()
+    process = _PROCESSES.Process(
+        target=_serve, args=(theirs, folder / "archive.sqlite"), daemon=True
+    )
     process.start()
     try:
         yield ours.recv()

@@ -1,7 +1,7 @@
 """Memory over 24 simulated hours at top speed, and how soon a late subscriber catches up.
 
 A third of the time goes in 10-minute exposures, a third in one long one, and a third in short ones
-again. Frames are 0.1 s. The archive needs about 1 GB of scratch space.
+again. Frames are 0.1 s. The archive needs about 250 MB of scratch space.
 """
 
 import argparse
@@ -59,13 +59,14 @@ def measure(folder: Path, hours: int) -> list[Check]:
         counters, minutes = observer.status()["counters"], (time.monotonic() - began) / 60
         size_mb = observer.status()["archive"]["bytes"] / 1e6
     frames, slowest = hours * _SHOTS_AN_HOUR // _FRAME_SHOTS, max(s for _, s in joins)
-    late = f"{slowest:.3f} s (slowest of {len(joins)}, up to frame {joins[-1][0]:,})"
+    typical = statistics.median(s for _, s in joins)
+    late = f"{typical:.3f} s, at worst {slowest:.3f}"
     return [
         Check(
             "Frames stored", f"{counters['frames']:,}", f"{frames:,}", counters["frames"] == frames
         ),
-        Check(f"{hours} simulated hours", f"{minutes:.1f} min, {size_mb:,.0f} MB of archive"),
-        Check("A late subscriber catches up", late, "< 1 s", slowest < 1),
+        Check(f"Cost of {hours} simulated h", f"{minutes:.1f} min, {size_mb:,.0f} MB of archive"),
+        Check(f"Catching up, as late as frame {joins[-1][0]:,}", late, "< 1 s", slowest < 1),
         *(_memory(name, series) for name, series in samples.items()),
     ]
 

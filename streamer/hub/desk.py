@@ -160,11 +160,9 @@ class Desk:
             self._gate.denied += 1
             self._send(route, "denied", reason="does not allow this key to publish")
             return
+        who = hello.client, public_key
         for other_route, other in list(self.clients.items()):
-            if hello.client and (other.hello.client, other.public_key) == (
-                hello.client,
-                public_key,
-            ):
+            if hello.client and (other.hello.client, other.public_key) == who:
                 del self.clients[other_route]
         if len(self.clients) >= MAX_CLIENTS:
             del self.clients[min(self.clients, key=lambda other: self.clients[other].heard_at)]

@@ -2,27 +2,25 @@
 
 import time
 from collections import Counter, OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import structlog
 
 from streamer import messages as m
 from streamer.archive.writer import ArchiveWriter
-from streamer.exposure import Event, Product, Status
+from streamer.exposure import Status
+from streamer.hub.results import Results
 from streamer.record import Record
 from streamer.sparse import MAX_TOTAL, Packed, check_counts, pack_counts, unpack_counts
 from streamer.start import parse_start
-from streamer.wire import MAX_EVENT_BYTES, MAX_PRODUCT_BYTES, check_data
 from tofcore import InputError
 
 MAX_OPEN = 200
 MAX_OPEN_BINS = 2**26
-MAX_KINDS = 32
-MAX_EVENTS_BYTES = 32 * 2**20
 _FINISHED_KEPT = 8
 _SNAPSHOT_BYTES = 8 * 2**20
-_ROW_BYTES = 2**9
+_FRAME_OVERHEAD_BYTES = 2**11
 
 log = structlog.get_logger()
 
@@ -34,11 +32,9 @@ class Missing(Exception):
 @dataclass(slots=True)
 class _Entry:
     record: Record
+    results: Results
     silent_s: float = 0.0
     bytes_since_snapshot: int = 0
-    unsaved: set[str] = field(default_factory=set)
-    announced: set[tuple[str, str]] = field(default_factory=set)
-    events_bytes: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,8 +81,6 @@ class Ledger:
             self._counts(entry, message)
         elif isinstance(message, m.Finish):
             self._finish(entry, message)
-        elif isinstance(message, m.Result) and _is_past_the_end(message, entry.record):
-            raise InputError(f"exposure {message.exposure} has no frame {message.frame}")
         elif isinstance(message, m.NewProduct):
             self._product(entry, message)
         elif isinstance(message, m.NewEvent):
@@ -112,22 +106,18 @@ class Ledger:
         """Forget the finished exposures that were used least lately. Call it after a commit."""
         if (excess := len(self._entries) - len(self.open) - _FINISHED_KEPT) > 0:
             for number in [n for n in self._entries if n not in self.open][:excess]:
-                if not self._entries[number].unsaved:
+                if not self._entries[number].results.unsaved:
                     del self._numbers[self._entries.pop(number).record.id]
 
     def _entry(self, number: int) -> _Entry:
         if number not in self._entries:
-            record = self.archive.record(number)
-            entry = self._keep(record)
-            entry.announced = {(one.kind, one.key) for one in record.events}
-            entry.events_bytes = sum(len(one.text) + _ROW_BYTES for one in record.events)
+            self._keep(self.archive.record(number))
         self._entries.move_to_end(number)
         return self._entries[number]
 
-    def _keep(self, record: Record) -> _Entry:
+    def _keep(self, record: Record) -> None:
         self._numbers[record.id] = record.number
-        entry = self._entries[record.number] = _Entry(record)
-        return entry
+        self._entries[record.number] = _Entry(record, Results(record))
 
     def _begin(self, entry: _Entry | None, message: m.Begin) -> None:
         start = parse_start(message.start)
@@ -180,7 +170,7 @@ class Ledger:
         self.archive.put_state(record)
         for product in record.outdate_finals():
             self.archive.put_product(record, product)
-        entry.bytes_since_snapshot += len(packed[0]) + len(packed[1]) + 4 * _ROW_BYTES
+        entry.bytes_since_snapshot += len(packed[0]) + len(packed[1]) + _FRAME_OVERHEAD_BYTES
         if entry.bytes_since_snapshot > max(_SNAPSHOT_BYTES, 8 * record.start.instrument.bins):
             entry.bytes_since_snapshot = 0
             self.archive.put_snapshot(record)
@@ -198,43 +188,24 @@ class Ledger:
             self._close(entry, "ended", message.reason)
 
     def _product(self, entry: _Entry, message: m.NewProduct) -> None:
-        record, kind = entry.record, message.kind
-        check_data(message.data, MAX_PRODUCT_BYTES)
-        final, last = message.final and message.frame >= record.frame, record.products.get(kind)
-        if last is None and len(record.products) >= MAX_KINDS:
-            raise InputError(f"an exposure is limited to {MAX_KINDS} kinds of product")
-        product = Product(kind, message.frame, message.shots, message.data, final)
-        if last and (last == product or (product.frame, final) < (last.frame, last.final)):
-            self.counters["duplicates"] += 1
-            return
-        record.products[kind] = product
-        entry.unsaved.add(kind)
-        self.counters["products"] += 1
-        if final:
+        product = entry.results.take_product(message)
+        self.counters["products" if product else "duplicates"] += 1
+        if product and product.final:
             self._save_products(entry)
-            self._revise(News(record, kind))
-        else:
-            self.news.append(News(record, kind, live=True))
+            self._revise(News(entry.record, product.kind))
+        elif product:
+            self.news.append(News(entry.record, product.kind, live=True))
 
     def _event(self, entry: _Entry, message: m.NewEvent) -> None:
-        record, size = entry.record, len(message.data) + _ROW_BYTES
-        check_data(message.data, MAX_EVENT_BYTES)
-        if (message.kind, message.key) in entry.announced:
-            self.counters["duplicates"] += 1
-            return
-        if entry.events_bytes + size > MAX_EVENTS_BYTES:
-            raise InputError(f"an exposure is limited to {MAX_EVENTS_BYTES:,} bytes of events")
-        entry.announced.add((message.kind, message.key))
-        entry.events_bytes += size
-        event = Event(message.kind, message.frame, message.shots, message.data, message.key)
-        record.events.append(event)
-        self.archive.put_event(record, event)
-        self.counters["events"] += 1
-        self._revise(News(record, message.kind))
+        event = entry.results.take_event(message)
+        self.counters["events" if event else "duplicates"] += 1
+        if event:
+            self.archive.put_event(entry.record, event)
+            self._revise(News(entry.record, event.kind))
 
     def _save_products(self, entry: _Entry) -> None:
-        while entry.unsaved:
-            self.archive.put_product(entry.record, entry.record.products[entry.unsaved.pop()])
+        while unsaved := entry.results.unsaved:
+            self.archive.put_product(entry.record, entry.record.products[unsaved.pop()])
 
     def _revive(self, entry: _Entry) -> None:
         entry.silent_s = 0.0
@@ -263,11 +234,6 @@ class Ledger:
         self.revision = max(self.revision + 1, time.time_ns() // 1000)
         self.archive.put_revision(news.record, self.revision)
         self.news.append(news)
-
-
-def _is_past_the_end(result: m.Result, record: Record) -> bool:
-    """Before the end, a processor may be ahead of a hub that is getting lost frames back."""
-    return record.status == "ended" and result.frame > record.frame
 
 
 def _beyond(

@@ -122,10 +122,8 @@ class Subscription:
         """Return the first number to follow, the revision held, and the exposures changed since."""
         request, ledger, resume = self._request, self._ledger, self._request.resume
         if resume is not None and resume.archive == ledger.archive.id:
-            first, revision = (
-                min([resume.first, ledger.last_number + 1, *ledger.open]),
-                resume.revision,
-            )
+            first = min([resume.first, ledger.last_number + 1, *ledger.open])
+            revision = resume.revision
         elif request.since is not None and resume is None:
             first, revision = min(request.since, ledger.last_number) + 1, 0
         else:

@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import pytest
 
+from quicklook.chaos.campaign import run_faults
 from quicklook.chaos.faults import faults_for
 from quicklook.chaos.process import Broken
 from quicklook.chaos.system import running_system
 from quicklook.chaos.trial import Trial
 from quicklook.chaos.verdict import verify
 from streamer import Archive
-from tests.builders import quicklook, quicklook_json, wait_until
+from tests.builders import quicklook_json, wait_until
 from tests.namespaces import private_network
+from tofcore import InputError
 
 KINDS = ("peak-list", "detect", "classify")
 SOURCE = """
@@ -52,8 +54,9 @@ def test_the_check_notices_a_single_count_that_is_lost(tmp_path):
             verify(system, replace(truth, frames=[one_more, *truth.frames[1:]]))
 
 
-def test_an_unknown_fault_is_named():
-    assert "hub killed" in quicklook("chaos", "--only=hub kiled", code=2).stderr
+def test_an_unknown_fault_is_named(tmp_path):
+    with pytest.raises(InputError, match="hub killed"):
+        next(run_faults(tmp_path, 1, 0, KINDS, only=["hub kiled"], pause_s=0))
 
 
 def test_a_file_system_that_really_fills_up_costs_no_count(tmp_path):

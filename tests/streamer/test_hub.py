@@ -8,6 +8,7 @@ import zmq
 from quicklook.chaos.malformed import count_refusals, malformed_messages
 from streamer import Archive, Hub, Publisher, Subscriber, running_hub
 from streamer.hub.ledger import MAX_OPEN_BINS
+from streamer.hub.results import MAX_KINDS
 from streamer.wire import MAX_MESSAGE_BYTES
 from tests.builders import wait_until
 from tests.streamer.rig import SMALL, poll_until, publish, raw_client, send_frames
@@ -72,6 +73,18 @@ def test_open_exposures_are_limited(hub):
         for number in range(MAX_OPEN_BINS // MAX_BINS):
             assert client.start(f"e{number}", MAX_BINS) is None
         assert "at most" in client.start("more")["reason"]
+
+
+def test_results_are_limited(hub, monkeypatch):
+    monkeypatch.setattr("streamer.hub.results.MAX_EVENTS_BYTES", 1000)
+    about = {"exposure": "one", "frame": 0, "shots": 0, "data": b"{}"}
+    with raw_client(hub) as client:
+        client.start()
+        for kind in range(MAX_KINDS):
+            assert client.tell("product", kind=str(kind), **about) is None
+        assert "limited" in client.tell("product", kind="more", **about)["reason"]
+        assert client.tell("event", kind="a", key="1", **about) is None
+        assert "limited" in client.tell("event", kind="a", key="2", **about)["reason"]
 
 
 def test_nothing_counts_before_hello_and_a_newer_version_is_told_so(hub):
