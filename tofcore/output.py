@@ -19,6 +19,7 @@ SOFTWARE = f"cosima-quicklook {__version__}"
 
 # A spreadsheet starts a new cell after any of these separators, even inside a comment line.
 _AFTER_SEPARATOR = re.compile(r'(?<=[,;\t])(?=[ "]*+[-=+@])')
+_FORMULA = re.compile(r'[\s"]*+[-=+@]')
 _GUARD = re.compile(r"""(?:^|(?<=[,;\t]))'(?=[\s"]*+[-=+@])""")
 
 
@@ -92,7 +93,7 @@ def as_cell(value: Any) -> Any:
     if not isinstance(value, str):
         return "" if value is None else value
     text = _AFTER_SEPARATOR.sub("'", re.sub(r"[\r\n]+", " ", value))
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def from_cell(text: str) -> str:

@@ -36,6 +36,8 @@ def recognises(head: bytes) -> bool:
 def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield one measurement for each column of values, or the table's single ions."""
     layout = find_layout(path, known_names, options.encoding)
+    if layout.is_guessed:
+        raise InputError("holds no table of numbers, and is in no other known format", path)
     check_size(path, MAX_TEXT_BYTES, MAX_TEXT_LINES)
     facts = gather_facts(Header.from_titles(path, layout.titles, options.decimal), options)
     names, notes = name_columns(layout, facts, options)

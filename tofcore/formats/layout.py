@@ -40,6 +40,8 @@ class Layout:
     """The lines above the names."""
     first_line: int
     """Where the rows start."""
+    is_guessed: bool = False
+    """Whether neither a known name nor rows of numbers showed where the table is."""
 
 
 def split_cells(text: str, delimiter: str) -> list[str]:
@@ -172,7 +174,8 @@ def _by_first_row(lines: list[Line]) -> Layout | None:
     for number, text in lines:
         for delimiter in DELIMITERS[:-1]:
             if is_row(text) and len(cells := split_cells(text, delimiter)) > 1:
-                return Layout(delimiter, tuple(cells), tuple(lines[: number - 1]), number + 1)
+                titles = tuple(lines[: number - 1])
+                return Layout(delimiter, tuple(cells), titles, number + 1, is_guessed=True)
     return None
 
 

@@ -108,6 +108,7 @@ def test_what_a_file_does_not_state_is_unknown(read):
         ("", "is empty"),
         (" \n\n", "is empty"),
         (b"\x00\x01\x02\xff" * 50, "binary data"),
+        ("Dear all, here is the file\nas promised, in haste\n", "no table of numbers"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
         (gzip.compress(TABLE.encode())[:-9], "cut short"),
         (TABLE.encode("utf-16")[:-1], "cut short"),
