@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from processors.mixture.kernels import invert_blocks, tilt_errors, tilt_patterns
 from processors.mixture.problem import Problem, cross_entropy
 
 _MAX_STEPS = 60
 _MAX_SHORTENINGS = 30
+_ROUNDING = 1e-13
 
 
 class DualPoint:
@@ -19,10 +21,16 @@ class DualPoint:
 
     def __init__(self, problem: Problem, fractions: np.ndarray, multipliers: np.ndarray) -> None:
         self.problem, self.fractions, self.multipliers = problem, fractions, multipliers
-        self.patterns, pattern_term = _patterns(problem, multipliers @ fractions)
-        errors, self._error_variance, error_term = _errors(problem, multipliers)
-        self.gradient = problem.spectra - self.patterns @ fractions.mT - errors
-        self.value = _total(multipliers * problem.spectra) - pattern_term - error_term
+        self.patterns, pattern_term = tilt_patterns(
+            multipliers, fractions, problem.log_pattern_prior, problem.weights
+        )
+        cleaned, self._error_variance, error_term = tilt_errors(multipliers, *problem.measured)
+        self.gradient = cleaned - self.patterns @ fractions.mT
+        self.value = error_term - pattern_term
+        if (shared := problem.shared_errors) is not None:
+            modes = multipliers.reshape(len(multipliers), -1) @ shared
+            self.gradient -= (modes @ shared.T).reshape(cleaned.shape)
+            self.value -= (modes * modes).sum(axis=1) / 2
 
     @cached_property
     def step(self) -> np.ndarray:
@@ -53,27 +61,25 @@ class DualPoint:
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        problem, (trials, _, measurements) = self.problem, self.multipliers.shape
-        root_weight = np.sqrt(problem.pattern_weight)
-        ties = self.fractions[:, None] * (self.patterns / root_weight)[:, :, None]
-        blocks = ties @ (self.fractions / root_weight).mT[:, None]
-        blocks += self._error_variance[..., None] * np.eye(measurements)
-        inverse_blocks = 1 / blocks if measurements == 1 else np.linalg.inv(blocks)
-        signs = -np.ones(ties.shape[-1])
+        problem, trials, weights = self.problem, len(self.multipliers), self.problem.weights
+        inverse_blocks = invert_blocks(self.patterns, self.fractions, weights, self._error_variance)
+        ties = (self.fractions / np.sqrt(weights))[:, None] * self.patterns[:, :, None]
         if (shared := problem.shared_errors) is not None:
             modes = shared[None].repeat(trials, axis=0)
             ties = np.concatenate([ties, modes.reshape(*ties.shape[:3], -1)], axis=-1)
-            signs = np.append(signs, np.ones(shared.shape[-1]))
-        divided = _apply(inverse_blocks, ties).reshape(trials, -1, len(signs))
-        core = np.diag(signs) + ties.reshape(divided.shape).mT @ divided
+        divided = _apply(inverse_blocks, ties).reshape(trials, -1, ties.shape[-1])
+        core = problem.tie_signs + ties.reshape(divided.shape).mT @ divided
         return inverse_blocks, divided, np.linalg.inv(core)
 
 
 def maximise(point: DualPoint, tolerance: np.ndarray | float) -> DualPoint:
     """Climb by damped Newton steps until less than `tolerance` is left to gain."""
     for _ in range(_MAX_STEPS):
-        rounding = 1e-13 * _total(np.abs(point.multipliers * point.problem.spectra))
-        climbing = point.gain > np.maximum(tolerance, rounding)
+        if not (climbing := point.gain > tolerance).any():
+            break
+        climbing &= point.gain > _ROUNDING * _total(
+            np.abs(point.multipliers * point.problem.spectra)
+        )
         if not climbing.any():
             break
         length = climbing.astype(float)
@@ -88,34 +94,6 @@ def maximise(point: DualPoint, tolerance: np.ndarray | float) -> DualPoint:
             break
         point = trial
     return point
-
-
-def _patterns(problem: Problem, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the patterns, and the weighted sum of their log partition functions."""
-    exponent = pull / problem.pattern_weight + problem.log_pattern_prior
-    top = exponent.max(axis=1, keepdims=True)
-    weights = np.exp(exponent - top)
-    partition = weights.sum(axis=1, keepdims=True)
-    return weights / partition, _total(problem.pattern_weight * (top + np.log(partition)))
-
-
-def _errors(problem: Problem, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the errors, their variances, and the sum of their log partition functions."""
-    variance = problem.variance
-    errors = variance * multipliers
-    if (shared := problem.shared_errors) is not None:
-        flat = multipliers.reshape(len(multipliers), -1)
-        errors += (flat @ shared @ shared.T).reshape(errors.shape)
-    log_partition = errors * multipliers / 2
-    if (support := problem.support) is not None:
-        tilt = np.abs(multipliers * support)
-        middle = np.exp(-tilt)  # weight of the support's middle point, beside 1 for the near end
-        partition = 1 + middle * (1 + middle)
-        reach = support / partition
-        log_partition += tilt + np.log(partition / 3)
-        errors += np.copysign(reach * (1 - middle * middle), multipliers)
-        variance = variance + reach * reach * middle * (partition + 3 * middle)
-    return errors, variance, _total(log_partition)
 
 
 def _apply(blocks: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -6,16 +6,18 @@ from functools import lru_cache
 import numpy as np
 
 from processors.classification import ReferenceSet
+from processors.mixture.diagnostics import MISFIT_SIGMAS
+from processors.mixture.errors import MODES
 from processors.mixture.problem import Problem
 
 _CHANNELS, _CHANNELS_PER_MEMBER = 80, 4
-_MODES = 12
 _NONLINEARITY = 0.03
 """The share by which a channel may stray from the sum of its parts, as dead time makes it do."""
 _UNSEEN_SPREAD = 0.2
 """The share of each channel's spread that is taken as its own: few spectra miss much of it."""
 _LEAST_WEIGHT = 0.02
 _RESAMPLED_SPECTRA = 64
+_CEILING_SIGMAS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,21 @@ class Members:
     """(members, spectra, channels): how reference spectra differ from their pattern."""
     covariances: np.ndarray
     """(members, channels, channels): from spot to spot."""
+    ceilings: np.ndarray
+    """(members, channels): the largest share that an ordinary spot gives."""
 
     def shares(self, counts: np.ndarray) -> np.ndarray:
         """Return the share of the signal in each channel."""
         return _channel_shares(counts, self.features)
 
-    def spread(self, fractions: np.ndarray) -> np.ndarray:
-        """Return the covariance that spot-to-spot spread gives a mixture."""
-        return np.tensordot(fractions**2 + _LEAST_WEIGHT / fractions.size, self.covariances, 1)
+    def misfit(self, shares: np.ndarray, ions: float, fractions: np.ndarray) -> float:
+        """Return the share of the signal that lies above anything this mixture could give.
+
+        Ceilings add up in full, since contamination rises on all members of a spot at once.
+        """
+        sigma = np.sqrt(_own_variance(self.patterns @ fractions, ions))
+        excess = shares - fractions @ self.ceilings - MISFIT_SIGMAS * sigma
+        return float(np.maximum(excess, 0).sum())
 
     def problem(self, spectra: np.ndarray, ions: float, fractions: np.ndarray) -> Problem:
         """Return the problem for spectra (trials, channels), with errors as at these fractions.
@@ -46,12 +55,12 @@ class Members:
         Spread moves many channels together, as when a spot has more substrate or contamination.
         Its main directions become shared errors, which cost the fit little.
         """
-        spread = self.spread(fractions)
-        own = own_variance((spectra[0] + self.patterns @ fractions) / 2, ions)
+        spread = np.tensordot(fractions**2 + _LEAST_WEIGHT / fractions.size, self.covariances, 1)
+        own = _own_variance((spectra[0] + self.patterns @ fractions) / 2, ions)
         own += _UNSEEN_SPREAD**2 * spread.diagonal()
         scale = np.sqrt(own)
         sizes, directions = np.linalg.eigh(spread / np.outer(scale, scale))
-        modes = scale[:, None] * directions[:, -_MODES:] * np.sqrt(np.maximum(sizes[-_MODES:], 0))
+        modes = scale[:, None] * directions[:, -MODES:] * np.sqrt(np.maximum(sizes[-MODES:], 0))
         rest = np.maximum(spread.diagonal() - (modes**2).sum(axis=1), 0)
         return Problem(
             spectra=spectra[..., None],
@@ -75,7 +84,7 @@ class Members:
         return shares
 
 
-def own_variance(shares: np.ndarray, ions: float) -> np.ndarray:
+def _own_variance(shares: np.ndarray, ions: float) -> np.ndarray:
     """Return each channel's variance from counting and from not being quite linear."""
     return (shares + 1 / ions) / ions + (_NONLINEARITY * shares) ** 2
 
@@ -87,7 +96,7 @@ def members_of(reference: ReferenceSet) -> Members:
     wanted = min(max(_CHANNELS, _CHANNELS_PER_MEMBER * len(reference.classes)), 200)
     features = np.sort(np.argsort(-contrast, kind="stable")[:wanted])
     shares = _channel_shares(reference.counts, features)
-    patterns, weights, strays, covariances = [], [], [], []
+    patterns, weights, strays, covariances, ceilings = [], [], [], [], []
     for label in range(len(reference.classes)):
         own = shares[reference.labels == label]
         ions = float(reference.training.ions[reference.labels == label].sum())
@@ -99,7 +108,17 @@ def members_of(reference: ReferenceSet) -> Members:
         weights.append(1 / max(dispersion, 1 / ions))
         strays.append(stray[np.arange(_RESAMPLED_SPECTRA) * len(own) // _RESAMPLED_SPECTRA])
         covariances.append(covariance)
-    return Members(features, np.array(patterns).T, *map(np.array, (weights, strays, covariances)))
+        ceilings.append(_ceiling(own))
+    rest = map(np.array, (weights, strays, covariances, ceilings))
+    return Members(features, np.array(patterns).T, *rest)
+
+
+def _ceiling(shares: np.ndarray) -> np.ndarray:
+    """Spread is skewed towards large shares, and about even in their square roots."""
+    roots, spectra = np.sqrt(shares), len(shares)
+    sigma = roots.std(axis=0) * np.sqrt((spectra + 1) / max(spectra - 1, 1))
+    ceiling: np.ndarray = (roots.mean(axis=0) + _CEILING_SIGMAS * sigma) ** 2
+    return ceiling
 
 
 def _channel_shares(counts: np.ndarray, features: np.ndarray) -> np.ndarray:

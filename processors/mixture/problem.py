@@ -5,10 +5,12 @@ mass spectra". Measurements are fractions times patterns plus errors, and of all
 answer is the one with the least cross entropy to the priors (their eq. 5, with every s = 1).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+
+_LOOSENING = 0.003
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,13 +39,32 @@ class Problem:
 
     @cached_property
     def log_pattern_prior(self) -> np.ndarray:
+        """For each trial."""
         with np.errstate(divide="ignore"):
-            return np.log(self.pattern_prior)
+            return filled(
+                np.log(self.pattern_prior), (len(self.spectra), *self.pattern_prior.shape[-2:])
+            )
 
     @cached_property
-    def variance(self) -> np.ndarray:
-        """Of the normal errors that each channel has to itself."""
-        return np.square(self.sigma) + np.zeros(self.spectra.shape[1:])
+    def weights(self) -> np.ndarray:
+        """Of each pattern's prior."""
+        return filled(self.pattern_weight, self.fraction_prior.shape[1:])
+
+    @cached_property
+    def tie_signs(self) -> np.ndarray:
+        """A diagonal matrix: each pattern's sum takes curvature away, and each shared error adds."""
+        modes = 0 if self.shared_errors is None else self.shared_errors.shape[-1]
+        return np.diag(np.repeat([-1.0, 1.0], [self.fraction_prior.shape[1], modes]))
+
+    @cached_property
+    def measured(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The spectra, the variance of each channel's own normal error, and its support."""
+        shape, support = self.spectra.shape, 0.0 if self.support is None else self.support
+        return (
+            filled(self.spectra, shape),
+            filled(self.sigma**2, shape[1:]),
+            filled(support, shape[1:]),
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +85,18 @@ class Solution:
     def fitted(self) -> np.ndarray:
         """The spectra that the fractions and patterns make, without errors."""
         return self.patterns @ self.fractions.mT
+
+    def loosened(self, problem: Problem) -> "Solution":
+        """Return the first trial as a start for other data, with no fraction too small to grow."""
+        fractions = (1 - _LOOSENING) * self.fractions[:1] + _LOOSENING * problem.fraction_prior
+        return replace(self, fractions=fractions, multipliers=np.zeros(1))
+
+
+def filled(values: np.ndarray | float, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the values spread over a new array, of the one kind that the kernels are made for."""
+    array = np.empty(shape)
+    array[...] = values
+    return array
 
 
 def cross_entropy(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 from processors.classification import Observation, Observer, choose_reference, observe_spectrum
 from processors.classification.training import UNCOUNTED_IONS
 from processors.interface import Context, Data, Processor
-from processors.mixture.diagnostics import MISFIT_SIGMAS, MOST_MISFIT, diagnose
-from processors.mixture.members import Members, members_of, own_variance
+from processors.mixture.diagnostics import MOST_MISFIT, diagnose
+from processors.mixture.members import Members, members_of
 from processors.mixture.problem import Problem, Solution
 from processors.mixture.solver import solve
 from processors.settings import Settings
@@ -30,9 +30,10 @@ class MixtureProcessor(Processor):
 
     @classmethod
     def prepare(cls, settings: Settings) -> None:
-        """Read the reference set and fit its plane before the first frame."""
+        """Read the reference set, fit its plane and load the kernels before the first frame."""
         reference = choose_reference(settings, None)
-        _ = members_of(reference), reference.plane
+        members, _ = members_of(reference), reference.plane
+        solve(members.problem(members.patterns.T[:1], _LEAST_IONS, _even(members)), tolerance=1)
 
     def start(self, context: Context) -> None:
         self._observer = Observer()
@@ -57,7 +58,7 @@ class MixtureProcessor(Processor):
         before = _even(members) if self._last is None else self._last.fractions[0, 0]
         resample = members.resample(before, ions, 1, self._rng)
         problem = members.problem(np.vstack([members.shares(seen.counts), resample]), ions, before)
-        found = solve(problem, self._warm_start(), _LIVE_TOLERANCE)
+        found = solve(problem, self._last and self._last.loosened(problem), _LIVE_TOLERANCE)
         if self._last is not None:
             self._strays.append(found.fractions[1, 0] - before)
         self._last = found
@@ -65,11 +66,6 @@ class MixtureProcessor(Processor):
 
     def finish(self, context: Context) -> Data:
         return unmix_observation(observe_spectrum(context.spectrum, context.settings))
-
-    def _warm_start(self) -> Solution | None:
-        if (last := self._last) is None:
-            return None
-        return replace(last, fractions=last.fractions[:1], multipliers=np.zeros(1))
 
 
 def unmix_observation(seen: Observation) -> Data:
@@ -83,7 +79,8 @@ def unmix_observation(seen: Observation) -> Data:
         found = solve(problem, tolerance=_TOLERANCE)
         fractions = found.fractions[0, 0]
     resamples = members.resample(fractions, ions, _FINAL_RESAMPLES, np.random.default_rng(0))
-    again = solve(replace(problem, spectra=resamples[..., None]), found, _RESAMPLE_TOLERANCE)
+    drawn = replace(problem, spectra=resamples[..., None])
+    again = solve(drawn, found.loosened(problem), _RESAMPLE_TOLERANCE)
     return _product(seen, problem, found, again.fractions[:, 0] - fractions)
 
 
@@ -94,7 +91,7 @@ def _product(
     sigmas = [None] * fractions.size
     if len(strays) >= _LEAST_RESAMPLES:
         sigmas = np.sqrt(np.mean(np.square(list(strays)), axis=0)).round(6).tolist()
-    misfit = _misfit(members_of(reference), problem.spectra[0, :, 0], _ions(seen), fractions)
+    misfit = members_of(reference).misfit(problem.spectra[0, :, 0], _ions(seen), fractions)
     warnings = []
     if misfit > MOST_MISFIT:
         warnings.append(
@@ -119,13 +116,6 @@ def _product(
     }
     point = reference.plane.project(fractions @ reference.patterns).round(2).tolist()
     return {"mixture": mixture, "warnings": warnings, "view": {"point": point}}
-
-
-def _misfit(members: Members, shares: np.ndarray, ions: float, fractions: np.ndarray) -> float:
-    """Return the share of the signal that lies well above anything this mixture could give."""
-    expected = members.patterns @ fractions
-    sigma = np.sqrt(own_variance(expected, ions) + members.spread(fractions).diagonal())
-    return float(np.maximum(shares - expected - MISFIT_SIGMAS * sigma, 0).sum())
 
 
 def _declined(seen: Observation) -> Data:

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from processors.mixture.dual import DualPoint, maximise
-from processors.mixture.problem import Problem, Solution
+from processors.mixture.newton import newton_step
+from processors.mixture.problem import Problem, Solution, filled
 
 SOFTENINGS = (0.5, 0.001)
 """Normal errors, as shares of the support, that are added in turn.
@@ -20,7 +21,7 @@ last share changes an error's variance by a millionth.
 
 _MAX_STEPS = 200
 _MAX_SHORTENINGS = 12
-_SMALLEST_FRACTION = 1e-12
+_SMALLEST_FRACTION = 1e-30
 
 
 def solve(
@@ -32,18 +33,16 @@ def solve(
     """Return the fractions and patterns of least cross entropy, to within `tolerance` of it."""
     trials = len(problem.spectra)
     fractions = _first_guess(problem) if start is None else start.fractions
-    fractions = np.broadcast_to(fractions, (trials, *problem.fraction_prior.shape))
-    multipliers = np.broadcast_to(
-        0.0 if start is None else start.multipliers, problem.spectra.shape
-    )
+    fractions = filled(fractions, (trials, *problem.fraction_prior.shape))
+    multipliers = filled(0.0 if start is None else start.multipliers, problem.spectra.shape)
     stages = [problem]
     if (support := problem.support) is not None:
         stages = [replace(problem, sigma=np.hypot(problem.sigma, s * support)) for s in softenings]
-    for stage in stages:
-        enough = tolerance if stage is stages[-1] else max(tolerance, 0.5)
-        point, converged = _descend(DualPoint(stage, fractions, multipliers), enough)
+    for stage in stages[:-1]:
+        point, _ = _descend(DualPoint(stage, fractions, multipliers), max(tolerance, 0.5))
         fractions, multipliers = point.fractions, point.multipliers
-    return Solution(fractions, point.patterns, multipliers, point.objective, converged)
+    point, converged = _descend(DualPoint(stages[-1], fractions, multipliers), tolerance)
+    return Solution(point.fractions, point.patterns, point.multipliers, point.objective, converged)
 
 
 def _first_guess(problem: Problem) -> np.ndarray:
@@ -51,10 +50,8 @@ def _first_guess(problem: Problem) -> np.ndarray:
     known, prior = problem.known, problem.fraction_prior
     purity = (prior[:known] == 1) * 100.0  # a pure calibration all but replaces the prior
     patterns = (problem.pattern_prior + problem.spectra[..., :known] @ purity) / (1 + purity.sum(0))
-    variance = np.square(problem.sigma) + np.square(
-        0.0 if problem.support is None else problem.support
-    )
-    weights = 1 / np.broadcast_to(variance, problem.spectra.shape[1:])[:, known:].T
+    _, variance, support = problem.measured
+    weights = 1 / (variance + support**2)[:, known:].T
     root = np.sqrt(prior[known:])
     design = patterns[:, None] * root[:, None]
     weighted = design.mT * weights[:, None]
@@ -69,7 +66,7 @@ def _descend(point: DualPoint, tolerance: float) -> tuple[DualPoint, np.ndarray]
     point = maximise(point, np.maximum(tolerance, 0.1))
     stuck = np.zeros(len(point.value), dtype=bool)
     for _ in range(_MAX_STEPS):
-        growth, multiplier_step, gain = _newton_step(point)
+        growth, multiplier_step, gain = newton_step(point)
         moving = (gain + point.gain > tolerance) & ~stuck
         if not moving.any():
             break
@@ -110,60 +107,6 @@ def _line_search(
 
 def _grown(fractions: np.ndarray, growth: np.ndarray) -> np.ndarray:
     """Apply relative changes: as they are, but dying away where they would pass zero."""
-    factor = np.where(growth > -0.9, 1 + growth, 0.1 * np.exp(np.minimum(growth + 0.9, 0.0)))
+    factor = np.where(growth > -0.9, 1 + growth, 0.1 * np.exp(np.clip(growth + 0.9, -3.0, 0.0)))
     grown = np.where(fractions > 0, np.maximum(fractions * factor, _SMALLEST_FRACTION), 0.0)
     return grown / grown.sum(axis=-1, keepdims=True)
-
-
-def _newton_step(point: DualPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the fractions' relative change, the multipliers' change and the expected gain.
-
-    Steps are taken in units of √fraction, in which the entropy's own curvature is 1, and are
-    projected so that each mixture still sums to 1.
-    """
-    problem, known = point.problem, point.problem.known
-    fractions = point.fractions[:, known:]
-    trials, mixtures, components = fractions.shape
-    present = fractions > 0
-    log_ratio = np.log(
-        fractions / np.where(present, problem.fraction_prior[known:], 1.0) + ~present
-    )
-    pull = point.multipliers[:, :, known:].mT @ point.patterns
-    response, softening = _couplings(point, pull)
-    answer = point.solve(response).reshape(trials, -1, mixtures * components)
-    response = response.reshape(answer.shape)
-
-    projection = np.eye(components) - fractions[..., None]
-    basis = np.einsum(
-        "tmjk,mn->tmjnk", projection * np.sqrt(fractions)[:, :, None], np.eye(mixtures)
-    )
-    basis = basis.reshape(softening.shape)
-    settling = point.step.reshape(trials, -1, 1)
-    slope = basis.mT @ ((log_ratio - pull).reshape(trials, -1, 1) - response.mT @ settling)
-    cautious = np.eye(mixtures * components) + basis.mT @ (response.mT @ answer) @ basis
-    curvature = cautious - basis.mT @ softening @ basis
-    try:
-        np.linalg.cholesky(curvature)
-    except np.linalg.LinAlgError:
-        curvature = cautious  # far from the answer the problem is not convex
-    step = -np.linalg.solve(curvature, slope)
-    change = basis @ step
-    growth = np.zeros(point.fractions.shape)
-    np.divide(change.reshape(fractions.shape), fractions, out=growth[:, known:], where=present)
-    multiplier_step = (settling - answer @ change).reshape(point.multipliers.shape)
-    return growth, multiplier_step, -(step * slope).sum(axis=(1, 2)) / 2
-
-
-def _couplings(point: DualPoint, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return how the fitted spectra, and the patterns' pull, follow the fractions."""
-    known = point.problem.known
-    trials, mixtures, components = pull.shape
-    centred = point.multipliers[:, :, known:, None] - pull[:, None]
-    bend = centred * (point.patterns / point.problem.pattern_weight)[:, :, None]
-    response = point.fractions[:, None, :, None] * bend[:, :, None]
-    for mixture in range(mixtures):
-        response[:, :, known + mixture, mixture] += point.patterns
-    softening = np.einsum("timj,tinj->tmnj", bend, centred)
-    softening = np.einsum("tmnj,jk->tmjnk", softening, np.eye(components))
-    unknowns = mixtures * components
-    return response.reshape(*response.shape[:3], unknowns), softening.reshape(trials, unknowns, -1)

@@ -32,9 +32,9 @@ def table_figure(experiment: Experiment, unmixed: Sequence[Unmixed]) -> "Figure"
         shares, sigma = (np.array(found[prior.name][key]) for key in ("shares", "sigma"))
         components.append(Signal(prior.name, shares, sigma))
     rng = np.random.default_rng(0)
-    clouds = np.array([one.resample(_DRAWS, rng) for one in components])
+    clouds = np.array([_cloud(one, rng) for one in components])
     names, patterns = [one.name for one in components], np.array([one.shares for one in components])
-    sigma = np.sqrt(np.mean([one.share_sigma**2 for one in components], axis=0)) + 1e-7
+    sigma = np.sqrt(clouds.var(axis=1).mean(axis=0))
     return _figure(names, patterns, list(clouds), _discriminants(clouds, sigma), unmixed, "")
 
 
@@ -51,6 +51,12 @@ def reference_figure(unmixed: Sequence[Unmixed]) -> "Figure":
     drawn = [one for one in unmixed if one.result["fractions"]]
     project = reference.plane.project
     return _figure(reference.classes, reference.patterns, clouds, project, drawn, about)
+
+
+def _cloud(signal: Signal, rng: np.random.Generator) -> np.ndarray:
+    """Return shares as further measurements might give them."""
+    spread = rng.standard_normal((_DRAWS, len(signal.strays))) @ signal.strays
+    return rng.normal(signal.shares + spread, signal.share_sigma)
 
 
 def _discriminants(clouds: np.ndarray, sigma: np.ndarray) -> Project:
