@@ -15,7 +15,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile a function with numba on first use, releasing the GIL, and cache it on disk.
 
     numba checks only the kernel's own file for changes, so a kernel must call only kernels of
-    the same file.
+    the same file, or else carry a checksum of the others in its name.
     """
 
     def compile_lazily(function: Function) -> Function:

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from tofcore.jit import kernel
 
 from processors.peaks.kernels import part
 from processors.peaks.lines import TIME
 from processors.peaks.resolve import Search
+from tofcore.jit import kernel
 
 _TILE_BINS = 2048
 _STALE_GROWTH = 1.15

@@ -1,13 +1,13 @@
 """The processor that publishes peaks and announces lines."""
 
 import numpy as np
-from tofcore import Spectrum, load_instrument
 
 from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
 from processors.interface import Context, Data, Processor
 from processors.peaks.find import FoundPeaks, check_settings, find_peaks, why_unfit
 from processors.settings import Settings
+from tofcore import Spectrum, load_instrument
 
 
 class DetectProcessor(Processor):

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from tofcore import InputError, Spectrum
-from tofcore.errors import suggest
-from tofcore.line_shape import FAMILIES, LineShape
 
 from processors.dead_time.limits import why_impossible, why_uncorrected
 from processors.peaks.fit import fit_windows
@@ -20,6 +17,9 @@ from processors.peaks.stretch import Detector, cut_stretch
 from processors.peaks.windows import cut_windows
 from processors.self_calibration import CalibrationFit, is_coarse, self_calibrate
 from processors.settings import Settings
+from tofcore import InputError, Spectrum
+from tofcore.errors import suggest
+from tofcore.line_shape import FAMILIES, LineShape
 
 _MOST_NAMED = 5
 

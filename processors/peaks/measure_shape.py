@@ -5,8 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tofcore import Instrument
-from tofcore.line_shape import LineShape
 
 from processors.peaks import lines as column
 from processors.peaks.fit import Fit, fit_as_exposed, fit_windows, line_price
@@ -21,6 +19,8 @@ from processors.peaks.seeds import find_seeds
 from processors.peaks.shape_prior import LEAST_MISFIT, LEAST_SPREAD, OWN_SPREAD, ShapePrior
 from processors.peaks.stretch import Detector, cut_stretch
 from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
+from tofcore import Instrument
+from tofcore.line_shape import LineShape
 
 _SAMPLE_LINES, _LEAST_COUNTS = 24, 50
 _ASSUMED_FWHM_BINS = 2.5

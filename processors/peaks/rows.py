@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from tofcore import Spectrum
 
 from processors.peaks import lines as column
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
@@ -13,6 +12,7 @@ from processors.peaks.stretch import Detector
 from processors.self_calibration import CalibrationFit
 from processors.settings import Settings
 from processors.species import name_peaks
+from tofcore import Spectrum
 
 Peak = dict[str, Any]
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from tofcore.jit import kernel
-from tofcore.line_shape import FWHM_PER_SIGMA
 
 from processors.peaks.kernels import part
+from tofcore.jit import kernel
+from tofcore.line_shape import FWHM_PER_SIGMA
 
 WINDOW_FWHM, CORE_FWHM, STEP_FWHM = 60.0, 1.4, 0.2
 LEAST_FWHM_CELLS = 1.0

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from tofcore.jit import kernel
 
 from processors.peaks.kernels import part
 from processors.peaks.lines import new_lines
+from tofcore.jit import kernel
 
 _LEAST_SIGMAS = 4.5
 _MOST_SEEDS = 20_000

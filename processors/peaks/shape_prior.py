@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from tofcore.line_shape import LineShape
 
 from processors.peaks.kernels.model import Law
 from processors.peaks.lines import LOG_FWHM, LORENTZIAN, RESHAPED, TIME, WIDE, new_lines
+from tofcore.line_shape import LineShape
 
 LEAST_SPREAD = (0.01, 0.01, 0.01, 0.05)
 LEAST_MISFIT = 1e-4

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from tofcore.line_shape import LineShape
 
 from processors.peaks.kernels.model import Cells
 from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import LOG_TAIL_FWHM, TAIL, TIME, widths
 from processors.peaks.stretch import Detector, Stretch
+from tofcore.line_shape import LineShape
 
 REACH_FWHM, _WINGED_REACH_FWHM = 6.0, 12.0
 _MOST_REACH_FWHM = 24.0

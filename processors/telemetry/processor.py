@@ -23,14 +23,18 @@ class _Station:
 
     def __init__(self, plan: LinkPlan) -> None:
         self.link, self.ground = Link(plan), GroundView()
-        self.history: list[tuple[float, int, int]] = []
+        self.history: list[tuple[float, int, int]] = [(0.0, 0, 0)]
         self.spacing_s = 1.0
 
     def advance(self, seconds: float) -> None:
-        gone = self.link.advance(seconds)
+        """Let the link work, in steps short enough for the history to show its course."""
+        steps = min(math.ceil(seconds / self.spacing_s), _HISTORY_POINTS // 4)
+        gone = []
+        for _ in range(steps):
+            gone += self.link.advance(seconds / steps)
+            if self.link.time_s >= self.history[-1][0] + self.spacing_s:
+                self.note()
         self.ground.receive([parcel for parcel, fate in gone if fate == "sent"])
-        if not self.history or self.link.time_s >= self.history[-1][0] + self.spacing_s:
-            self.note()
 
     def note(self) -> None:
         link = self.link

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import cast
 
 import numba
+
 from tofcore.jit import Function, kernel
 
 _FAST = {"reassoc", "contract", "arcp"}

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from tofcore.line_shape import CHEN_FWHM, FWHM_PER_SIGMA
 
 from processors.peaks.kernels import entry, part
 from processors.peaks.kernels.model import Cells
 from processors.peaks.lines import IONS, LOG_FWHM, LOG_TAIL_FWHM, LORENTZIAN, TAIL, TIME
+from tofcore.line_shape import CHEN_FWHM, FWHM_PER_SIGMA
 
 _REACH_SIGMAS, _NODES_PER_SIGMA = 10, 64
 _NODES = np.linspace(-_REACH_SIGMAS, _REACH_SIGMAS, 2 * _REACH_SIGMAS * _NODES_PER_SIGMA + 1)

@@ -1,0 +1,14 @@
+import pytest
+
+from processors.telemetry.ladder import Ladder
+from sim import simulate_material
+
+
+@pytest.fixture(scope="session")
+def spectrum():
+    return simulate_material("olivine", 20_000, seed=4).spectrum()
+
+
+@pytest.fixture(scope="session")
+def ladder(spectrum):
+    return Ladder(spectrum)
