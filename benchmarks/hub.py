@@ -155,7 +155,7 @@ def _send_dense(
             histogram = np.zeros(instrument.bins, np.uint32)
             for _, bins, counts in frames:
                 histogram[bins] += counts.astype(np.uint32)
-                socket.send(histogram)
+                socket.send(histogram.data)
 
 
 def _receive_dense(barrier: Any, address: Any, frames: int, total: int) -> None:

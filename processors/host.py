@@ -85,7 +85,7 @@ class Host:
                 job.processor = None
 
     def _begin(self, exposure: Exposure, previous: Data | None) -> _Job:
-        announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
+        own = (one for one in exposure.events if one.kind == self._kind)
         context = Context(
             exposure.spectrum,
             self._settings,
@@ -93,7 +93,7 @@ class Host:
             exposure.frame,
             exposure.start.planned_shots,
             previous=previous,
-            announced=announced,
+            announced={one.key: one.data for one in own},
             shared=self._shared,
         )
         job = _Job(context, None, len(announced))

@@ -29,10 +29,11 @@ def new_figure(width_in: float = 9.0, height_in: float = 4.5) -> "Figure":
     """Return a figure that needs no screen."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     matplotlib.rcParams.update(
         {
-            "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+            "axes.prop_cycle": cycler(color=COLOURS),
             "axes.spines.top": False,
             "axes.spines.right": False,
             "legend.frameon": False,

@@ -40,7 +40,7 @@ def _draw_window(band: "SubFigure", fit: WindowFit, window: Data, scale: Calibra
     model = fit.chosen.mode.model
     order = np.argsort(np.median(model.times(fit.points), axis=0))
     names = [line_name(line) or f"{line['mz']['median']:.3f}" for line in window["lines"]]
-    left, right = band.subfigures(1, 2, width_ratios=(3, 2))
+    left, right = band.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
     top, bottom = left.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     _draw_counts(top, bottom, fit, dict(zip(order, names, strict=True)), scale)
     for (marginal, trace), line, name, found, colour in zip(

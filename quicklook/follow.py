@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import webbrowser
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
@@ -37,7 +38,7 @@ def follow(
         Subscriber(service.address, name="run", since=service.earlier) as subscriber,
         LiveText(console) as view,
     ):
-        ledger, url, said_done = _Ledger(service), None, False
+        ledger, savings, url, said_done = _Ledger(service), _Savings(), None, False
         while True:
             service.tend()
             if stop.is_set() and service.source:
@@ -48,6 +49,7 @@ def follow(
                     products = _to_report(exposure, service)
                     report = exposure_report(exposure, products, settings, source)
                     print_report(report, as_json, _MOST_PEAKS)
+                savings.add(report)
             if url is None and ledger.latest and service.dashboard:
                 url = service.dashboard.first_line() or None
                 if url:
@@ -59,14 +61,38 @@ def follow(
                         _open(url)
             if not ledger.complete():
                 view.show(ledger.latest, subscriber.connected)
-            elif stop.is_set() or service.dashboard is None or service.dashboard.failed:
+                continue
+            if total := savings.take_total():
+                view.clear()
+                console.print(total)
+            if stop.is_set() or service.dashboard is None or service.dashboard.failed:
                 break
-            elif url and not said_done:
+            if url and not said_done:
                 said_done = True
                 view.clear()
                 console.print(f"The source has ended. The dashboard stays at {url} until Ctrl-C.")
     if ledger.failures or any(child.failed for child in service.processors.values()):
         raise SystemExit(1)
+
+
+class _Savings:
+    """What stopping when decided saved over a sequence or a raster."""
+
+    def __init__(self) -> None:
+        self._sums: Counter[str] = Counter()
+
+    def add(self, report: dict[str, Any]) -> None:
+        saved, planned = report["shots_saved"], report["planned_shots"] or 0
+        self._sums.update(exposures=1, early=saved > 0, saved=saved, planned=planned)
+
+    def take_total(self) -> str | None:
+        sums, self._sums = self._sums, Counter()
+        if sums["exposures"] < 2 or not sums["early"]:
+            return None
+        return (
+            f"{sums['early']} of {sums['exposures']} exposures stopped when decided, "
+            f"which saved {sums['saved']:,} of {sums['planned']:,} shots."
+        )
 
 
 class _Ledger:

@@ -73,8 +73,8 @@ class _Printed:
         for kind, product in exposure.products.items():
             if self.products.get(kind) != (product.frame, product.final):
                 self.products[kind] = product.frame, product.final
-                about = {"kind": kind, "final": product.final, "data": without_view(product.data)}
-                yield _line("product", exposure, product) | about
+                told = {"kind": kind, "final": product.final, "data": without_view(product.data)}
+                yield _line("product", exposure, product) | told
 
 
 def _line(kind: str, exposure: Exposure, moment: Any) -> dict[str, Any]:

@@ -182,7 +182,7 @@ def find_live(
                 timed, live_again = blocker, _phase_at(time + dead_bins, table)
             if positions[ion] & _IN_SHOT >= live_again:
                 continue
-        live[ion], last_lost = False, np.int64(ion)
+        live[ion], last_lost = False, np.int64(ion)  # type: ignore[assignment]
     return live
 
 
@@ -194,7 +194,7 @@ def _time_at(phase: int, bin_: int, table: "ArrivalTable") -> float:
     cell, left = 0, cells
     while left > 1:
         half = left >> 1
-        cell += half & -np.int64(table.cell_phase[uint64(first + cell + half - 1)] <= phase)
+        cell += half * (table.cell_phase[uint64(first + cell + half - 1)] <= phase)
         left -= half
     begin, end = _cell_edges(bin_, cell, cells, table)
     return bin_ + (cell + (phase - begin) / (end - begin)) / cells

@@ -40,7 +40,8 @@ class Stage:
         """Return the exposure of one spot."""
         calibration = self._calibration()
         lines = self._explicit_lines(step, calibration)
-        background, main, fractions = step.background_per_shot, None, {}
+        background, main = step.background_per_shot, None
+        fractions: dict[str, float] = {}
         if (sample := step.sample) is not None:
             spread = Spread(np.random.default_rng(seeds.spawn(1)[0]), sample.spread)
             calibration = spread.calibration(calibration)

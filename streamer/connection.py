@@ -52,7 +52,7 @@ class Connection:
 
     def receive(self, timeout_s: float) -> Iterator[bytes]:
         """Wait for a message, a failure or the doorbell, and yield the message if one came."""
-        ready = dict(self._poller.poll(max(timeout_s, 0.0) * 1000 + 1))
+        ready = dict(self._poller.poll(int(max(timeout_s, 0.0) * 1000) + 1))
         if self._bell.fileno() in ready:
             self._bell.answer()
         if self._socket in ready:

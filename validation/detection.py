@@ -124,8 +124,9 @@ def copper_grid() -> Iterator[Check]:
     for formula in COPPER_GRID_IONS:
         mz = ion_mz(formula)
         peak = min(peaks, key=lambda peak: abs(peak["mz"] - mz))
-        ppm, name = 1e6 * (peak["mz"] / mz - 1), next(iter(peak["species"]), {}).get("formula")
-        measured = f"{ppm:+.0f} ± {1e6 * peak['mz_sigma'] / mz:.0f} ppm, named {name}, {peak['counts']:,.0f} counts"
+        ppm, error = 1e6 * (peak["mz"] / mz - 1), 1e6 * peak["mz_sigma"] / mz
+        name = peak["species"][0]["formula"] if peak["species"] else None
+        measured = f"{ppm:+.0f} ± {error:.0f} ppm, named {name}, {peak['counts']:,.0f} counts"
         yield Check(
             f"Copper grid: {formula}",
             measured,

@@ -47,7 +47,7 @@ def coverage_checks(trials: int) -> Iterator[Check]:
     """Each case is the ions in an exposure, the request, and the truth of its first result."""
     carbon, magnesium = {"13C": 200, "CH": 2000}, {"24Mg": SHOTS, "25Mg": 0.1266 * SHOTS}
     named = FitRequest(species=("13C", "CH"), steps=_STEPS)
-    cases = {
+    cases: dict[str, tuple[Any, FitRequest, float]] = {
         "200 13C beside 2,000 CH": (CALIBRANTS | carbon, named, 200),
         "The same with no lines to calibrate on": (carbon, named, 200),
         "25Mg/24Mg at 1 ion a shot, beside C2 and C2H": (

@@ -40,7 +40,7 @@ def classify_peak_list(
 def make_product(seen: Observation, threshold: float = DECIDED_AT_END) -> dict[str, Any]:
     """Return the product; a member is `decided` from the probability `threshold` on."""
     reference, counts, warnings = seen.reference, seen.counts, list(seen.warnings)
-    view = {"history": [], "point": None, "reference_scores": []}
+    view: dict[str, Any] = {"history": [], "point": None, "reference_scores": []}
     if counts is None:
         return {"classification": None, "view": view, "warnings": warnings}
     view["reference_scores"] = reference.scores

@@ -70,8 +70,9 @@ class Roster:
             [(p["time_bins"], p["fwhm_bins"], p["counts"]) for p in peaks]
         ).T
         peak = np.repeat(np.arange(len(peaks)), 4)
-        after: np.ndarray = np.searchsorted(known, time)
-        line = np.clip(after[:, None] + np.arange(-2, 2), 0, len(ids) - 1).ravel()
+        line = np.clip(
+            np.add.outer(known.searchsorted(time), np.arange(-2, 2)), 0, len(ids) - 1
+        ).ravel()
         distance = np.abs(known[line] - time[peak]) / (fwhm[peak] + 0.5)
         order = (distance - 0.01 * np.log1p(counts[peak])).argsort()
         order = order[distance[order] < 1]

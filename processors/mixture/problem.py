@@ -52,7 +52,7 @@ class Problem:
 
     @cached_property
     def tie_signs(self) -> np.ndarray:
-        """A diagonal matrix: each pattern's sum takes curvature away, and each shared error adds."""
+        """Diagonal: a pattern's sum takes curvature away, and a shared error adds some."""
         modes = 0 if self.shared_errors is None else self.shared_errors.shape[-1]
         return np.diag(np.repeat([-1.0, 1.0], [self.fraction_prior.shape[1], modes]))
 

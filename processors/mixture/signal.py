@@ -38,7 +38,7 @@ class Signal:
 
     @cached_property
     def strays(self) -> np.ndarray:
-        """How the replicates' shares differ, scaled so that strays.T @ strays is their covariance."""
+        """How the replicates' shares differ; strays.T @ strays is their covariance."""
         rows = self.values / self._totals
         strays: np.ndarray = (rows - self.shares) / np.sqrt(max(len(rows) - 1, 1))
         return strays

@@ -55,8 +55,8 @@ def candidate_scales(peaks: ClearPeaks, lines: KnownLines, given: Calibration) -
     tally = tally[:, :-1] + tally[:, 1:]  # so that a border between cells splits no vote
     offset_steps = (np.arange(tally.shape[1]) + 2 - middle) * cell_bins
     # Of scales with like votes, the one nearest to the given scale wins.
-    tally *= 1 - 0.1 * np.abs(offset_steps) / offset_steps[-1]
-    tally *= 1 - 0.2 * np.abs(slope_steps[:, None]) / slope_span
+    tally = tally * (1 - 0.1 * np.abs(offset_steps) / offset_steps[-1])
+    tally = tally * (1 - 0.2 * np.abs(slope_steps[:, None]) / slope_span)
 
     rows, cols = _summits(tally)
     found = np.column_stack([offset_steps[cols], slope_steps[rows]])

@@ -36,7 +36,8 @@ def run_faults(
     for name in only:
         if name not in faults:
             raise InputError(f"unknown fault {name!r}: {suggest(name, faults)}")
-    names, deck, paused = list(only or faults), [], False
+    names, paused = list(only or faults), False
+    deck: list[str] = []
     with running_system(folder, kinds) as system:
         for number in range(1, count + 1):
             deck = deck or draw.sample(names, len(names))

@@ -2,6 +2,7 @@
 
 import random
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -22,7 +23,7 @@ class Truth:
 
     id: str
     instrument: Instrument
-    frames: list[SparseFrame]
+    frames: Sequence[SparseFrame]
     status: str = "ended"
     whole_frames: bool = True
 

@@ -1,7 +1,7 @@
 """`quicklook fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -80,7 +80,7 @@ def command(
         steps=steps,
         seed=seed or 0,
     )
-    choices = {
+    choices: dict[str, Any] = {
         "recalibrate": recalibrate,
         "calibration_lines": o.split_commas(calibration_lines),
         "line_shape": line_shape,

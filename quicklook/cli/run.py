@@ -1,7 +1,7 @@
 """`quicklook run`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Context, Option
 
@@ -64,7 +64,7 @@ def command(
     o.parse_speed(speed)
     extra = [*(["telemetry"] if settings.link else []), *(processes or ())]
     plan = Plan(
-        logs=forwarded(context.find_root(), None),
+        logs=forwarded(cast(Context, context.find_root()), None),
         source=_source_arguments(context, source),
         processors=_kinds(extra),
         processor_options=forwarded(context, "process"),

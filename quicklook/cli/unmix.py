@@ -77,7 +77,9 @@ def command(
     experiment = None
     if pure or prior:
         roles = {"pure": _entries(pure), "priors": _entries(prior), "mixtures": _entries(mixtures)}
-        experiment = read_experiment(files, *roles.values(), relative_error, read_options)
+        experiment = read_experiment(
+            files, **roles, relative_error=relative_error, options=read_options
+        )
         unmixed = list(unmix_table(experiment, resamples, seed or 0))
         used = roles | {"relative_error": relative_error, "resamples": resamples, "seed": seed or 0}
     else:

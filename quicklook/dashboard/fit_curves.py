@@ -31,7 +31,7 @@ def fit_curves(shown: Shown, first_bin: float, last_bin: float) -> list[dict[str
         elif start < end:
             groups.append((start, end, [peak]))
     growth = spectrum.shots / shown.fitted_shots if spectrum.shots and shown.fitted_shots else 1
-    curves = []
+    curves: list[dict[str, np.ndarray]] = []
     for start, end, peaks in groups:
         if end < first_bin or start > last_bin:
             continue

@@ -59,7 +59,9 @@ class Gate:
             self._socket.bind(join_address(host, port))
         except zmq.ZMQError as error:
             self.close()
-            cause = "it is in use" if error.errno == zmq.EADDRINUSE else zmq.strerror(error.errno)
+            cause = (
+                "it is in use" if error.errno == zmq.EADDRINUSE else zmq.strerror(error.errno or 0)
+            )
             raise InputError(f"cannot bind {bind}: {cause}") from error
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -82,7 +84,7 @@ class Gate:
 
     def receive(self, timeout_s: float) -> Iterator[tuple[bytes, str, bytes]]:
         """Wait, then yield a round's worth of payloads, each after its route and public key."""
-        ready = dict(self._poller.poll(max(timeout_s, 0.0) * 1000 + 1 if timeout_s > 0 else 0))
+        ready = dict(self._poller.poll(int(timeout_s * 1000) + 1 if timeout_s > 0 else 0))
         if self.bell.fileno() in ready:
             self.bell.answer()
         if self._zap in ready:

@@ -73,7 +73,7 @@ def _histograms(exposure: SimulatedExposure, shots: int) -> np.ndarray:
 def _score(condition: Condition, shots: int, found: Estimate, truth: Estimate) -> Cell:
     """Compare with the very ions that arrived, which takes their own scatter out of the bias."""
     defined = (abs(np.array(found)) < 1e100).all(axis=0)
-    trials, usable = len(defined), int(defined.sum())
+    trials, usable = defined.size, int(defined.sum())
     cell = Cell(
         condition.ions_per_shot,
         condition.shape.fwhm_bins,

@@ -83,7 +83,7 @@ def evaluate(
         **figures,
         "classes": list(classes),
         "confusion": confusion.tolist(),
-        "by_ions": [{"ions": ions, **_figures(answers[ions])} for ions in sorted(answers)],
+        "by_ions": [{"ions": n, **_figures(answers[n])} for n in sorted(filter(None, answers))],
         "left_out": _left_out(reference, training, seed, progress) if leave_out else None,
         "components_above_noise": components.pop("above_noise"),
         "plots": {

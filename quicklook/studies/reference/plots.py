@@ -1,7 +1,7 @@
 """The plots of an evaluation, as one figure or a page."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARKERS = "os^DvP<X>*phd"
-_OURS, _PAPER = {"color": figures.COLOURS[0]}, {"color": figures.COLOURS[1], "linestyle": "--"}
+_OURS: dict[str, Any] = {"color": figures.COLOURS[0]}
+_PAPER: dict[str, Any] = {"color": figures.COLOURS[1], "linestyle": "--"}
 _LEAST_ANSWERS = 10
 
 
@@ -58,7 +59,8 @@ def _scores(axes: "Axes", result: Data, which: str, title: str, axis: str) -> No
     for number in range(len(result["classes"])):
         colour = figures.COLOURS[number % len(figures.COLOURS)]
         marker = _MARKERS[number % len(_MARKERS)]
-        axes.scatter(*points[labels == number].T, s=16, c=colour, marker=marker, alpha=0.75, lw=0)
+        x, y = points[labels == number].T
+        axes.scatter(x, y, s=16, c=colour, marker=marker, alpha=0.75, lw=0)
     axes.set(title=title, xlabel=f"{axis} 1", ylabel=f"{axis} 2")
 
 
@@ -79,8 +81,8 @@ def _confusion(axes: "Axes", result: Data) -> None:
     axes.imshow(shares, "Blues", vmin=0, vmax=1, extent=(0.5, size + 0.5, size + 0.5, 0.5))
     for row, column in np.argwhere(counts):
         colour = "white" if shares[row, column] > 0.5 else "black"
-        style = {"ha": "center", "va": "center", "color": colour, "size": min(10, 130 / size)}
-        axes.annotate(str(counts[row, column]), (column + 1, row + 1), **style)
+        text, points = str(counts[row, column]), min(10, 130 / size)
+        axes.text(column + 1, row + 1, text, ha="center", va="center", color=colour, size=points)
     ticks = range(1, size + 1, size // 12 + 1)
     axes.set(title="Confusion", xlabel="nearest class", ylabel="true class")
     axes.set(xticks=ticks, yticks=ticks)

@@ -52,8 +52,8 @@ def unmix_spectra(
             else:
                 seen = observe_spectrum(own, settings)
             product = unmix_observation(seen)
-            result = {"name": own.label or path.name, "file": str(path), "fractions": None}
-            result |= product["mixture"] or {}
+            result: dict[str, Any] = {"name": own.label or path.name, "file": str(path)}
+            result |= product["mixture"] or {"fractions": None}
             result["warnings"] = [*own.notes, *seen.warnings, *product["warnings"]]
             yield Unmixed(result, seen.counts, seen)
 
