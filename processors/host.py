@@ -96,7 +96,7 @@ class Host:
             announced={one.key: one.data for one in own},
             shared=self._shared,
         )
-        job = _Job(context, None, len(announced))
+        job = _Job(context, None, len(context.announced))
         try:
             job.processor = self._started(exposure, context)
         except Exception as error:

@@ -75,7 +75,8 @@ class _Source:
 
         found = find_peaks(self.data, settings).peaks or ()
         rows = sorted((one["time_bins"], one["fwhm_bins"], one["counts"]) for one in found)
-        time_bins, fwhm_bins, counts = np.array(rows).reshape(-1, 3).T
+        columns: np.ndarray = np.reshape(rows, (-1, 3)).T
+        time_bins, fwhm_bins, counts = columns
         root_mz = (time_bins - self.scale.offset) / self.scale.slope
         near = (root_mz > np.sqrt(0.5)) & (root_mz < np.sqrt(f.HIGHEST_MZ))
         return Peaks(root_mz[near], fwhm_bins[near] / self.scale.slope, counts[near])
