@@ -35,10 +35,10 @@ def trials(instrument: Instrument, lines: dict[float, float], count: int) -> np.
             background_per_shot=BACKGROUND_PER_BIN * _BINS / SHOTS,
         )
         after, ions_per_shot = list(lines.items())[-1]
-        recorded = recorded_per_shot(
-            2000, [(first - 6000, ions_per_shot)], shape, instrument.dead_time_bins, 0, 16
-        )
-        truth = scale.mz(first + after), SHOTS * ions_per_shot, SHOTS * recorded.sum()
+        alone = [(first - 6000, ions_per_shot)]
+        lost = recorded_per_shot(2000, alone, shape, 0.0, 0, 1).sum()
+        lost -= recorded_per_shot(2000, alone, shape, instrument.dead_time_bins).sum()
+        truth = scale.mz(first + after), SHOTS * ions_per_shot, SHOTS * (ions_per_shot - lost)
         peaks = find_peaks(exposure.spectrum(), Settings(recalibrate=False)).peaks or []
         peak = min(peaks, key=lambda peak: abs(peak["time_bins"] - first - after))
         results[seed] = [
@@ -79,11 +79,15 @@ def lone_lines(instrument: Instrument, count: int = 1000) -> Iterator[Check]:
         )
 
 
-def shadowed(instrument: Instrument, count: int = 200) -> Check:
-    """A 1 % line 6 bins behind a line of 1 ion a shot."""
+def shadowed(instrument: Instrument, count: int = 1000) -> Iterator[Check]:
+    """A 1 % line 6 bins behind a line of 1 ion a shot. Where it is missed, it has no ions."""
+    what = f"{instrument.name}, 1 % line 6 bins behind 1 ion a shot"
     results = trials(instrument, {0.0: 1.0, 6.0: 0.01}, count)
-    return bias_check(f"{instrument.name}, 1 % line 6 bins behind 1 ion a shot", results, 0.02)
+    missed = results[:, 1, 1] > SHOTS / 2
+    results[missed, 1, 1] = 0
+    yield Check(f"{what}: found", f"{count - missed.sum():,} of {count:,}")
+    yield bias_check(what, results, 0.02)
 
 
 if __name__ == "__main__":
-    conclude(check for one in PROFILES for check in (*lone_lines(one), shadowed(one)))
+    conclude(check for one in PROFILES for check in (*lone_lines(one), *shadowed(one)))

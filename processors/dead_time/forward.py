@@ -72,6 +72,26 @@ def recorded_rates(arrivals: np.ndarray, dead_time_cells: float) -> np.ndarray:
     return recorded
 
 
+@kernel()
+def recorded_variance(arrivals: np.ndarray, dead_time_cells: float) -> float:
+    """Return the variance of one shot's total counts n.
+
+    With M(t) the counts still to come to a detector that is live at t, −M′ = λ·(1 + M(t + τ) − M).
+    Each count at t pairs with M(t + τ) later ones, so ⟨n(n − 1)⟩ = 2 ∫ r(t)·M(t + τ) dt.
+    """
+    recorded = recorded_rates(arrivals, dead_time_cells)
+    lag = max(dead_time_cells + 0.5, 1.0)  # from the start of a cell, whose counts lie mid-cell
+    whole = int(lag)
+    to_come, mean, pairs = np.zeros(arrivals.size + whole + 2), 0.0, 0.0
+    for cell in range(arrivals.size - 1, -1, -1):
+        later = to_come[cell + whole]
+        later += (lag - whole) * (to_come[cell + whole + 1] - later)
+        fires = -math.expm1(-arrivals[cell])
+        to_come[cell] = fires * (1 + later) + (1 - fires) * to_come[cell + 1]
+        mean, pairs = mean + recorded[cell], pairs + 2 * recorded[cell] * later
+    return max(mean + pairs - mean * mean, 0.0)
+
+
 def lehto_recorded(ions: np.ndarray, shots: int, dead_time_bins: float) -> np.ndarray:
     """Return each bin's counts by the approximation of Lehto et al. (2015), eq. 10.
 

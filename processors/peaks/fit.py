@@ -101,7 +101,9 @@ def _sub_bin_factor(fit: Fit, chen: bool) -> np.ndarray:
     """Return the fit's exact counts over those that its own live share would give."""
     (starts, first_edge, cell_bins), detector = fit.windows.cells, fit.windows.detector
     narrowest = math.exp(fit.lines[:, LOG_FWHM].min())
-    fine = min(math.ceil(_FINE_CELLS_PER_FWHM * cell_bins / narrowest), _MOST_FINE_CELLS)
+    # The grid's error grows with the yield, and falls as the square of its cells.
+    per_fwhm = _FINE_CELLS_PER_FWHM * max(1, 3 * fit.lines[:, IONS].max() / detector.shots) ** 0.5
+    fine = min(math.ceil(per_fwhm * cell_bins / narrowest), _MOST_FINE_CELLS)
     arrivals = (fit.beneath / fine).repeat(fine)
     owners = np.full(len(fit.lines), -1)
     add_lines(arrivals, Cells(starts * fine, first_edge, cell_bins / fine), fit.lines, owners, chen)

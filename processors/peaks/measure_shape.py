@@ -22,7 +22,7 @@ from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
 from tofcore import Instrument
 from tofcore.line_shape import LineShape
 
-_SAMPLE_LINES, _LEAST_COUNTS = 24, 50
+_SAMPLE_LINES, _LEAST_COUNTS, _SURE_WIDTH_COUNTS = 24, 50, 2000
 _ASSUMED_FWHM_BINS = 2.5
 _LEAST_RESOLUTION, _WIDEST_BINS = 20, 1000
 """A line is narrower than its flight time over the first. Without a mass scale a spectrum may be
@@ -58,7 +58,7 @@ def measure_shape(
     loose = ShapePrior(first, "measured", _FIRST_SPREAD)
 
     stated_cost = math.inf
-    if stated and 0.4 < fwhm_bins / np.median(stated.fwhm_bins_at(seeds[:, TIME])) < 2.5:
+    if stated and _could_be(stated, fwhm_bins, seeds):
         if _borne_out(windows, seeds, profile, loose):
             return profile
         stated_cost = _explain(windows, seeds, profile)[1]
@@ -79,6 +79,12 @@ def measure_shape(
     return measured
 
 
+def _could_be(stated: LineShape, fwhm_bins: float, seeds: np.ndarray) -> bool:
+    """Say whether the stated shape is worth a fit. Noise can make a weak line look far too wide."""
+    ratio = fwhm_bins / np.median(stated.fwhm_bins_at(seeds[:, TIME]))
+    return bool(0.4 < ratio < 2.5 or seeds[:, IONS].sum() < _SURE_WIDTH_COUNTS)
+
+
 def _ion_lines(seeds: np.ndarray, instrument: Instrument) -> np.ndarray:
     """Leave out the broad electron peak, and swells and gates in the background."""
     if (calibration := instrument.calibration) is None:
@@ -89,12 +95,16 @@ def _ion_lines(seeds: np.ndarray, instrument: Instrument) -> np.ndarray:
 
 
 def _sample(seeds: np.ndarray, detector: Detector, least_counts: float) -> np.ndarray:
-    """Return the strongest seeds of about the usual width, and their neighbours."""
-    usable = (seeds[:, IONS] > least_counts) & ~detector.saturated(seeds)
+    """Return the strongest seeds of about the usual width, and their neighbours.
+
+    They must be as well measured as `least_counts` would be with no background.
+    """
+    ions, fwhm = seeds[:, IONS], widths(seeds)
+    variance = ions + 2 * fwhm * seeds[:, column.BACKGROUND]
+    usable = (ions > 0) & (ions**2 > least_counts * variance) & ~detector.saturated(seeds)
     chosen = np.flatnonzero(usable)[seeds[usable, IONS].argsort()[-_SAMPLE_LINES:]]
     if not chosen.size:
         return seeds[:0]
-    fwhm = widths(seeds)
     usual = np.sort(fwhm[chosen])[(chosen.size - 1) // 2]
     chosen = chosen[fwhm[chosen] < 4 * usual]
     near = np.abs(seeds[:, TIME, None] - seeds[chosen, TIME]) < (REACH_FWHM + 2) * fwhm[chosen]

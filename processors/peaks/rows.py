@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from processors.peaks import lines as column
+from processors.peaks.counts_sigma import counts_sigma
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
 from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Detector
@@ -36,7 +37,7 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
         "time_sigma_bins": lines[:, SIGMA + TIME] * inflation,
         "fwhm_bins": fwhm,
         "counts": counts,
-        "counts_sigma": _counts_sigma(lines, ions_sigma, within_dead_time / detector.shots),
+        "counts_sigma": counts_sigma(lines, ions_sigma, prior.shape, detector),
         "ions": np.where(beyond, np.maximum(least_ions, counts), ions),
         "ions_sigma": ions_sigma,
         "background": lines[:, column.BACKGROUND],
@@ -101,17 +102,6 @@ def add_species(
 
 def _column(peaks: list[Peak], key: str) -> np.ndarray:
     return np.array([peak[key] for peak in peaks], dtype=float)
-
-
-def _counts_sigma(lines: np.ndarray, ions_sigma: np.ndarray, own_dead: np.ndarray) -> np.ndarray:
-    """Return the error of the recorded counts: binomial noise, and what the neighbours add."""
-    counts, recorded_share = lines[:, COUNTS], lines[:, COUNTS] / lines[:, IONS]
-    fano = np.maximum(1 - counts * own_dead, recorded_share**2)
-    alone = counts / fano  # the variance of the ions of a lone line, times the share squared
-    sigma: np.ndarray = np.sqrt(
-        counts * fano + np.maximum((ions_sigma * recorded_share) ** 2 - alone, 0) * fano
-    )
-    return sigma
 
 
 def _too_wide(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:

@@ -11,6 +11,7 @@ from processors.dead_time import (
     recorded_rates,
     whole_line,
 )
+from processors.dead_time.forward import recorded_variance
 from tofcore.line_shape import LineShape
 
 SHOTS, DEAD_TIME_BINS = 360_000, 5.12
@@ -99,3 +100,16 @@ def test_corrections_are_finite_and_zero_only_where_the_counts_are(counts, shots
         ions = correction(np.array(counts), shots, dead_time_bins)
         assert np.isfinite(ions).all()
         assert ((ions > 0) == (np.array(counts) > 0)).all()
+
+
+@pytest.mark.parametrize("ions_per_shot", [0.1, 2.0, 8.0])
+def test_a_line_narrower_than_the_dead_time_has_binomial_counts(ions_per_shot):
+    fired = 1 - np.exp(-ions_per_shot)
+    variance = recorded_variance(np.full(50, ions_per_shot / 50), 60.0)
+    assert variance == pytest.approx(fired * (1 - fired))
+
+
+def test_a_steady_rate_has_the_variance_of_a_renewal_process():
+    rate, dead_time_cells, cells = 0.002, 500.0, 200_000
+    variance = recorded_variance(np.full(cells, rate), dead_time_cells)
+    assert variance == pytest.approx(rate * cells / (1 + rate * dead_time_cells) ** 3, rel=0.01)

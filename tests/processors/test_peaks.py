@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processors import Settings
-from processors.peaks import find_peaks
+from processors.peaks import find_peaks, measure_line_shape
 from processors.peaks.scan import METHODS
 from sim import simulate_lines
 from tests.builders import COSIMA, poisson_spectrum
@@ -163,3 +163,9 @@ def test_the_copper_grid_is_calibrated_and_named_with_no_hints(shared):
         assert peak["mz"] == pytest.approx(ion_mz(formula), rel=30e-6)
     for formula, tail_mz in (("63Cu", 0.07), ("65Cu", 0.07), ("Cs", 0.4)):
         assert not [peak for peak in peaks if 0.003 < peak["mz"] - ion_mz(formula) < tail_mz]
+
+
+def test_noise_that_makes_a_weak_line_look_wide_does_not_unseat_the_profile():
+    for seed in range(25):
+        spectrum = poisson_spectrum(dict.fromkeys(spread_masses(200, seed), 25), 1.0, seed)
+        assert measure_line_shape(spectrum).fwhm_bins == 2.5
