@@ -3,6 +3,7 @@
 Run `python -m validation.mixtures`; it takes about a minute.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import product
 
@@ -40,13 +41,14 @@ def chen_errors(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return errors and σ (points, spots, components) by the live method, and errors by `unmix`.
 
-    The truth is each material's share of the ions, with typical yields: it is not its share of
-    the area, since materials differ in yield. Grains fill the beam.
+    The truth is each material's share of that spot's ions: it is not its share of the area, since
+    materials and spots differ in yield. Grains fill the beam.
     """
 
-    def spot(areas: np.ndarray, seed: int, varied: bool = spread) -> sim.SimulatedExposure:
-        parts = {name: area for name, area in zip(names, areas, strict=True) if area}
-        return sim.simulate_material(parts, shots, seed, coverage=1.0, spread=varied)
+    def spot(areas: np.ndarray, seed: int) -> sim.SimulatedExposure:
+        # With a trace of every material, one seed gives each the same yields at any areas.
+        parts = dict(zip(names, np.maximum(areas, 1e-12), strict=True))
+        return sim.simulate_material(parts, shots, seed, coverage=1.0, spread=spread)
 
     samples = [
         Sample(name, spot(np.eye(3)[member], 1000 * member + seed).spectrum)
@@ -54,12 +56,13 @@ def chen_errors(
         for seed in range(pure_spots)
     ]
     reference = build_reference(samples)
-    yields = np.array([spot(row, 0, False).lines.ions_per_shot.sum() for row in np.eye(3)])
     own = [reference.counts[reference.labels == member] for member in range(3)]
     pure = [Signal(name, rows, np.sqrt(rows + 1)) for name, rows in zip(names, own, strict=True)]
     live, sigmas, table = np.zeros((3, len(CHEN_DESIGN), spots, 3))
     for (point, areas), repeat in product(enumerate(CHEN_DESIGN), range(spots)):
-        spectrum = spot(areas, 10_000 + 100 * point + repeat).spectrum()
+        seed = 10_000 + 100 * point + repeat
+        spectrum = spot(areas, seed).spectrum()
+        yields = np.array([spot(row, seed).lines.ions_per_shot.sum() for row in np.eye(3)])
         calibration = self_calibrate(spectrum).calibration
         assert calibration is not None
         counts = reference.features.of_spectrum(spectrum, calibration)
@@ -116,6 +119,8 @@ def _built_in() -> Iterator[Check]:
     others = mixtures_of([*sim.materials("other"), *sim.materials("organic")], 80_000)
     flagged = np.mean([not found["explained"] for _, found in others])
     yield Check("Other materials called so", f"{flagged:.1%}", "≥ 90 %", bool(flagged >= 0.9))
+    passed = Counter(name for name, found in others if found["explained"])
+    yield Check("  spots of 8 that pass as minerals", str(dict(passed)))
 
 
 if __name__ == "__main__":
