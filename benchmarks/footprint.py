@@ -1,5 +1,6 @@
 """What the `quicklook` command costs: time to start, memory, and CPU when idle."""
 
+import compileall
 import re
 import select
 import socket
@@ -12,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+from structlog.testing import capture_logs
 
 from benchmarks.harness import Row, duration, median_seconds
 from streamer import Subscriber
@@ -22,6 +24,7 @@ _IDLE_S = 10.0
 
 def measure(scenario: Path) -> list[Row]:
     """Measure `--help`, then `run` with its dashboard."""
+    compileall.compile_dir(Path(__file__).parents[1], rx=re.compile(r"/\."), quiet=1)  # as pip does
     help_s, python_s = median_seconds(
         lambda: subprocess.run([*_QUICKLOOK, "--help"], capture_output=True, check=True),
         lambda: subprocess.run([sys.executable, "-c", ""], check=True),
@@ -52,7 +55,11 @@ def _run(scenario: Path, speed: str) -> Iterator[tuple[psutil.Popen, str]]:
 
 def _first_product_s(scenario: Path) -> float:
     began = time.perf_counter()
-    with _run(scenario, "1") as (run, address), Subscriber(address, counts=False) as subscriber:
+    with (
+        capture_logs(),  # the subscriber would say that it waits for the hub
+        _run(scenario, "1") as (run, address),
+        Subscriber(address, counts=False) as subscriber,
+    ):
         while not any(exposure.products for exposure in subscriber.poll(0.1)):
             if run.poll() is not None:
                 raise RuntimeError("`run` ended without a product")

@@ -1,5 +1,7 @@
 """The shot kernel against numpy, on two threads, beside its generator, and ten times as large."""
 
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +18,7 @@ from tofcore import Calibration
 def measure(scenario: Path) -> list[Row]:
     """Return the rows for the scenario's first exposure."""
     exposure = next(load_scenario(scenario).exposures())
-    return [_against_numpy(exposure), _two_threads(exposure), *_limits(exposure)]
+    return [_against_numpy(exposure), *_two_threads(exposure), *_limits(exposure)]
 
 
 def _from_scratch(exposure: SimulatedExposure) -> np.ndarray:
@@ -34,14 +36,27 @@ def _against_numpy(exposure: SimulatedExposure) -> Row:
     return faster_row("Shot kernel, one thread, with its set-up", ours_s, "numpy", numpy_s, 15)
 
 
-def _two_threads(exposure: SimulatedExposure) -> Row:
+def _two_threads(exposure: SimulatedExposure) -> list[Row]:
+    """Hashing needs nothing of the other thread, and shows what the machine's cores can give."""
+    half = bytes(5_000_000)
+
+    def hash_halves(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(hashlib.md5, [half, half]))
+
     same = np.array_equal(exposure.spectrum(threads=2).counts, exposure.spectrum().counts)
-    two_s, one_s = median_seconds(
-        lambda: exposure.spectrum(threads=2), exposure.spectrum, repeats=41
+    two_s, one_s, hash_two_s, hash_one_s = median_seconds(
+        lambda: exposure.spectrum(threads=2),
+        exposure.spectrum,
+        lambda: hash_halves(2),
+        lambda: hash_halves(1),
+        repeats=41,
     )
     work = f"Shot kernel, two threads, {'same' if same else 'ANOTHER'} histogram"
     row = faster_row(work, two_s, "one thread", one_s, 1.7)
-    return replace(row, met=row.met and same)
+    times = duration(hash_two_s), f"{duration(hash_one_s)} (one thread)"
+    control = Row("  two threads that only hash", *times, f"{hash_one_s / hash_two_s:.3g}×")
+    return [replace(row, met=row.met and same), control]
 
 
 def _limits(exposure: SimulatedExposure) -> list[Row]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.harness import Row, duration, faster_row
 from processors.registry import REPORTED
+from quicklook.service import niceness_of
 from quicklook.supervisor import Child, stop_together
 from sim import SimulatedExposure, load_scenario
 from streamer import Publisher, Subscriber
@@ -51,15 +52,15 @@ def _hub_and_processors() -> Iterator[str]:
     with ExitStack() as stack:
         archive = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "bench.sqlite"
 
-        def start(*arguments: str) -> Child:
-            child = Child(arguments[0], lambda: ["--log-level=warning", *arguments])
+        def start(*arguments: str, niceness: int = 0) -> Child:
+            child = Child(arguments[0], lambda: ["--log-level=warning", *arguments], niceness)
             stack.callback(stop_together, [child], 10.0)
             return child
 
         hub = start("hub", "--bind=tcp://127.0.0.1:*", f"--archive={archive}")
         address = hub.first_line(wait=True) or ""
         for name in REPORTED:
-            start("process", name, f"--hub={address}")
+            start("process", name, f"--hub={address}", niceness=niceness_of(name))
         yield address
 
 

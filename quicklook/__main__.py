@@ -1,5 +1,6 @@
 """The `quicklook` command."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,7 @@ def main() -> None:
     """Run the command line; bad input exits with 2 and no traceback."""
     # The matrices here are small, and idle BLAS threads spin on cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # at the usual 700, collecting takes a tenth of the time to start
     end_with_parent()
     from quicklook.cli.app import app
     from quicklook.cli.options import print_error

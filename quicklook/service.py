@@ -62,8 +62,7 @@ class Service:
         """Start a processor, unless one of its kind runs."""
         if kind not in self.processors:
             arguments = self._client(["process", *self._plan.processor_options, "--", name])
-            niceness = 0 if name == "peak-list" else 5
-            self.processors[kind] = Child(name, lambda: arguments, niceness)
+            self.processors[kind] = Child(name, lambda: arguments, niceness_of(name))
 
     def keep_dashboard_port(self, port: int | None) -> None:
         """Make a restarted dashboard come back where the browser expects it."""
@@ -122,6 +121,11 @@ class Service:
     def _stored(self) -> list[tuple[int, str]]:
         with Archive.open(self._archive) as archive:
             return [(one.number, one.status) for one in archive.exposures()]
+
+
+def niceness_of(processor: str) -> int:
+    """Where cores are few, the products that an operator watches go first."""
+    return {"peak-list": 0, "detect": 3, "classify": 5}.get(processor, 12)
 
 
 @contextmanager

@@ -1,8 +1,10 @@
 """Running the shot kernel over an exposure: as one histogram, on threads, or frame by frame."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -30,6 +32,8 @@ _BLOCK_IONS = 2048
 _IONS_WORTH_A_THREAD = 100_000
 _IONS_BETWEEN_INTERRUPTS = 50_000_000
 """Ctrl-C is heard only between calls of the kernel."""
+_PIECES_A_THREAD = 32
+"""Threads take pieces as they come free, so that one that starts late holds up no other."""
 _MAX_HISTOGRAM_BYTES = 2**26
 """For all threads together, as each has its own."""
 
@@ -70,13 +74,20 @@ class ShotSeries:
         room = _MAX_HISTOGRAM_BYTES // (8 * self.bins)
         threads = max(1, min(threads, room, int(ions / _IONS_WORTH_A_THREAD)))
         own, *others = (np.zeros(self.bins, np.int64) for _ in range(threads))
-        rounds = int(ions / (threads * _IONS_BETWEEN_INTERRUPTS)) + 1
+        pieces = max(int(ions / _IONS_BETWEEN_INTERRUPTS) + 1, _PIECES_A_THREAD * (threads - 1))
+        waiting = deque(_split(first, last, max(1, min(pieces, last - first))))
+
+        def work(histogram: np.ndarray) -> None:
+            for shots in _taken_from(waiting):
+                self._add_shots(shots, histogram)
+
         with ThreadPoolExecutor(threads) as pool:
-            for one_round in _split(first, last, rounds):
-                mine, *theirs = _split(*one_round, threads)
-                running = pool.map(self._add_shots, theirs, others)
-                self._add_shots(mine, own)
-                list(running)
+            running = pool.map(work, others)
+            try:
+                work(own)
+            finally:
+                waiting.clear()
+            list(running)
         for other in others:
             own += other
         return own
@@ -144,6 +155,12 @@ class ShotSeries:
         return _Counts(
             block, (positions[live] >> PHASE_BITS) + block * self.block_shots, bins[live]
         )
+
+
+def _taken_from(waiting: deque[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
 
 
 def _split(first: int, last: int, parts: int) -> list[tuple[int, int]]:

@@ -194,7 +194,8 @@ def _time_at(phase: int, bin_: int, table: "ArrivalTable") -> float:
     cell, left = 0, cells
     while left > 1:
         half = left >> 1
-        cell += half * (table.cell_phase[uint64(first + cell + half - 1)] <= phase)
+        later = table.cell_phase[uint64(first + cell + half - 1)] <= phase
+        cell += half & -np.int64(later)  # type: ignore[assignment]
         left -= half
     begin, end = _cell_edges(bin_, cell, cells, table)
     return bin_ + (cell + (phase - begin) / (end - begin)) / cells

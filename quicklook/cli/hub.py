@@ -36,6 +36,7 @@ def command(
 
     Prints the address that it has bound, then runs until Ctrl-C or SIGTERM.
     """
+    import gc
     import signal
     from contextlib import ExitStack
 
@@ -55,5 +56,6 @@ def command(
             log.info("serving metrics", url=url)
         print(hub.address, flush=True)
         log.info("hub started", address=hub.address, archive=str(archive), encrypted=bool(keys))
+        gc.freeze()  # so that no full collection of the libraries stalls a frame
         hub.serve()
     log.info("hub stopped")

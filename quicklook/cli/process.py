@@ -31,6 +31,8 @@ def command(
 
     It starts with those that are running, and with finished ones that lack its final product.
     """
+    import gc
+
     from processors.host import Host
     from processors.registry import kind_of, load_processor
     from quicklook.lifetime import stop_on_signal
@@ -39,6 +41,7 @@ def command(
     stop = stop_on_signal()
     processor = load_processor(name)
     processor.prepare(settings)
+    gc.freeze()  # a full collection of all that numba has loaded would stall a frame for 0.1 s
     kind = kind_of(processor)
     with Subscriber(hub, name=kind, key=key, products=[kind], unfinished_for=kind) as subscriber:
         Host(processor, subscriber, settings).serve(stop, timeout)

@@ -23,9 +23,11 @@ class Results:
 
     def take_product(self, message: NewProduct) -> Product | None:
         """Put a product in place of the last of its kind."""
-        self._check(message, MAX_PRODUCT_BYTES)
         record, kind = self._record, message.kind
         final, last = message.final and message.frame >= record.frame, record.products.get(kind)
+        if last is None or last.text != message.data:
+            check_data(message.data, MAX_PRODUCT_BYTES)
+        self._check_frame(message)
         if last is None and len(record.products) >= MAX_KINDS:
             raise InputError(f"an exposure is limited to {MAX_KINDS} kinds of product")
         product = Product(kind, message.frame, message.shots, message.data, final)
@@ -37,7 +39,8 @@ class Results:
 
     def take_event(self, message: NewEvent) -> Event | None:
         """Add an event, if it is the first with its kind and key."""
-        self._check(message, MAX_EVENT_BYTES)
+        check_data(message.data, MAX_EVENT_BYTES)
+        self._check_frame(message)
         if (message.kind, message.key) in self._announced:
             return None
         size = len(message.data) + _EVENT_OVERHEAD_BYTES
@@ -49,8 +52,7 @@ class Results:
         self._record.events.append(event)
         return event
 
-    def _check(self, message: Result, max_bytes: int) -> None:
-        check_data(message.data, max_bytes)
+    def _check_frame(self, message: Result) -> None:
         # Before the end, a processor may be ahead of a hub that is getting lost frames back.
         if self._record.status == "ended" and message.frame > self._record.frame:
             raise InputError(f"exposure {message.exposure} has no frame {message.frame}")
