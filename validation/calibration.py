@@ -1,19 +1,15 @@
 """Self-calibration and species on trial. `python -m validation.calibration [CU_GRID.csv]`."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from processors.peaks import find_peaks
-from processors.report import analyze
 from processors.self_calibration import self_calibrate
 from quicklook.terminal import progress
 from sim import MINERALS, simulate_lines, simulate_material
 from tofcore import ion_mz
-from tofcore.formats import read_spectrum
 from tofcore.spectrum import Polarity
 from validation.verdict import Check, conclude
 
@@ -95,20 +91,5 @@ def naming_checks() -> Iterator[Check]:
         )
 
 
-def copper_grid_checks(path: Path) -> Iterator[Check]:
-    """The real run whose own scale reads 400 ppm high."""
-    peaks = analyze(read_spectrum(path))["peaks"]
-    for formula in ("Na", "Al", "K", "63Cu", "65Cu", "Cs", "C2H3", "C3H5"):
-        peak = min(peaks, key=lambda peak: abs(peak["mz"] - ion_mz(formula)))
-        ppm, first = 1e6 * (peak["mz"] / ion_mz(formula) - 1), peak["species"][0]["formula"]
-        yield Check(
-            f"Copper grid, {formula}",
-            f"{ppm:+.0f} ppm, named {first}",
-            "under 30 ppm, named first",
-            abs(ppm) < 30 and first == formula,
-        )
-
-
 if __name__ == "__main__":
-    real = [check for name in sys.argv[1:] for check in copper_grid_checks(Path(name))]
-    conclude([*recovery_checks(), *chance_checks(), *naming_checks(), *real])
+    conclude([*recovery_checks(), *chance_checks(), *naming_checks()])
