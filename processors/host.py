@@ -19,6 +19,7 @@ from streamer import Exposure, Subscriber
 HUNG = 3
 """The exit code of a process whose processor did not return."""
 
+_MOST_FINISHED = 64
 _POLL_S = 0.25
 log = structlog.get_logger()
 
@@ -47,6 +48,8 @@ class Host:
         self._subscriber = subscriber
         self._settings = settings
         self._jobs: dict[str, _Job] = {}
+        self._finished: dict[str, dict[str, Data]] = {}
+        """The events of exposures whose final product has not yet come back from the hub."""
         self._shared: dict[str, Any] = {}
         self._errors = 0
         self._busy: tuple[Exposure, float] | None = None
@@ -64,6 +67,7 @@ class Host:
         """Bring the product of one exposure up to date."""
         last = exposure.products.get(self._kind)
         if last is not None and last.final and last.frame == exposure.frame:
+            self._finished.pop(exposure.id, None)
             return
         job = self._jobs.get(exposure.id)
         if exposure.end is None and exposure.frame == (job.context.frame if job else 0):
@@ -76,6 +80,9 @@ class Host:
         context.spectrum, context.frame = exposure.spectrum, exposure.frame
         context.new_bins, context.new_counts = new
         if exposure.end is not None:
+            self._finished[exposure.id] = context.announced
+            if len(self._finished) > _MOST_FINISHED:
+                del self._finished[next(iter(self._finished))]
             self._finish(exposure, self._jobs.pop(exposure.id))
         elif job.processor is not None:
             try:
@@ -85,7 +92,9 @@ class Host:
                 job.processor = None
 
     def _begin(self, exposure: Exposure, previous: Data | None) -> _Job:
-        own = (one for one in exposure.events if one.kind == self._kind)
+        announced = self._finished.pop(exposure.id, None)  # the hub may hold only some as yet
+        if announced is None:
+            announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
         context = Context(
             exposure.spectrum,
             self._settings,
@@ -93,10 +102,10 @@ class Host:
             exposure.frame,
             exposure.start.planned_shots,
             previous=previous,
-            announced={one.key: one.data for one in own},
+            announced=announced,
             shared=self._shared,
         )
-        job = _Job(context, None, len(context.announced))
+        job = _Job(context, None, len(announced))
         try:
             job.processor = self._started(exposure, context)
         except Exception as error:

@@ -1,6 +1,7 @@
 """The `quicklook` command."""
 
 import gc
+import io
 import os
 import sys
 
@@ -12,6 +13,8 @@ def main() -> None:
     # The matrices here are small, and idle BLAS threads spin on cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # at the usual 700, collecting takes a tenth of the time to start
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an old code page has no κ, and must not crash us
+        sys.stdout.reconfigure(errors="replace")
     end_with_parent()
     from quicklook.cli.app import app
     from quicklook.cli.options import print_error

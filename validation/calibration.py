@@ -1,4 +1,4 @@
-"""Self-calibration and species on trial. `python -m validation.calibration [CU_GRID.csv]`."""
+"""Self-calibration and species on trial. `python -m validation.calibration`."""
 
 from collections.abc import Iterator
 from dataclasses import replace

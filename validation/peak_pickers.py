@@ -74,9 +74,9 @@ def compare(counts: int, level: float) -> Iterator[Check]:
     exposures = [weak_lines(counts, level, seed) for seed in range(_SPECTRA)]
     pickers: dict[str, Picker] = {name: partial(scanned, name) for name in METHODS}
     pickers |= {"Lehto's boxcar": boxcar, "scipy find_peaks": prominent}
-    tuned = [(name, pick, _lowest_threshold(pick, blanks)) for name, pick in pickers.items()]
-    given = [(f"{name}, as shipped", partial(shipped, name), _FALSE_ALARM) for name in METHODS]
-    for name, pick, threshold in (*tuned, *given):
+    rows = [(name, pick, _lowest_threshold(pick, blanks)) for name, pick in pickers.items()]
+    rows += [(f"{name}, as shipped", partial(shipped, name), _FALSE_ALARM) for name in METHODS]
+    for name, pick, threshold in rows:
         found = [
             distances_bins(pick(one.spectrum(), threshold), one).min(axis=0, initial=np.inf) < 2
             for one in exposures

@@ -95,7 +95,7 @@ class Roster:
             self._announce(_event("refined", peak), context)
 
     def _introduce(self, peak: Peak, kept: list[Peak], context: Context) -> None:
-        peak["id"] = len(self._entries) + 1
+        peak["id"] = max(self._entries, default=0) + 1
         peak["first_seen_shots"] = context.spectrum.shots if context.frame else None
         event = _event("appeared", peak)
         if "blend" in peak["flags"] and kept:

@@ -115,3 +115,19 @@ def test_a_hanging_processor_ends_its_process_and_says_why(address, tmp_path):
     assert subprocess.run(command, cwd=tmp_path, check=False).returncode == HUNG
     product = await_exposure(address, has_final).products["Hangs"].data
     assert "did not return within 0.2 s" in product["warnings"][0]
+
+
+def test_an_exposure_that_comes_again_before_its_final_product_keeps_its_events(address):
+    known = []
+
+    class Once(Processor):
+        def finish(self, context):
+            known.append(list(context.announced))
+            context.announce("end", {})
+
+    publish_two_frames(address)
+    with Subscriber(address, unfinished_for="Once") as subscriber:
+        host, ended = Host(Once, subscriber, Settings()), subscriber.fetch("last")
+        host.take(ended)
+        host.take(ended)
+    assert known == [[], ["end"]]

@@ -1,4 +1,5 @@
 import json
+import os
 
 from tests.builders import poisson_spectrum, quicklook
 from tofcore import write_spectrum
@@ -24,3 +25,9 @@ def test_the_text_report_shows_a_label_as_text_and_says_what_is_simulated(tmp_pa
     assert "simulated data" in text
     assert "simulated spectra" in text
     assert json.loads((tmp_path / "a.json").read_text())["label"] == "[red]grain[/]"
+
+
+def test_a_terminal_that_has_only_ascii_gets_the_report_all_the_same(tmp_path):
+    (path := tmp_path / "a.csv").write_text("# label: Körnchen\nchannel,counts\n5,3\n", "utf-8")
+    done = quicklook("analyze", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "K?rnchen" in done.stdout

@@ -49,6 +49,12 @@ def test_a_table_from_a_german_spreadsheet_reads_the_same(tmp_path):
     assert unmixed(tmp_path / "b.csv", german, encoding="utf-16") == plain
 
 
+def test_the_channels_column_is_found_by_name_and_remarks_are_left_out(tmp_path):
+    rows = [line.split(",") for line in TABLE.splitlines()]
+    moved = "".join(f"{','.join(row[1:])},note,{row[0]}\n" for row in rows)
+    assert unmixed(tmp_path / "b.csv", moved) == unmixed(tmp_path / "a.csv", TABLE)
+
+
 @pytest.mark.parametrize(
     ("text", "pure", "message"),
     [

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from tofcore.formats.table import Row, Table, read_table
 
 MAX_MIXTURES = 1000
 _SIGMA = re.compile(r"(.+?)[ _-]+(?:sigma|error|err|sd)", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
 _CHANNEL_NAMES = ("mass", "mz", "m/z", "channel", "mass (u)")
 _RELATIVE_ERROR, _PRIOR_ERROR = 0.02, 0.2
 _FLOOR = 0.05
@@ -53,7 +54,7 @@ def read_experiment(
     relative_error: float | None = None,
     options: ReadOptions | None = None,
 ) -> Experiment:
-    """Join tables on their first column. Roles are given by column names, patterns or files.
+    """Join tables on their channels. Roles are given by column names, patterns or files.
 
     Columns with no role are the mixtures, unless `mixtures` names some.
     """
@@ -127,6 +128,7 @@ def _read(path: Path, options: ReadOptions) -> list[Column]:
     if not any(table.names[1:]) or not table.rows:
         cause = "needs a header and rows: the channel first, then a named column for each spectrum"
         raise InputError(cause, path)
+    table = _channel_first(table)
     rows: dict[str, Row] = {}
     for row in table.rows:
         if (first := rows.setdefault(_channel(table, row), row)) is not row:
@@ -148,6 +150,19 @@ def _read(path: Path, options: ReadOptions) -> list[Column]:
         Column(table.names[place], path, own, sigmas.get(table.names[place].casefold()))
         for place, own in numbers.items()
     ]
+
+
+def _channel_first(table: Table) -> Table:
+    """Put a column that is named as the channel first, and leave out columns of remarks."""
+    named = (table.find(name) for name in _CHANNEL_NAMES)
+    first = min((place for place in named if place is not None), default=0)
+    order = [first]
+    for place in range(len(table.names)):
+        cells = [row.cells[place] for row in table.rows]
+        if place != first and (not any(cells) or any(map(_DIGIT.search, cells))):
+            order.append(place)
+    rows = [Row(row.line, tuple(row.cells[place] for place in order)) for row in table.rows]
+    return replace(table, names=tuple(table.names[place] for place in order), rows=rows)
 
 
 def _channel(table: Table, row: Row) -> str:
