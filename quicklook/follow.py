@@ -64,13 +64,15 @@ def follow(
                 continue
             if total := savings.take_total():
                 view.clear()
-                console.print(total)
+                console.print(total, soft_wrap=True)
             if stop.is_set() or service.dashboard is None or service.dashboard.failed:
                 break
             if url and not said_done:
                 said_done = True
                 view.clear()
-                console.print(f"The source has ended. The dashboard stays at {url} until Ctrl-C.")
+                console.print(
+                    f"The source has ended; until Ctrl-C, the dashboard is at {url}", soft_wrap=True
+                )
     if ledger.failures or any(child.failed for child in service.processors.values()):
         raise SystemExit(1)
 
