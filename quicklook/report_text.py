@@ -138,6 +138,9 @@ def mixture_text(product: Data) -> Iterator[RenderableType]:
     """Yield the largest fractions."""
     if not (mixture := product.get("mixture")):
         return
+    if mixture.get("explained") is False:
+        yield heading("Mixture", "not explained by the reference set")
+        return
     ranked = sorted(mixture["fractions"].items(), key=lambda item: -item[1]["fraction"])
     parts = [
         f"{name} {_with_error(one['fraction'], one['sigma'], '.2f')}"

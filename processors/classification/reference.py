@@ -89,13 +89,6 @@ class ReferenceSet:
         return class_means(self._shares(), self.labels)
 
     @cached_property
-    def pattern_spread(self) -> np.ndarray:
-        """The standard deviation of those shares from spot to spot; 0 for a lone spectrum."""
-        sizes = np.bincount(self.labels)[:, None]
-        squares = class_means((self._shares() - self.patterns[self.labels]) ** 2, self.labels)
-        return np.sqrt(squares * sizes / np.maximum(sizes - 1, 1))
-
-    @cached_property
     def classifier(self) -> Classifier:
         return Classifier.on_columns(self.training, self.columns)
 
