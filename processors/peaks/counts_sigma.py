@@ -7,6 +7,7 @@ import numpy as np
 from processors.dead_time.forward import recorded_variance
 from processors.peaks.lines import BACKGROUND, COUNTS, GAP_FWHM, IONS, LOG_FWHM
 from processors.peaks.stretch import Detector
+from processors.peaks.windows import reach_fwhm
 from tofcore.line_shape import LineShape
 
 _STRONG_PER_SHOT, _ALONE_FWHM = 0.7, 3.0
@@ -31,10 +32,12 @@ def counts_sigma(
 
 
 def _exact_variance(line: np.ndarray, shape: LineShape, detector: Detector) -> float:
-    """The far wings and the background under the line are Poisson."""
+    """The far wings and the background are Poisson, and the wings blur the background's fit."""
     fwhm_bins, ions = math.exp(line[LOG_FWHM]), line[IONS]
     shares = shape.shares(shape.fwhm_bins_at(0.0) * _EDGES_FWHM, 0.0)
-    dead_time_cells = detector.dead_time_bins / fwhm_bins / (_EDGES_FWHM[1] - _EDGES_FWHM[0])
+    cell_fwhm = _EDGES_FWHM[1] - _EDGES_FWHM[0]
+    dead_time_cells = detector.dead_time_bins / fwhm_bins / cell_fwhm
     core = recorded_variance(shares * ions / detector.shots, min(dead_time_cells, shares.size))
     around = ions * (1 - shares.sum()) + 2 * fwhm_bins * line[BACKGROUND]
-    return float(detector.shots * core + around + 1)
+    blur = ions * shares[0] / cell_fwhm * 2 * reach_fwhm(shape)
+    return float(detector.shots * core + around + blur + 1)

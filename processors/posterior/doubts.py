@@ -16,6 +16,7 @@ _LEAST_P_VALUE = 0.002
 _CLOSE_LOG_EVIDENCE = 2.0
 _WIDE_SIGMAS, _WIDE_SCALES = 3.0, 1.5
 _HIDDEN_FWHM = 0.75
+_TAIL_FWHM, _TAIL_SHARE = 6.0, 0.1
 
 
 def doubts(fit: WindowFit, scale: Calibration, polarity: Polarity) -> Iterator[str]:
@@ -28,6 +29,20 @@ def doubts(fit: WindowFit, scale: Calibration, polarity: Polarity) -> Iterator[s
         yield "the detector is saturated, so ions rest on the shape of the line's flanks"
     yield from _of_rivals(fit)
     yield from _of_blends(fit, scale, polarity)
+    if fit.chosen.mode.model.priors.irregular:
+        yield from _of_tails(fit, scale)
+
+
+def _of_tails(fit: WindowFit, scale: Calibration) -> Iterator[str]:
+    """A real tail can have humps, which one window cannot tell from lines."""
+    model, point = fit.chosen.mode.model, np.median(fit.points, axis=0)
+    times, ions = model.times(point), point[model.ions]
+    behind_fwhm = (times - times[ions.argmax()]) / model.priors.shape.fwhm_bins
+    in_tail = (behind_fwhm > 0) & (behind_fwhm < _TAIL_FWHM) & (ions < _TAIL_SHARE * ions.max())
+    in_tail[: len(fit.chosen.named)] = False
+    if in_tail.any():
+        masses = " and ".join(f"{mz:.3f}" for mz in scale.mz(np.sort(times[in_tail])))
+        yield f"what is fitted at m/z {masses} may be only the tail of the strongest line"
 
 
 def _of_rivals(fit: WindowFit) -> Iterator[str]:

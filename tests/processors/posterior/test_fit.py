@@ -126,6 +126,8 @@ def test_real_lines_with_skirts_stay_whole(shared):
     (caesium,) = lines_of(fitted(spectrum, mass=133, steps=500))
     assert caesium["species"][0]["formula"] == "Cs"
     assert 81_000 < caesium["ions"]["median"] < 86_000
+    copper = fitted(spectrum, mass=63, lines=4, steps=500)
+    assert warned(copper, "may be only the tail")
 
 
 def test_a_seed_repeats_the_draws():
