@@ -69,13 +69,12 @@ def _check_events(exposure: Exposure) -> None:
     """No line may appear, under whatever id, where one stands that was announced before."""
     if max(Counter((one.kind, one.key) for one in exposure.events).values(), default=1) > 1:
         raise Broken("an event was delivered twice")
-    scale = exposure.start.instrument.calibration
     standing: dict[Any, float] = {}
     for event in (one.data for one in exposure.events if one.kind == "detect"):
         if event["event"] == "withdrawn":
             standing.pop(event["id"], None)
-        elif scale is not None:
-            at = scale.time_bins(event["mz"])
+        else:
+            at = event["time_bins"]  # a mass also moves when the scale is refitted
             repeated = event["id"] in standing or any(abs(at - t) < 1 for t in standing.values())
             if event["event"] == "appeared" and repeated:
                 raise Broken(f"the line at m/z {event['mz']:.3f} was announced twice")

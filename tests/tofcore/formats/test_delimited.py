@@ -110,7 +110,7 @@ def test_what_a_file_does_not_state_is_unknown(read):
         (b"\x00\x01\x02\xff" * 50, "binary data"),
         ("Dear all, here is the file\nas promised, in haste\n", "no table of numbers"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
-        (gzip.compress(TABLE.encode())[:-9], "cut short"),
+        (gzip.compress(TABLE.encode(), mtime=0)[:-9], "cut short"),
         (TABLE.encode("utf-16")[:-1], "cut short"),
         ("channel,counts\n", "holds no data"),
         (TABLE + "11673,\n", "line 5: 'counts' has no value"),
