@@ -38,11 +38,13 @@ class Host:
 
     A processor that raises gets no more updates on that exposure, and a fresh instance gets a try
     at the final product. Either way, every exposure that ends gets a final product.
+    Exposures with numbers up to `after` are left alone.
     """
 
     def __init__(
-        self, processor: type[Processor], subscriber: Subscriber, settings: Settings
+        self, processor: type[Processor], subscriber: Subscriber, settings: Settings, after: int = 0
     ) -> None:
+        self._after = after
         self._type = processor
         self._kind = kind_of(processor)
         self._subscriber = subscriber
@@ -60,6 +62,10 @@ class Host:
             threading.Thread(target=self._watch, args=(stop, timeout_s), daemon=True).start()
         while not stop.is_set():
             for exposure in self._subscriber.poll(_POLL_S):
+                if stop.is_set():  # what is left comes again after a restart
+                    return
+                if exposure.number <= self._after:
+                    continue
                 with structlog.contextvars.bound_contextvars(exposure=exposure.id):
                     self.take(exposure)
 

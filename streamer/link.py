@@ -4,12 +4,14 @@ It goes on while the user's code is busy or asleep.
 """
 
 import atexit
+import os
 import threading
 import time
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
+from weakref import WeakSet
 
 import structlog
 import zmq
@@ -34,6 +36,10 @@ _REFUSALS_TO_BELIEVE = 3
 _AT_EXIT_S = 5.0
 
 log = structlog.get_logger()
+
+
+class Unacknowledged(InputError):
+    """A client has given up on messages that the hub never stored."""
 
 
 class Link:
@@ -69,7 +75,10 @@ class Link:
         self._may_publish = True
         self._patience_s = SILENCE_S
         self._fault: str | None = None
+        self._is_forked = False
+        self._give_up: tuple[float, int, float] | None = None
         self._bell = Doorbell()
+        _LINKS.add(self)
         self._thread = threading.Thread(target=self._run, name=f"link {name}", daemon=True)
         self._thread.start()
         atexit.register(self._close_at_exit)
@@ -83,6 +92,10 @@ class Link:
         """Wait until the hub has acknowledged everything; say whether it did in time."""
         with self._changed:
             return self._wait(lambda: not self._outbox, timeout_s)
+
+    def give_up_after(self, timeout_s: float) -> None:
+        """From now on, fail in place of waiting once the hub has stored nothing for this long."""
+        self._give_up = timeout_s, self._outbox.acknowledged, time.monotonic()
 
     def _on_welcome(self) -> None:
         """A connection has begun."""
@@ -126,17 +139,40 @@ class Link:
         try:
             while not self._closed:
                 before = self._outbox.acknowledged
-                if self.flush(patience_s) or self._outbox.acknowledged == before:
+                if Link.flush(self, patience_s) or self._outbox.acknowledged == before:
                     return len(self._outbox)
             return 0
         finally:
             self._shut_down()
+
+    def _unacknowledged(self, messages: int) -> Unacknowledged:
+        return Unacknowledged(f"the hub at {self.address} never acknowledged {messages:,} messages")
+
+    def _check_progress(self) -> None:
+        if self._give_up is not None:
+            timeout_s, acknowledged, since = self._give_up
+            if not self._outbox or self._outbox.acknowledged > acknowledged:
+                self.give_up_after(timeout_s)
+            elif time.monotonic() > since + timeout_s:
+                raise self._unacknowledged(len(self._outbox))
+
+    def _disown(self) -> None:
+        """In a forked child, which has neither the thread nor a right to the parent's messages."""
+        self._changed = threading.Condition()  # the thread may have held the old one
+        self._is_forked = self._closed = True
+        self.connected = False
+        self._error = RuntimeError(
+            f"this {type(self).__name__} was made before the process forked, and works only in "
+            "the parent: make a new one in the child"
+        )
 
     def _close_at_exit(self) -> None:
         if self._error is None and (left := self._close(_AT_EXIT_S)):
             log.error("exiting with messages that the hub never acknowledged", messages=left)
 
     def _shut_down(self) -> None:
+        if self._is_forked:
+            return
         with self._changed:
             self._closed = True
             self._changed.notify_all()
@@ -157,6 +193,7 @@ class Link:
     def _keep_connected(self, context: zmq.Context) -> None:
         delay_s, refusals, remind_at = _RETRY_S[0], 0, time.monotonic() + 1.0
         while not self._closed:
+            self._check_progress()
             connection = Connection(context, self._host, self._port, self._key, self._bell)
             try:
                 refusal = self._converse(connection) or connection.refusal()
@@ -200,6 +237,7 @@ class Link:
                 break
             if now - pinged >= HEARTBEAT_S:
                 pinged = now
+                self._check_progress()
                 with self._changed:
                     self._unnumbered.append(pack("ping", exposures=self._open_exposures()))
             while self.connected and (messages := self._due()):
@@ -241,3 +279,15 @@ class Link:
             self._outbox.acknowledge(message["seq"])
         self._on_message(message)
         self._changed.notify_all()
+
+
+_LINKS: WeakSet[Link] = WeakSet()
+
+
+def _disown_all() -> None:
+    for link in _LINKS:
+        link._disown()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_all)

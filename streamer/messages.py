@@ -105,13 +105,15 @@ class Wants(Request):
 
 class Subscribe(Wants):
     unfinished_for: Name | None = None
+    backlog: bool = True
     since: Count | None = None
     waited_s: Annotated[float, Field(ge=0, le=1e9)] = 0.0
     resume: Resume | None = None
 
 
 class Next(Request):
-    pass
+    backlog: bool = True
+    now: bool = False
 
 
 class Fetch(Wants):

@@ -88,6 +88,11 @@ class Outbox:
             if self._latest.get(entry.replaces) == seq:
                 del self._latest[entry.replaces]
 
+    def exposure_of(self, seq: int | None) -> str | None:
+        """Return the exposure that a sent message is about."""
+        entry = self._in_flight.get(seq or 0)
+        return entry.exposure if entry else None
+
     def withdraw_exposure(self, exposure: str) -> None:
         """Drop the unsent messages about one exposure."""
         for seq in [seq for seq, one in self._waiting.items() if one.exposure == exposure]:

@@ -36,6 +36,7 @@ class Publisher(Link):
     """A source. It keeps what it sends until the hub has stored it, so the hub may come and go.
 
     Sending blocks only when `buffer_bytes` are waiting. `key` is a file from `quicklook keys add`.
+    `series` marks each exposure, so that a source that starts again can find its earlier ones.
     """
 
     def __init__(
@@ -44,7 +45,12 @@ class Publisher(Link):
         name: str = "source",
         key: str | Path | None = None,
         buffer_bytes: int = BUFFER_BYTES,
+        *,
+        series: str | None = None,
     ) -> None:
+        self._series = series
+        self._untold: dict[str, InputError] = {}
+        """The refusals that no call has raised yet, by exposure."""
         self._unsettled: dict[str, OpenExposure] = {}
         self._open: dict[str, OpenExposure] = {}
         self._ends: deque[tuple[int, OpenExposure]] = deque()
@@ -90,6 +96,7 @@ class Publisher(Link):
             "position": position and _plain_position(position),
             "values": values,
             "notes": [_text(note) for note in notes][:MAX_NOTES],
+            "series": self._series,
         }
         exposure = OpenExposure(self, parse_start(fields))
         with self._changed:
@@ -98,13 +105,38 @@ class Publisher(Link):
             self._send_start(exposure)
         return exposure
 
+    def flush(self, timeout_s: float | None = None) -> bool:
+        """Wait until the hub has acknowledged everything; say whether it did in time.
+
+        The refusal of an exposure is raised here, once, unless that exposure has raised it.
+        """
+        done = super().flush(timeout_s)
+        self._tell_refusals()
+        return done
+
     def close(self, timeout_s: float | None = None) -> None:
         """End what is open, and wait until all is stored or `timeout_s` pass with no progress."""
-        if self._error is None and not self._closed:
-            for exposure in list(self._open.values()):
-                exposure.end("stopped")
+        if self._is_forked:
+            return
+        with self._changed:
+            if self._error is None and not self._closed:
+                for exposure in list(self._open.values()):
+                    exposure.end("stopped")
         if left := self._close(timeout_s):
-            raise InputError(f"the hub at {self.address} never acknowledged {left:,} messages")
+            raise self._unacknowledged(left)
+        self._tell_refusals()
+
+    def _close_at_exit(self) -> None:
+        super()._close_at_exit()
+        for refusal in () if self._is_forked else self._untold.values():
+            log.error(str(refusal))
+
+    def _tell_refusals(self) -> None:
+        with self._changed:
+            untold, self._untold = list(self._untold.values()), {}
+        if untold:
+            more = f"; and {len(untold) - 1:,} more exposures" if untold[1:] else ""
+            raise InputError(f"{untold[0]}{more}")
 
     def _send_start(self, exposure: "OpenExposure") -> int:
         return self._put("start", {"exposure": exposure.id, "start": exposure.start.model_dump()})
@@ -129,13 +161,24 @@ class Publisher(Link):
             while self._ends and self._ends[0][0] <= message["seq"]:
                 seq, exposure = self._ends.popleft()
                 if seq == exposure._end_seq:
-                    del self._unsettled[exposure.id]
+                    self._unsettled.pop(exposure.id, None)
         elif message["type"] == "missing":
-            exposure = self._unsettled[message["exposure"]]
-            if message["seq"] > exposure._restored_seq:
-                self._restore(exposure)
-        elif message["type"] == "refused" and self._error is None:
-            self._error = InputError(f"the hub refused a message: {message['reason']}")
+            lacking = self._unsettled.get(message["exposure"])
+            if lacking is not None and message["seq"] > lacking._restored_seq:
+                self._restore(lacking)
+        elif message["type"] == "refused":
+            self._take_refusal(self._outbox.exposure_of(message["seq"]), message["reason"])
+
+    def _take_refusal(self, exposure_id: str | None, reason: str) -> None:
+        """Give up the exposure that a refusal is about. The others go on."""
+        if exposure_id is None:
+            self._error = self._error or InputError(f"the hub refused a message: {reason}")
+        elif exposure := self._unsettled.pop(exposure_id, None):
+            name = f"{exposure_id} ({exposure.start.label!r:.80})" if exposure.start.label else ""
+            refusal = InputError(f"the hub refused exposure {name or exposure_id}: {reason}")
+            exposure._refusal = self._untold[exposure_id] = refusal
+            self._open.pop(exposure_id, None)
+            self._outbox.withdraw_exposure(exposure_id)
 
     def _restore(self, exposure: "OpenExposure") -> None:
         """The hub lacks frames that were acknowledged, as after a new archive: send their sum."""
@@ -163,6 +206,7 @@ class OpenExposure:
         self._histogram = np.zeros(start.instrument.bins, np.int64)
         self._packed: Packed | None = None
         self._restored_seq = self._end_seq = 0
+        self._refusal: InputError | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -172,7 +216,7 @@ class OpenExposure:
     ) -> None:
         if error is None:
             self.end()
-        elif error is not self._publisher._error:
+        elif self._publisher._error is None and self._refusal is None:
             self.end("stopped" if isinstance(error, KeyboardInterrupt) else "error")
 
     def send(self, shots: int | None, bins: Any, counts: Any) -> None:
@@ -184,6 +228,7 @@ class OpenExposure:
         packed = pack_counts(bins, counts)
         with self._publisher._changed:
             self._publisher._make_room()
+            self._raise_refusal()
             if self.reason:
                 raise InputError(f"exposure {self.id} has ended")
             about = {"exposure": self.id, "frame": self.frame + 1, "shots": shots}
@@ -208,9 +253,15 @@ class OpenExposure:
         with self._publisher._changed:
             if self.reason is None:
                 self._publisher._check()
+                self._raise_refusal()
                 self.reason, self._packed = reason, self._total()
                 self._histogram = np.empty(0, np.int64)
                 self._publisher._send_end(self)
+
+    def _raise_refusal(self) -> None:
+        if self._refusal is not None:
+            self._publisher._untold.pop(self.id, None)
+            raise self._refusal
 
     def _total(self) -> Packed:
         return self._packed or pack_histogram(self._histogram)

@@ -30,6 +30,8 @@ class Start(BaseModel):
     position: Position | None = None
     values: Values = "counts"
     notes: Annotated[tuple[str, ...], Field(max_length=MAX_NOTES)] = ()
+    series: str | None = None
+    """Shared by the exposures of one run of a source, over its restarts."""
 
 
 def parse_start(fields: Mapping[str, Any]) -> Start:

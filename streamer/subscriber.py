@@ -18,7 +18,6 @@ _CLOSE_S = 5.0
 _ANSWER_S = 30.0
 _RECONNECT_S = 2.0
 _INBOX_UPDATES, _INBOX_BYTES = 64, 16 * 2**20
-_NEXT = pack("next")
 
 log = structlog.get_logger()
 
@@ -31,7 +30,8 @@ class Subscriber(Link):
     """Follows the running exposures and the latest finished one, then all new ones.
 
     `since` is an exposure's number: all later ones are followed, so 0 gives the whole archive.
-    `unfinished_for` adds each finished exposure that lacks the final product of that kind.
+    `unfinished_for` adds each finished exposure that lacks the final product of that kind:
+    one at a time and after all news, or with `backlog=False` not at all.
     `counts=False` leaves out histograms, and `products` all but those kinds of product and event.
     `follow=False` only asks and publishes. One thread may poll; any may call the other methods.
     """
@@ -47,15 +47,17 @@ class Subscriber(Link):
         unfinished_for: str | None = None,
         since: int | None = None,
         follow: bool = True,
+        backlog: bool = True,
     ) -> None:
         kinds = [products] if isinstance(products, str) else products
         self._wants = {"counts": counts, "products": None if kinds is None else list(kinds)}
-        self._which = {"unfinished_for": unfinished_for, "since": since} if follow else None
+        which = {"unfinished_for": unfinished_for, "backlog": backlog, "since": since}
+        self._which = which if follow else None
         self._created = time.monotonic()
         self._resume: Message | None = None
         self._inbox: list[Message] = []
         self._inbox_bytes = 0
-        self._owes_next = False
+        self._owes_next = self._holds_backlog = False
         self._held: dict[str, Exposure] = {}
         self._known: WeakValueDictionary[str, Exposure] = WeakValueDictionary()
         self._answers: dict[int, Message | None] = {}
@@ -80,7 +82,11 @@ class Subscriber(Link):
         while True:
             with self._changed:
                 self._wait(lambda: self._inbox, deadline and deadline - time.monotonic())
+                if len(self._inbox) > 1 or (self._inbox and self._owes_next):
+                    self._catch_up()
                 updates, self._inbox, self._inbox_bytes = self._inbox, [], 0
+                if self._holds_backlog:
+                    self._owes_next, self._holds_backlog = True, False
                 self._ask_for_more()
             for update in updates:
                 changed |= self._apply(update)
@@ -183,11 +189,22 @@ class Subscriber(Link):
             self._held.pop(forgotten, None)
         return changed
 
+    def _catch_up(self) -> None:
+        """After a pause, get what the hub has held back: the acknowledgement comes behind it."""
+        if self.connected:
+            seq = self._put("next", {"now": True, "backlog": not self._holds_backlog})
+            try:
+                self._wait(
+                    lambda: self._outbox.acknowledged >= seq or not self.connected, _RECONNECT_S
+                )
+            finally:
+                self._outbox.withdraw(seq)
+
     def _ask_for_more(self) -> None:
         has_room = len(self._inbox) < _INBOX_UPDATES and self._inbox_bytes < _INBOX_BYTES
         if self._owes_next and has_room:
             self._owes_next = False
-            self._unnumbered.append(_NEXT)
+            self._unnumbered.append(pack("next", backlog=not self._holds_backlog))
             self._ring()
 
     def _on_welcome(self) -> None:
@@ -203,6 +220,7 @@ class Subscriber(Link):
             self._inbox.append(message)
             self._inbox_bytes += sum(map(self._weight, message["changes"]))
             self._resume, self._owes_next = message["resume"], True
+            self._holds_backlog |= message.get("backlog", False)
             self._ask_for_more()
         elif message["type"] in ("answer", "refused") and message["seq"] in self._answers:
             self._answers[message["seq"]] = message

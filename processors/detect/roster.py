@@ -1,6 +1,8 @@
 """Stable ids for peaks, and the events that tell their story."""
 
+from bisect import bisect
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from processors.peaks.lines import BLEND_FWHM
 from processors.peaks.rows import Peak
 
 _REFINED_GAIN = 4.0
+_time_of = itemgetter("time_bins")
 _TOLD = (
     "id",
     "mz",
@@ -38,6 +41,7 @@ class Roster:
 
     def __init__(self, context: Context) -> None:
         self._entries: dict[int, _Entry] = {}
+        self._last_id = 0
         for event in context.announced.values():
             self._note(event)
 
@@ -54,6 +58,7 @@ class Roster:
         if len(kept) < len(peaks):
             gone = {line for line, entry in self._entries.items() if entry.withdrawn}
             self.recognise([peak for peak in peaks if "id" not in peak], gone)
+        kept.sort(key=_time_of)
         for peak in peaks:
             if "id" in peak:
                 self._refine(peak, context)
@@ -95,11 +100,13 @@ class Roster:
             self._announce(_event("refined", peak), context)
 
     def _introduce(self, peak: Peak, kept: list[Peak], context: Context) -> None:
-        peak["id"] = max(self._entries, default=0) + 1
+        peak["id"] = self._last_id + 1
         peak["first_seen_shots"] = context.spectrum.shots if context.frame else None
         event = _event("appeared", peak)
         if "blend" in peak["flags"] and kept:
-            parent = min(kept, key=lambda other: abs(other["time_bins"] - peak["time_bins"]))
+            after = bisect(kept, peak["time_bins"], key=_time_of)
+            beside = kept[max(after - 1, 0) : after + 1]
+            parent = min(beside, key=lambda other: abs(other["time_bins"] - peak["time_bins"]))
             if abs(parent["time_bins"] - peak["time_bins"]) < BLEND_FWHM * parent["fwhm_bins"]:
                 event |= {"event": "split", "parent": parent["id"]}
         self._announce(event, context)
@@ -112,6 +119,7 @@ class Roster:
         earlier = self._entries.get(event["id"])
         entry = _Entry(event, event["time_bins"], earlier.events + 1 if earlier else 1)
         self._entries[event["id"]] = entry
+        self._last_id = max(self._last_id, event["id"])
         return entry.events
 
 

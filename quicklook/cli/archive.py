@@ -24,19 +24,21 @@ def check(file: File, as_json: o.Json = False) -> None:
     """
     from quicklook.terminal import plain, show
     from streamer import Archive
-    from streamer.archive.upkeep import check_exposure, check_file
+    from streamer.archive.upkeep import check_exposure, check_file, check_log
 
     with Archive.open(file) as archive:
-        problems = check_file(archive)
+        problems, warnings = check_file(archive), check_log(archive)
         exposures = archive.rows("SELECT number, id FROM exposures ORDER BY number")
         found = ((id_, check_exposure(archive, number)) for number, id_ in exposures)
         damaged = {id_: cause for id_, cause in found if cause}
     sound = len(exposures) - len(damaged)
     if as_json:
-        o.print_json({"file": str(file), "sound": sound, "damaged": damaged, "problems": problems})
+        facts = {"sound": sound, "damaged": damaged, "problems": problems, "warnings": warnings}
+        o.print_json({"file": str(file), **facts})
     else:
         lines = [*problems, *(f"exposure {id_}: {cause}" for id_, cause in damaged.items())]
         lines.append(f"{file}: {sound:,} of {len(exposures):,} exposures are sound")
+        lines += [f"warning: {one}" for one in warnings]
         if problems or damaged:
             lines.append(
                 "Keep this file, and give the hub a new one. Sound exposures still export."
@@ -69,6 +71,7 @@ def prune(
     from quicklook.terminal import plain, show, table
     from streamer import Archive
     from streamer.archive import upkeep
+    from streamer.archive.pruner import has_leftovers
 
     if older_than is None and keep is None and not exposure:
         raise BadParameter("say which exposures: --older-than, --keep or --exposure")
@@ -78,8 +81,9 @@ def prune(
         if exposure:
             named = set(map(archive.find, exposure))
             chosen = [one for one in chosen if one.number in named]
+        was_interrupted = has_leftovers(archive)
     size = file.stat().st_size
-    if yes and chosen:
+    if yes and (chosen or was_interrupted):
         upkeep.prune(file, [one.number for one in chosen], frames_only)
     freed = max(0, size - file.stat().st_size)
     if as_json:

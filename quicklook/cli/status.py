@@ -51,6 +51,7 @@ def _show(status: dict[str, Any], hub: str) -> None:
     show(plain(f"{hub} is {verdict}", "green" if status["healthy"] else "red"))
     if "clients" not in status:
         return
+    show(*(plain(f"warning: {one}", "yellow") for one in status.get("warnings", ())))
     archive, uptime = status["archive"], timedelta(seconds=round(status["uptime_s"]))
     counted = (f"{n:,} {name.replace('_', ' ')}" for name, n in status["counters"].items() if n)
     show(

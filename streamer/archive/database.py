@@ -1,9 +1,11 @@
 """The archive's tables, and opening the file safely."""
 
+import os
 import sqlite3
+import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from uuid import uuid4
 
@@ -13,6 +15,8 @@ from tofcore.output import SOFTWARE
 
 ARCHIVE_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"CsQL")
+_NO_WORKING_FILES = sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_FULL
+_NO_LOCKS = "win32-none" if sys.platform == "win32" else "unix-none"
 _SCHEMA = """
 CREATE TABLE about (id TEXT NOT NULL, software TEXT NOT NULL);
 CREATE TABLE exposures (
@@ -52,13 +56,32 @@ def checksum(packed: Packed) -> int:
 def is_archive(path: str | Path) -> bool:
     """Say whether a file is an archive, sound or not, by its content."""
     # Closing a plain handle on the file would drop the locks of a hub in this process.
-    if not Path(path).is_file():
+    if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on a name that is too long)
         return False
     try:
         with closing(_connect_read_only(Path(path))) as database:
             return bool(_pragma(database, "application_id") == _APPLICATION_ID)
     except sqlite3.Error as error:
-        return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
+        return error_code(error) == sqlite3.SQLITE_CORRUPT
+
+
+def wal_of(path: Path) -> Path:
+    """Return SQLite's log beside an archive, which holds commits until a checkpoint."""
+    return Path(f"{path}-wal")
+
+
+def wal_bytes(path: Path) -> int:
+    """Return the size of an archive's log."""
+    try:
+        return wal_of(path).stat().st_size
+    except OSError:
+        return 0
+
+
+def error_code(error: sqlite3.Error) -> int:
+    """Return the kind of one of SQLite's errors."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+    return sqlite3.SQLITE_FULL if code == sqlite3.SQLITE_IOERR_SHMSIZE else code & 0xFF
 
 
 @contextmanager
@@ -69,12 +92,13 @@ def explained(path: Path) -> Iterator[None]:
     except UnicodeDecodeError as error:  # SQLite's message quotes the damage
         raise Damaged("its list of tables is garbled", path) from error
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        code = error_code(error)
         if code == sqlite3.SQLITE_NOTADB:
             raise InputError("is not an archive, or its first page is damaged", path) from error
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
             raise Damaged(str(error), path) from error
-        raise InputError(f"the archive cannot be used: {error}", path) from error
+        hint = "; free a megabyte there, and try again" if code == sqlite3.SQLITE_FULL else ""
+        raise InputError(f"the archive cannot be used: {error}{hint}", path) from error
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
@@ -91,26 +115,13 @@ def open_to_read(path: Path) -> sqlite3.Connection:
     return database
 
 
-@contextmanager
-def open_to_write(path: Path) -> Iterator[sqlite3.Connection]:
-    """Open or create an archive, as its only writer."""
-    if path.is_dir():
-        raise InputError("is a folder; give a file name", path)
-    with _sole_writer(path):
-        with explained(path):
-            database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        with closing(database):
-            with explained(path):
-                _prepare(database, path)
-            try:
-                yield database
-            finally:
-                # Leave one plain file, unless a reader is still there.
-                with suppress(sqlite3.Error):
-                    database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+def open_file_alone(path: Path) -> sqlite3.Connection:
+    """Open what a copy of the archive's one file would hold: no log is read, and no lock taken."""
+    return _connect(path, "&immutable=1")
 
 
-def _prepare(database: sqlite3.Connection, path: Path) -> None:
+def prepare(database: sqlite3.Connection, path: Path) -> None:
+    """Make a blank file an archive, and make an archive ready to be written."""
     is_blank = not database.execute("SELECT 1 FROM sqlite_master").fetchone()
     if is_blank and not _pragma(database, "application_id"):
         database.executescript(
@@ -122,33 +133,27 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
         database.execute("COMMIT")
     _check_version(database, path)
     database.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 33554432")
-
-
-@contextmanager
-def _sole_writer(path: Path) -> Iterator[None]:
-    """Hold SQLite's lock on a file beside the archive; it goes when the process does."""
-    lock_path = Path(f"{path.resolve()}-lock")
-    try:
-        lock_path.parent.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(lock_path, timeout=0, isolation_level=None, check_same_thread=False)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot be written: {error}", path) from error
-    with closing(lock):
-        try:
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise InputError("the archive is already in use by a hub", path) from error
-            raise InputError(f"cannot be locked: {error}", lock_path) from error
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                lock_path.unlink()
+    database.executescript("BEGIN IMMEDIATE; COMMIT")  # makes the log
 
 
 def _connect_read_only(path: Path) -> sqlite3.Connection:
-    uri = f"{path.resolve().as_uri()}?mode=ro"
+    """Connect, also on a disk where SQLite cannot make its working files, so that no hub runs."""
+    database = _connect(path)
+    try:
+        _pragma(database, "application_id")
+    except sqlite3.Error as error:
+        database.close()
+        if error_code(error) not in _NO_WORKING_FILES or Path(f"{path}-journal").exists():
+            raise
+        if not wal_bytes(path.resolve()):
+            return open_file_alone(path)
+        database = _connect(path, f"&vfs={_NO_LOCKS}")
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")  # keeps the log's index in memory
+    return database
+
+
+def _connect(path: Path, options: str = "") -> sqlite3.Connection:
+    uri = f"{path.resolve().as_uri()}?mode=ro{options}"
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
 

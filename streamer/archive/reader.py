@@ -74,8 +74,12 @@ class Archive:
 
     def frames(self, exposure: str) -> Iterator[Frame]:
         """Yield an exposure's frames in their order."""
-        for _, shots, packed in self._frames(self.find(exposure), 0):
-            yield Frame(shots, *unpack_counts(packed))
+        yield from (frame for _, frame in self.numbered_frames(self.find(exposure)))
+
+    def numbered_frames(self, number: int) -> Iterator[tuple[int, Frame]]:
+        """Yield the frames of the exposure with this number, each after the last that it holds."""
+        for last, shots, packed in self._frames(number, 0):
+            yield last, Frame(shots, *unpack_counts(packed))
 
     def find(self, exposure: str) -> int:
         """Return an exposure's number."""

@@ -1,18 +1,27 @@
 """Checking an archive, and making room in it."""
 
+import sqlite3
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
-from streamer.archive.database import Damaged, checksum, explained, open_to_write
+from streamer.archive.database import (
+    Damaged,
+    explained,
+    open_file_alone,
+    wal_bytes,
+    wal_of,
+)
+from streamer.archive.file import ArchiveFile
+from streamer.archive.pruner import Pruner
 from streamer.archive.reader import Archive
 from streamer.exposure import Summary
-from streamer.record import Record
 from streamer.sparse import check_counts, pack_histogram
 from tofcore import InputError
 
-_BY_EXPOSURE = ("frames", "snapshots", "products", "events")
+_FINISHED = "SELECT number, frames, revision FROM exposures WHERE reason IS NOT NULL"
 _RESULTS = (
     "SELECT (SELECT count(*) FROM products WHERE exposure = ?1)"
     " + (SELECT count(*) FROM events WHERE exposure = ?1)"
@@ -26,6 +35,21 @@ def check_file(archive: Archive) -> list[str]:
     except Damaged as error:
         return [error.cause]
     return [] if found == ["ok"] else [" ".join(line.split()) for line in found]
+
+
+def check_log(archive: Archive) -> list[str]:
+    """Return a warning if a copy of the one file would lack something of a finished exposure."""
+    if not wal_bytes(path := archive.path.resolve()):
+        return []
+    unfiled = set(archive.rows(_FINISHED))
+    with suppress(sqlite3.Error), closing(open_file_alone(path)) as alone:
+        unfiled -= set(alone.execute(_FINISHED))
+    if not unfiled:
+        return []
+    return [
+        f"{wal_of(path).name} holds changes to {len(unfiled):,} finished exposures that "
+        f"{path.name} lacks: keep the two together, or close all readers, then start and stop a hub"
+    ]
 
 
 def check_exposure(archive: Archive, number: int) -> str | None:
@@ -63,33 +87,9 @@ def choose_to_prune(
 
 
 def prune(path: Path, numbers: Sequence[int], frames_only: bool) -> None:
-    """Delete exposures, or merge their frames into one.
-
-    Each is a transaction of its own, which needs little room on a disk that is nearly full.
-    """
-    with open_to_write(path) as database, explained(path):
-        archive = Archive(database, path)
-        database.execute("PRAGMA secure_delete = OFF")
+    """Delete exposures, or merge their frames into one."""
+    with closing(ArchiveFile(path, pruning=True)) as file, explained(path):
+        pruner = Pruner(file)
         for number in numbers:
-            record = archive.record(number) if frames_only else None
-            with database:
-                database.execute("BEGIN IMMEDIATE")
-                if record is not None:
-                    _merge_frames(archive, record)
-                else:
-                    for table in _BY_EXPOSURE:
-                        database.execute(f"DELETE FROM {table} WHERE exposure = ?", (number,))
-                    database.execute("DELETE FROM exposures WHERE number = ?", (number,))
-            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-        free_pages = archive.rows("PRAGMA freelist_count")[0][0]
-        for _ in range(0, free_pages, 256):
-            database.executescript("PRAGMA incremental_vacuum(256); PRAGMA wal_checkpoint")
-
-
-def _merge_frames(archive: Archive, record: Record) -> None:
-    if record.frame > 1:
-        packed = record.snapshot()
-        archive.rows("DELETE FROM frames WHERE exposure = ?", record.number)
-        archive.rows("DELETE FROM snapshots WHERE exposure = ?", record.number)
-        values = record.number, record.frame, record.shots, checksum(packed), *packed
-        archive.rows("INSERT INTO frames VALUES (?, ?, ?, ?, ?, ?)", *values)
+            (pruner.merge_frames if frames_only else pruner.delete)(number)
+        pruner.sweep()

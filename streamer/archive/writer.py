@@ -1,13 +1,14 @@
 """Writing to the archive: many changes in one transaction, kept until it succeeds."""
 
 import sqlite3
+import time
 from collections.abc import Hashable
 from contextlib import suppress
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 from streamer.archive.database import checksum
+from streamer.archive.file import ArchiveFile
 from streamer.archive.reader import Archive
 from streamer.exposure import Event, Product
 from streamer.record import Record
@@ -19,14 +20,23 @@ _ROW_BYTES = 2**9
 class ArchiveWriter(Archive):
     """The `put_*` methods only queue; `commit` writes."""
 
-    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
-        super().__init__(database, path)
+    def __init__(self, file: ArchiveFile) -> None:
+        super().__init__(file.database, file.path)
+        self._file = file
         self.id: str = self.rows("SELECT max(id) FROM about")[0][0]
         self.pending_bytes = 0
         self._pending: dict[Hashable, tuple[str, tuple[Any, ...]]] = {}
         self._unique = count()
-        self._must_sync = False
+        self._must_sync = self._has_finished = False
+        self.unfiled_since: float | None = None
+        """When the log alone came to hold something of a finished exposure, if it still does."""
+        self.written_anew = 0
+        """How often the file was found deleted or moved."""
         self.rows("PRAGMA synchronous = NORMAL")
+
+    def close(self) -> None:
+        """Let go of the file and its lock."""
+        self._file.close()
 
     def put_start(self, record: Record) -> None:
         """Queue a new exposure."""
@@ -53,6 +63,7 @@ class ArchiveWriter(Archive):
             (revision, record.number),
             replaces=("revision", record.number),
         )
+        self._has_finished |= record.reason is not None
 
     def put_frame(self, record: Record, shots: int | None, packed: Packed) -> None:
         """Queue the exposure's latest frame."""
@@ -91,10 +102,24 @@ class ArchiveWriter(Archive):
         """Write all that is queued, or raise and keep it for another try.
 
         Every commit outlives the process. One that ends an exposure also outlives a power cut:
-        until then the source holds the histogram, and can restore it.
+        until then the source holds the histogram, and can restore it. On return, all that was
+        ever committed is in a file that has a name.
         """
-        if not self._pending:
-            return
+        if self._pending:
+            self._write()
+        if not self._file.is_in_place():
+            self._file.write_anew()
+            self._database, self.path = self._file.database, self._file.path
+            self.rows("PRAGMA synchronous = NORMAL")
+            self.written_anew += 1
+
+    def file_finished(self) -> None:
+        """Move finished exposures from the log into the file, as far as readers allow."""
+        if self._file.checkpoint():
+            self.unfiled_since = None
+
+    def _write(self) -> None:
+        self._file.check_room(self.pending_bytes)
         execute = self._database.execute
         try:
             if self._must_sync:
@@ -110,6 +135,8 @@ class ArchiveWriter(Archive):
             raise
         self._pending.clear()
         self.pending_bytes = 0
+        if self._has_finished:
+            self._has_finished, self.unfiled_since = False, self.unfiled_since or time.monotonic()
         if self._must_sync:
             self._must_sync = False
             execute("PRAGMA synchronous = NORMAL")

@@ -139,7 +139,7 @@ class Desk:
             case m.Write():
                 self._ledger.write(request)
             case m.Next() if client.subscription:
-                client.subscription.may_send = True
+                client.subscription.ask(request)
             case m.Next():
                 raise InputError("next comes after subscribe")
             case m.Ping():

@@ -6,13 +6,15 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from math import inf
 from pathlib import Path
 from typing import Any, Self
 
 import structlog
 
-from streamer.archive.database import open_to_write
+from streamer.archive.database import wal_of
+from streamer.archive.file import ArchiveFile
 from streamer.archive.writer import ArchiveWriter
 from streamer.hub.desk import Desk
 from streamer.hub.gate import Gate
@@ -35,6 +37,7 @@ COUNTERS = {
     "archive_errors": "Failed tries to write the archive",
 }
 _RETRY_S = 0.25
+_FILED_WITHIN_S = 1.0
 _PRESENT_S = 5 * HEARTBEAT_S
 _LOW_DISK_BYTES = 100 * 2**20
 
@@ -42,7 +45,7 @@ log = structlog.get_logger()
 
 
 class Hub:
-    """Binds and opens its archive at once; `serve` then works until `stop`.
+    """Binds at once, and opens its archive as soon as that is free; `serve` works until `stop`.
 
     `keys` is a folder from `quicklook keys init`. Binding beyond loopback needs it or `insecure`.
     """
@@ -60,15 +63,16 @@ class Hub:
         with ExitStack() as stack:
             self._gate = Gate(bind, None if keys is None else Path(keys), insecure)
             stack.callback(self._gate.close)
-            database = stack.enter_context(open_to_write(Path(archive)))
-            self._archive = ArchiveWriter(database, Path(archive))
+            file = stack.enter_context(closing(ArchiveFile(Path(archive))))
+            self._archive = ArchiveWriter(file)
             self._ledger = Ledger(self._archive, stall_after_s, abort_after_s)
             self._resources = stack.pop_all()
         self.address = self._gate.address
         self._desk = Desk(self._gate, self._ledger, self._status)
         self._tick_s = min(HEARTBEAT_S, stall_after_s / 4, abort_after_s / 4)
-        self._began = self._ticked = self._retry_at = time.monotonic()
+        self._began = self._ticked = self._retry_at = self._file_at = time.monotonic()
         self._stopping = False
+        self._warnings: dict[str, str] = {}
         self.last_status = self._status()
         """The status as of the last second; any thread may read it."""
 
@@ -91,8 +95,9 @@ class Hub:
             due_at = self._desk.deliver() if stored else self._retry_at
             if stored:
                 self._ledger.trim()
-            wake_at = min(self._ticked + self._tick_s, due_at or float("inf"))
+            wake_at = min(self._ticked + self._tick_s, due_at or inf, self._file_finished())
         self._ledger.pass_time(0.0)
+        self._retry_at = 0.0
         self._commit()
 
     def stop(self) -> None:
@@ -115,9 +120,10 @@ class Hub:
     def _commit(self) -> bool:
         if time.monotonic() < self._retry_at:
             return False
+        written_anew = self._archive.written_anew
         try:
             self._archive.commit()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             if self._desk.fault is None:
                 log.error("cannot write the archive; sources keep their frames", cause=str(error))
             self._ledger.counters["archive_errors"] += 1
@@ -126,7 +132,31 @@ class Hub:
         if self._desk.fault is not None:
             log.info("the archive is being written again")
             self._desk.fault = None
+        if self._archive.written_anew > written_anew:
+            what = "the archive's file was deleted, moved or replaced; all of it is written anew"
+            self._warn("anew", f"{what} to {self._archive.path}")
         return True
+
+    def _file_finished(self) -> float:
+        """Keep finished exposures in the archive's one file. Return when to look again."""
+        archive, now = self._archive, time.monotonic()
+        if archive.unfiled_since is not None and now >= self._file_at:
+            cause, self._file_at = "a reader's open transaction", now + _RETRY_S
+            try:
+                archive.file_finished()
+            except sqlite3.Error as error:
+                cause = f"an error ({error})"
+            if archive.unfiled_since is None:
+                if self._warnings.pop("unfiled", None):
+                    log.info("the archive's file holds every finished exposure again")
+            elif now > archive.unfiled_since + _FILED_WITHIN_S and "unfiled" not in self._warnings:
+                where = f"keeps finished exposures in {wal_of(archive.path).name}"
+                self._warn("unfiled", f"{cause} {where}: a copy of the archive alone is not whole")
+        return inf if archive.unfiled_since is None else self._file_at
+
+    def _warn(self, kind: str, message: str) -> None:
+        self._warnings[kind] = message
+        log.warning(message)
 
     def _status(self) -> Message:
         ledger, now = self._ledger, time.monotonic()
@@ -140,6 +170,7 @@ class Hub:
         return {
             "healthy": not problems,
             "problems": problems,
+            "warnings": list(self._warnings.values()),
             "software": SOFTWARE,
             "uptime_s": round(now - self._began, 1),
             "encrypted": self._gate.encrypted,

@@ -1,12 +1,13 @@
 """What the hub remembers of one subscriber: marks on exposures, never a queue of messages."""
 
 import time
+from collections import deque
 from itertools import chain, islice
 
 import structlog
 
 from streamer.hub.ledger import Ledger, News
-from streamer.messages import Subscribe
+from streamer.messages import Next, Subscribe
 from streamer.record import Cursor
 from streamer.wire import Message
 from tofcore import InputError
@@ -16,31 +17,37 @@ _BINS_HELD = 2**20
 _FINISHED_HELD = 16
 _PAUSE_S = 0.02
 """Between updates that merge several frames: a source at top speed needs the cores more."""
+_BACKLOG_PAUSE_S = 1.0
+"""Between exposures of a backlog, for as long as any exposure is running."""
 
 log = structlog.get_logger()
 
 
 class Subscription:
-    """Gives one update for each that the subscriber asks for, with all that changed meanwhile."""
+    """Gives one update for each that the subscriber asks for, with all that changed meanwhile.
+
+    The backlog is the earlier exposures that lack a processor's product. They come one at a time,
+    and only when there is no news, so that the present never waits behind them.
+    """
 
     def __init__(self, request: Subscribe, ledger: Ledger) -> None:
-        self.may_send = True
         self.catch_ups = 0
         """How often it fell so far behind that it was sent a whole histogram."""
         self._request, self._ledger = request, ledger
         self._cursors: dict[int, Cursor] = {}
         self._finished: dict[int, tuple[str, int]] = {}
-        self._is_first = True
-        self._pause_until = 0.0
+        self._is_first = self._may_send = self._may_send_backlog = True
+        self._pause_until = self._backlog_sent_at = 0.0
         self._first, revision, numbers = self._starting_point()
-        self._stale = dict.fromkeys(sorted({*numbers, *ledger.open, *self._unfinished()}), revision)
+        self._stale = dict.fromkeys(sorted({*numbers, *ledger.open}), revision)
         """The exposures to send, each with a revision up to which the subscriber is complete."""
+        self._backlog = deque(one for one in self._unfinished() if one not in self._stale)
         self._revision = ledger.revision
 
     @property
     def behind(self) -> int:
         """How many exposures have changes that wait to be sent."""
-        return len(self._stale)
+        return len(self._stale) + len(self._backlog)
 
     @property
     def lag_frames(self) -> int:
@@ -51,7 +58,18 @@ class Subscription:
     @property
     def due_at(self) -> float | None:
         """When an update can be sent, on the monotonic clock."""
-        return self._pause_until if self.may_send and (self._stale or self._is_first) else None
+        if self._may_send and (self._stale or self._is_first):
+            return self._pause_until
+        if not (self._may_send and self._may_send_backlog and self._backlog):
+            return None
+        is_busy = any(one.status == "running" for one in self._ledger.open.values())
+        return self._backlog_sent_at + _BACKLOG_PAUSE_S * is_busy
+
+    def ask(self, request: Next) -> None:
+        """Allow one more update."""
+        self._may_send, self._may_send_backlog = True, request.backlog
+        if request.now:
+            self._pause_until = 0.0
 
     def note(self, news: list[News]) -> None:
         """Mark the exposures whose news this subscriber wants."""
@@ -76,6 +94,10 @@ class Subscription:
 
     def update(self) -> Message:
         """Return the next update. Open exposures go first, so that no backlog delays them."""
+        from_backlog = bool(self._backlog) and (self._is_first or not self._stale)
+        if from_backlog:
+            self._stale.setdefault(self._backlog.popleft(), self._revision)
+            self._backlog_sent_at = time.monotonic()
         live = [number for number in self._ledger.open if number in self._stale]
         others = (number for number in self._stale if number not in self._ledger.open)
         changes, new_bins = [], 0
@@ -94,8 +116,9 @@ class Subscription:
         # Marks are made in the order of their revisions.
         complete = next(iter(self._stale.values()), self._revision)
         resume = {"archive": self._ledger.archive.id, "first": self._first, "revision": complete}
-        first, self._is_first, self.may_send = self._is_first, False, False
-        return {"first": first, "changes": changes, "forget": self._forget(), "resume": resume}
+        about = {"first": self._is_first, "backlog": from_backlog, "resume": resume}
+        self._is_first = self._may_send = False
+        return about | {"changes": changes, "forget": self._forget()}
 
     def _change(self, number: int) -> Message:
         record = self._ledger.record(number)
@@ -145,11 +168,12 @@ class Subscription:
         return first, max(0, created), numbers
 
     def _unfinished(self) -> list[int]:
-        if self._request.unfinished_for is None:
+        if self._request.unfinished_for is None or not self._request.backlog:
             return []
         return self._numbers(
             "SELECT number FROM exposures WHERE NOT EXISTS "
-            "(SELECT 1 FROM products WHERE exposure = number AND kind = ? AND final)",
+            "(SELECT 1 FROM products WHERE exposure = number AND kind = ? AND final) "
+            "ORDER BY number",
             self._request.unfinished_for,
         )
 

@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -115,6 +117,64 @@ def test_a_refusal_by_the_hub_reaches_the_user(hub, monkeypatch):
     monkeypatch.setattr("streamer.hub.ledger.MAX_OPEN", 0)
     with pytest.raises(InputError, match="at most 0 open"), Publisher(hub) as publisher:
         publisher.exposure(SMALL).send(1, [1], [1])
+
+
+@pytest.mark.parametrize("told_by", ["send", "flush", "close"])
+def test_a_refused_exposure_raises_once_and_the_others_go_on(hub, archive, monkeypatch, told_by):
+    monkeypatch.setattr("streamer.hub.ledger.MAX_OPEN", 1)
+    publisher = Publisher(hub)
+    good = publisher.exposure(SMALL)
+    with publisher._changed:  # so that these frames are on their way before the refusal
+        bad = publisher.exposure(SMALL, label="one too many")
+        send_frames(bad, 5)
+    wait_until(lambda: bad._refusal)
+    sent = send_frames(good, 5)
+    good.end()
+    with publisher.exposure(SMALL) as later:
+        later.send(1, [1], [7])
+    calls = {"send": lambda: bad.send(1, [1], [1]), "flush": publisher.flush}
+    with pytest.raises(InputError, match=r"one too many.*at most 1 open"):
+        calls.get(told_by, publisher.close)()
+    publisher.close()
+    assert (load(archive, good.id).counts == sent).all()
+    assert (load(archive, later.id).total_counts, load(archive, later.id).number) == (7, 2)
+
+
+FORKING = """
+import os, sys
+from streamer import Publisher, Subscriber
+with Publisher(sys.argv[1]) as publisher, publisher.exposure("cosima") as exposure:
+    subscriber = Subscriber(sys.argv[1])
+    exposure.send(1, [1], [1])
+    if not os.fork():
+        for call in (lambda: exposure.send(1, [1], [10]), exposure.end, publisher.flush,
+                     lambda: publisher.exposure("cosima"), subscriber.poll):
+            try:
+                call()
+            except RuntimeError as error:
+                print(error)
+        with Publisher(sys.argv[1]) as own, own.exposure("cosima") as other:
+            other.send(1, [1], [100])
+        sys.exit(0)
+    assert os.wait()[1] == 0
+    exposure.send(1, [1], [1])
+"""
+
+
+def test_a_forked_child_is_told_to_make_its_own_client_and_harms_nothing(hub, archive):
+    done = subprocess.run([sys.executable, "-c", FORKING, hub], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("make a new one in the child") == 5
+    with Archive.open(archive) as opened:
+        stored = sorted((one.total_counts, one.status) for one in opened.exposures())
+    assert stored == [(2, "ended"), (100, "ended")]
+
+
+def test_a_source_that_is_blocked_by_a_full_buffer_can_be_made_to_give_up(nobody):
+    publisher = Publisher(nobody, buffer_bytes=20_000)
+    publisher.give_up_after(0.1)
+    with pytest.raises(InputError, match="never acknowledged"), publisher:
+        send_frames(publisher.exposure(SMALL), 100)
 
 
 def test_a_port_that_never_answers_does_not_hang_the_start(monkeypatch):

@@ -45,6 +45,35 @@ def test_a_subscriber_that_never_reads_gets_one_update_and_slows_nobody(hub):
     assert (change["frame"], "histogram" in change) == (1000, True)
 
 
+@pytest.mark.parametrize("frames", [10, 100])
+def test_the_first_poll_after_a_pause_has_all_that_was_missed(hub, frames):
+    with Subscriber(hub) as subscriber, Publisher(hub) as publisher:
+        exposure, sent = publisher.exposure(SMALL), 0
+        for seed in range(frames):
+            sent += send_frames(exposure, 1, seed)
+            publisher.flush()
+            wait_until(lambda: len(subscriber._inbox) >= min(exposure.frame, 64))
+        (seen,) = subscriber.poll(0)
+        assert seen.frame == frames and (seen.counts == sent).all()
+
+
+def test_a_backlog_comes_whole_but_never_holds_up_the_present(hub):
+    with Publisher(hub) as publisher:
+        for _ in range(100):
+            publisher.exposure(SMALL).end()
+    with Subscriber(hub, unfinished_for="sum", since=100) as subscriber:
+        publish(hub)
+        polls = []
+        while sum(map(len, polls)) < 101:
+            polls.append([one.number for one in subscriber.poll() if one.end])
+    assert 101 in polls[0] + polls[1]
+    assert [[n for n in poll if n != 101] for poll in polls if set(poll) - {101}] == [
+        [number] for number in range(1, 101)
+    ]
+    with Subscriber(hub, unfinished_for="sum", since=101, backlog=False) as subscriber:
+        assert ids_until(subscriber, publish(hub)[0]) == set()
+
+
 def test_where_a_subscription_starts(hub):
     first, second, third = (publish(hub)[0] for _ in range(3))
     with Subscriber(hub, follow=False) as processor:

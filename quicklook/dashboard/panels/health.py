@@ -48,6 +48,8 @@ def _hub_tiles(status: Data) -> str:
     counters, archive = status["counters"], status["archive"]
     bad, denied, aborted = counters["bad_messages"], counters["denied"], counters["aborted"]
     state = ("Healthy", f"up {time_span(status['uptime_s'])}", "good")
+    if warnings := status.get("warnings"):
+        state = ("Needs a look", "; ".join(warnings), "warn")
     if not status["healthy"]:
         state = ("In trouble", "; ".join(status["problems"]), "bad")
     access = "encrypted" if status["encrypted"] else "no keys"
