@@ -15,6 +15,7 @@ from processors.interface import Context, Data, Processor, failure
 from processors.registry import kind_of
 from processors.settings import Settings
 from streamer import Exposure, Subscriber
+from tofcore.instrument import check_possible
 
 HUNG = 3
 """The exit code of a process whose processor did not return."""
@@ -119,6 +120,7 @@ class Host:
         return job
 
     def _started(self, exposure: Exposure, context: Context) -> Processor:
+        check_possible(exposure.start.instrument)
         processor = self._type()
         self._call(exposure, processor.start, context)
         return processor

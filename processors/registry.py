@@ -1,6 +1,9 @@
 """The processors by name. Each is imported only when asked for."""
 
+from dataclasses import fields
+
 from processors.interface import Processor
+from processors.settings import Settings
 from tofcore.errors import InputError, suggest
 from tofcore.plugins import load_attribute
 
@@ -14,6 +17,27 @@ BUILT_IN = {
 }
 REPORTED = ("peak-list", "detect", "classify", "mixture")
 """The processors whose final products make up the report."""
+_SCALE = frozenset(("recalibrate", "calibration_lines"))
+_LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions"}
+_SETTINGS_USED = {
+    "peak-list": _SCALE | {"watch_ions"},
+    "detect": _LINES,
+    "classify": _SCALE | {"reference"},
+    "mixture": _SCALE | {"reference"},
+    "map": _SCALE,
+    "telemetry": _LINES | {"reference", "link"},
+}
+
+
+def settings_unused_by(*names: str) -> frozenset[str]:
+    """Return the settings that change no product of these processors. A user's may use any."""
+    every = frozenset(field.name for field in fields(Settings))
+    return every.difference(*(_SETTINGS_USED.get(name, every) for name in names))
+
+
+def reported(settings: Settings) -> tuple[str, ...]:
+    """Return the processors behind a report with these settings."""
+    return (*REPORTED, "telemetry") if settings.link else REPORTED
 
 
 def load_processor(name: str) -> type[Processor]:

@@ -5,9 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from processors.interface import Context, Data, has_failed
-from processors.registry import REPORTED, kind_of, load_processor
+from processors.registry import REPORTED, kind_of, load_processor, reported
 from processors.settings import Settings
 from tofcore import Spectrum
+from tofcore.instrument import check_possible
 from tofcore.output import provenance
 
 REPORT_VERSION = 1
@@ -23,11 +24,12 @@ def analyze(
 
 
 def final_products(
-    spectrum: Spectrum, settings: Settings, names: Iterable[str] = REPORTED
+    spectrum: Spectrum, settings: Settings, names: Iterable[str] | None = None
 ) -> dict[str, Data]:
-    """Run processors over a finished spectrum and return their products by kind."""
+    """Run processors over a finished spectrum, by default a report's; return their products."""
+    check_possible(spectrum.instrument)
     products = {}
-    for name in names:
+    for name in reported(settings) if names is None else names:
         processor, context = load_processor(name)(), Context(spectrum, settings)
         processor.start(context)
         if (product := processor.finish(context)) is not None:

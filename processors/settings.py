@@ -1,6 +1,7 @@
 """What a user can choose about the analysis; the same live and from files."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,17 @@ class Settings:
     def __post_init__(self) -> None:
         if not 0 < self.false_alarm < 1:
             raise InputError(f"--false-alarm must lie between 0 and 1, not {self.false_alarm}")
+
+    def changed(self) -> dict[str, Any]:
+        """Return the settings that are not at their defaults."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: value for field, value in values if value != field.default}
+
+    def flags(self, names: Collection[str]) -> list[str]:
+        """Return the options behind those of these settings that are changed."""
+        odd = {"recalibrate": "no_recalibrate", "watch_ions": "watch"}
+        changed = (odd.get(name, name) for name in self.changed() if name in names)
+        return [f"--{name.replace('_', '-')}" for name in changed]
 
     def as_dict(self) -> dict[str, Any]:
         """Return the settings as plain data, for the record in outputs."""

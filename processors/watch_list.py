@@ -7,6 +7,7 @@ from typing import Any
 
 from processors.self_calibration import CalibrationFit, is_coarse
 from tofcore import InputError, Spectrum, ion_mz
+from tofcore.ion_spelling import plain_spelling
 
 MAX_WATCHED_IONS = 50
 _USUAL_PRECISION = 0.01
@@ -33,7 +34,7 @@ def parse_watched(entries: Sequence[str]) -> dict[str, float]:
         if not 1e-6 <= precision < 1:
             raise InputError(f"--watch takes an ion and a precision, as in 26Mg:1%, not {entry!r}")
         ion_mz(formula)
-        wanted[formula] = precision
+        wanted[plain_spelling(formula)] = precision
     return wanted
 
 

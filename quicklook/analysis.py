@@ -7,7 +7,6 @@ import numpy as np
 
 from processors import Settings
 from processors.interface import Data
-from processors.registry import REPORTED
 from processors.report import assemble_report, final_products
 from tofcore import Instrument, Spectrum
 from tofcore.events import Events
@@ -36,7 +35,7 @@ def analyze_measurement(
 
 
 def analyze_exposure(
-    exposure: "Exposure", settings: Settings, source: str, names: Iterable[str] = REPORTED
+    exposure: "Exposure", settings: Settings, source: str, names: Iterable[str] | None = None
 ) -> dict[str, Any]:
     """Return the report on an archived exposure, made afresh so that `settings` describe it."""
     products = final_products(exposure.spectrum, settings, names)
@@ -68,11 +67,14 @@ def _peak_list_products(file: PeakListFile, settings: Settings) -> dict[str, Dat
     from processors.classification import classify_peak_list
     from processors.self_calibration import CalibrationFit
 
+    warnings = ["a peak list has no spectrum to find peaks in or to refit the scale on"]
+    if flags := settings.flags(settings.changed().keys() - {"reference", "recalibrate"}):
+        warnings.append(f"without a spectrum, there is no use for {', '.join(flags)}")
     return {
         "peak-list": {
             "calibration": CalibrationFit(file.calibration).as_dict(),
             "peak_list": file.peak_list.as_dict(),
-            "warnings": ["a peak list has no spectrum to find peaks in or to refit the scale on"],
+            "warnings": warnings,
         },
         "classify": classify_peak_list(file.peak_list, file.polarity, settings, values=file.values),
     }

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tofcore.output import SOFTWARE, atomic_path
+from tofcore.errors import InputError, printable
+from tofcore.output import SOFTWARE, atomic_path, check_outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,20 +46,24 @@ def new_figure(width_in: float = 9.0, height_in: float = 4.5) -> "Figure":
 
 def plain_label(text: str) -> str:
     """Return users' text in a form that matplotlib does not read as mathematics."""
-    return text.replace("$", r"\$")
+    return "\n".join(map(printable, text.split("\n"))).replace("$", r"\$")
+
+
+def check_plots(plot: Path | None, *others: Path | None, force: bool) -> None:
+    """Refuse a plot's path, or that of a command's other outputs, before the work."""
+    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError("a plot's name must end in .png, .svg or .pdf", plot)
+    check_outputs([plot, *others], force)
 
 
 def save_figure(figure: "Figure", path: Path, force: bool = False, description: str = "") -> None:
     """Write a figure as PNG, SVG or PDF, by the path's suffix."""
-    from tofcore import InputError
-
+    check_plots(path, force=force)
     metadata = {
         ".png": {"Software": SOFTWARE, "Description": description},
         ".svg": {"Creator": SOFTWARE, "Description": description},
         ".pdf": {"Creator": SOFTWARE, "Subject": description},
     }
-    if path.suffix.lower() not in metadata:
-        raise InputError("a plot's name must end in .png, .svg or .pdf", path)
     with atomic_path(path, force) as scratch:
         figure.savefig(scratch, metadata=metadata[path.suffix.lower()])
 

@@ -43,20 +43,23 @@ def follow(
             service.tend()
             if stop.is_set() and service.source:
                 service.source.ask_to_stop()
+                view.footer = "Stopping once the report is in; Ctrl-C again leaves without it"
             ledger.take(subscriber.poll(_POLL_S))
             for exposure in ledger.ready():
-                with view.paused():
-                    products = _to_report(exposure, service)
-                    report = exposure_report(exposure, products, settings, source)
-                    print_report(report, as_json, _MOST_PEAKS)
-                savings.add(report)
+                is_own = exposure.start.series == service.series
+                origin = source if is_own else f"another source on {service.address}"
+                report = exposure_report(exposure, _to_report(exposure, service), settings, origin)
+                view.clear()
+                print_report(report, as_json, _MOST_PEAKS)
+                if is_own:
+                    savings.add(report)
             if url is None and ledger.latest and service.dashboard:
                 url = service.dashboard.first_line() or None
                 if url:
                     service.keep_dashboard_port(urlsplit(url).port)
                     view.footer = f"Dashboard: {url}   Hub: {service.address}   Ctrl-C stops"
-                    with view.paused():
-                        print(view.footer, file=sys.stderr if as_json else sys.stdout, flush=True)
+                    view.clear()
+                    print(view.footer, file=sys.stderr if as_json else sys.stdout, flush=True)
                     if browser:
                         _open(url)
             if not ledger.complete():
@@ -98,7 +101,7 @@ class _Savings:
 
 
 class _Ledger:
-    """Which of this run's exposures still await their report."""
+    """Which new exposures still await their report. Only our source's keep the run going."""
 
     def __init__(self, service: Service) -> None:
         self.latest: Exposure | None = None
@@ -110,7 +113,7 @@ class _Ledger:
 
     def take(self, exposures: list[Exposure]) -> None:
         for exposure in exposures:
-            if exposure.number not in self._reported:
+            if exposure.number > self._service.earlier and exposure.number not in self._reported:
                 self._open[exposure.number] = exposure
                 if self.latest is None or exposure.number >= self.latest.number:
                     self.latest = exposure

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from types import TracebackType
 from typing import Self
 
@@ -25,14 +24,11 @@ class LiveText:
     def __init__(self, console: Console, footer: str = "") -> None:
         self.footer = footer
         self._console = console
-        self._live = Live(
-            console=console, auto_refresh=False, transient=True, redirect_stdout=False
-        )
+        self._live: Live | None = None
         self._due = 0.0
         self._last_line = ""
 
     def __enter__(self) -> Self:
-        self._resume()
         return self
 
     def __exit__(
@@ -40,21 +36,13 @@ class LiveText:
     ) -> None:
         self.clear()
 
-    def _resume(self) -> None:
-        if self._console.is_terminal:
-            self._live.start()
-
     def clear(self) -> None:
-        """Give the screen back."""
-        self._live.stop()
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Make way for other output."""
-        self.clear()
-        yield
-        self._live.update("")
-        self._resume()
+        """Give the screen back, until the next `show`."""
+        if self._live is not None:
+            # One that is started again would first erase as many lines as it last had.
+            live, self._live = self._live, None
+            live.update("")  # or its last act is to print in full what the window had cut off
+            live.stop()
 
     def leave(self, exposure: Exposure) -> None:
         """Print an exposure to stay."""
@@ -66,6 +54,11 @@ class LiveText:
             return
         if self._console.is_terminal:
             self._due = now + _REDRAW_S
+            if self._live is None:
+                self._live = Live(
+                    console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
+                )
+                self._live.start()
             self._live.update(Group(*self._screen(exposure, connected)), refresh=True)
         elif (line := _line(exposure, connected)) != self._last_line:
             self._due, self._last_line = now + _LINE_S, line

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import structlog
 
+from quicklook.logs import configure_logs, logs_are_json
 from tofcore import InputError
 from tofcore.extras import import_extra
 
@@ -86,7 +87,8 @@ def _in_pool(
     function: Callable[[Item], Result], items: Iterator[Item], waiting: deque[Item], workers: int
 ) -> Iterator[Result]:
     """Work off `waiting`, then `items`. An item leaves `waiting` only when its result is in."""
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, context, _prepare_worker, (logs_are_json(),))
     futures: deque[Future[Result]] = deque()
     try:
         while True:
@@ -106,11 +108,9 @@ def _in_pool(
         pool.shutdown(cancel_futures=True)
 
 
-def _prepare_worker() -> None:
-    from quicklook.logs import configure_logs
-
+def _prepare_worker(log_json: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    configure_logs("warning", False)
+    configure_logs("warning", log_json)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

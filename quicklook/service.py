@@ -2,10 +2,11 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from uuid import uuid4
 
 import structlog
 
@@ -26,7 +27,8 @@ class Plan:
     source: Sequence[str]
     processors: dict[str, str]
     """The kind of product, by the processor's name."""
-    processor_options: Sequence[str]
+    processor_options: Callable[[str], Sequence[str]]
+    """Gives those of a processor, by its name."""
     dashboard: Sequence[str] | None
 
 
@@ -42,8 +44,11 @@ class Service:
         self._plan = plan
         self._archive = archive
         self._dashboard_port: list[str] = []
+        self.series = uuid4().hex
+        """The mark on our source's exposures; other sources may publish to the same hub."""
         self._hub = self._start_hub()
-        self.earlier = max((number for number, _ in self._stored()), default=0)
+        with Archive.open(archive) as opened:
+            self.earlier: int = sum(one.number for one in opened.exposures(limit=1))
         """The number of the last exposure that the archive held beforehand."""
 
     def start(self) -> None:
@@ -61,7 +66,11 @@ class Service:
     def add_processor(self, name: str, kind: str) -> None:
         """Start a processor, unless one of its kind runs."""
         if kind not in self.processors:
-            arguments = self._client(["process", *self._plan.processor_options, "--", name])
+            options = [*self._plan.processor_options(name), f"--since={self.earlier}"]
+            if name == "telemetry" and self.earlier:
+                options.append("--no-backlog")
+                log.info("the link takes only new exposures, not those that the archive held")
+            arguments = self._client(["process", *options, "--", name])
             self.processors[kind] = Child(name, lambda: arguments, niceness_of(name))
 
     def keep_dashboard_port(self, port: int | None) -> None:
@@ -78,8 +87,10 @@ class Service:
                 raise SystemExit(f"error: the {child.name} keeps dying; see the log above")
 
     def own_exposures(self) -> list[tuple[int, str]]:
-        """Return the number and status of each exposure stored since the start."""
-        return [(number, status) for number, status in self._stored() if number > self.earlier]
+        """Return the number and status of each exposure that our source has stored."""
+        with Archive.open(self._archive) as archive:
+            query = "SELECT number, status FROM exposures WHERE number > ? AND instr(start, ?)"
+            return archive.rows(query, self.earlier, self.series)
 
     def stop(self) -> None:
         """Stop the hub last, so that it stores all that the others still have to say."""
@@ -94,7 +105,12 @@ class Service:
             return [_QUIET, *self._plan.logs, "hub", *where]
 
         hub = Child("hub", arguments)
-        if address := hub.first_line(wait=True):
+        try:
+            address = hub.first_line(wait=True)
+        except KeyboardInterrupt:
+            stop_together([hub], _STOP_TIMEOUT_S)
+            raise
+        if address:
             self.address = address
             return hub
         hub.wait(_STOP_TIMEOUT_S)
@@ -109,7 +125,7 @@ class Service:
         """A source that died goes on with the exposure that it did not finish."""
         done = sum(status == "ended" for _, status in self.own_exposures())
         name, *rest = self._plan.source
-        return self._client([name, f"--skip={done}", *rest])
+        return self._client([name, f"--skip={done}", f"--series={self.series}", *rest])
 
     def _client(self, arguments: Sequence[str], *default_logs: str) -> list[str]:
         name, *rest = arguments
@@ -117,10 +133,6 @@ class Service:
 
     def _clients(self) -> list[Child]:
         return [one for one in (self.source, *self.processors.values(), self.dashboard) if one]
-
-    def _stored(self) -> list[tuple[int, str]]:
-        with Archive.open(self._archive) as archive:
-            return [(one.number, one.status) for one in archive.exposures()]
 
 
 def niceness_of(processor: str) -> int:

@@ -1,18 +1,20 @@
 """Publishing scenarios, files and archives."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import structlog
 
+from quicklook.option_scope import check_read_options
 from streamer import Archive, Publisher, Subscriber
 from streamer.archive import is_archive
+from streamer.link import Unacknowledged
 from streamer.replay import Recording, deal_spectrum, order_events, play, shots_per_frame
 from tofcore import InputError, Spectrum
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from tofcore.formats import ReadOptions
 
 _CLASSIFIER_PATIENCE_S = 30.0
+_HUB_PATIENCE_S = 5.0
+"""How long a source that is told to stop waits for a hub that stores nothing."""
 log = structlog.get_logger()
 
 
@@ -42,7 +46,10 @@ def file_recordings(
     from tofcore.events import Events
     from tofcore.formats import read_measurement
 
+    check_read_options(options, [path])
     if is_archive(path):
+        if frame_shots:
+            raise InputError("--frame-shots has no effect on an archive, whose frames stay", path)
         yield from _archive_recordings(path, exposure)
         return
     if exposure is not None:
@@ -55,6 +62,8 @@ def file_recordings(
     if isinstance(found, Events) and found.shot_index is not None:
         yield order_events(spectrum, found.bins, found.shot_index, frame_shots)
         return
+    if frame_shots and spectrum.shots is None:
+        raise InputError("--frame-shots has no effect while the shots are unknown; give --shots")
     try:
         recording = deal_spectrum(spectrum, seed, frame_shots)
     except InputError as error:
@@ -81,19 +90,35 @@ def publish(
     stop: threading.Event,
     skip: int = 0,
     stop_when_decided: bool = False,
+    series: str | None = None,
+    on_stored: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
     """Publish exposures one after another, until they run out or `stop` is set."""
-    with ExitStack() as stack:
-        publisher = stack.enter_context(Publisher(hub, name="source", key=key))
-        listener = None
-        if stop_when_decided:
-            listener = stack.enter_context(
-                Subscriber(hub, name="stopper", key=key, counts=False, products=["classify"])
-            )
-        for recording in islice(recordings, skip, None):
-            if stop.is_set():
-                break
-            play(recording, publisher, speed, partial(_reason_to_stop, stop, listener), stop.wait)
+    try:
+        with ExitStack() as stack:
+            publisher = stack.enter_context(Publisher(hub, "source", key, series=series))
+            threading.Thread(target=_lose_patience, args=(stop, publisher), daemon=True).start()
+            listener = None
+            if stop_when_decided:
+                listener = stack.enter_context(
+                    Subscriber(hub, name="stopper", key=key, counts=False, products=["classify"])
+                )
+            reason_to_stop = partial(_reason_to_stop, stop, listener)
+            for recording in islice(recordings, skip, None):
+                if stop.is_set():
+                    break
+                sent = play(recording, publisher, speed, reason_to_stop, stop.wait)
+                if on_stored is not None and publisher.flush():
+                    totals = {"shots": sent.shots, "total_counts": sent.total_counts}
+                    on_stored({"exposure": sent.id, **totals})
+    except Unacknowledged as error:
+        log.error(f"stopped, and counts are lost: {error}")
+        raise SystemExit(1) from error
+
+
+def _lose_patience(stop: threading.Event, publisher: Publisher) -> None:
+    stop.wait()
+    publisher.give_up_after(_HUB_PATIENCE_S)
 
 
 def _reason_to_stop(

@@ -12,7 +12,8 @@ from typing import IO
 
 import structlog
 
-from quicklook.lifetime import PARENT_PIPE
+from quicklook.lifetime import AT_ONCE, PARENT_PIPE
+from tofcore.errors import printable
 
 BAD_INPUT = 2
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.25, 8.0
@@ -26,7 +27,8 @@ class Child:
     """One command. It ends when this process does, however that happens.
 
     `arguments` is asked again at each start, so that a restart can go on where the last one died.
-    Only a command that `ends` may exit by itself without being started again.
+    Only a command that `ends` may exit by itself without being started again. One with a
+    `niceness` holds nothing that cannot be made again, and gets no time to finish if we are killed.
     """
 
     def __init__(
@@ -124,8 +126,9 @@ class Child:
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
-            env=_environment(),
+            env=_environment(at_once=self._niceness > 0),
             process_group=None if sys.platform == "win32" else 0,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._started_at = time.monotonic()
         if self._niceness and sys.platform != "win32":
@@ -145,7 +148,7 @@ class Child:
                 if line.startswith("error: "):
                     self.refusal = line.removeprefix("error: ").strip()
                 else:
-                    sys.stderr.write(line)
+                    sys.stderr.write(printable(line.removesuffix("\n")) + "\n")
 
 
 def stop_together(children: Sequence[Child], timeout_s: float) -> None:
@@ -157,10 +160,10 @@ def stop_together(children: Sequence[Child], timeout_s: float) -> None:
         child.wait(max(0.0, deadline - time.monotonic()))
 
 
-def _environment() -> dict[str, str]:
+def _environment(at_once: bool) -> dict[str, str]:
     """Ours, less the defaults that a user may have set for some other hub."""
     kept = {key: value for key, value in os.environ.items() if not key.startswith("QUICKLOOK_")}
-    return kept | {PARENT_PIPE: "1", "PYTHONIOENCODING": "utf-8"}
+    return kept | {PARENT_PIPE: AT_ONCE if at_once else "1", "PYTHONIOENCODING": "utf-8"}
 
 
 def _pass_first_line(lines: IO[str], first_lines: "queue.SimpleQueue[str]") -> None:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sim.material import Material
 from sim.table import Table
-from tofcore import ion_mz
+from tofcore.ions import ion_name
 from tofcore.spectrum import Polarity
 
 MAX_SHOTS = 10**12
@@ -41,9 +41,12 @@ class Line(Table):
     def _has_one_mass(self) -> Self:
         if (self.mz is None) == (self.formula is None):
             raise ValueError("a line needs either mz or formula, and not both")
-        if self.formula is not None:
-            ion_mz(self.formula)
         return self
+
+    @field_validator("formula")
+    @classmethod
+    def _is_ion(cls, formula: str | None) -> str | None:
+        return None if formula is None else ion_name(formula)
 
 
 class Sample(Table):

@@ -52,11 +52,15 @@ def add_client(folder: Path, name: str, role: Role, key_file: Path) -> None:
     if not _NAME.fullmatch(name):
         raise InputError(f"a name is up to 64 letters, digits, '.', '_' and '-', not {name!r}")
     hub, entry = read_hub_key(folder), folder / "allowed" / f"{name}.toml"
-    if entry.exists():
+    if entry.exists() and entry.stat().st_size:
         raise InputError(f"{name} already has a key; revoke it first", folder)
     public, secret = (key.decode() for key in zmq.curve_keypair())
     _write(key_file, ClientKey(public=public, secret=secret, hub=hub.public))
-    _write(entry, Allowed(public=public, role=role))
+    try:
+        _write(entry, Allowed(public=public, role=role))
+    except BaseException:
+        key_file.unlink()
+        raise
 
 
 def revoke_client(folder: Path, name: str) -> None:
@@ -110,12 +114,24 @@ def _check_pair(key: HubKey, path: Path) -> None:
 
 
 def _write(path: Path, keys: _KeyFile) -> None:
-    """Create a file that, if it holds a secret, nobody else could read at any moment."""
+    """Create a file that, if it holds a secret, nobody else could read at any moment.
+
+    It is written whole or not at all, so that a failure is in no retry's way.
+    """
     mode = 0o600 if isinstance(keys, HubKey) else 0o644
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-            file.write("".join(f'{name} = "{value}"\n' for name, value in keys))
+        if path.is_file() and not path.stat().st_size:  # what a crash leaves
+            path.unlink()
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        try:
+            with os.fdopen(descriptor, "w") as file:
+                file.write("".join(f'{name} = "{value}"\n' for name, value in keys))
+                file.flush()
+                os.fsync(descriptor)
+        except BaseException:
+            path.unlink()
+            raise
     except FileExistsError as error:
         raise InputError("already exists, and a key is never overwritten", path) from error
     except OSError as error:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamer.publisher import Publisher
+from streamer.publisher import OpenExposure, Publisher
 from tofcore import InputError, Instrument, Position, Spectrum
 from tofcore.spectrum import Origin, Polarity, Values
 
@@ -110,7 +110,7 @@ def play(
     speed: float = math.inf,
     reason_to_stop: Callable[[str, int], str | None] = lambda exposure_id, frames: None,
     sleep: Callable[[float], object] = time.sleep,
-) -> None:
+) -> OpenExposure:
     """Publish one exposure, `speed` times faster than real time.
 
     `reason_to_stop` is asked after each frame. An answer ends the exposure, for that reason.
@@ -137,4 +137,5 @@ def play(
             exposure.send(shots, bins, counts)
             if reason := reason_to_stop(exposure.id, frames):
                 exposure.end(reason)
-                return
+                break
+    return exposure

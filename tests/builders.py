@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 from scipy.special import ndtr
+from typer.testing import CliRunner
 
 from tofcore import Spectrum, ion_mz, load_instrument
 
@@ -37,6 +38,15 @@ def quicklook(*arguments, code=0, **options):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def invoke(*arguments, code=0):
+    """Run the command in this process, where bad input is raised, and return what it printed."""
+    from quicklook.cli.app import app
+
+    done = CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+    assert done.exit_code == code, done.output
+    return done.stdout
 
 
 def quicklook_json(*arguments, **options):

@@ -16,6 +16,14 @@ from tofcore.errors import InputError, suggest
 from tofcore.text import check_code_page, read_text
 
 MAX_TOML_BYTES = 4 * 2**20
+MAX_KEY_PARTS = 8
+"""The parser's time and memory grow with the square of the parts of a dotted key."""
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"?+|'[^'\n]*+'?+)"""
+_TOKEN = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+(?:"{3,5})?'
+    r"|'''(?:[^']|'(?!''))*+(?:'{3,5})?|#.*"
+    rf"|{_PART}(?P<too_deep>(?:[ \t]*+\.[ \t]*+{_PART}){{{MAX_KEY_PARTS}}})?"
+)
 Model = TypeVar("Model", bound=BaseModel)
 _AS_TYPED = str.maketrans("\u00a0“”„‘’−", ' """\'\'-')
 
@@ -26,13 +34,22 @@ def read_toml(path: Path) -> dict[str, Any]:
     check_code_page(path, "save it as UTF-8")
     try:
         try:
-            return tomllib.loads(text)
+            return _parse(text, path)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(text.translate(_AS_TYPED))
+            return _parse(text.translate(_AS_TYPED), path)
     except RecursionError as error:
         raise InputError("not valid TOML: nested too deeply", path) from error
+    except InputError:
+        raise
     except ValueError as error:
         raise _syntax_error(str(error), text, path) from error
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    if deep := next((token for token in _TOKEN.finditer(text) if token["too_deep"]), None):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"a key has more than the limit of {MAX_KEY_PARTS} parts", path, line)
+    return tomllib.loads(text)
 
 
 def _syntax_error(message: str, text: str, path: Path) -> InputError:

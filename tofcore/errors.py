@@ -1,8 +1,12 @@
-"""The one error that users' input can raise."""
+"""The one error that users' input can raise, and the wording of messages about it."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
+
+# Control codes, and the marks that reorder or break a line of text.
+_CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class InputError(ValueError):
@@ -16,7 +20,16 @@ class InputError(ValueError):
         self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None
     ) -> None:
         where = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
-        super().__init__(where + cause)
+        super().__init__(printable(where + cause))
+
+
+def printable(text: object) -> str:
+    r"""Return text with its control codes spelled out, so that no terminal acts on them.
+
+    >>> print(printable("grain\x1b[2J"))
+    grain\x1b[2J
+    """
+    return _CONTROL.sub(lambda code: code[0].encode("unicode_escape").decode(), str(text))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

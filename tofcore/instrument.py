@@ -12,6 +12,14 @@ from tofcore.errors import InputError, suggest
 
 MAX_BINS = 2**24
 _PROFILES = Path(__file__).parent / "profiles"
+_POSSIBLE = {
+    "bin_ns": (1e-6, 1e9),
+    "dead_time_ns": (0, 1e9),
+    "shot_rate_hz": (1e-6, 1e12),
+    "calibration_offset": (-1e12, 1e12),
+    "calibration_slope": (1e-6, 1e12),
+    "fwhm_bins": (1e-6, MAX_BINS),
+}
 
 
 class Instrument(BaseModel):
@@ -60,6 +68,21 @@ class Instrument(BaseModel):
         return validate(Instrument, self.model_dump() | changes)
 
 
+def check_possible(profile: Instrument) -> None:
+    """Refuse what no spectrometer has, and arithmetic cannot bear. The message starts with the key.
+
+    This is no part of the model, which must go on opening whatever an archive holds.
+    """
+    for key, (least, most) in _POSSIBLE.items():
+        if (value := getattr(profile, key)) is not None and not least <= value <= most:
+            raise InputError(f"{key}: must lie between {least:g} and {most:g}, not {value:g}")
+    if (profile.dead_time_bins or 0) > MAX_BINS:
+        raise InputError(
+            f"dead_time_ns: {profile.dead_time_ns:g} ns is over the limit of {MAX_BINS:,} bins, "
+            f"with bin_ns {profile.bin_ns:g}"
+        )
+
+
 @cache
 def built_in_instruments() -> dict[str, Instrument]:
     """Return the profiles that ship with the package, by name."""
@@ -89,4 +112,9 @@ def _read_profile(path: Path) -> Instrument:
         if base not in built_in:
             raise InputError(f"unknown base {base!r}: {suggest(base, built_in)}", path)
         keys = built_in[base].model_dump() | keys
-    return validate(Instrument, keys, path)
+    profile = validate(Instrument, keys, path)
+    try:
+        check_possible(profile)
+    except InputError as error:
+        raise InputError(str(error), path) from error
+    return profile

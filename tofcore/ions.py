@@ -1,10 +1,11 @@
-"""Ion masses from formulas such as `Cs`, `63Cu`, `C2H3`, `C[13C]H3` and `Ca++`."""
+"""Ion masses from formulas such as `Cs`, `63Cu`, `C2H3`, `C[13C]H3` and `Ca++`, however typed."""
 
 from functools import lru_cache
 
 from molmass import ELECTRON, Formula, FormulaError
 
 from tofcore.errors import InputError
+from tofcore.ion_spelling import doubt_about, plain_spelling
 from tofcore.spectrum import Polarity
 
 MAX_FORMULA_LENGTH = 64
@@ -15,9 +16,10 @@ def parse_formula(formula: str) -> Formula:
     """Parse a formula strictly: no abbreviations of groups or peptides."""
     if len(formula) > MAX_FORMULA_LENGTH:
         raise InputError(f"{formula!r:.40}… is longer than {MAX_FORMULA_LENGTH} characters")
+    plain = plain_spelling(formula)
     try:
         parsed = Formula(
-            formula,
+            plain,
             parse_groups=False,
             parse_oligos=False,
             parse_fractions=False,
@@ -33,6 +35,17 @@ def parse_formula(formula: str) -> Formula:
     if not 0.5 < mass <= MAX_MASS:
         raise InputError(f"{formula!r} must weigh between 1 and {MAX_MASS:,} u")
     return parsed
+
+
+def ion_name(text: str) -> str:
+    """Return the name of an ion that a user has typed, or refuse it."""
+    parse_formula(text)
+    name = plain_spelling(text)
+    if doubt := doubt_about(name):
+        import structlog
+
+        structlog.get_logger().warning(doubt)
+    return name
 
 
 @lru_cache(maxsize=4096)

@@ -7,15 +7,17 @@ import os
 import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
-from tofcore.errors import InputError
+from tofcore.errors import InputError, printable
+from tofcore.protection import note_output
 from tofcore.version import __version__
 
 SOFTWARE = f"cosima-quicklook {__version__}"
+SQLITE_MARK = b"SQLite format 3\0"
 
 # A spreadsheet starts a new cell after any of these separators, even inside a comment line.
 _AFTER_SEPARATOR = re.compile(r'(?<=[,;\t])(?=[ "]*+[-=+@])')
@@ -25,10 +27,46 @@ _GUARD = re.compile(r"""(?:^|(?<=[,;\t]))'(?=[\s"]*+[-=+@])""")
 
 def check_writable(path: Path, force: bool) -> None:
     """Refuse an output path now, before the work that would fill it."""
-    if path.is_dir():
-        raise InputError("is a folder; give a file name", path)
-    if path.exists() and not force:
+    with _explained(path):
+        if path.is_dir():
+            raise InputError("is a folder; give a file name", path)
+        if path.exists():
+            _check_replaceable(path, force)
+        folder = next(one for one in path.absolute().parents if one.exists())
+        if not folder.is_dir():
+            raise InputError(f"cannot be written: {folder} is not a folder", path)
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"cannot be written: the folder {folder} is read-only", path)
+        (folder / path.name).exists()  # raises if the name is too long
+
+
+def check_outputs(paths: Iterable[Path | None], force: bool) -> None:
+    """Refuse any of a command's outputs that is given, and two that are one file."""
+    seen = set()
+    for path in filter(None, paths):
+        check_writable(path, force)
+        if (real := os.path.realpath(path)) in seen:
+            raise InputError("is named for two outputs; give each its own", path)
+        seen.add(real)
+
+
+def _check_replaceable(path: Path, force: bool) -> None:
+    if not path.is_file():
+        raise InputError("is a pipe or a device; give a file name", path)
+    note_output(path)
+    with suppress(PermissionError), path.open("rb") as file:
+        if file.read(len(SQLITE_MARK)) == SQLITE_MARK:
+            raise InputError("is an archive or a database, which not even --force overwrites", path)
+    if not force:
         raise InputError("already exists; pass --force to overwrite it", path)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
 
 
 @contextmanager
@@ -36,7 +74,7 @@ def atomic_path(path: Path, force: bool = False) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
     check_writable(path, force)
     scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
-    try:
+    with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
@@ -46,8 +84,6 @@ def atomic_path(path: Path, force: bool = False) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
 
 
 @contextmanager
@@ -85,14 +121,14 @@ def iso_time(seconds: float) -> str | None:
 
 
 def as_cell(value: Any) -> Any:
-    """Return a value that a spreadsheet cannot take for a formula.
+    """Return a value that a spreadsheet cannot take for a formula, nor a terminal for a code.
 
     >>> as_cell("=1+1"), as_cell(-1.5), as_cell(None)
     ("'=1+1", -1.5, '')
     """
     if not isinstance(value, str):
         return "" if value is None else value
-    text = _AFTER_SEPARATOR.sub("'", re.sub(r"[\r\n]+", " ", value))
+    text = _AFTER_SEPARATOR.sub("'", printable(re.sub(r"[\r\n]+", " ", value)))
     return f"'{text}" if _FORMULA.match(text) else text
 
 

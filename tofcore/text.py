@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from tofcore.errors import InputError
+from tofcore.protection import note_input
 
 MAX_LINE_CHARS = 2**20
 _BLOCK = 2**20
@@ -40,6 +41,7 @@ codecs.register_error(_AS_WINDOWS, _decode_as_windows)
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, unpacking it if it is gzipped; a failure to read it is an `InputError`."""
+    note_input(path)
     try:
         mode = path.stat().st_mode
         if not stat.S_ISREG(mode):

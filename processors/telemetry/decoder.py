@@ -6,8 +6,8 @@ from typing import Any
 
 from processors.settings import Settings
 from processors.telemetry.delivery import Delivery, sort_packets
-from processors.telemetry.ground_report import ground_report
-from processors.telemetry.packets import find_packets
+from processors.telemetry.ground_report import ground_report, settings_unusable_on
+from processors.telemetry.packets import Packet, find_packets
 from tofcore import InputError, Spectrum
 
 MAX_STREAM_BYTES = 2**26
@@ -28,6 +28,26 @@ class Decoded:
 
 def decode(stream: bytes, settings: Settings | None = None, source: str = "") -> Iterator[Decoded]:
     """Yield each spectrum of which a stream holds a sound packet, in order of first arrival."""
+    packets, stray_bytes = _sound_packets(stream, source)
+    for own in sort_packets(packets):
+        delivery = Delivery(own)
+        report = ground_report(delivery, settings, source)
+        if stray_bytes:
+            stray = f"{stray_bytes:,} bytes of the stream are in no sound packet, and were skipped"
+            report["warnings"].insert(0, stray)
+        yield Decoded(report, delivery)
+
+
+def unusable_settings(stream: bytes, settings: Settings, source: str = "") -> set[str]:
+    """Return the changed settings that can change no report on this stream."""
+    unusable = set(settings.changed())
+    for own in sort_packets(_sound_packets(stream, source)[0]) if unusable else ():
+        if not (unusable := unusable & settings_unusable_on(Delivery(own))):
+            break
+    return unusable
+
+
+def _sound_packets(stream: bytes, source: str) -> tuple[list[Packet], int]:
     if len(stream) > MAX_STREAM_BYTES:
         raise InputError(f"larger than the limit of {MAX_STREAM_BYTES:,} bytes", source or None)
     try:
@@ -38,10 +58,4 @@ def decode(stream: bytes, settings: Settings | None = None, source: str = "") ->
         why = "it is cut short or corrupt, or `telemetry encode` did not write it"
         cause = f"holds no sound packet: {why}" if stream else "is empty: it holds no packet"
         raise InputError(cause, source or None)
-    for own in sort_packets(packets):
-        delivery = Delivery(own)
-        report = ground_report(delivery, settings, source)
-        if stray_bytes:
-            stray = f"{stray_bytes:,} bytes of the stream are in no sound packet, and were skipped"
-            report["warnings"].insert(0, stray)
-        yield Decoded(report, delivery)
+    return packets, stray_bytes

@@ -1,5 +1,6 @@
 """The usual report, from a delivery alone. What did not come is null, with the reason."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any
@@ -11,9 +12,10 @@ from processors.report import analyze, assemble_report
 from processors.settings import Settings
 from processors.telemetry.delivery import Delivery
 from processors.telemetry.packets import Product
-from tofcore import Instrument, Spectrum
+from tofcore import InputError, Instrument, Spectrum, ion_mz
 
 _MOST_LISTED = 8
+_WITH_IONS = ("calibration_lines", "ions", "watch_ions")
 
 
 def ground_report(
@@ -23,7 +25,8 @@ def ground_report(
 
     Settings that are left at their defaults take the values that were used on board.
     """
-    settings = _merged(settings or Settings(), delivery)
+    given = settings or Settings()
+    settings = _merged(given, delivery)
     if delivery.spectrum is not None and delivery.setup is not None:
         report = analyze(delivery.spectrum, settings, source)
         if delivery.setup.own_reference and settings.reference is None:
@@ -35,7 +38,17 @@ def ground_report(
     else:
         report = _from_products(delivery, settings, source)
     report["warnings"] = [*_losses(delivery), *report["warnings"]]
+    if flags := given.flags(settings_unusable_on(delivery)):
+        report["warnings"].append(f"too little of this spectrum came for {', '.join(flags)}")
     return report | {"telemetry": contents(delivery)}
+
+
+def settings_unusable_on(delivery: Delivery) -> set[str]:
+    """Return the settings that can change nothing in the report on what has come."""
+    if delivery.can_be_analysed:
+        return {"link"}
+    usable = {"reference": delivery.rows, "ions": delivery.peaks}
+    return {field.name for field in fields(Settings) if not usable.get(field.name)}
 
 
 def contents(delivery: Delivery) -> dict[str, Any]:
@@ -63,12 +76,20 @@ def contents(delivery: Delivery) -> dict[str, Any]:
 def _merged(settings: Settings, delivery: Delivery) -> Settings:
     if delivery.setup is None:
         return settings
-    given = {
-        field.name: getattr(settings, field.name)
-        for field in fields(settings)
-        if getattr(settings, field.name) != field.default
-    }
-    return replace(delivery.setup.settings, **given)
+    onboard = delivery.setup.settings
+    changes = {name: tuple(map(_as_on_board, getattr(onboard, name))) for name in _WITH_IONS}
+    merged: dict[str, Any] = {**changes, **settings.changed(), "link": None}
+    return replace(onboard, **merged)
+
+
+def _as_on_board(entry: str) -> str:
+    """Spell out a cluster such as `Si29`, which stored packets may name and users may not."""
+    formula, colon, precision = entry.partition(":")
+    try:
+        ion_mz(formula)
+    except InputError:
+        formula = re.sub(r"(?<![0-9])([A-Z][a-z]?)(?=[0-9])", r"(\1)", formula)
+    return formula + colon + precision
 
 
 def _from_products(delivery: Delivery, settings: Settings, source: str) -> dict[str, Any]:
@@ -91,6 +112,14 @@ def _from_products(delivery: Delivery, settings: Settings, source: str) -> dict[
     report["classification"] = _onboard_class(delivery)
     onboard = (*setup.notes, *setup.warnings) if setup else ()
     report["warnings"] = [*_gaps(delivery, report), *onboard]
+    if rows and settings.reference:
+        from processors.classification import classify_peak_list
+
+        facts = no_counts.polarity, settings, no_counts.values
+        product = classify_peak_list(rows.peak_list, *facts)
+        report["classification"] = product["classification"]
+        where = "the classification is made on the ground, from the peak list"
+        report["warnings"] += [where, *product["warnings"]]
     return report
 
 

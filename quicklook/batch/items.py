@@ -9,6 +9,7 @@ from typing import NamedTuple
 from streamer import Archive
 from streamer.archive import is_archive
 from tofcore import InputError
+from tofcore.errors import printable
 
 # Files that only accompany a measurement: PDS3 format files, and SQLite's working files.
 _COMPANIONS = (".fmt", "-wal", "-shm", "-journal", "-lock", ".progress")
@@ -27,7 +28,7 @@ class Item(NamedTuple):
 def cause_of(error: Exception, path: Path) -> str:
     """Return an error's message without the name of the file, which has its own column."""
     message = (error.strerror if isinstance(error, OSError) else None) or str(error)
-    return message.removeprefix(str(path)).lstrip(":, ")
+    return message.removeprefix(printable(path)).lstrip(":, ")
 
 
 def find_items(
@@ -38,10 +39,15 @@ def find_items(
     What cannot be looked into is an item too, so that it ends up among the bad files.
     """
     skipped = {os.path.abspath(path) for path in ignored}  # noqa: PTH100  (links stay links)
+    for path in find_files(inputs, patterns):
+        if os.path.abspath(path) not in skipped:  # noqa: PTH100
+            yield from _items_in(path)
+
+
+def find_files(inputs: Sequence[Path], patterns: Sequence[str]) -> Iterator[Path]:
+    """Yield the files that are named, and those that are wanted in the folders that are."""
     for root in inputs:
-        for path in _walk(root, patterns, set()) if root.is_dir() else [root]:
-            if os.path.abspath(path) not in skipped:  # noqa: PTH100
-                yield from _items_in(path)
+        yield from _walk(root, patterns, set()) if root.is_dir() else [root]
 
 
 def _walk(folder: Path, patterns: Sequence[str], above: set[Path]) -> Iterator[Path]:

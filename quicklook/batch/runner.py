@@ -13,14 +13,16 @@ from typing import Any
 import structlog
 
 from processors.registry import REPORTED, load_processor
-from quicklook.batch.items import find_items
+from quicklook.batch.items import find_files, find_items
 from quicklook.batch.journal import open_journal
-from quicklook.batch.table import column_names
+from quicklook.batch.table import column_names, is_result
 from quicklook.batch.task import Job, Row, failed
+from quicklook.option_scope import check_read_options
 from quicklook.parallel import run_tasks
 from quicklook.terminal import progress
 from tofcore import InputError
 from tofcore.output import atomic_text, check_writable, provenance, write_table
+from tofcore.protection import identity, not_an_input, overwrites_input
 
 log = structlog.get_logger()
 
@@ -52,10 +54,18 @@ def run_batch(
     kind = Path(out.name.lower().removesuffix(".gz")).suffix
     if kind not in (".csv", ".jsonl"):
         raise InputError("a batch is written as .csv or .jsonl, with or without .gz", out)
+    if kind == ".csv" and (flags := job.settings.flags(("watch_ions", "link"))):
+        raise InputError(f"{flags[0]} has no effect on a table's columns; .jsonl holds all", out)
+    if is_result(out):
+        not_an_input(out)
+    elif (file := identity(out)) and file in map(identity, find_files(inputs, patterns)):
+        raise overwrites_input(out)
     check_writable(out, force)
     for path in inputs:
         if not os.path.lexists(path):
             raise InputError("no such file or folder", path)
+    files = (one for one in find_files(inputs, patterns) if identity(one) != identity(out))
+    check_read_options(job.options, files)
     job = replace(job, whole_reports=kind == ".jsonl")
     for name in REPORTED:  # wrong settings would otherwise fail every item
         load_processor(name).prepare(job.settings)

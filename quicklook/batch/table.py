@@ -1,16 +1,20 @@
 """The columns of a batch's table."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from tofcore import InputError
 from tofcore.formats.peak_table import ROW_MASSES
 from tofcore.peak_list import INTEGER_MASSES
+from tofcore.text import MAX_LINE_CHARS, open_bytes
 
 _PLAIN = ("source", "exposure", "time", "label", "origin", "polarity", "shots", "total_counts")
 _COLUMNS = (
     *_PLAIN, "x_um", "y_um", "offset", "slope", "refitted", "peaks", "strongest_mz",
     "strongest_species", "class", "probability", "decided", "reference", "warnings", "error",
 )  # fmt: skip
+_BEGINNINGS = ",".join(_PLAIN).encode(), b'{"report_version": 1, "software"', b'{"source": '
 _MASSES = range(1, INTEGER_MASSES + 1)
 _PEAK_LIST = (
     "below_range",
@@ -23,6 +27,17 @@ _PEAK_LIST = (
 def column_names(with_peak_list: bool) -> tuple[str, ...]:
     """Return the table's columns."""
     return _COLUMNS + _PEAK_LIST if with_peak_list else _COLUMNS
+
+
+def is_result(path: Path) -> bool:
+    """Say whether a file is empty or an earlier batch's output, and so no measurement."""
+    try:
+        with open_bytes(path) as file:
+            lines = iter(lambda: file.readline(MAX_LINE_CHARS), b"")
+            first = next((line for line in lines if not line.startswith(b"#")), None)
+    except InputError:
+        return False
+    return first is None or first.startswith(_BEGINNINGS)
 
 
 def as_row(report: Mapping[str, Any], with_peak_list: bool) -> dict[str, Any]:

@@ -45,9 +45,10 @@ def command(
     """
     from quicklook.analysis import analyze_measurement
     from quicklook.exports import choose_product, write_product
+    from quicklook.option_scope import check_read_options
     from tofcore import InputError
     from tofcore.formats import read_measurement
-    from tofcore.output import check_writable
+    from tofcore.output import check_outputs
 
     outputs = [path for path in (html, out) if path is not None]
     if outputs and len(files) > 1:
@@ -56,8 +57,8 @@ def command(
         choose_product(out, what)
     elif what is not None:
         raise InputError("--what says what --out writes; give both")
-    for path in outputs:
-        check_writable(path, force)
+    check_outputs(outputs, force)
+    check_read_options(read_options, files)
     refused: list[Path] = []
     for file in files:
         for measurement in (

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from quicklook.cli.command import Command
+
 # Each has a module of its name here, whose `command` is a function or a `group`.
 _COMMANDS = (
     "run", "analyze", "watch", "dashboard", "simulate", "replay", "hub", "process", "fit",
@@ -14,9 +16,14 @@ _COMMANDS = (
 )  # fmt: skip
 
 
+class _Group(typer.Typer):
+    def command(self, *args: Any, **options: Any) -> Any:
+        return super().command(*args, cls=Command, **options)
+
+
 def group(summary: str) -> typer.Typer:
     """Return a group of commands with plain help, which prints faster than rich's."""
-    return typer.Typer(
+    return _Group(
         help=summary,
         no_args_is_help=True,
         add_completion=False,

@@ -42,14 +42,13 @@ def command(
     goes on where it stopped.
     """
     from quicklook.batch import Job, run_batch
-    from quicklook.terminal import plain
 
     def show_row(row: dict[str, Any]) -> None:
         if as_json:
             o.print_json(row)
         if "error" in row:
             where = " ".join(filter(None, (row["source"], row["exposure"])))
-            print(plain(f"bad: {where}: {row['error']}").plain, file=sys.stderr)
+            o.print_text(f"bad: {where}: {row['error']}", sys.stderr)
 
     try:
         done = run_batch(
@@ -66,6 +65,6 @@ def command(
         print("interrupted; the same command goes on from here", file=sys.stderr)
         raise Exit(_INTERRUPTED) from None
     if not as_json:
-        print(f"{out}: {done.good:,} analysed, {done.bad:,} bad")
+        o.print_text(f"{out}: {done.good:,} analysed, {done.bad:,} bad")
     if not done.good or (strict and done.bad):
         raise Exit(2)

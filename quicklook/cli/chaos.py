@@ -4,12 +4,13 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from quicklook.cli import options as o
 
 
 def command(
+    context: Context,
     faults: Annotated[int, Option(min=1, help="How many faults to make.")] = 200,
     seed: o.Seed = None,
     processors: Annotated[
@@ -33,7 +34,6 @@ def command(
     if sys.platform != "linux":
         raise InputError("chaos needs Linux")
     import shutil
-    import signal
     import tempfile
     from dataclasses import asdict
 
@@ -42,8 +42,8 @@ def command(
     from quicklook.chaos.process import Broken
     from quicklook.logs import configure_logs
 
-    configure_logs("error", as_json=False)  # here, losing the hub is no news
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    logs = context.find_root().params  # here, losing the hub is no news unless it is asked for
+    configure_logs("error" if logs["log_level"] == "info" else logs["log_level"], logs["log_json"])
     kinds = tuple(dict.fromkeys(o.split_commas(processors))) or REPORTED
     for kind in set(kinds) - set(REPORTED):
         raise InputError(f"chaos cannot check the processor {kind!r}: {suggest(kind, REPORTED)}")

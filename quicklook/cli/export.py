@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
 
 if TYPE_CHECKING:
     from processors import Settings
@@ -19,6 +20,7 @@ _PROCESSORS_FOR = {
 
 @o.with_settings
 def command(
+    context: Context,
     archive: Annotated[Path, Argument(help="A hub's archive.")],
     out: Annotated[Path, Option(help="The file to write: .csv, .json, .mzML or .tab (PDS3).")],
     exposure: Annotated[
@@ -38,21 +40,25 @@ def command(
     Products are made afresh from the counts, with the settings given here. To convert a file, use
     `quicklook analyze FILE --out`.
     """
-    from processors.registry import REPORTED
+    from processors.registry import reported, settings_unused_by
     from quicklook.analysis import analyze_exposure
     from quicklook.exports import choose_product, write_product
     from streamer import Archive
     from tofcore.output import check_writable
 
     what = choose_product(out, what)
+    names = _PROCESSORS_FOR.get(what) or reported(settings)
+    unused = settings_unused_by(*names) | (set() if what == "report" else {"watch_ions"})
+    refuse_unused(context, unused, f"on the {what}; --what report holds all")
     check_writable(out, force)
     with Archive.open(archive) as opened:
         found = opened.load(exposure)
-    report = analyze_exposure(found, settings, str(archive), _PROCESSORS_FOR.get(what, REPORTED))
+    report = analyze_exposure(found, settings, str(archive), names)
     write_product(out, what, found.spectrum, report, force)
     if as_json:
         facts = {key: report[key] for key in ("exposure", "shots", "total_counts")}
         o.print_json({"file": str(out), "what": what, **facts})
     else:
         state = "" if found.status == "ended" else f", {found.status}"
-        print(f"{out}: the {what} of exposure {found.id} ({found.total_counts:,} counts{state})")
+        counts = f"{found.total_counts:,} counts{state}"
+        o.print_text(f"{out}: the {what} of exposure {found.id} ({counts})")

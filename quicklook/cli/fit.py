@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 @with_read_options
 def command(
+    context: Context,
     file: Annotated[Path, Argument(help="A spectrum or an event file.")],
     mass: Annotated[
         float | None, Option(metavar="M", help="Fit the lines around this m/z.")
@@ -61,17 +63,18 @@ def command(
 
     from processors import Settings
     from processors.posterior import FitRequest, fit_posteriors
-    from quicklook.figures import save_figure
+    from quicklook.figures import check_plots, save_figure
     from quicklook.fit_plot import fit_figure
     from quicklook.fit_text import fit_text
+    from quicklook.option_scope import check_read_options
     from quicklook.terminal import show
     from tofcore.formats import read_spectrum
-    from tofcore.output import check_writable, provenance
+    from tofcore.output import provenance
 
     request = FitRequest(
         mass=mass,
-        species=o.split_commas(species),
-        ratio=ratio,
+        species=o.ion_names(species),
+        ratio=ratio and ",".join(o.ion_names([ratio])),
         lines=lines,
         window=window,
         prior=prior,
@@ -82,11 +85,14 @@ def command(
     )
     choices: dict[str, Any] = {
         "recalibrate": recalibrate,
-        "calibration_lines": o.split_commas(calibration_lines),
+        "calibration_lines": o.ion_names(calibration_lines),
         "line_shape": line_shape,
     }
-    if plot:
-        check_writable(plot, force)
+    o.check_calibration_lines(recalibrate, calibration_lines)
+    if not request.named:
+        refuse_unused(context, ["scale_error"], "without --species or --ratio")
+    check_plots(plot, force=force)
+    check_read_options(read_options, [file])
     posteriors = fit_posteriors(read_spectrum(file, read_options), request, Settings(**choices))
     record = provenance(str(file), asdict(request) | choices)
     report = record | posteriors.summary

@@ -38,7 +38,7 @@ def command(
     """
     import gc
     import signal
-    from contextlib import ExitStack
+    from contextlib import ExitStack, suppress
 
     import structlog
 
@@ -46,7 +46,8 @@ def command(
 
     log = structlog.get_logger()
     silences = {"stall_after_s": stall_after, "abort_after_s": abort_after}
-    with Hub(archive, bind, keys=keys, insecure=insecure, **silences) as hub, ExitStack() as stack:
+    with suppress(KeyboardInterrupt), ExitStack() as stack:  # it may be waiting for its archive
+        hub = stack.enter_context(Hub(archive, bind, keys=keys, insecure=insecure, **silences))
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: hub.stop())
         if metrics is not None:

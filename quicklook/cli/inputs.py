@@ -42,7 +42,8 @@ def _read_options(
         str | None, _text("ROWSxCOLUMNS", "The image that an event file's pixels run over.")
     ] = None,
     format_dir: Annotated[
-        Path | None, Option(help="The folder with a PDS3 product's format files.")
+        Path | None,
+        Option(exists=True, file_okay=False, help="The folder with a PDS3 product's format files."),
     ] = None,
 ) -> "ReadOptions":
     from tofcore import load_instrument

@@ -26,8 +26,8 @@ def init(folder: Folder) -> None:
     from streamer.keys import create_hub_key
 
     create_hub_key(folder)
-    print(f"Made the hub's keys. Start it with --keys {folder}")
-    print(f"Let a client in with: quicklook keys add {folder} NAME --role read|publish")
+    o.print_text(f"Made the hub's keys. Start it with --keys {folder}")
+    o.print_text(f"Let a client in with: quicklook keys add {folder} NAME --role read|publish")
 
 
 @command.command()
@@ -44,7 +44,8 @@ def add(
 
     out = out or Path(f"{name}.key")
     add_client(folder, name, role.value, out)
-    print(f"{name} may {role.value}. Move {out}, which is secret, to its machine for --key.")
+    move = f"Move {out}, which is secret, to its machine for --key."
+    o.print_text(f"{name} may {role.value}. {move}")
 
 
 @command.command("list")
@@ -69,4 +70,4 @@ def revoke(folder: Folder, name: Name) -> None:
     from streamer.keys import revoke_client
 
     revoke_client(folder, name)
-    print(f"{name} is no longer allowed in.")
+    o.print_text(f"{name} is no longer allowed in.")

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
 
 
 def command(
+    context: Context,
     archive: Annotated[Path, Argument(help="A hub's archive.")],
     since: Annotated[
         str | None, Option(metavar="TIME", help="2015-09-02, 2015-09-02T22:51 (UTC), or 2h ago.")
@@ -28,6 +30,8 @@ def command(
     from quicklook.exposure_list import as_data, as_lines, parse_filter
     from streamer import Archive
 
+    if not near:
+        refuse_unused(context, ["within"], "without --near")
     wanted = parse_filter(since, until, label, near, within)
     with Archive.open(archive) as opened:
         found = list(filter(wanted.matches, opened.exposures()))[-(limit or 0) :]

@@ -1,11 +1,13 @@
 """`quicklook map`."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ _MOST_MAPS = 24
 @o.with_settings
 @with_read_options
 def command(
+    context: Context,
     files: Annotated[
         list[Path], Argument(help="An archive, an imaging run, or a file for each spot.")
     ],
@@ -50,17 +53,20 @@ def command(
     """Write maps of ions, their ratios and the class, as a figure and a table."""
     from processors.spot_map import make_map, suggest_maps
     from quicklook.map_outputs import write_map_figure, write_map_table
+    from quicklook.option_scope import check_read_options
     from quicklook.terminal import plain, show
     from tofcore import InputError
-    from tofcore.output import check_writable, provenance
+    from tofcore.output import check_outputs, provenance
 
     paths = _outputs(out or [Path()], files[0].name.partition(".")[0] if len(files) == 1 else "")
-    for path in paths:
-        check_writable(path, force)
-    asked = list(dict.fromkeys(o.split_commas(ion)))
+    check_outputs(paths, force)
+    check_read_options(read_options, files)
+    asked = list(dict.fromkeys(o.ion_names(ion, numbers=True)))
+    if asked and not any("/" in name for name in asked):
+        refuse_unused(context, ["min_counts"], "where no map is of a ratio")
     if len(asked) > _MOST_MAPS:
         raise InputError(f"one figure holds at most {_MOST_MAPS} maps")
-    rasters, peaks = _read(files, read_options, settings, binning, asked)
+    rasters, peaks = _read(context, files, read_options, settings, binning, asked)
     if not rasters or (number or 0) > len(rasters):
         raise InputError(
             f"{len(rasters)} rasters can be mapped, so there is no number {number or 1}"
@@ -99,6 +105,7 @@ def _outputs(given: list[Path], stem: str) -> list[Path]:
 
 
 def _read(
+    context: Context,
     files: list[Path],
     options: "ReadOptions",
     settings: "Settings",
@@ -108,18 +115,26 @@ def _read(
     """Return the rasters and, for an image of which no map was asked for, its peaks."""
     from itertools import chain
 
+    from processors.registry import settings_unused_by
     from processors.report import final_products
     from quicklook.map_inputs import archive_rasters, file_rasters, image_raster
     from streamer.archive import is_archive
     from tofcore.events import Events
     from tofcore.formats import read_measurements
 
+    def refuse_all_but(*processors: str, also: Collection[str] = ()) -> None:
+        unused = settings_unused_by("map", *processors).union(also)
+        refuse_unused(context, unused, "on these maps; --ion says what to map")
+
     if len(files) == 1 and is_archive(files[0]):
+        refuse_all_but("classify", also=["binning"])
         return archive_rasters(files[0], settings), []
     measurements = ((path, one) for path in files for one in read_measurements(path, options))
     path, first = next(measurements)
     if len(files) > 1 or not isinstance(first, Events) or first.pixel is None:
+        refuse_all_but("classify", also=["binning"])
         return file_rasters(chain([(path, first)], measurements), settings), []
+    refuse_all_but(*(["classify"] if "class" in asked else [] if asked else ["detect"]))
     raster = image_raster(first, settings, binning, classify="class" in asked)
     if asked:
         return [raster], []

@@ -3,10 +3,11 @@
 import functools
 import inspect
 import json
+import re
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 from typer import BadParameter, Option
 
@@ -25,7 +26,7 @@ Key = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Force = Annotated[bool, Option("--force", help="Overwrite files that exist.")]
 Seed = Annotated[int | None, Option("--seed", min=0, help="Seed of the random numbers.")]
-Threads = Annotated[int | None, Option("--threads", min=1, help="Cores to use.")]
+Threads = Annotated[int | None, Option("--threads", min=1, max=1024, help="Cores to use.")]
 Shots = Annotated[
     int | None, Option("--shots", min=1, max=2**48, help="The number of shots in an exposure.")
 ]
@@ -66,9 +67,16 @@ def print_report(report: Mapping[str, Any], as_json: bool, most_peaks: int | Non
     show(*report_text(report, most_peaks), "")
 
 
-def print_error(error: Exception) -> None:
+def print_text(text: str, file: TextIO | None = None) -> None:
+    """Print one line that may hold users' text, by default on standard output."""
+    from tofcore.errors import printable
+
+    print(printable(text), file=file)
+
+
+def print_error(error: Exception | str) -> None:
     """Say on standard error why input was refused."""
-    print(f"error: {error}", file=sys.stderr)
+    print_text(f"error: {error}", sys.stderr)
 
 
 def split_commas(values: list[str] | None) -> tuple[str, ...]:
@@ -76,6 +84,29 @@ def split_commas(values: list[str] | None) -> tuple[str, ...]:
     return tuple(
         item.strip() for value in values or () for item in value.split(",") if item.strip()
     )
+
+
+def ion_names(values: list[str] | None, numbers: bool = False) -> tuple[str, ...]:
+    """Return the items of an option with each ion in its usual spelling, as in `A:1%` or `A/B`.
+
+    With `numbers`, a mass and the words `total` and `class` pass as they are.
+    """
+    from tofcore.ions import ion_name
+
+    def named(ion: str) -> str:
+        is_other = numbers and (ion.lower() in ("total", "class") or not re.search("[A-Za-z]", ion))
+        return ion if is_other or not ion else ion_name(ion)
+
+    return tuple(
+        "/".join(named(ion.strip()) for ion in ions.split("/")) + colon + rest
+        for ions, colon, rest in (item.partition(":") for item in split_commas(values))
+    )
+
+
+def check_calibration_lines(recalibrate: bool, lines: list[str] | None) -> None:
+    """Refuse lines to calibrate on where there is no calibrating."""
+    if lines and not recalibrate:
+        raise BadParameter("--calibration-lines has no effect with --no-recalibrate")
 
 
 def option_group(name: str, build: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -126,17 +157,41 @@ def _settings(
 ) -> "Settings":
     from processors import Settings
 
-    return Settings(
+    check_calibration_lines(recalibrate, calibration_lines)
+    settings = Settings(
         recalibrate=recalibrate,
-        calibration_lines=split_commas(calibration_lines),
+        calibration_lines=ion_names(calibration_lines),
         false_alarm=false_alarm,
         method=method,
         line_shape=line_shape,
-        ions=split_commas(ions),
-        watch_ions=split_commas(watch_ions),
+        ions=ion_names(ions),
+        watch_ions=ion_names(watch_ions),
         reference=reference,
         link=link,
     )
+    _check_now(settings)
+    return settings
+
+
+def _check_now(settings: "Settings") -> None:
+    """Refuse a wrong setting before any work, also where only some inputs would bring it out."""
+    changed = settings.changed()
+    if changed.keys() & {"method", "line_shape"}:
+        from processors.peaks.find import check_settings
+
+        check_settings(settings)
+    if settings.watch_ions:
+        from processors.watch_list import parse_watched
+
+        parse_watched(settings.watch_ions)
+    if settings.reference:
+        from processors.classification import load_reference
+
+        load_reference(settings.reference)
+    if settings.link:
+        from processors.telemetry.link_plan import load_link
+
+        load_link(settings.link)
 
 
 with_settings = option_group("settings", _settings)

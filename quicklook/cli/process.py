@@ -24,24 +24,39 @@ def command(
     hub: o.Hub = o.DEFAULT_HUB,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
     key: o.Key = None,
+    since: Annotated[
+        int | None, Option(min=0, hidden=True, help="The exposures after this number go first.")
+    ] = None,
+    backlog: Annotated[
+        bool, Option(hidden=True, help="Also take the finished exposures up to --since.")
+    ] = True,
     *,
     settings: "Settings",
 ) -> None:
     """Run one processor on a hub's exposures.
 
-    It starts with those that are running, and with finished ones that lack its final product.
+    Running and new ones go first. In between, it works off the finished ones that lack its final
+    product. An analysis option that is for other processors is named in the log.
     """
     import gc
+    from contextlib import suppress
+
+    import structlog
 
     from processors.host import Host
-    from processors.registry import kind_of, load_processor
+    from processors.registry import kind_of, load_processor, settings_unused_by
     from quicklook.lifetime import stop_on_signal
     from streamer import Subscriber
 
-    stop = stop_on_signal()
-    processor = load_processor(name)
-    processor.prepare(settings)
-    gc.freeze()  # a full collection of all that numba has loaded would stall a frame for 0.1 s
-    kind = kind_of(processor)
-    with Subscriber(hub, name=kind, key=key, products=[kind], unfinished_for=kind) as subscriber:
-        Host(processor, subscriber, settings).serve(stop, timeout)
+    # Not refused, since a deployment gives all its processors one list of options.
+    if flags := settings.flags(settings_unused_by(name)):
+        structlog.get_logger().warning(f"{name} has no use for {', '.join(flags)}")
+    with suppress(KeyboardInterrupt):
+        processor = load_processor(name)
+        processor.prepare(settings)
+        gc.freeze()  # a full collection of all that numba has loaded would stall a frame for 0.1 s
+        kind, stop = kind_of(processor), stop_on_signal()
+        with Subscriber(
+            hub, kind, key, products=[kind], unfinished_for=kind, since=since, backlog=backlog
+        ) as subscriber:
+            Host(processor, subscriber, settings, 0 if backlog else since or 0).serve(stop, timeout)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.app import group
+from quicklook.cli.command import whole_number
+from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
@@ -56,6 +58,7 @@ _with_recipe = o.option_group("recipe", _Recipe)
 @_with_recipe
 @with_read_options
 def build(
+    context: Context,
     out: Annotated[Path, Option(help="The file to write, such as alloys.npz.")],
     source: Annotated[Path | None, Argument(help=_SOURCES)] = None,
     seed: o.Seed = None,
@@ -70,7 +73,7 @@ def build(
     from tofcore.output import check_writable
 
     check_writable(out, force)
-    reference = _build(source, recipe, read_options, seed, out.stem)
+    reference = _build(context, source, recipe, read_options, seed, out.stem)
     save_reference(reference, out, force)
     _print_summary(reference, as_json)
 
@@ -90,6 +93,7 @@ def show(
 @_with_recipe
 @with_read_options
 def evaluate(
+    context: Context,
     file: Annotated[
         Path | None, Argument(help=f"A reference set, by default the built-in one; or {_SOURCES}")
     ] = None,
@@ -116,16 +120,16 @@ def evaluate(
     from processors.classification.storage import BUILT_IN, is_reference, load_reference
     from quicklook import figures, terminal
     from quicklook.studies.reference import evaluation, plots, wording
-    from tofcore.output import check_writable
 
     ion_counts = _ion_counts(ions) or evaluation.ION_COUNTS
-    for path in filter(None, (plot, html)):
-        check_writable(path, force)
+    figures.check_plots(plot, html, force=force)
     if recipe.simulate or (file and not is_reference(file)):
-        reference = _build(file, recipe, read_options, seed, file.stem if file else "simulated")
+        name = file.stem if file else "simulated"
+        reference = _build(context, file, recipe, read_options, seed, name)
     elif recipe != _Recipe():
         raise BadParameter("this set is already built; give its source to try other options")
     else:
+        read_options.allow_only(() if file else ["polarity"], "on a set that is already built")
         reference = load_reference(file or BUILT_IN[read_options.polarity or "positive"])
     result = evaluation.evaluate(
         reference,
@@ -151,7 +155,12 @@ def evaluate(
 
 
 def _build(
-    source: Path | None, recipe: _Recipe, options: "ReadOptions", seed: int | None, name: str
+    context: Context,
+    source: Path | None,
+    recipe: _Recipe,
+    options: "ReadOptions",
+    seed: int | None,
+    name: str,
 ) -> "ReferenceSet":
     from processors import Settings
     from processors.classification import build_reference
@@ -159,9 +168,13 @@ def _build(
 
     if recipe.simulate == (source is not None):
         raise BadParameter("give either a source of labelled spectra or --simulate")
+    if recipe.select is None:
+        refuse_unused(context, ["permutations"], "without --select")
     if source is None:
         from quicklook.studies.reference import simulated
 
+        refuse_unused(context, ["labels"], "with --simulate")
+        options.allow_only(("instrument", "shots", "polarity"), "with --simulate")
         materials = o.split_commas(recipe.materials)
         name = name if materials else simulated.NAME
         samples = simulated.simulated_samples(
@@ -192,7 +205,7 @@ def _build(
 
 
 def _ion_counts(texts: list[str] | None) -> list[int]:
-    items = o.split_commas(texts)
+    items = list(map(whole_number, o.split_commas(texts)))
     if not all(one.isdecimal() and len(one) < 10 and int(one) > 0 for one in items):
         raise BadParameter(
             f"--ions takes whole numbers from 1 to 999999999, not {','.join(items)!r}"

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.inputs import with_read_options
-from quicklook.cli.source_options import FrameShots, Skip, StopWhenDecided
+from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhenDecided
 
 if TYPE_CHECKING:
     from tofcore.formats import ReadOptions
@@ -26,6 +26,7 @@ def command(
     skip: Skip = 0,
     stop_when_decided: StopWhenDecided = False,
     key: o.Key = None,
+    series: Series = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -44,5 +45,6 @@ def command(
         speed=o.parse_speed(speed),
         stop=stop_on_signal(),
         skip=skip,
+        series=series,
         stop_when_decided=stop_when_decided,
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
-from quicklook.cli.forward import forwarded, given_options, options_of
+from quicklook.cli.forward import forwarded, options_of, refuse_unused
 from quicklook.cli.inputs import with_read_options
 from quicklook.cli.process import DEFAULT_TIMEOUT_S, Timeout
 from quicklook.cli.source_options import FrameShots, StopWhenDecided
@@ -57,24 +57,26 @@ def command(
 
     Prints a report on each exposure, and restarts what dies. Ctrl-C ends the exposure cleanly.
     """
+    from processors.registry import settings_unused_by
     from quicklook.follow import follow
     from quicklook.lifetime import stop_on_signal
     from quicklook.service import Plan, running_service
 
     o.parse_speed(speed)
+    if headless:
+        refuse_unused(context, ["port"], "with --headless, which starts no dashboard")
     extra = [*(["telemetry"] if settings.link else []), *(processes or ())]
     plan = Plan(
         logs=forwarded(cast(Context, context.find_root()), None),
         source=_source_arguments(context, source),
         processors=_kinds(extra),
-        processor_options=forwarded(context, "process"),
+        processor_options=lambda name: forwarded(context, "process", settings_unused_by(name)),
         dashboard=None
         if headless
         else ["dashboard", *([] if port is None else [f"--port={port}"])],
     )
-    stop = stop_on_signal()
     with running_service(plan, bind, archive) as service:
-        follow(service, stop, settings, source, as_json, browser)
+        follow(service, stop_on_signal(), settings, source, as_json, browser)
 
 
 def _source_arguments(context: Context, source: str) -> list[str]:
@@ -85,10 +87,10 @@ def _source_arguments(context: Context, source: str) -> list[str]:
     if not path.exists() and (path.suffix or not is_scenario(source)):
         raise InputError("no such file; the built-in scenarios are default and raster", source)
     name = "simulate" if is_scenario(source) else "replay"
-    for_files = options_of(context, "replay").keys() - options_of(context, name).keys()
-    if flags := [flag for key, flag in given_options(context).items() if key in for_files]:
-        raise InputError(f"{flags[0]} is for reading files, and this is a scenario", source)
-    return [name, *forwarded(context, name), "--", source]
+    other, why = ("replay", "a scenario") if name == "simulate" else ("simulate", "a file")
+    unused = options_of(context, other).keys() - options_of(context, name).keys() - {"as_json"}
+    refuse_unused(context, unused, f"on {why}")
+    return [name, *forwarded(context, name, without=["as_json"]), "--", source]
 
 
 def _kinds(extra: list[str]) -> dict[str, str]:

@@ -1,18 +1,22 @@
 """`quicklook simulate`."""
 
+import math
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
-from quicklook.cli.source_options import FrameShots, Skip, StopWhenDecided
+from quicklook.cli.forward import refuse_unused
+from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhenDecided
 
 if TYPE_CHECKING:
     from sim import Scenario
 
 
 def command(
+    context: Context,
     scenario: Annotated[str, Argument(help="A TOML file, or default or raster.")] = "default",
     hub: o.Hub = o.DEFAULT_HUB,
     out: Annotated[
@@ -33,6 +37,7 @@ def command(
     key: o.Key = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    series: Series = None,
 ) -> None:
     """Simulate a scenario shot by shot.
 
@@ -46,7 +51,10 @@ def command(
     profile = load_instrument(instrument) if instrument else None
     loaded = load_scenario(scenario, instrument=profile, shots=shots, seed=seed)
     if out is not None:
-        _write(loaded, scenario, out, threads or 1, truth, force, as_json)
+        paced = ["speed"] if o.parse_speed(speed) < math.inf else []
+        for_hubs = "hub", "key", "frame_shots", "stop_when_decided", *paced
+        refuse_unused(context, for_hubs, "with --out, which publishes nothing")
+        _write(loaded, scenario, out, skip, threads or 1, truth, force, as_json)
         return
     if truth:
         raise InputError("--truth needs --out: the truth is never published")
@@ -59,6 +67,8 @@ def command(
         speed=o.parse_speed(speed),
         stop=stop_on_signal(),
         skip=skip,
+        series=series,
+        on_stored=o.print_json if as_json else None,
         stop_when_decided=stop_when_decided,
     )
 
@@ -67,20 +77,22 @@ def _write(
     scenario: "Scenario",
     name: str,
     out: Path,
+    skip: int,
     threads: int,
     truth: bool,
     force: bool,
     as_json: bool,
 ) -> None:
     from tofcore.formats import write_spectrum
-    from tofcore.output import check_writable
+    from tofcore.formats.registry import extension_of
+    from tofcore.output import check_outputs
 
     count = len(scenario)
     numbered = [out.with_stem(f"{out.stem}-{n:0{len(str(count))}}") for n in range(1, count + 1)]
     paths = [out] if count == 1 else numbered
-    for path in paths:
-        check_writable(path, force)
-    for exposure, path in zip(scenario.exposures(), paths, strict=True):
+    extension_of(out)
+    check_outputs(paths[skip:], force)
+    for exposure, path in islice(zip(scenario.exposures(), paths, strict=True), skip, None):
         spectrum = exposure.spectrum(threads=threads, dead_time=not truth)
         settings = {"seed": scenario.seed, "dead_time": not truth}
         write_spectrum(spectrum, path, source=f"scenario {name}", settings=settings, force=force)
@@ -88,4 +100,4 @@ def _write(
         if as_json:
             o.print_json({"file": str(path), "shots": shots, "total_counts": counts})
         else:
-            print(f"{path}: {counts:,} simulated counts in {shots:,} shots")
+            o.print_text(f"{path}: {counts:,} simulated counts in {shots:,} shots")

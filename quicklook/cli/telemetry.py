@@ -4,10 +4,11 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Exit, Option
+from typer import Argument, BadParameter, Context, Exit, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.app import group
+from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ command = group("Pack products into a budget of bytes, read them back, and plan 
 @o.with_settings
 @with_read_options
 def encode(
+    context: Context,
     file: Annotated[Path, Argument(help="A spectrum or an event file.")],
     budget: Annotated[str, Option(metavar="BYTES", help="With headers, as in 1000 or 20kB.")],
     out: Annotated[Path, Option(help="The file of packets to write.")],
@@ -42,6 +44,7 @@ def encode(
     from processors.telemetry.ground_report import contents
     from processors.telemetry.ladder import Ladder
     from processors.telemetry.packets import as_stream
+    from quicklook.option_scope import check_read_options
     from quicklook.report_text import warnings_text
     from quicklook.studies.telemetry.streams import contents_text
     from quicklook.terminal import plain, show
@@ -49,12 +52,16 @@ def encode(
     from tofcore.output import atomic_path, check_writable
 
     budget_bytes = _bytes(budget, "--budget")
+    refuse_unused(context, ["link"], "on packing; `analyze` and `telemetry plan` model a link")
     check_writable(out, force)
+    check_read_options(read_options, [file])
     ladder = Ladder(read_spectrum(file, read_options), settings)
     stream = as_stream(packets := ladder.pack(budget_bytes))
+    if not (delivery := Delivery(packets)).can_be_analysed:
+        refuse_unused(context, ["watch_ions"], "unless the budget holds the whole spectrum")
     with atomic_path(out, force) as scratch:
         scratch.write_bytes(stream)
-    sent, least = contents(Delivery(packets)), ladder.least_budgets()
+    sent, least = contents(delivery), ladder.least_budgets()
     warnings = ladder.report["warnings"]
     if as_json:
         sizes = {"bytes": len(stream), "budget_bytes": budget_bytes, "least_budget_bytes": least}
@@ -68,6 +75,7 @@ def encode(
 @command.command()
 @o.with_settings
 def decode(
+    context: Context,
     file: Annotated[Path, Argument(help="Packets from `telemetry encode`, in any order.")],
     out: Annotated[
         Path | None, Option(help="Write the spectrum, if it came whole, or what --what says.")
@@ -83,7 +91,8 @@ def decode(
     """Give the usual report from packets alone.
 
     A lost or corrupt packet costs only its own part, and is named in the warnings. A file with
-    the packets of several spectra gets a report on each.
+    the packets of several spectra gets a report on each. With --reference, a peak list that came
+    without its spectrum is classified anew.
     """
     from processors.telemetry import decoder
     from quicklook.studies.telemetry.streams import check_output, contents_text, write_decoded
@@ -95,7 +104,12 @@ def decode(
         check_output(out, what, force)
     elif what is not None:
         raise InputError("--what says what --out writes; give both")
-    spectra = decoder.decode(read_bytes(file, decoder.MAX_STREAM_BYTES), settings, str(file))
+    refuse_unused(context, ["link"], "on packets that have arrived")
+    stream = read_bytes(file, decoder.MAX_STREAM_BYTES)
+    unusable = decoder.unusable_settings(stream, settings, str(file))
+    needs = "--reference needs the peak list, --ions the fitted peaks, the rest the whole spectrum"
+    refuse_unused(context, unusable, f"on what these packets hold: {needs}")
+    spectra = decoder.decode(stream, settings, str(file))
     for decoded in spectra:
         if out is not None and next(spectra, None):
             raise InputError("holds the packets of several spectra, and --out takes one", file)
@@ -110,6 +124,7 @@ def decode(
 @o.with_settings
 @with_read_options
 def plan(
+    context: Context,
     sources: Annotated[
         list[str],
         Argument(metavar="SCENARIO|ARCHIVE...", help="Such as raster; files of spectra also do."),
@@ -152,6 +167,7 @@ def plan(
     from quicklook.terminal import show
     from tofcore.output import provenance
 
+    refuse_unused(context, ["watch_ions"], "on a plan; --need says what it must give")
     sizes = [_bytes(one, "--budgets") for one in o.split_commas(budgets)]
     needs = [parse_need(one) for one in o.split_commas(need)]
     if out is not None:

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ _NAMES = "COLUMNS|FILE"
 
 @with_read_options
 def command(
+    context: Context,
     files: Annotated[
         list[Path], Argument(help="Tables with a row for each channel, or else spectra.")
     ],
@@ -56,14 +58,15 @@ def command(
     lists, and the components are the classes of a reference set.
     """
     from processors import Settings
-    from quicklook.figures import save_figure
+    from quicklook.figures import check_plots, save_figure
+    from quicklook.option_scope import FOR_TABLES, check_read_options
     from quicklook.studies.unmix.experiment import read_experiment
     from quicklook.studies.unmix.plots import reference_figure, table_figure
     from quicklook.studies.unmix.report import unmix_text, write_fractions
     from quicklook.studies.unmix.results import unmix_spectra, unmix_table
     from quicklook.terminal import show
     from tofcore import InputError
-    from tofcore.output import check_writable, provenance
+    from tofcore.output import provenance
 
     if relative_error is not None and not relative_error > 0:
         raise BadParameter("--relative-error must be a number above 0")
@@ -71,11 +74,12 @@ def command(
         raise BadParameter("give the components by --pure and --prior, or by --reference, not both")
     if not (pure or prior) and (mixtures or relative_error):
         raise BadParameter("--mixtures and --relative-error are for tables: give --pure or --prior")
-    for path in filter(None, (plot, out)):
-        check_writable(path, force)
+    check_plots(plot, out, force=force)
 
     experiment = None
     if pure or prior:
+        read_options.allow_only(FOR_TABLES, "on a table of components")
+        refuse_unused(context, ["recalibrate"], "on a table of components")
         roles = {"pure": _entries(pure), "priors": _entries(prior), "mixtures": _entries(mixtures)}
         experiment = read_experiment(
             files, **roles, relative_error=relative_error, options=read_options
@@ -83,6 +87,8 @@ def command(
         unmixed = list(unmix_table(experiment, resamples, seed or 0))
         used = roles | {"relative_error": relative_error, "resamples": resamples, "seed": seed or 0}
     else:
+        refuse_unused(context, ["resamples"], "on spectra; it is for a table's errors")
+        check_read_options(read_options, files)
         settings = Settings(reference=reference, recalibrate=recalibrate)
         try:
             unmixed = list(unmix_spectra(files, read_options, settings))

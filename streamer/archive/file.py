@@ -13,6 +13,7 @@ import structlog
 
 from streamer.archive.database import error_code, explained, prepare, wal_bytes, wal_of
 from tofcore import InputError
+from tofcore.protection import Identity, identity
 
 RESERVE_BYTES = 32 * 2**20
 """What a hub leaves free, since pruning must write too. On a small disk it leaves a quarter."""
@@ -82,7 +83,7 @@ class ArchiveFile:
 
     def is_in_place(self) -> bool:
         """Say whether the file and its working files are still found under their names."""
-        return all(_identity(path) == held for path, held in self._identities.items())
+        return all(identity(path) == held for path, held in self._identities.items())
 
     def write_anew(self) -> None:
         """Copy a deleted or moved archive back, and go on there; beside it if its name is taken."""
@@ -98,7 +99,7 @@ class ArchiveFile:
             with closing(sqlite3.connect(scratch)) as copy:
                 self.database.backup(copy)
             others = (real.with_stem(f"{real.stem}-rescued-{n}") for n in count(1))
-            if _identity(real) not in (None, self._identities[real]):
+            if identity(real) not in (None, self._identities[real]):
                 real = next(one for one in others if not one.exists())
             for working, held in self._identities.items():
                 if working != self._real:  # SQLite would take them for the next file's
@@ -129,7 +130,7 @@ class ArchiveFile:
             self._resources = stack.pop_all()
         self.path, self._real, self.database = path, path.resolve(), database
         files = self._real, wal_of(self._real), Path(f"{self._real}-shm")
-        self._identities = {one: _identity(one) for one in files}
+        self._identities = {one: identity(one) for one in files}
 
     def _has_room(self, new_bytes: int) -> bool:
         try:
@@ -140,17 +141,9 @@ class ArchiveFile:
         return not disk.total or disk.free >= new_bytes + min(RESERVE_BYTES, disk.total // 4)
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    return status.st_dev, status.st_ino
-
-
-def _unlink_own(path: Path, held: tuple[int, int] | None) -> None:
+def _unlink_own(path: Path, held: Identity | None) -> None:
     with suppress(OSError):
-        if _identity(path) == held:
+        if identity(path) == held:
             path.unlink()
 
 
@@ -178,7 +171,7 @@ def _sole_writer(path: Path, pruning: bool) -> Iterator[None]:
             if is_readable:
                 raise _Obstacle("`archive prune` to finish") from error
             raise InputError("the archive is already in use by a hub", path) from error
-        held = _identity(lock_path)
+        held = identity(lock_path)
         try:
             yield
         finally:

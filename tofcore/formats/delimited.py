@@ -48,6 +48,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
         titles = (*layout.titles, *table.comments)
         facts = gather_facts(Header.from_titles(path, titles, options.decimal), options)
     facts.notes += notes + _doubts(layout, table, facts)
+    if options.raster and not roles.keys() & {"pixel", "x"}:
+        facts.notes.append("--raster has no effect: the table has no column of pixels")
     columns = {role: table.columns[place] for role, place in roles.items()}
     if "time" in columns:
         columns["time"] *= ns_per_unit(names[roles["time"]]) or 1.0

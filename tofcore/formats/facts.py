@@ -15,7 +15,13 @@ from tofcore.formats.header import FORMAT_VERSION, PROFILE_KEYS, Header
 from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.values import NOT_COUNTS, judge_values
-from tofcore.instrument import MAX_BINS, Instrument, built_in_instruments, load_instrument
+from tofcore.instrument import (
+    MAX_BINS,
+    Instrument,
+    built_in_instruments,
+    check_possible,
+    load_instrument,
+)
 from tofcore.peak_list import PeakList
 from tofcore.spectrum import Origin, Polarity, Position, Spectrum, Values
 
@@ -183,9 +189,10 @@ def _named(header: Header, notes: list[str]) -> dict[str, Any]:
 
 def _instrument(keys: dict[str, Any], header: Header) -> Instrument:
     try:
-        return validate(Instrument, keys)
+        check_possible(instrument := validate(Instrument, keys))
     except InputError as error:
         raise header.error(str(error).partition(":")[0], str(error)) from error
+    return instrument
 
 
 def _position(header: Header) -> Position | None:

@@ -1,10 +1,12 @@
 """What a user can say about a file that the file does not say itself."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from tofcore.calibration import Calibration
+from tofcore.errors import InputError
 from tofcore.instrument import Instrument
 from tofcore.spectrum import Polarity, Values
 
@@ -31,6 +33,12 @@ class ReadOptions:
     """The rows and columns that the pixel numbers of an event file run over."""
     format_dir: Path | None = None
     """Where the format files of a PDS3 product are."""
+
+    def allow_only(self, names: Collection[str], why: str) -> None:
+        """Refuse any other option that is set. `why` ends the sentence "… has no effect"."""
+        for name in self.as_dict():
+            if name not in names:
+                raise InputError(f"--{name.replace('_', '-')} has no effect {why}")
 
     def as_dict(self) -> dict[str, Any]:
         """Return the options that are set, as plain data for the record in outputs."""

@@ -11,12 +11,20 @@ from tofcore.errors import InputError, suggest
 from tofcore.events import Events
 from tofcore.formats.measurement import Measurement, PeakListFile, label_of
 from tofcore.formats.options import ReadOptions
-from tofcore.output import provenance
+from tofcore.output import SQLITE_MARK, provenance
 from tofcore.spectrum import Spectrum
 from tofcore.text import read_head
 
-# Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order.
-_READERS = ("crd", "sims_h5", "pds3", "mzml", "spectrum_json", "delimited")
+# Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order,
+# each with the options that it takes beside those of every format.
+_READERS = {
+    "crd": (),
+    "sims_h5": (),
+    "pds3": ("columns", "format_dir"),
+    "mzml": (),
+    "spectrum_json": (),
+    "delimited": ("columns", "decimal", "encoding", "raster"),
+}
 # Modules with `write(measured, path, about, force)`, by the extension that asks for them.
 _WRITERS = {
     ".csv": "spectrum_csv",
@@ -28,7 +36,7 @@ _WRITERS = {
 }
 _PACKED = "is packed, but not with gzip: unpack it"
 _OTHER_FILES = {
-    b"SQLite format 3\0": "is an archive of exposures: use `quicklook batch`, `export` or `replay`",
+    SQLITE_MARK: "is an archive of exposures: use `quicklook batch`, `export` or `replay`",
     b"PK\x03\x04": "is a zip file or a workbook: unpack it, or save the sheet as CSV",
     b"BZh9": _PACKED,
     b"\xfd7zXZ": _PACKED,
@@ -46,12 +54,7 @@ def read_measurements(
     Most files hold one measurement; a table may have many columns, and mzML many scans.
     """
     path, options = Path(path), options or ReadOptions()
-    if not (head := read_head(path)):
-        raise InputError("is empty", path)
-    for mark, what in _OTHER_FILES.items():
-        if head.startswith(mark):
-            raise InputError(what, path)
-    reader = next(one for one in map(_module, _READERS) if one.recognises(head))
+    reader = _module(_reader_of(path))
     found, wanted, labels = reader.read(path, options), options.spectrum, list[str]()
     while (measurement := _next_of(found, path)) is not None:
         labels.append(label_of(measurement))
@@ -65,6 +68,11 @@ def read_measurements(
     if wanted is not None:
         hint = f"{suggest(wanted, labels):.200}" if any(labels) else "they have no names"
         raise InputError(f"has no spectrum {wanted!r} among its {len(labels)}: {hint}", path)
+
+
+def options_not_for(path: Path) -> set[str]:
+    """Return the reading options that are only for other formats than this file's."""
+    return set().union(*_READERS.values()) - set(_READERS[_reader_of(path)])
 
 
 def read_measurement(path: str | Path, options: ReadOptions | None = None) -> Measurement:
@@ -112,6 +120,15 @@ def extension_of(path: Path) -> str:
         if path.name.lower().endswith(extension):
             return extension
     raise InputError(f"the extension names no format: {suggest(path.suffix, _WRITERS)}", path)
+
+
+def _reader_of(path: Path) -> str:
+    if not (head := read_head(path)):
+        raise InputError("is empty", path)
+    for mark, what in _OTHER_FILES.items():
+        if head.startswith(mark):
+            raise InputError(what, path)
+    return next(name for name in _READERS if _module(name).recognises(head))
 
 
 def _module(name: str) -> Any:

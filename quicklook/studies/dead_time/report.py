@@ -11,8 +11,7 @@ from quicklook.studies.dead_time.conditions import ASSUMPTIONS, CASES, YIELD_VAR
 from quicklook.studies.dead_time.study import SOURCE, Study
 from quicklook.studies.dead_time.trials import Cell
 from quicklook.terminal import plain, show, table
-from tofcore import InputError
-from tofcore.output import check_writable, provenance, write_table
+from tofcore.output import check_outputs, provenance, write_table
 
 _PAGE, _CSV = "report.html", "cells.csv"
 _CORRECTIONS = (
@@ -40,10 +39,7 @@ def print_study(study: Study) -> None:
 
 def check_folder(folder: Path, force: bool) -> None:
     """Refuse an output folder now, before the sweep."""
-    if not next(one for one in (folder, *folder.absolute().parents) if one.exists()).is_dir():
-        raise InputError("is not a folder; --out takes a folder for the report and the CSV", folder)
-    for name in (_PAGE, _CSV):
-        check_writable(folder / name, force)
+    check_outputs([folder / _PAGE, folder / _CSV], force)
 
 
 def write_study(study: Study, folder: Path, force: bool) -> list[Path]:

@@ -7,11 +7,13 @@ from pathlib import Path, PureWindowsPath
 
 from processors.classification import Sample
 from processors.classification.features import MassTable
+from quicklook.option_scope import FOR_TABLES, check_read_options
 from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
 from tofcore.events import Events
 from tofcore.formats import PeakListFile, ReadOptions, read_measurement
 from tofcore.formats.table import Table
+from tofcore.protection import note_input
 
 FILE_NAMES, LABEL_NAMES = ("file", "filename", "file name", "path"), ("label", "class")
 SPECTRUM_NAMES = ("name", "column", "exposure", "id", *FILE_NAMES)
@@ -30,7 +32,10 @@ class _Entry:
 
 def listed_samples(table: Table, options: ReadOptions) -> list[Sample]:
     """Return a sample for each file of a list."""
-    return [_file_sample(one, table.path, options) for one in _entries(table, FILE_NAMES)]
+    entries = _entries(table, FILE_NAMES)
+    paths = [_listed_file(one, table.path) for one in entries]
+    check_read_options(options, paths, FOR_TABLES)
+    return [_file_sample(*pair, options) for pair in zip(entries, paths, strict=True)]
 
 
 def relabel(samples: list[Sample], table: Table) -> list[Sample]:
@@ -68,14 +73,18 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def _file_sample(entry: _Entry, listed_in: Path, options: ReadOptions) -> Sample:
+def _listed_file(entry: _Entry, listed_in: Path) -> Path:
     posix = PureWindowsPath(entry.name).as_posix()
     spellings = entry.name, posix, tidy(posix), unicodedata.normalize("NFD", posix)
     path = next((p for one in spellings if _is_there(p := listed_in.parent / one)), None)
     if path is None:
         cause = f"there is no file {entry.name!r:.200}; paths are relative to this list"
         raise InputError(cause, listed_in, entry.line)
+    note_input(path)
+    return path
 
+
+def _file_sample(entry: _Entry, path: Path, options: ReadOptions) -> Sample:
     def read() -> Spectrum | MassTable:
         found = read_measurement(path, options)
         if isinstance(found, PeakListFile):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from processors.classification import Sample
+from quicklook.option_scope import FOR_SCENARIOS, FOR_TABLES, check_read_options
 from quicklook.studies.reference import label_list
 from quicklook.studies.reference.label_list import FILE_NAMES, LABEL_NAMES, SPECTRUM_NAMES
 from quicklook.studies.reference.peak_table import MASS_NAMES, column_samples
@@ -23,15 +24,19 @@ def read_samples(
     from sim import is_scenario
     from streamer.archive import is_archive
 
+    also = {"encoding"} if labels else set()
     if is_archive(path):
+        check_read_options(options, [path], also)
         samples = _archive_samples(path)
     elif is_scenario(path):
+        options.allow_only(FOR_SCENARIOS | also, "on a scenario")
         samples = _scenario_samples(path, options, seed)
     else:
         expected = (*FILE_NAMES, *LABEL_NAMES, "group", *MASS_NAMES)
         table = read_table(path, expected, options.encoding, options.decimal)
         has_labels = table.find(*LABEL_NAMES) is not None and table.find(*MASS_NAMES) is None
         if table.find(*FILE_NAMES) is None and not has_labels:
+            options.allow_only(FOR_TABLES | {"values", "polarity"}, "on a peak table")
             samples = column_samples(table, options)
         elif labels:
             raise InputError("is a label list itself, so --labels has no use", path)

@@ -11,8 +11,7 @@ from quicklook.report_text import warnings_text
 from quicklook.studies.telemetry.plots import sweep_figure
 from quicklook.studies.telemetry.study import Study
 from quicklook.terminal import plain, table
-from tofcore import InputError
-from tofcore.output import check_writable, write_table
+from tofcore.output import check_outputs, write_table
 
 _CSV, _PLOT = "budgets.csv", "budgets.png"
 _COLUMNS = {
@@ -62,10 +61,7 @@ def verdict_text(study: Study) -> str:
 
 def check_folder(folder: Path, force: bool) -> None:
     """Refuse an output folder now, before the sweep."""
-    if not next(one for one in (folder, *folder.absolute().parents) if one.exists()).is_dir():
-        raise InputError("is not a folder; --out takes a folder for the table and plots", folder)
-    for name in (_CSV, _PLOT):
-        check_writable(folder / name, force)
+    check_outputs([folder / _CSV, folder / _PLOT], force)
 
 
 def write_study(study: Study, folder: Path, record: Mapping[str, Any], force: bool) -> list[Path]:

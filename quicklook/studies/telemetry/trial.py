@@ -9,6 +9,7 @@ from processors import Settings
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Packet, Product
 from processors.telemetry.processor import duration_s
+from quicklook.option_scope import FOR_SCENARIOS, check_read_options
 from quicklook.studies.telemetry.yardstick import Score, Yardstick, yardstick_of
 from streamer import Archive
 from streamer.archive import is_archive
@@ -66,6 +67,8 @@ def run_trial(
 
 def read_sources(names: Sequence[str], options: ReadOptions, seed: int | None) -> Iterator[Source]:
     """Yield the exposures of scenarios, archives and files of spectra."""
+    files = [Path(name) for name in names if not sim.is_scenario(name)]
+    check_read_options(options, files, FOR_SCENARIOS if len(files) < len(names) else ())
     for name in names:
         if not (path := Path(name)).exists() and (path.suffix or not sim.is_scenario(name)):
             raise InputError("no such file; the built-in scenarios are default and raster", name)
