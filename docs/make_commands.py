@@ -26,7 +26,7 @@ failed, and 2 for bad input, with a message that names the cause.
 def page() -> str:
     """Return the whole reference, with the options that many commands share listed once."""
     root: Any = typer.main.get_command(app)
-    commands = dict(_leaves(root, "quicklook"))
+    commands = dict(leaves(root, "quicklook"))
     groups = {
         title: [one for one in commands["quicklook analyze"].params if one.name in _names(group)]
         for title, group in (("reading", with_read_options), ("analysis", with_settings))
@@ -43,12 +43,13 @@ def _names(group: Any) -> set[str]:
     return set(inspect.signature(group(lambda: None)).parameters)
 
 
-def _leaves(command: Any, name: str) -> Iterator[tuple[str, Any]]:
+def leaves(command: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Yield each command that does work, with its full name."""
     if not hasattr(command, "list_commands"):
         yield name, command
         return
     for child in command.list_commands(None):
-        yield from _leaves(command.get_command(None, child), f"{name} {child}")
+        yield from leaves(command.get_command(None, child), f"{name} {child}")
 
 
 def _section(name: str, command: Any, groups: dict[str, list[Any]]) -> Iterator[str]:

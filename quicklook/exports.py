@@ -84,6 +84,8 @@ def _how_it_was_calibrated(report: Report) -> dict[str, Any]:
     formula = f"channel is {scale['offset']:.4f} + {scale['slope']:.5f} sqrt(m/z)"
     if not scale["refitted"]:
         return {"mass_calibration": f"{formula} (as given)"}
+    if "lines" not in scale:  # telemetry's summary holds the scale alone
+        return {"mass_calibration": f"{formula} (refitted)"}
     return {
         "mass_calibration": f"{formula} (refitted on {len(scale['lines'])} lines)",
         "mass_calibration_lines": " ".join(line["formula"] for line in scale["lines"]),

@@ -42,6 +42,11 @@ class Training:
             None if self.found is None else self.found[rows],
         )
 
+    @property
+    def has_few_groups(self) -> bool:
+        """Whether each group is a fold of its own."""
+        return self.is_grouped and np.unique(self.groups).size <= _MOST_GROUP_FOLDS
+
     def splits(self, folds: int, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield rows to train on and rows to test: whole groups, with classes spread evenly.
 
@@ -49,7 +54,7 @@ class Training:
         one other are left to train on.
         """
         _, groups = np.unique(self.groups, return_inverse=True)
-        if self.is_grouped and groups.max() < _MOST_GROUP_FOLDS:
+        if self.has_few_groups:
             fold_of = groups
         else:
             fold_of = _deal(self.labels, groups, folds, np.random.default_rng(seed))[groups]

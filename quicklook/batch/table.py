@@ -7,6 +7,7 @@ from typing import Any
 from tofcore import InputError
 from tofcore.formats.peak_table import ROW_MASSES
 from tofcore.peak_list import INTEGER_MASSES
+from tofcore.protection import protecting_inputs
 from tofcore.text import MAX_LINE_CHARS, open_bytes
 
 _PLAIN = ("source", "exposure", "time", "label", "origin", "polarity", "shots", "total_counts")
@@ -32,7 +33,7 @@ def column_names(with_peak_list: bool) -> tuple[str, ...]:
 def is_result(path: Path) -> bool:
     """Say whether a file is empty or an earlier batch's output, and so no measurement."""
     try:
-        with open_bytes(path) as file:
+        with protecting_inputs(), open_bytes(path) as file:  # a look makes it no input
             lines = iter(lambda: file.readline(MAX_LINE_CHARS), b"")
             first = next((line for line in lines if not line.startswith(b"#")), None)
     except InputError:

@@ -68,9 +68,7 @@ def command(
         raise InputError(f"one figure holds at most {_MOST_MAPS} maps")
     rasters, peaks = _read(context, files, read_options, settings, binning, asked)
     if not rasters or (number or 0) > len(rasters):
-        raise InputError(
-            f"{len(rasters)} rasters can be mapped, so there is no number {number or 1}"
-        )
+        raise InputError(f"there is no --number {number or 1} among {len(rasters)} rasters")
     raster = rasters[(number or 0) - 1]
     if "class" in asked and not any(raster.classes):
         raise InputError("no spot could be classified; `quicklook analyze` says why")

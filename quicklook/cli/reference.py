@@ -1,7 +1,7 @@
 """`quicklook reference`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -126,11 +126,13 @@ def evaluate(
     if recipe.simulate or (file and not is_reference(file)):
         name = file.stem if file else "simulated"
         reference = _build(context, file, recipe, read_options, seed, name)
-    elif recipe != _Recipe():
-        raise BadParameter("this set is already built; give its source to try other options")
     else:
-        read_options.allow_only(() if file else ["polarity"], "on a set that is already built")
+        why = "on a set that is already built; give its source to try other options"
+        refuse_unused(context, [one.name for one in fields(recipe)], why)
+        read_options.allow_only(() if file else ["polarity"], why)
         reference = load_reference(file or BUILT_IN[read_options.polarity or "positive"])
+    if groups and reference.training.has_few_groups:
+        refuse_unused(context, ["folds"], "on so few groups, each of which is left out in turn")
     result = evaluation.evaluate(
         reference,
         folds=folds,

@@ -52,7 +52,7 @@ def command(
     loaded = load_scenario(scenario, instrument=profile, shots=shots, seed=seed)
     if out is not None:
         paced = ["speed"] if o.parse_speed(speed) < math.inf else []
-        for_hubs = "hub", "key", "frame_shots", "stop_when_decided", *paced
+        for_hubs = "hub", "key", "frame_shots", "stop_when_decided", "series", *paced
         refuse_unused(context, for_hubs, "with --out, which publishes nothing")
         _write(loaded, scenario, out, skip, threads or 1, truth, force, as_json)
         return

@@ -7,6 +7,7 @@ import pytest
 
 from processors import Context
 from processors.detect import DetectProcessor
+from processors.detect.roster import Roster
 from processors.peaks import find_peaks
 from sim import simulate_lines
 from tofcore import Spectrum
@@ -91,3 +92,24 @@ def test_a_line_that_the_final_spectrum_does_not_bear_out_is_withdrawn():
     context.spectrum = replace(burst, counts=burst.counts + flood, shots=10**6)
     assert processor.finish(context)["peaks"] == []
     assert [event["event"] for event in context.announced.values()] == ["appeared", "withdrawn"]
+
+
+def test_the_roster_looks_at_a_peak_no_more_often_when_there_are_many():
+    def looks_a_peak(count):
+        looks = Counter()
+
+        class Peak(dict):
+            def __getitem__(self, key):
+                looks[key] += 1
+                return super().__getitem__(key)
+
+        facts = dict.fromkeys(("mz", "mz_sigma", "time_sigma_bins", "fwhm_bins", "counts"), 1.0)
+        peaks = [Peak(facts, time_bins=3.0 * n, flags=["blend"], species=[]) for n in range(count)]
+        context = Context(simulate_lines({}, 1).spectrum())
+        roster = Roster(context)
+        roster.announce(peaks[::2], set(), context)
+        roster.announce(peaks, set(), context)
+        assert len(roster.standing()) == count
+        return looks.total() / count
+
+    assert looks_a_peak(2000) < 1.5 * looks_a_peak(200)

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from processors import Processor, Settings
+from processors.detect import DetectProcessor
 from processors.host import HUNG, Host
+from processors.registry import kind_of
 from streamer import Publisher, Subscriber, running_hub
 from tests.builders import COSIMA, QUICKLOOK, wait_until
 
@@ -48,7 +50,7 @@ def address(tmp_path):
 
 @contextmanager
 def hosted(processor, address):
-    stop, kind = threading.Event(), processor.__name__
+    stop, kind = threading.Event(), kind_of(processor)
     with Subscriber(address, products=[kind], unfinished_for=kind) as subscriber:
         thread = threading.Thread(target=Host(processor, subscriber, Settings()).serve, args=[stop])
         thread.start()
@@ -131,3 +133,13 @@ def test_an_exposure_that_comes_again_before_its_final_product_keeps_its_events(
         host.take(ended)
         host.take(ended)
     assert known == [[], ["end"]]
+
+
+def test_ten_thousand_lines_reach_the_hub(address):
+    counts = np.zeros(COSIMA.bins, np.int64)
+    counts[5_000:130_000] = np.tile([0, 0, 0, 0, 0, 8, 60, 130, 60, 8, 0, 0, 0], 9616)[:125_000]
+    with Publisher(address) as publisher, publisher.exposure(COSIMA) as exposure:
+        exposure.send_histogram(100_000, counts)
+    with hosted(DetectProcessor, address):
+        done = await_exposure(address, has_final)
+    assert len(done.products["detect"].data["peaks"]) == len(done.events) == 9615

@@ -5,12 +5,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pdr
 import pytest
-from typer.testing import CliRunner
 
 from processors import analyze
-from quicklook.cli.app import app
 from streamer import Publisher, running_hub
-from tests.builders import COSIMA, poisson_spectrum
+from tests.builders import COSIMA, invoke, poisson_spectrum
 from tofcore import InputError, Position, read_spectrum
 from tofcore.formats import read_measurement
 from tofcore.output import SOFTWARE
@@ -38,20 +36,16 @@ def report():
     return json.loads(json.dumps(analyze(SPECTRUM)))
 
 
-def run(*arguments):
-    done = CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
-    assert done.exit_code == 0, done.stderr
-    return done.stdout
-
-
 def listed(archive, *arguments):
-    return [json.loads(line) for line in run("list", archive, "--json", *arguments).splitlines()]
+    return [json.loads(line) for line in invoke("list", archive, "--json", *arguments).splitlines()]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", "a.json", "a.mzML", "a.TAB"])
 def test_an_exported_spectrum_holds_every_count(archive, tmp_path, name):
     start_of_id = listed(archive)[1]["id"][:8]
-    run("export", archive, "--exposure", start_of_id, "--what=spectrum", "--out", tmp_path / name)
+    invoke(
+        "export", archive, "--exposure", start_of_id, "--what=spectrum", "--out", tmp_path / name
+    )
     back = read_spectrum(tmp_path / name)
     assert np.array_equal(back.counts, SPECTRUM.counts)
     assert (back.label, back.position, back.shots) == ("=grain B", Position(900, 200), 360_000)
@@ -59,19 +53,19 @@ def test_an_exported_spectrum_holds_every_count(archive, tmp_path, name):
 
 @pytest.mark.parametrize("name", ["a.csv", "a.json", "a.tab"])
 def test_an_exported_onboard_list_equals_the_reports(archive, report, tmp_path, name):
-    run("export", archive, "--what=peak-list", "--out", tmp_path / name)
+    invoke("export", archive, "--what=peak-list", "--out", tmp_path / name)
     assert read_measurement(tmp_path / name).peak_list.as_dict() == report["peak_list"]
 
 
 def test_pdr_reads_a_pk_product_with_equal_values(archive, report, tmp_path):
-    run("export", archive, "--out", tmp_path / "A_PK_P.TAB")
+    invoke("export", archive, "--out", tmp_path / "A_PK_P.TAB")
     table, sums = pdr.read(str(tmp_path / "A_PK_P.TAB"))["PEAK_TABLE"], report["peak_list"]
     assert table["INORGANIC"].tolist() == sums["inorganic"] + sums["high_mass"]
     assert table["ORGANIC"].tolist() == sums["organic"] + [0] * 30
 
 
 def test_the_peak_table_says_how_it_was_made(archive, report, tmp_path):
-    run("export", archive, "--what=peaks", "--false-alarm=0.05", "--out", tmp_path / "a.csv")
+    invoke("export", archive, "--what=peaks", "--false-alarm=0.05", "--out", tmp_path / "a.csv")
     lines = (tmp_path / "a.csv").read_text().splitlines()
     header = dict(line[2:].split(": ", 1) for line in lines if line[0] == "#")
     assert (header["software"], header["source"]) == (SOFTWARE, str(archive))
@@ -86,7 +80,7 @@ def test_the_peak_table_says_how_it_was_made(archive, report, tmp_path):
 
 
 def test_json_gets_the_report_with_the_exposures_id_time_and_early_end(archive, report, tmp_path):
-    run("export", archive, "--out", tmp_path / "a.json")
+    invoke("export", archive, "--out", tmp_path / "a.json")
     written, last = json.loads((tmp_path / "a.json").read_text()), listed(archive)[-1]
     assert (written["exposure"], written["time"]) == (last["id"], last["time"])
     assert "the exposure ended early: stopped" in written["warnings"]
@@ -96,9 +90,9 @@ def test_json_gets_the_report_with_the_exposures_id_time_and_early_end(archive, 
 def test_a_file_is_overwritten_only_with_force(archive, tmp_path):
     (out := tmp_path / "a.csv").write_text("mine")
     with pytest.raises(InputError, match="--force"):
-        run("export", archive, "--out", out)
+        invoke("export", archive, "--out", out)
     assert out.read_text() == "mine"
-    run("export", archive, "--out", out, "--force")
+    invoke("export", archive, "--out", out, "--force")
     assert read_spectrum(out).total_counts == SPECTRUM.total_counts
 
 
@@ -113,13 +107,13 @@ def test_a_file_is_overwritten_only_with_force(archive, tmp_path):
 )
 def test_a_wrong_export_writes_nothing(archive, tmp_path, name, option, message):
     with pytest.raises(InputError, match=message):
-        run("export", archive, "--out", tmp_path / name, option)
+        invoke("export", archive, "--out", tmp_path / name, option)
     assert not list(tmp_path.iterdir())
 
 
 def test_analyze_converts_a_peak_list_and_keeps_what_its_values_are(tmp_path):
     (tmp_path / "a.txt").write_text("mz\tcorrected counts\n22.989\t40\n27.023\t7\n")
-    run("analyze", tmp_path / "a.txt", "--out", tmp_path / "b.csv")
+    invoke("analyze", tmp_path / "a.txt", "--out", tmp_path / "b.csv")
     back = read_measurement(tmp_path / "b.csv")
     assert (back.values, back.peak_list.total_counts) == ("corrected", 47)
 
@@ -145,11 +139,11 @@ def test_a_date_or_a_minute_counts_from_its_start_to_its_end(archive):
     for moment in (first["time"][:10], first["time"][:16], first["time"]):
         assert first in listed(archive, "--since", moment, "--until", moment)
     tomorrow = datetime.now(UTC) + timedelta(days=1)
-    assert "no exposure" in run("list", archive, "--since", tomorrow.isoformat())
-    assert f"{SPECTRUM.total_counts:,}" in run("list", archive).splitlines()[1]
+    assert "no exposure" in invoke("list", archive, "--since", tomorrow.isoformat())
+    assert f"{SPECTRUM.total_counts:,}" in invoke("list", archive).splitlines()[1]
 
 
 @pytest.mark.parametrize("option", ["--since=02/09/2015", "--near=100"])
 def test_a_wrong_filter_shows_the_right_form(archive, option):
     with pytest.raises(InputError, match=f"{option.partition('=')[0]} must be"):
-        run("list", archive, option)
+        invoke("list", archive, option)

@@ -2,20 +2,18 @@ import csv
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from processors import Settings
 from processors.self_calibration import self_calibrate
-from quicklook.cli.app import app
 from sim import load_scenario
 from streamer import Publisher, running_hub
-from tests.builders import poisson_spectrum
+from tests.builders import invoke, poisson_spectrum
 from tofcore import InputError, Position
 from tofcore.formats import read_spectrum, write_spectrum
 
 
 def run_map(*arguments):
-    return CliRunner().invoke(app, ["map", *map(str, arguments)], catch_exceptions=False).stdout
+    return invoke("map", *arguments)
 
 
 def rows_of(path):
@@ -44,7 +42,7 @@ def test_an_archive_of_grains_on_gold_is_mapped(tmp_path):
     assert truth[richest] == "olivine"
     with pytest.raises(InputError, match="--force"):
         run_map(tmp_path / "run.sqlite", "--out", tmp_path)
-    with pytest.raises(InputError, match="no number 2"):
+    with pytest.raises(InputError, match="no --number 2 among 1"):
         run_map(tmp_path / "run.sqlite", "--number", 2, "--out", tmp_path / "other")
 
 

@@ -1,19 +1,25 @@
 """`quicklook run`, with real processes."""
 
 import json
+import os
+import pty
+import re
 import signal
 import socket
 import subprocess
-from contextlib import contextmanager
+import termios
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import psutil
+import pyte
 import pytest
 
 from processors import analyze
 from sim import load_scenario
-from streamer import Archive
-from tests.builders import QUICKLOOK, quicklook, quicklook_json, wait_until
+from streamer import Archive, Publisher, running_hub
+from tests.builders import COSIMA, QUICKLOOK, invoke, quicklook, quicklook_json, wait_until
+from tests.streamer.rig import publish
 from tofcore import InputError, PeakList, read_spectrum
 
 FAST = ("--headless", "--speed", "max", "--bind", "tcp://127.0.0.1:*")
@@ -42,12 +48,16 @@ def scenario_file(folder, shots):
     return path
 
 
-def stored_shots(archive):
+def stored(archive):
     try:
         with Archive.open(archive) as opened:
-            return sum(one.shots for one in opened.exposures())
+            return opened.exposures()
     except InputError:
-        return 0
+        return []
+
+
+def stored_shots(archive):
+    return sum(one.shots for one in stored(archive))
 
 
 @contextmanager
@@ -55,9 +65,12 @@ def running(*arguments):
     """Yield `run` once it has started everything, with its children by command."""
     command = [*QUICKLOOK, "run", *map(str, arguments), "--json", "--bind", "tcp://127.0.0.1:*"]
     archive = arguments[arguments.index("--archive") + 1]
+    before = stored_shots(archive)
     with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
         try:
-            wait_until(lambda: stored_shots(archive))
+            # A busy machine may first have to compile the simulator.
+            wait_until(lambda: run.poll() is not None or stored_shots(archive) > before, 200)
+            assert run.poll() is None, run.stderr.read()
             yield run, run.children()
         finally:
             if run.poll() is None:
@@ -143,6 +156,58 @@ def test_what_dies_is_restarted_and_ctrl_c_ends_the_exposure_cleanly(tmp_path):
     assert report["end_reason"] == "stopped"
     (truth,) = load_scenario(scenario, shots=report["shots"]).exposures()
     assert PeakList.from_dict(report["peak_list"]).total_counts == truth.spectrum().total_counts
+
+
+def test_a_restarted_source_goes_on_with_its_own_steps_whatever_others_publish(tmp_path):
+    archive, scenario = tmp_path / "run.sqlite", tmp_path / "steps.toml"
+    steps = '[[exposure]]\nlabel = "a"\nshots = 200\n[[exposure]]\nlabel = "b"\n'
+    scenario.write_text(SCENARIO.format(shots=3_600_000) + steps)
+    with running(scenario, "--headless", "--archive", archive) as (run, children):
+        wait_until(lambda: len(stored(archive)) == 2)
+        (source,) = (one for one in children if "simulate" in one.cmdline())
+        publish(next(one[6:] for one in source.cmdline() if one[:6] == "--hub="), label="theirs")
+        source.kill()
+        wait_until(lambda: len(stored(archive)) == 4 or run.poll() is not None)
+    assert [one.label for one in stored(archive)] == ["a", "b", "theirs", "b"]
+
+
+def test_the_present_goes_before_a_backlog_which_stays_off_the_link(tmp_path):
+    archive, link = tmp_path / "run.sqlite", tmp_path / "link.toml"
+    link.write_text("bit_rate_bps = 1000")
+    with running_hub(archive) as hub, Publisher(hub) as source:
+        for _ in range(2000):
+            with source.exposure(COSIMA, polarity="positive") as exposure:
+                exposure.send(10, [11_670], [3])
+    options = "--headless", "--archive", archive, "--link", link
+    with running(scenario_file(tmp_path, 3_600_000), *options) as (run, _):
+        run.send_signal(signal.SIGINT)
+        output, logs = run.communicate()
+    assert (run.returncode, json.loads(output)["end_reason"]) == (0, "stopped"), logs
+    assert "the link takes only new exposures" in logs
+    with Archive.open(archive) as opened:
+        done = dict(opened.rows("SELECT kind, count(*) FROM products GROUP BY kind"))
+    assert done["telemetry"] == 1 and done["mixture"] < 1000
+
+
+def test_in_a_terminal_the_final_report_stays_on_the_screen(tmp_path):
+    screen = pyte.HistoryScreen(100, 40, history=1000)
+    stream, (ours, theirs) = pyte.ByteStream(screen), pty.openpty()
+    termios.tcsetwinsize(theirs, (screen.lines, screen.columns))
+    command = [*QUICKLOOK, "run", "--shots=8000", "--headless", "--bind=tcp://127.0.0.1:*"]
+    terminal = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    with subprocess.Popen(command, env={**os.environ, "TERM": "xterm"}, **terminal) as run:
+        os.close(theirs)
+        with os.fdopen(ours, "rb", buffering=0) as output, suppress(OSError):
+            while chunk := output.read(2**16):
+                stream.feed(chunk)
+    assert run.returncode == 0
+    above = ("".join(row[x].data for x in range(screen.columns)) for row in screen.history.top)
+    shown = " ".join(" ".join([*above, *screen.display]).split())
+    invoke("simulate", "--shots=8000", "--out", tmp_path / "same.csv")
+    report = " ".join(invoke("analyze", tmp_path / "same.csv").split())
+    assert shown.count("Mixture") == 1
+    assert re.search("Mixture.{60}", report)[0] in shown
+    assert report[-60:] in shown
 
 
 def test_nothing_is_left_running_when_run_itself_is_killed(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from quicklook.studies.unmix.experiment import read_experiment
 from quicklook.studies.unmix.results import unmix_table
-from tests.builders import quicklook, quicklook_json
+from tests.builders import invoke, quicklook_json
 from tofcore import InputError
 
 TABLE = """mass,CH4,N2,=CH3,plasma
@@ -37,8 +37,8 @@ def test_a_table_is_unmixed_drawn_and_saved(tmp_path):
 
 
 def test_spectra_are_unmixed_against_the_reference_set(tmp_path):
-    quicklook("simulate", "default", "--shots=20000", "--out=grain.csv", cwd=tmp_path)
-    shown = quicklook("unmix", "grain.csv", "--plot=plane.svg", cwd=tmp_path).stdout
+    invoke("simulate", "default", "--shots=20000", "--out", tmp_path / "grain.csv")
+    shown = invoke("unmix", tmp_path / "grain.csv", "--plot", tmp_path / "plane.svg")
     assert all(word in shown for word in ("olivine", "signal", "simulated"))
     assert "olivine" in (tmp_path / "plane.svg").read_text("utf-8")
 

@@ -1,4 +1,7 @@
+import errno
+import os
 import stat
+from functools import partial
 
 import pytest
 
@@ -107,3 +110,16 @@ def test_secrets_are_private_and_never_overwritten_or_shown(keys):
     with pytest.raises(InputError) as caught:
         read_client_key(path)
     assert secret[:-1] not in str(caught.value)
+
+
+def test_a_key_that_cannot_be_written_is_not_in_the_way_of_the_next_try(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    folder, key = tmp_path / "keys", tmp_path / "pc.key"
+    for make in (partial(create_hub_key, folder), partial(add_client, folder, "pc", "read", key)):
+        with monkeypatch.context() as disk, pytest.raises(InputError, match="No space left"):
+            disk.setattr(os, "fsync", full)
+            make()
+        make()
+    assert read_client_key(key)

@@ -61,6 +61,8 @@ def test_a_file_reads_the_same_however_it_was_saved(load, content):
         (TEXT.replace('"negative"', "negative"), "line 4: .*needs quotes"),
         (TEXT.replace("Körnchen", "оливин").encode("cp1251"), "line 1: .*save it as UTF-8"),
         ("a = " + "[" * 5000, "nested too deeply"),
+        (TEXT + "a." * 30_000 + "a = 1", "line 5: a key has more than the limit of 8 parts"),
+        ("[" + "'a' . " * 30_000 + "a]", "line 1: a key has more than the limit of 8 parts"),
         ("", "'label' is missing"),
     ],
     ids=lambda value: repr(value)[:30],
@@ -68,6 +70,11 @@ def test_a_file_reads_the_same_however_it_was_saved(load, content):
 def test_a_mistake_is_named_with_its_line(load, content, message):
     with pytest.raises(InputError, match=f"plan.toml.*{message}"):
         load(content)
+
+
+def test_dots_in_texts_and_comments_are_no_parts_of_a_key(load):
+    dots = "a." * 50
+    assert load(f"# {dots}\n" + TEXT.replace("Körnchen", dots)).label == dots
 
 
 @given(damaged(TEXT.upper().encode()))

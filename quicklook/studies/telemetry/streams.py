@@ -62,4 +62,6 @@ def write_decoded(decoded: Decoded, path: Path, what: str | None, force: bool) -
             "written; --what bins, peak-list or peaks writes what is here",
             report["source"],
         )
+    if what == "peak-list":
+        report = {"values": decoded.delivery.facts().get("values", "counts"), **report}
     write_product(path, what, decoded.spectrum, report, force)
