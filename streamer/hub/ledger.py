@@ -21,6 +21,8 @@ MAX_OPEN_BINS = 2**26
 _FINISHED_KEPT = 8
 _SNAPSHOT_BYTES = 8 * 2**20
 _FRAME_OVERHEAD_BYTES = 2**11
+_FINISHING_S = 10.0
+"""How long processors may still be at work on an exposure that is over."""
 
 log = structlog.get_logger()
 
@@ -60,8 +62,15 @@ class Ledger:
         self._stall_after_s, self._abort_after_s = stall_after_s, abort_after_s
         self._entries: OrderedDict[int, _Entry] = OrderedDict()
         self._numbers: dict[str, int] = {}
+        self._busy_until = 0.0
         for (number,) in archive.rows("SELECT number FROM exposures WHERE reason IS NULL"):
             self.open[number] = self.record(number)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether an exposure is running, or has only just ended."""
+        is_running = any(one.status == "running" for one in self.open.values())
+        return is_running or time.monotonic() < self._busy_until
 
     def record(self, number: int) -> Record:
         """Return an exposure."""
@@ -214,6 +223,7 @@ class Ledger:
             self._set_status(entry.record, "running")
 
     def _close(self, entry: _Entry, status: Status, reason: str) -> None:
+        self._busy_until = time.monotonic() + _FINISHING_S
         record = entry.record
         self.open.pop(record.number, None)
         record.rest()

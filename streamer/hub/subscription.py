@@ -18,7 +18,7 @@ _FINISHED_HELD = 16
 _PAUSE_S = 0.02
 """Between updates that merge several frames: a source at top speed needs the cores more."""
 _BACKLOG_PAUSE_S = 1.0
-"""Between exposures of a backlog, for as long as any exposure is running."""
+"""Between exposures of a backlog, while the present may need the cores."""
 
 log = structlog.get_logger()
 
@@ -62,8 +62,7 @@ class Subscription:
             return self._pause_until
         if not (self._may_send and self._may_send_backlog and self._backlog):
             return None
-        is_busy = any(one.status == "running" for one in self._ledger.open.values())
-        return self._backlog_sent_at + _BACKLOG_PAUSE_S * is_busy
+        return self._backlog_sent_at + _BACKLOG_PAUSE_S * self._ledger.is_busy
 
     def ask(self, request: Next) -> None:
         """Allow one more update."""

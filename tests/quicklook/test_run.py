@@ -186,7 +186,7 @@ def test_the_present_goes_before_a_backlog_which_stays_off_the_link(tmp_path):
     assert "the link takes only new exposures" in logs
     with Archive.open(archive) as opened:
         done = dict(opened.rows("SELECT kind, count(*) FROM products GROUP BY kind"))
-    assert done["telemetry"] == 1 and done["mixture"] < 1000
+    assert done["telemetry"] == 1 and done["peak-list"] < 2000
 
 
 def test_in_a_terminal_the_final_report_stays_on_the_screen(tmp_path):

@@ -57,7 +57,8 @@ def test_the_first_poll_after_a_pause_has_all_that_was_missed(hub, frames):
         assert seen.frame == frames and (seen.counts == sent).all()
 
 
-def test_a_backlog_comes_whole_but_never_holds_up_the_present(hub):
+def test_a_backlog_comes_whole_but_never_holds_up_the_present(hub, monkeypatch):
+    monkeypatch.setattr("streamer.hub.ledger._FINISHING_S", 0.0)
     with Publisher(hub) as publisher:
         for _ in range(100):
             publisher.exposure(SMALL).end()
