@@ -19,7 +19,26 @@ INTRODUCTION = """\
 
 Results go to standard output, logs and progress to standard error. `--json` prints one object a
 line; see [the report](report.md). The exit code is 0 for success, 1 for a check or process that
-failed, and 2 for bad input, with a message that names the cause.
+failed, and 2 for bad input, with a message that names the cause. SIGTERM acts as Ctrl-C does: a
+service stops cleanly, and other work ends with 130 and leaves no half-written file.
+
+An option that could have no effect on the given input is refused by name. Only `--seed`, `--threads`
+and `--force` pass where there is nothing for them to do.
+
+## Typing ions and numbers
+
+| Type | For |
+|---|---|
+| `29Si`, `²⁹Si`, `^29Si+` or `Si-29` | an isotope; a bare `Si` is the most abundant one |
+| `C2[13C]H3` or `C₂¹³CH₃` | an isotope within a molecule |
+| `Ca++` or `Ca²⁺` | a double charge |
+| `C60`, `Au3`, `(Si)29` | clusters |
+| `60000`, `6e4` or `60,000` | a whole number |
+
+This holds in options, maps and scenarios. `Si29` and `Mg24` are refused with the right spelling.
+`C12` and `C13` are real clusters, and are read as such with a warning.
+
+## Options for all commands
 """
 
 
@@ -31,7 +50,7 @@ def page() -> str:
         title: [one for one in commands["quicklook analyze"].params if one.name in _names(group)]
         for title, group in (("reading", with_read_options), ("analysis", with_settings))
     }
-    parts = [INTRODUCTION, "Before the command's name:\n", _table(root.params)]
+    parts = [INTRODUCTION, "These go before the command's name.\n", _table(root.params)]
     for name, command in commands.items():
         parts.extend(_section(name, command, groups))
     for title, options in groups.items():
