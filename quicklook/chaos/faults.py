@@ -34,6 +34,7 @@ def faults_for(kinds: Sequence[str]) -> dict[str, Fault]:
         HANGS: _await_unruly,
         "disk full": _fill_disk,
         "archive corrupt": _corrupt_archive,
+        "archive deleted": _delete_archive,
         "archive in use": _second_hub,
         "bad messages": _send_bad_messages,
     }
@@ -156,6 +157,12 @@ def _corrupt_archive(trial: Trial) -> None:
     system.archive.replace(system.folder / "damaged.sqlite")
     hub.start()
     trial.truths[0].whole_frames = False
+
+
+def _delete_archive(trial: Trial) -> None:
+    trial.system.archive.unlink()
+    trial.go_on()
+    wait_for(trial.system.archive.exists, "the hub to write its archive anew")
 
 
 def _second_hub(trial: Trial) -> None:
