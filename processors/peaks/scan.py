@@ -55,9 +55,8 @@ METHODS = {
 def log_threshold(prior: ShapePrior, bins: int, false_alarm: float) -> float:
     """Return the logarithm of the number of positions over the chance of any false line."""
     fwhm_bins = prior.shape.fwhm_bins_at(np.linspace(0, bins, 32))
-    return math.log(
-        bins * np.mean(1 / (STEP_FWHM * np.maximum(fwhm_bins, LEAST_FWHM_CELLS))) / false_alarm
-    )
+    positions = bins * np.mean(1 / (STEP_FWHM * np.maximum(fwhm_bins, LEAST_FWHM_CELLS)))
+    return math.log(positions) - math.log(false_alarm)
 
 
 def scan(

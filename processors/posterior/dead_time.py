@@ -13,6 +13,7 @@ from processors.posterior.window import Window
 
 _CELLS_PER_FWHM = 60
 _LEAST_DEAD_SHARE = 0.01
+_MOST_CELLS_A_BIN = 600
 _MOST_ROUNDS, _SETTLED = 8, 2e-4
 _MOST_UNNAMED = 3
 
@@ -42,7 +43,8 @@ def with_exact_dead_time(
 
 
 def _corrected(bins: Window, mode: Mode, shots: int, dead_time_bins: float) -> Window:
-    size, cells = bins.counts.size, math.ceil(_CELLS_PER_FWHM / mode.model.priors.shape.fwhm_bins)
+    cells = min(math.ceil(_CELLS_PER_FWHM / mode.model.priors.shape.fwhm_bins), _MOST_CELLS_A_BIN)
+    size = bins.counts.size
     edges = np.linspace(bins.edges[0], bins.edges[-1], size * cells + 1)
     fine = mode.model.ions_between(edges, mode.point) / shots
     arriving, recorded = (

@@ -56,7 +56,13 @@ def dead_shots(counts: np.ndarray, start: int, end: int, dead_time_bins: float) 
     That is a kernel, and loading numba for a few bins would double the dashboard's memory.
     """
     whole, part = int(dead_time_bins), dead_time_bins % 1
-    weights = np.append(np.ones(whole), [1 - (1 - part) ** 2 / 2, part**2 / 2])
-    weights[0] -= 0.5
-    before = min(start, len(weights))
-    return np.convolve(counts[start - before : end], weights)[before : before + end - start]
+    first = max(start - whole - 1, 0)
+    sums = np.append(0, np.cumsum(counts[first:end]))
+
+    def up_to(bins_ago: int) -> np.ndarray:
+        return sums[np.maximum(np.arange(start, end) - bins_ago - first + 1, 0)]
+
+    edge, beyond = up_to(whole) - up_to(whole + 1), up_to(whole + 1) - up_to(whole + 2)
+    within = up_to(0) - up_to(whole) - counts[start:end] / 2
+    dead: np.ndarray = within + (1 - (1 - part) ** 2 / 2) * edge + part**2 / 2 * beyond
+    return dead

@@ -46,7 +46,7 @@ def test_merging_equal_bins_loses_nothing(counts):
     assert np.array_equal(np.repeat(found.high, np.diff(found.edges)), counts)
 
 
-@given(histograms, st.floats(0, 12), st.integers(0, 299))
+@given(histograms, st.floats(0, 12) | st.floats(0, 1e7), st.integers(0, 299))
 def test_dead_shots_agree_with_the_correction(counts, dead_time_bins, start):
     start = min(start, len(counts) - 1)
     dead = dead_shots(counts, start, len(counts), dead_time_bins)
