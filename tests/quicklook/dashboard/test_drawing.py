@@ -50,7 +50,7 @@ def test_merging_equal_bins_loses_nothing(counts):
 def test_dead_shots_agree_with_the_correction(counts, dead_time_bins, start):
     start = min(start, len(counts) - 1)
     dead = dead_shots(counts, start, len(counts), dead_time_bins)
-    assert 1 - dead / 1000 == pytest.approx(live_share(counts, 1000, dead_time_bins)[start:])
+    assert 1 - dead / 3000 == pytest.approx(live_share(counts, 3000, dead_time_bins)[start:])
 
 
 def test_the_fit_follows_the_recorded_counts_of_a_line_that_dead_time_distorts():
