@@ -22,8 +22,8 @@ line; see [the report](report.md). The exit code is 0 for success, 1 for a check
 failed, and 2 for bad input, with a message that names the cause. SIGTERM acts as Ctrl-C does: a
 service stops cleanly, and other work ends with 130 and leaves no half-written file.
 
-An option that could have no effect on the given input is refused by name. Only `--seed`, `--threads`
-and `--force` pass where there is nothing for them to do.
+An option that can have no effect is refused by name. Where that shows only in one of the results,
+its warnings say so. `--seed`, `--threads` and `--force` may pass with nothing to do.
 
 ## Typing ions and numbers
 

@@ -9,7 +9,9 @@ import re
 import shutil
 from contextlib import chdir
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 from tempfile import TemporaryDirectory
 from types import GeneratorType
 from unittest.mock import MagicMock
@@ -18,6 +20,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import processors
+import quicklook
 from docs.make_commands import leaves
 from quicklook.cli.app import app
 from quicklook.cli.command import Command
@@ -172,6 +176,9 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def calls(monkeypatch):
     """A mock in place of all that serves, which also hears how work is to be shared out."""
+    for package in (processors, quicklook):  # one that is imported later would keep its mocks
+        for module in walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
     calls = MagicMock()
     for name in SERVING:
         monkeypatch.setattr(name, getattr(calls, name.rpartition(".")[2]))
