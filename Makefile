@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Many tests wait on other processes, so three workers keep even two cores busier than two do.
+WORKERS ?= 3
 
 .PHONY: run test lint bench clean
 
@@ -8,7 +10,7 @@ run: $(VENV)/.run
 	@$(BIN)/quicklook run $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ from quicklook.chaos.process import Broken
 from quicklook.chaos.system import running_system
 from quicklook.chaos.trial import FIRST_HALF_S, Trial
 from quicklook.chaos.verdict import verify
+from quicklook.warm_up import fill_cache
 from tofcore.errors import InputError, suggest
 
 
@@ -38,6 +39,7 @@ def run_faults(
             raise InputError(f"unknown fault {name!r}: {suggest(name, faults)}")
     names, paused = list(only or faults), False
     deck: list[str] = []
+    fill_cache("report")  # products are compared bit for bit
     with running_system(folder, kinds) as system:
         for number in range(1, count + 1):
             deck = deck or draw.sample(names, len(names))

@@ -1,7 +1,7 @@
 import json
 import os
 
-from tests.builders import poisson_spectrum, quicklook
+from tests.builders import invoke, poisson_spectrum, quicklook
 from tofcore import write_spectrum
 
 
@@ -20,7 +20,7 @@ def test_each_file_gets_a_report_in_order_and_a_bad_one_costs_only_its_own(tmp_p
 
 def test_the_text_report_shows_a_label_as_text_and_says_what_is_simulated(tmp_path):
     write_spectrum(poisson_spectrum({"Na": 900}, label="[red]grain[/]"), tmp_path / "a.csv")
-    text = quicklook("analyze", tmp_path / "a.csv", "--out", tmp_path / "a.json").stdout
+    text = invoke("analyze", tmp_path / "a.csv", "--out", tmp_path / "a.json")
     assert "[red]grain[/]" in text
     assert "simulated data" in text
     assert "simulated spectra" in text

@@ -7,6 +7,7 @@ serve until they are stopped are compared by what they ask of the parts that `SE
 
 import re
 import shutil
+import sys
 from contextlib import chdir
 from dataclasses import replace
 from importlib import import_module
@@ -31,7 +32,7 @@ from sim.exposure import SimulatedExposure
 from streamer import Publisher, running_hub
 from tests.builders import invoke
 from tofcore import InputError, write_spectrum
-from tofcore.formats import delimited
+from tofcore.formats import ReadOptions, delimited
 
 TEXTS = {
     "short.toml": 'base = "cosima"\nbins = 16000',
@@ -148,6 +149,9 @@ PARALLEL = ("batch.runner", "studies.dead_time.study", "studies.telemetry.study"
 UNFIT = ("--columns", "--decimal", "--encoding", "--spectrum", "--labels", "--correction")
 UNFIT += ("--values", "--pure", "--prior", "--strict", "--exposure")
 """They are made to fail on some inputs, so that a complaint shows that they were heeded."""
+ROOT = typer.main.get_command(app)
+COMMANDS = {name: ROOT.get_command(None, name) for name in ROOT.list_commands(None)}
+"""Built once, and not for each of some 800 runs."""
 
 
 @pytest.fixture(scope="module")
@@ -194,6 +198,8 @@ def calls(monkeypatch):
         calls.run_tasks(threads, scheduler)
         return (function(item) for item in items)
 
+    monkeypatch.setattr("typer.testing._get_command", lambda _: ROOT)
+    monkeypatch.setattr(ROOT, "get_command", lambda _, name: COMMANDS[name])
     for name in PARALLEL:
         monkeypatch.setattr(f"quicklook.{name}.run_tasks", run_tasks)
     monkeypatch.setattr("quicklook.studies.dead_time.report._parts", lambda _: ())
@@ -223,7 +229,7 @@ def save_blank(figure, target, **_):
 
 def command_of(words):
     """Return the name of the command that these words start, and its options."""
-    command, names = typer.main.get_command(app), []
+    command, names = COMMANDS[words[0]], words[:1]
     while hasattr(command, "list_commands"):
         names.append(words[len(names)])
         command = command.get_command(None, names[-1])
@@ -298,6 +304,8 @@ def test_an_option_has_an_effect_or_is_refused_by_name(use, folder, calls, monke
 
     if not use.startswith("analyze"):  # whose report shows that the reader heeds each option
         monkeypatch.setattr(delimited, "read", spied(delimited.read, calls.read))
+        if not use.startswith("replay"):  # once one has reached the reader, the rest is no news
+            calls.read.side_effect = lambda options: options == ReadOptions() or sys.exit()
     error, usual = afresh(use.split())
     assert not error
     assert afresh(use.split())[1] == usual, "two runs differ, so a difference would show nothing"
@@ -317,7 +325,7 @@ def test_an_option_has_an_effect_or_is_refused_by_name(use, folder, calls, monke
 
 def test_every_option_of_every_command_is_tried():
     tried = {(command_of(use.split())[0], flag) for use in USES for flag, _ in trials(use)}
-    for name, command in leaves(typer.main.get_command(app), ""):
+    for name, command in leaves(ROOT, ""):
         for option in command_of(name.split())[1]:
             assert tried & {(name.strip(), flag) for flag in (*option.opts, *option.secondary_opts)}
         assert isinstance(command, Command)

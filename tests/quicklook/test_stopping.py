@@ -29,7 +29,12 @@ main()
 """
 IMPATIENT = """
 from quicklook import __main__, sources
-sources._HUB_PATIENCE_S = 0.1
+
+def play(*arguments, real=sources.play):
+    print("playing", flush=True)
+    return real(*arguments)
+
+sources.play, sources._HUB_PATIENCE_S = play, 0.1
 __main__.main()
 """
 SUPERVISED = """
@@ -67,7 +72,7 @@ def test_a_source_whose_hub_never_answers_stops_and_says_what_is_lost():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         hub = f"--hub=tcp://127.0.0.1:{mute.getsockname()[1]}"
         with started(sys.executable, "-c", IMPATIENT, "simulate", "--shots=200", hub) as process:
-            assert "hub" in process.stderr.readline()
+            assert process.stdout.readline() == "playing\n"
             process.terminate()
             assert process.wait() == 1
             assert "counts are lost" in process.stderr.read()

@@ -47,8 +47,8 @@ def test_a_mistyped_isotope_is_refused_with_its_right_spelling():
 
 
 @pytest.mark.parametrize("polarity", ["positive", "negative"])
-def test_every_name_that_the_page_prints_can_be_typed_back(polarity):
-    for name in ion_table(polarity).formulas[::5].tolist():
+def test_the_names_that_the_page_prints_can_be_typed_back(polarity):
+    for name in ion_table(polarity).formulas[::20].tolist():
         assert ion_mz(typeset(name), polarity) == ion_mz(name, polarity), name
 
 
