@@ -65,7 +65,10 @@ def test_shell_examples_use_commands_and_options_that_exist(page):
 
 
 def test_the_readmes_examples_run(tmp_path):
-    quick = {"run": ["--headless", "--speed=max", "--bind=tcp://127.0.0.1:*"]}
+    quick = {
+        "run": ["--headless", "--speed=max", "--bind=tcp://127.0.0.1:*"],
+        "deadtime": ["--trials=10"],
+    }
     examples = list(command_lines(ROOT / "README.md"))
     assert {"run", "telemetry", "deadtime"} <= {arguments[0] for arguments in examples}
     for arguments in examples:

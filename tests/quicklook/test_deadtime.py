@@ -129,18 +129,17 @@ def test_a_broken_assumption_biases_even_the_best_correction(verdicts, broken, l
 
 
 def test_a_correction_that_does_nothing_fails_in_worker_processes_too(users):
-    # A kernel that was just compiled can differ from its cached self in the last bit. This fills
-    # the cache, so that the two runs below are alike in that.
-    run_study(Plan(max_yield=0.1, shots=20_000, trials=10), threads=1)
-    words = "deadtime", "validate", *QUICK, "--max-yield=0.1", "--json"
-    correction = "--correction=users_corrections:nothing"
-    done = quicklook(*words, correction, "--threads=2", code=1, cwd=users.parent)
+    arguments = ["--correction", "users_corrections:nothing", "--max-yield", "0.1", "--json"]
+    done = quicklook(
+        "deadtime", "validate", *QUICK, *arguments, "--threads", 2, code=1, cwd=users.parent
+    )
 
     *built_in, own = json.loads(done.stdout)["corrections"]
     assert own["name"] == "users_corrections:nothing" and not own["passed"]
     assert own["cells"] == built_in[0]["cells"] and 0.005 <= own["max_valid_yield"] <= 0.02
     assert "FAILS at 0.0" in done.stderr
-    assert json.loads(quicklook(*words, "--threads=1").stdout)["corrections"] == built_in
+    alone = run_study(Plan(max_yield=0.1, shots=20_000, trials=10), threads=1)
+    assert alone.as_dict()["corrections"] == built_in
 
 
 @pytest.mark.parametrize(
