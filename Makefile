@@ -1,16 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Many tests wait on other processes, so three workers keep even two cores busier than two do.
-WORKERS ?= 3
 
 .PHONY: run test lint bench clean
 
 run: $(VENV)/.run
 	@$(BIN)/quicklook run $(ARGS)
 
+# The tests start hundreds of processes; without cached bytecode, each would compile our source.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -51,7 +51,7 @@ def scenario_file(folder, shots):
 def stored(archive):
     try:
         with Archive.open(archive) as opened:
-            return opened.exposures()
+            return opened.exposures(limit=5)
     except InputError:
         return []
 
