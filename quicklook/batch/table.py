@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from processors.report import REPORT_VERSION
 from tofcore import InputError
 from tofcore.formats.peak_table import ROW_MASSES
 from tofcore.peak_list import INTEGER_MASSES
@@ -15,7 +16,8 @@ _COLUMNS = (
     *_PLAIN, "x_um", "y_um", "offset", "slope", "refitted", "peaks", "strongest_mz",
     "strongest_species", "class", "probability", "decided", "reference", "warnings", "error",
 )  # fmt: skip
-_BEGINNINGS = ",".join(_PLAIN).encode(), b'{"report_version": 1, "software"', b'{"source": '
+_REPORT_BEGINS = f'{{"report_version": {REPORT_VERSION}, "software"'
+_BEGINNINGS = ",".join(_PLAIN).encode(), _REPORT_BEGINS.encode(), b'{"source": '
 _MASSES = range(1, INTEGER_MASSES + 1)
 _PEAK_LIST = (
     "below_range",

@@ -57,7 +57,7 @@ def command(
 
     Prints a report on each exposure, and restarts what dies. Ctrl-C ends the exposure cleanly.
     """
-    from processors.registry import settings_unused_by
+    from processors.registry import reported, settings_unused_by
     from quicklook.follow import follow
     from quicklook.lifetime import stop_on_signal
     from quicklook.service import Plan, running_service
@@ -65,11 +65,10 @@ def command(
     o.parse_speed(speed)
     if headless:
         refuse_unused(context, ["port"], "with --headless, which starts no dashboard")
-    extra = [*(["telemetry"] if settings.link else []), *(processes or ())]
     plan = Plan(
         logs=forwarded(cast(Context, context.find_root()), None),
         source=_source_arguments(context, source),
-        processors=_kinds(extra),
+        processors=_kinds([*reported(settings), *(processes or ())]),
         processor_options=lambda name: forwarded(context, "process", settings_unused_by(name)),
         dashboard=None
         if headless
@@ -93,11 +92,8 @@ def _source_arguments(context: Context, source: str) -> list[str]:
     return [name, *forwarded(context, name, without=["as_json"]), "--", source]
 
 
-def _kinds(extra: list[str]) -> dict[str, str]:
+def _kinds(names: list[str]) -> dict[str, str]:
     """Return the kind of product of each processor to run."""
-    from processors.registry import BUILT_IN, REPORTED, kind_of, load_processor
+    from processors.registry import BUILT_IN, kind_of, load_processor
 
-    return {
-        name: name if name in BUILT_IN else kind_of(load_processor(name))
-        for name in (*REPORTED, *extra)
-    }
+    return {name: name if name in BUILT_IN else kind_of(load_processor(name)) for name in names}

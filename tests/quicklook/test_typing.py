@@ -10,7 +10,9 @@ from processors.species.table import ion_table
 from quicklook.dashboard.markup import typeset
 from quicklook.logs import configure_logs
 from sim import load_scenario
+from streamer import running_hub
 from tests.builders import COSIMA, QUICKLOOK, invoke, poisson_spectrum, quicklook
+from tests.streamer.rig import publish
 from tofcore import InputError, Position, ion_mz, read_spectrum, write_spectrum
 
 ESCAPE = "\x1b[2J"
@@ -81,8 +83,10 @@ def test_what_cannot_be_is_refused(words, cause):
 def test_what_the_system_refuses_gives_no_traceback():
     assert "too long" in quicklook("list", "a" * 400, code=2).stderr
     if Path("/dev/full").exists():
+        with running_hub(Path("a.sqlite")) as hub:
+            publish(hub)
         with Path("/dev/full").open("w") as full:
-            command = [*QUICKLOOK, "--version"]
+            command = [*QUICKLOOK, "list", "a.sqlite", "--json"]
             done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, check=False)
         assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)
         assert b"No space left" in done.stderr
