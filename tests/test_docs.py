@@ -36,12 +36,16 @@ def command_lines(page):
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
 def test_python_examples_run(page, tmp_path):
+    run_examples(blocks(page, "python"), tmp_path)
+
+
+def run_examples(examples, tmp_path):
     (simulated,) = load_scenario("default", shots=2000).exposures()
     with running_hub(tmp_path / "docs.sqlite") as address:
         with Publisher(address) as publisher, publisher.exposure(simulated.instrument) as exposure:
             exposure.send_histogram(simulated.shots, simulated.spectrum().counts)
         done = subprocess.run(
-            [sys.executable, "-c", "\n".join(blocks(page, "python"))],
+            [sys.executable, "-c", "\n".join(examples)],
             cwd=tmp_path,
             env=os.environ | {"QUICKLOOK_HUB": address},
             capture_output=True,
