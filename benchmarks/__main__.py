@@ -20,8 +20,8 @@ def main(
     scenario: Annotated[Path, typer.Option(exists=True, help="The workload.")] = SCENARIO,
 ) -> None:
     """Measure, and print medians and ratios."""
-    from quicklook.logs import configure_logs
-    from quicklook.terminal import progress, show, table
+    from quicklook.service.logs import configure_logs
+    from quicklook.show.terminal import progress, show, table
 
     if unknown := set(topics or ()) - set(TOPICS):
         raise typer.BadParameter(f"no topic {unknown.pop()!r}; choose from {', '.join(TOPICS)}")

@@ -17,7 +17,7 @@ import numpy as np
 import zmq
 
 from benchmarks.harness import Row
-from quicklook.logs import configure_logs
+from quicklook.service.logs import configure_logs
 from streamer import Publisher, Subscriber, running_hub
 from tofcore import Instrument
 

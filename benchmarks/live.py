@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.harness import Row, duration, faster_row
 from processors.registry import REPORTED
-from quicklook.service import niceness_of
-from quicklook.supervisor import Child, stop_together
+from quicklook.service.processes import niceness_of
+from quicklook.service.supervisor import Child, stop_together
 from sim import SimulatedExposure, load_scenario
 from streamer import Publisher, Subscriber
 from streamer.replay import FRAME_S, shots_per_frame

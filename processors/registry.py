@@ -10,7 +10,7 @@ from tofcore.plugins import load_attribute
 BUILT_IN = {
     "peak-list": "processors.peak_list:PeakListProcessor",
     "detect": "processors.detect:DetectProcessor",
-    "classify": "processors.classify:ClassifyProcessor",
+    "classify": "processors.classification.processor:ClassifyProcessor",
     "mixture": "processors.mixture:MixtureProcessor",
     "map": "processors.spot_map:MapProcessor",
     "telemetry": "processors.telemetry:TelemetryProcessor",

@@ -8,8 +8,8 @@ from processors.interface import Context, Data, has_failed
 from processors.registry import REPORTED, kind_of, load_processor, reported
 from processors.settings import Settings
 from tofcore import Spectrum
+from tofcore.files.writing import provenance
 from tofcore.instrument import check_possible
-from tofcore.output import provenance
 
 REPORT_VERSION = 1
 _SECTIONS = ("calibration", "peak_list", "peaks", "classification", "mixture")

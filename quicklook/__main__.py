@@ -6,7 +6,7 @@ import os
 import sys
 from contextlib import suppress
 
-from quicklook.lifetime import end_with_parent, interrupt_on_signal, was_interrupted
+from quicklook.service.lifetime import end_with_parent, interrupt_on_signal, was_interrupted
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 

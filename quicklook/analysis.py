@@ -9,9 +9,9 @@ from processors import Settings
 from processors.interface import Data
 from processors.report import assemble_report, final_products
 from tofcore import Instrument, Spectrum
-from tofcore.events import Events
+from tofcore.events import SingleIons
+from tofcore.files.writing import iso_time
 from tofcore.formats import Measurement, PeakListFile
-from tofcore.output import iso_time
 
 if TYPE_CHECKING:
     from streamer import Exposure
@@ -29,7 +29,7 @@ def analyze_measurement(
         products = _peak_list_products(measurement, settings)
         report = assemble_report(_as_one_bin(measurement), products, settings, source)
         return report | {"values": measurement.values}, products
-    spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
+    spectrum = measurement.spectrum if isinstance(measurement, SingleIons) else measurement
     products = final_products(spectrum, settings)
     return assemble_report(spectrum, products, settings, source), products
 

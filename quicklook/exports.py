@@ -7,9 +7,9 @@ from typing import Any
 
 from tofcore import Calibration, InputError, PeakList, Position, Spectrum
 from tofcore.errors import suggest
+from tofcore.files.writing import check_writable, write_json, write_table
 from tofcore.formats import PeakListFile
 from tofcore.formats.registry import extension_of, write_measured
-from tofcore.output import check_writable, write_json, write_table
 
 __all__ = ["choose_product", "write_product"]
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import structlog
 
-from quicklook.logs import configure_logs, logs_are_json
+from quicklook.service.logs import configure_logs, logs_are_json
 from tofcore import InputError
 from tofcore.extras import import_extra
 

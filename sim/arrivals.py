@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.shot_kernel import ONE_SHOT, PHASE_BITS
 from tofcore.jit import kernel
 
+PHASE_BITS = 40
+ONE_SHOT = 1 << PHASE_BITS
 _FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
 _CORE_FWHM = 2.5
 """A line's core reaches this many widths each way: 5.9 σ, all but 4e-9 of a Gaussian."""

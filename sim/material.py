@@ -16,8 +16,8 @@ from sim.ionisation import hydrocarbon_yields, ion_yields
 from sim.isotopes import Ion, element_of, isotopologues
 from sim.table import Table
 from tofcore import InputError
-from tofcore.config import read_toml, validate
 from tofcore.errors import suggest
+from tofcore.files.toml import read_toml, validate
 from tofcore.spectrum import Polarity
 
 Kind = Literal["mineral", "blank", "organic", "other"]

@@ -13,9 +13,9 @@ from sim.material import Material, MaterialFile, built_in
 from sim.scenario_file import MAX_EXPOSURES, Sample, ScenarioFile, Step
 from sim.staging import Stage
 from tofcore import InputError, Instrument, Position, load_instrument
-from tofcore.config import MAX_TOML_BYTES, read_toml, validate
 from tofcore.errors import suggest
-from tofcore.text import read_text
+from tofcore.files.reading import read_text
+from tofcore.files.toml import MAX_TOML_BYTES, read_toml, validate
 
 _BUILT_IN = {path.stem: path for path in (Path(__file__).parent / "scenarios").glob("*.toml")}
 _SCENARIO_KEY = re.compile(

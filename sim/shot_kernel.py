@@ -13,19 +13,15 @@ Indices are cast to unsigned where it counts, which spares numba's test for nega
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import float32, int32, uint32, uint64
 
+from sim.arrivals import ONE_SHOT, PHASE_BITS, ArrivalTable
 from tofcore.jit import kernel
 
-if TYPE_CHECKING:
-    from sim.arrivals import ArrivalTable
-
-PHASE_BITS = 40
-ONE_SHOT = 1 << PHASE_BITS
 _IN_SHOT = ONE_SHOT - 1
 MAX_BLOCK_SHOTS = 1 << 15
 GAPS_AT_ONCE = 128
@@ -126,7 +122,7 @@ def _marked(marks: np.ndarray) -> np.ndarray:
 
 
 @kernel()
-def find_bins(positions: np.ndarray, table: "ArrivalTable") -> np.ndarray:
+def find_bins(positions: np.ndarray, table: ArrivalTable) -> np.ndarray:
     """Return the bin of every ion."""
     bins, unsure = np.empty(len(positions), int32), _no_marks(len(positions))
     guide, bin_phase, shift = table.guide, table.bin_phase, uint64(table.guide_shift)
@@ -154,7 +150,7 @@ def find_bins(positions: np.ndarray, table: "ArrivalTable") -> np.ndarray:
 
 @kernel()
 def find_live(
-    positions: np.ndarray, bins: np.ndarray, table: "ArrivalTable", detector: Detector
+    positions: np.ndarray, bins: np.ndarray, table: ArrivalTable, detector: Detector
 ) -> np.ndarray:
     """Return which ions find the detector live.
 
@@ -187,7 +183,7 @@ def find_live(
 
 
 @_leaf_kernel
-def _time_at(phase: int, bin_: int, table: "ArrivalTable") -> float:
+def _time_at(phase: int, bin_: int, table: ArrivalTable) -> float:
     """Return the time of a phase in a known bin; here bin i runs from i to i + 1."""
     first = table.first_cell[uint64(bin_)]
     cells = max(table.first_cell[uint64(bin_ + 1)] - first, 1)
@@ -202,7 +198,7 @@ def _time_at(phase: int, bin_: int, table: "ArrivalTable") -> float:
 
 
 @_leaf_kernel
-def _phase_at(time: float, table: "ArrivalTable") -> int:
+def _phase_at(time: float, table: ArrivalTable) -> int:
     """Return the first phase at or after a time."""
     bin_ = int(time)
     if bin_ >= len(table.bin_phase) - 1:
@@ -215,7 +211,7 @@ def _phase_at(time: float, table: "ArrivalTable") -> int:
 
 
 @_leaf_kernel
-def _cell_edges(bin_: int, cell: int, cells: int, table: "ArrivalTable") -> tuple[int, int]:
+def _cell_edges(bin_: int, cell: int, cells: int, table: ArrivalTable) -> tuple[int, int]:
     at = table.first_cell[uint64(bin_)] + cell
     begin = table.cell_phase[uint64(at - 1)] if cell > 0 else table.bin_phase[uint64(bin_)]
     end = table.cell_phase[uint64(at)] if cell < cells - 1 else table.bin_phase[uint64(bin_ + 1)]
@@ -227,7 +223,7 @@ def count_shots(
     key: int,
     shots: tuple[int, int],
     block_shots: int,
-    table: "ArrivalTable",
+    table: ArrivalTable,
     detector: Detector,
     positions: np.ndarray,
     histogram: np.ndarray,

@@ -9,8 +9,8 @@ import zmq
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from tofcore import InputError
-from tofcore.config import read_toml, validate
 from tofcore.errors import suggest
+from tofcore.files.toml import read_toml, validate
 
 Role = Literal["read", "publish"]
 _Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]

@@ -17,7 +17,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def pytest_sessionstart(session):
     """Compile once before the workers start, and not in each of them and their processes."""
     if session.config.getoption("numprocesses", None) and not os.getenv("PYTEST_XDIST_WORKER"):
-        from quicklook.warm_up import fill_cache
+        from quicklook.service.warm_up import fill_cache
 
         fill_cache("report", "simulator", "fit")
 

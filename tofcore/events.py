@@ -8,7 +8,7 @@ from tofcore.spectrum import Spectrum
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Events:
+class SingleIons:
     """Single ions, and the spectrum that they add up to. The arrays have one entry for each ion."""
 
     spectrum: Spectrum

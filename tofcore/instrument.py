@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from tofcore.calibration import Calibration, Value
-from tofcore.config import read_toml, validate
 from tofcore.errors import InputError, suggest
+from tofcore.files.toml import read_toml, validate
 
 MAX_BINS = 2**24
 _PROFILES = Path(__file__).parent / "profiles"

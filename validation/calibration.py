@@ -7,7 +7,7 @@ import numpy as np
 
 from processors.peaks import find_peaks
 from processors.self_calibration import self_calibrate
-from quicklook.terminal import progress
+from quicklook.show.terminal import progress
 from sim import MINERALS, simulate_lines, simulate_material
 from tofcore import ion_mz
 from tofcore.spectrum import Polarity

@@ -21,12 +21,12 @@ from processors.classification import (
     classify_spectrum,
     save_reference,
 )
-from processors.classify import ClassifyProcessor
+from processors.classification.processor import ClassifyProcessor
+from quicklook.show.terminal import progress
 from quicklook.studies.reference.evaluation import evaluate
 from quicklook.studies.reference.figures_of_merit import calibration_error, cohen_kappa
 from quicklook.studies.reference.simulated import BACKGROUND
 from quicklook.studies.reference.sources import read_samples
-from quicklook.terminal import progress
 from tofcore import Spectrum
 from tofcore.formats import ReadOptions, read_spectrum
 from validation.verdict import Check, conclude

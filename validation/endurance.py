@@ -16,7 +16,7 @@ import psutil
 
 from processors.registry import REPORTED
 from quicklook.chaos.process import Broken, Process, wait_for
-from quicklook.logs import configure_logs
+from quicklook.service.logs import configure_logs
 from streamer import Exposure, Subscriber
 from validation.verdict import Check, conclude
 

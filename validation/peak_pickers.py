@@ -16,8 +16,8 @@ from processors.peaks import find_peaks
 from processors.peaks.lines import TIME
 from processors.peaks.resolve import NO_LINES
 from processors.peaks.scan import METHODS, scan
-from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Detector, cut_stretch
+from processors.shape.prior import ShapePrior
 from tofcore import Spectrum
 from tofcore.line_shape import LineShape
 from validation.detection import distances_bins, simulated, weak_lines

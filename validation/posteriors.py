@@ -9,7 +9,7 @@ from scipy.stats import binom, gamma
 
 from processors.posterior import FitRequest, fit_posteriors
 from processors.posterior.summary import LEVELS
-from quicklook.terminal import progress
+from quicklook.show.terminal import progress
 from sim import simulate_lines
 from tofcore import Spectrum, load_instrument
 from validation.verdict import Check, conclude

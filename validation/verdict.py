@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from quicklook.terminal import show, table
+from quicklook.show.terminal import show, table
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,7 +23,7 @@ from processors.classification.training import UNCOUNTED_IONS, Training
 from processors.classification.tuning import add_within_groups, tune
 from processors.settings import Settings
 from tofcore import InputError
-from tofcore.output import SOFTWARE
+from tofcore.files.writing import SOFTWARE
 from tofcore.spectrum import Polarity
 
 _FEW_SPECTRA = 3

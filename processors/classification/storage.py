@@ -22,8 +22,8 @@ from processors.classification.training import Training
 from processors.classification.tuning import Tuning
 from processors.settings import Settings
 from tofcore import InputError
-from tofcore.config import validate
-from tofcore.output import atomic_path
+from tofcore.files.toml import validate
+from tofcore.files.writing import atomic_path
 from tofcore.spectrum import Polarity
 
 FORMAT, VERSION = "cosima-quicklook reference set", 1

@@ -11,11 +11,11 @@ from processors.interface import Context
 from processors.peaks import lines as column
 from processors.peaks.find import FoundPeaks, detector_of
 from processors.peaks.lines import merged
-from processors.peaks.measure_shape import measure_shape
 from processors.peaks.resolve import NO_LINES, Search, resolve_run
 from processors.peaks.rows import Peak, add_masses, add_species, describe_lines
 from processors.peaks.stretch import Detector
 from processors.self_calibration import CalibrationFit, LiveCalibration
+from processors.shape.measuring import measure_shape
 
 _REFRESH_GROWTH, _MOST_IDLE_UPDATES = 1.01, 10
 _SHAPE_GROWTH, _UNKNOWN_SHAPE_GROWTH, _NAMES_GROWTH = 3.0, 1.3, 1.25

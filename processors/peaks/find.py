@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from processors.dead_time.limits import why_impossible, why_uncorrected
-from processors.peaks.fit import fit_windows
-from processors.peaks.measure_shape import measure_shape
+from processors.peaks.fit import fit_through_dead_time
 from processors.peaks.resolve import NO_LINES, Search, resolve
 from processors.peaks.rows import Peak, add_masses, add_species, describe_lines
 from processors.peaks.scan import METHODS
-from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Detector, cut_stretch
 from processors.peaks.windows import cut_windows
 from processors.self_calibration import CalibrationFit, is_coarse, self_calibrate
 from processors.settings import Settings
+from processors.shape.measuring import measure_shape
+from processors.shape.prior import ShapePrior
 from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
 from tofcore.line_shape import FAMILIES, LineShape
@@ -129,7 +129,9 @@ def fit_lines(
     heights = (stretch.counts / stretch.live)[tops] / stretch.cell_bins
     lines = prior.guess(times, heights * shape.fwhm_bins_at(times) + 1)
     for _ in range(1 + (shape.has_wings and times.size > 1)):
-        lines = fit_windows(cut_windows(stretch, lines, shape, NO_LINES), lines, prior).lines
+        lines = fit_through_dead_time(
+            cut_windows(stretch, lines, shape, NO_LINES), lines, prior
+        ).lines
     return describe_lines(lines, prior, detector)
 
 

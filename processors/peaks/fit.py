@@ -11,8 +11,8 @@ from processors.peaks.kernels.all_windows import fit_all
 from processors.peaks.kernels.model import Cells, Model
 from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import COUNTS, IONS, LOG_FWHM
-from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.windows import Windows, places
+from processors.shape.prior import ShapePrior
 
 _FINE_CELLS_PER_FWHM, _MOST_FINE_CELLS = 25, 32
 _MOST_PASSES, _SETTLED_DEVIANCE = 12, 1.0
@@ -22,7 +22,7 @@ _NOTICEABLE = 200.0
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fit:
-    """Fitted lines, and the windows with the exposure that suits them."""
+    """Fitted lines, and the windows with the live share that suits them."""
 
     windows: Windows
     lines: np.ndarray
@@ -46,7 +46,9 @@ def line_price(false_alarm: float) -> float:
     return 18 - 2 * math.log(false_alarm)
 
 
-def fit_windows(windows: Windows, lines: np.ndarray, prior: ShapePrior, price: float = 0.0) -> Fit:
+def fit_through_dead_time(
+    windows: Windows, lines: np.ndarray, prior: ShapePrior, price: float = 0.0
+) -> Fit:
     """Return the best fit from these first guesses, which must be in order.
 
     Given the `line_price`, lines are also added, dropped or freed where the evidence says so.
@@ -55,18 +57,18 @@ def fit_windows(windows: Windows, lines: np.ndarray, prior: ShapePrior, price: f
     strong = lines[:, IONS] > min((_NOTICEABLE * shots**2) ** (1 / 3), 0.25 * shots)
     if dead_time_bins and strong.any():
         windows, lines = _allow_for_sub_bins(windows, lines, strong, prior)
-    return fit_as_exposed(windows, lines, prior, price)
+    return fit_at_live_share(windows, lines, prior, price)
 
 
-def fit_as_exposed(
+def fit_at_live_share(
     windows: Windows, lines: np.ndarray, prior: ShapePrior, price: float = 0.0
 ) -> Fit:
-    """Fit like `fit_windows`, but keep the windows' exposure."""
+    """Fit like `fit_through_dead_time`, but keep the windows' live share."""
     detector, cells = windows.detector, windows.cells
     fires_once = detector.dead_time_bins >= cells.cell_bins
     shape = prior.law, prior.shape.chen, prior.spreads, float(prior.misfit_per_count)
     dead_time = fires_once / detector.shots, float(detector.dead_time_bins), detector.most_ions
-    data = np.array([windows.counts, windows.exposure, windows.wings, windows.wings])
+    data = np.array([windows.counts, windows.live, windows.wings, windows.wings])
     found = fit_all(
         lines, windows.first_lines(lines), cells, data, Model(*shape, *dead_time), price
     )
@@ -76,21 +78,21 @@ def fit_as_exposed(
 def _allow_for_sub_bins(
     windows: Windows, lines: np.ndarray, strong: np.ndarray, prior: ShapePrior
 ) -> tuple[Windows, np.ndarray]:
-    """Return the windows with the exposure that their strong lines need, and better guesses.
+    """Return the windows with the live share that their strong lines need, and better guesses.
 
     The live share takes counts to lie evenly within a bin, which those of a strong line do not.
     The exact forward model of the fitted lines gives the factor that makes up for it.
     """
     firsts, lines = windows.first_lines(lines), lines.copy()
-    windows = replace(windows, exposure=windows.exposure.copy())
+    windows = replace(windows, live=windows.live.copy())
     chosen = np.unique(firsts.searchsorted(np.flatnonzero(strong), side="right") - 1)
     for _ in range(_MOST_PASSES):
         some, cells = windows.some(chosen)
         own = places(firsts[chosen], firsts[chosen + 1] - firsts[chosen])
-        fit = fit_as_exposed(some, lines[own], prior)
-        wanted = some.live * _sub_bin_factor(fit, prior.shape.chen)
-        lines[own], windows.exposure[cells] = fit.lines, wanted
-        change = some.counts * np.log(wanted / some.exposure) ** 2
+        fit = fit_at_live_share(some, lines[own], prior)
+        wanted = some.even_live * _sub_bin_factor(fit, prior.shape.chen)
+        lines[own], windows.live[cells] = fit.lines, wanted
+        change = some.counts * np.log(wanted / some.live) ** 2
         chosen = chosen[np.add.reduceat(change, some.cells.starts[:-1]) > _SETTLED_DEVIANCE]
         if not chosen.size:
             break

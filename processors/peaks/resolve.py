@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.peaks.fit import fit_windows, line_price
+from processors.peaks.fit import fit_through_dead_time, line_price
 from processors.peaks.kernels.window_fit import MOST_WIDENING
 from processors.peaks.lines import ANNOUNCED, COLUMNS, TIME, UNSETTLED, merged
 from processors.peaks.scan import METHODS, Method, log_threshold, scan
 from processors.peaks.scan_kernel import LEAST_FWHM_CELLS, WINDOW_FWHM
-from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Detector, Stretch, cut_stretch
 from processors.peaks.windows import cut_windows, reach_fwhm, windows_with
 from processors.settings import Settings
+from processors.shape.prior import ShapePrior
 
 NO_LINES = np.empty((0, COLUMNS))
 _MOST_SCANS, _MOST_REVISIONS = 3, 4
@@ -93,4 +93,4 @@ def _fitted(
     stretch: Stretch, lines: np.ndarray, bystanders: np.ndarray, prior: ShapePrior, price: float
 ) -> np.ndarray:
     windows = cut_windows(stretch, lines, prior.shape, bystanders)
-    return fit_windows(windows, lines, prior, price).lines
+    return fit_through_dead_time(windows, lines, prior, price).lines

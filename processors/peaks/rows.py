@@ -8,10 +8,10 @@ import numpy as np
 from processors.peaks import lines as column
 from processors.peaks.counts_sigma import counts_sigma
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
-from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Detector
 from processors.self_calibration import CalibrationFit
 from processors.settings import Settings
+from processors.shape.prior import ShapePrior
 from processors.species import name_peaks
 from tofcore import Spectrum
 

@@ -23,9 +23,9 @@ from processors.peaks.scan_kernel import (
     WINDOW_FWHM,
     scan_cells,
 )
-from processors.peaks.shape_prior import ShapePrior
 from processors.peaks.stretch import Stretch
 from processors.peaks.windows import places
+from processors.shape.prior import ShapePrior
 
 _APART_FWHM = 3.0
 

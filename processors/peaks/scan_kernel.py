@@ -65,12 +65,12 @@ def _add_up(
 ) -> None:
     """Fill in the running sums that `_between` takes its differences from."""
     first = max(first, 0)
-    seen = exposed = explained = sums[first, 0] = sums[first, 1] = sums[first, 2] = 0.0
+    seen = listening = explained = sums[first, 0] = sums[first, 1] = sums[first, 2] = 0.0
     for i in range(first, min(stop, counts.size)):
         if nearness[i] != CORE:
-            seen, exposed = seen + counts[i], exposed + live[i]
+            seen, listening = seen + counts[i], listening + live[i]
             explained += model[i] * live[i]
-        sums[i + 1, 0], sums[i + 1, 1], sums[i + 1, 2] = seen, exposed, explained
+        sums[i + 1, 0], sums[i + 1, 1], sums[i + 1, 2] = seen, listening, explained
 
 
 @part

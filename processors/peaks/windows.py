@@ -21,9 +21,10 @@ class Windows:
 
     cells: Cells
     counts: np.ndarray
+    even_live: np.ndarray
+    """The live share if counts lay evenly within their cells."""
     live: np.ndarray
-    exposure: np.ndarray
-    """The counts that an ion gives: the live share, until a fit has allowed for strong lines."""
+    """The same, until a fit has allowed for where the counts of strong lines lie."""
     wings: np.ndarray
     """The ions of other windows' lines."""
     detector: Detector
@@ -41,7 +42,7 @@ class Windows:
         sizes = starts[chosen + 1] - starts[chosen]
         own = places(starts[chosen], sizes)
         cells = Cells(np.append(0, sizes.cumsum()), first_edge[chosen], cell_bins)
-        arrays = self.counts[own], self.live[own], self.exposure[own], self.wings[own]
+        arrays = self.counts[own], self.even_live[own], self.live[own], self.wings[own]
         return Windows(cells, *arrays, self.detector), own
 
 

@@ -52,7 +52,7 @@ class WindowFit:
         return self.chains.points.reshape(-1, self.chains.points.shape[-1])
 
 
-def fit_window(
+def compare_models(
     mass: float,
     bins: Window,
     priors: Priors,

@@ -7,10 +7,10 @@ import numpy as np
 
 from processors.dead_time.limits import why_impossible
 from processors.peaks import find_peaks
-from processors.posterior.comparison import WindowFit, fit_window
+from processors.posterior.comparison import WindowFit, compare_models
 from processors.posterior.dead_time import with_exact_dead_time
+from processors.posterior.priors import priors_at, shape_at, with_spill
 from processors.posterior.request import FitRequest
-from processors.posterior.setting import priors_at, shape_at, with_spill
 from processors.posterior.summary import summarise
 from processors.posterior.window import Window, known_dead_time
 from processors.self_calibration import is_coarse, self_calibrate
@@ -73,7 +73,7 @@ def fit_posteriors(
         bins = with_spill(Window.cut(spectrum, first, stop), found)
         if dead_time:
             bins = with_exact_dead_time(bins, priors, tuple(named.values()), *dead_time)
-        windows.append(fit_window(mass, bins, priors, named, request, random))
+        windows.append(compare_models(mass, bins, priors, named, request, random))
 
     ratio = _ratio(windows, request.ratio_ions) if request.ratio else None
     summary = summarise(spectrum, scale, windows, request, ratio, found.peaks or [])

@@ -7,7 +7,7 @@ import numpy as np
 
 from processors.posterior.kernels import SHIFT
 from processors.posterior.line_search import FAR_SHIFT_FWHM, add_evident_line, add_line, fit_named
-from processors.posterior.setting import priors_at
+from processors.posterior.priors import priors_at
 from processors.posterior.window import Window
 from processors.self_calibration import CalibrationFit
 from tofcore import Spectrum

@@ -13,7 +13,7 @@ from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
 from tofcore.spectrum import Origin, Polarity
 
 if TYPE_CHECKING:
-    from tofcore.events import Events
+    from tofcore.events import SingleIons
 
 MAP_VERSION = 1
 _SPOTS_A_SIDE = 64
@@ -114,7 +114,9 @@ def _one_spot(sums: np.ndarray, position: Position, **facts: Any) -> Spots:
     )
 
 
-def pixel_spots(events: "Events", calibration: Calibration, binning: int | None = None) -> Spots:
+def pixel_spots(
+    events: "SingleIons", calibration: Calibration, binning: int | None = None
+) -> Spots:
     """Return an image's spots, each the sum of `binning` × `binning` pixels.
 
     By default there are at most 64 spots a side. Where the image's size is no multiple of

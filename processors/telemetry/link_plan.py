@@ -10,8 +10,8 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from processors.telemetry.packets import Product
-from tofcore.config import read_toml, validate
 from tofcore.errors import suggest
+from tofcore.files.toml import read_toml, validate
 
 _BY_NAME = {str(product): product for product in Product}
 _LONGEST_S = 1e10

@@ -13,16 +13,16 @@ from typing import Any
 import structlog
 
 from processors.registry import REPORTED, load_processor
+from quicklook.api.option_scope import check_read_options
 from quicklook.batch.items import find_files, find_items
 from quicklook.batch.journal import open_journal
 from quicklook.batch.table import column_names, is_result
 from quicklook.batch.task import Job, Row, failed
-from quicklook.option_scope import check_read_options
 from quicklook.parallel import run_tasks
-from quicklook.terminal import progress
+from quicklook.show.terminal import progress
 from tofcore import InputError
-from tofcore.output import atomic_text, check_writable, provenance, write_table
-from tofcore.protection import identity, not_an_input, overwrites_input
+from tofcore.files.protection import identity, not_an_input, overwrites_input
+from tofcore.files.writing import atomic_text, check_writable, provenance, write_table
 
 log = structlog.get_logger()
 

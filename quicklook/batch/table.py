@@ -6,10 +6,10 @@ from typing import Any
 
 from processors.report import REPORT_VERSION
 from tofcore import InputError
-from tofcore.formats.peak_table import ROW_MASSES
+from tofcore.files.protection import protecting_inputs
+from tofcore.files.reading import MAX_LINE_CHARS, open_bytes
+from tofcore.formats.axis.onboard_sums import ROW_MASSES
 from tofcore.peak_list import INTEGER_MASSES
-from tofcore.protection import protecting_inputs
-from tofcore.text import MAX_LINE_CHARS, open_bytes
 
 _PLAIN = ("source", "exposure", "time", "label", "origin", "polarity", "shots", "total_counts")
 _COLUMNS = (

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from processors.interface import Context, Data, Processor
-from quicklook.lifetime import end_with_parent, stop_on_signal
-from quicklook.logs import configure_logs
+from quicklook.service.lifetime import end_with_parent, stop_on_signal
+from quicklook.service.logs import configure_logs
 from streamer import Exposure, Subscriber
 
 RAISES, HANGS = "processor raises", "processor hangs"

@@ -11,7 +11,7 @@ from quicklook.chaos.process import Broken
 from quicklook.chaos.system import running_system
 from quicklook.chaos.trial import FIRST_HALF_S, Trial
 from quicklook.chaos.verdict import verify
-from quicklook.warm_up import fill_cache
+from quicklook.service.warm_up import fill_cache
 from tofcore.errors import InputError, suggest
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from quicklook.lifetime import PARENT_PIPE
+from quicklook.service.lifetime import PARENT_PIPE
 
 PATIENCE_S = 120.0
 Found = TypeVar("Found")

@@ -44,11 +44,11 @@ def command(
     standard error, the others are still reported, and the exit code is 2.
     """
     from quicklook.analysis import analyze_measurement
+    from quicklook.api.option_scope import check_read_options
     from quicklook.exports import choose_product, write_product
-    from quicklook.option_scope import check_read_options
     from tofcore import InputError
+    from tofcore.files.writing import check_outputs
     from tofcore.formats import read_measurement
-    from tofcore.output import check_outputs
 
     outputs = [path for path in (html, out) if path is not None]
     if outputs and len(files) > 1:

@@ -53,7 +53,7 @@ app = group("A live quick look for ion-counting time-of-flight mass spectrometer
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from tofcore.output import SOFTWARE
+        from tofcore.files.writing import SOFTWARE
 
         print(SOFTWARE)
         raise typer.Exit
@@ -71,6 +71,6 @@ def _set_up(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    from quicklook.logs import configure_logs
+    from quicklook.service.logs import configure_logs
 
     configure_logs(log_level, log_json)

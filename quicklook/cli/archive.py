@@ -22,7 +22,7 @@ def check(file: File, as_json: o.Json = False) -> None:
 
     Changes nothing, and works beside a running hub. Exits with 1 if anything is damaged.
     """
-    from quicklook.terminal import plain, show
+    from quicklook.show.terminal import plain, show
     from streamer import Archive
     from streamer.archive.upkeep import check_exposure, check_file, check_log
 
@@ -68,7 +68,7 @@ def prune(
 
     Without --yes it only lists them. Stop the hub first; its sources keep their frames meanwhile.
     """
-    from quicklook.terminal import plain, show, table
+    from quicklook.show.terminal import plain, show, table
     from streamer import Archive
     from streamer.archive import upkeep
     from streamer.archive.pruner import has_leftovers

@@ -40,7 +40,7 @@ def command(
     from processors.registry import REPORTED
     from quicklook.chaos.campaign import run_faults
     from quicklook.chaos.process import Broken
-    from quicklook.logs import configure_logs
+    from quicklook.service.logs import configure_logs
 
     logs = context.find_root().params  # here, losing the hub is no news unless it is asked for
     configure_logs("error" if logs["log_level"] == "info" else logs["log_level"], logs["log_json"])

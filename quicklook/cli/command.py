@@ -48,7 +48,7 @@ class Command(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         """Run the command, which may overwrite no file that it is given or reads."""
-        from tofcore.protection import protecting_inputs
+        from tofcore.files.protection import protecting_inputs
 
         if ctx.params.get("scheduler"):
             refuse_unused(ctx, ["threads"], "with --scheduler, where the workers have the cores")

@@ -27,7 +27,7 @@ def command(
     key: o.Key = None,
 ) -> None:
     """Show a hub's exposures in the browser. The first line printed is the address to open."""
-    from quicklook.lifetime import stop_on_signal
+    from quicklook.service.lifetime import stop_on_signal
 
     stop = stop_on_signal()
 

@@ -44,7 +44,7 @@ def command(
     from quicklook.analysis import analyze_exposure
     from quicklook.exports import choose_product, write_product
     from streamer import Archive
-    from tofcore.output import check_writable
+    from tofcore.files.writing import check_writable
 
     what = choose_product(out, what)
     names = _PROCESSORS_FOR.get(what) or reported(settings)

@@ -63,13 +63,13 @@ def command(
 
     from processors import Settings
     from processors.posterior import FitRequest, fit_posteriors
-    from quicklook.figures import check_plots, save_figure
-    from quicklook.fit_plot import fit_figure
-    from quicklook.fit_text import fit_text
-    from quicklook.option_scope import check_read_options
-    from quicklook.terminal import show
+    from quicklook.api.option_scope import check_read_options
+    from quicklook.show.figures import check_plots, save_figure
+    from quicklook.show.fit_plot import fit_figure
+    from quicklook.show.fit_text import fit_text
+    from quicklook.show.terminal import show
+    from tofcore.files.writing import provenance
     from tofcore.formats import read_spectrum
-    from tofcore.output import provenance
 
     request = FitRequest(
         mass=mass,

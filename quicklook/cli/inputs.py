@@ -86,7 +86,7 @@ def _calibration(text: str) -> "Calibration":
 
 
 def _raster(text: str) -> tuple[int, int]:
-    from tofcore.formats.event_table import parse_raster
+    from tofcore.formats.text.ion_rows import parse_raster
 
     if (shape := parse_raster(text)) is None:
         raise BadParameter(f"--raster is rows and columns, as in 256x256, not {text!r}")

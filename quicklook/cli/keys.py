@@ -51,7 +51,7 @@ def add(
 @command.command("list")
 def list_clients(folder: Folder, as_json: o.Json = False) -> None:
     """List the clients that are allowed in."""
-    from quicklook.terminal import show, table
+    from quicklook.show.terminal import show, table
     from streamer.keys import allowed_files, read_allowed, read_hub_key
 
     read_hub_key(folder)

@@ -27,7 +27,7 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Find an archive's exposures by time, label and position."""
-    from quicklook.exposure_list import as_data, as_lines, parse_filter
+    from quicklook.show.exposure_list import as_data, as_lines, parse_filter
     from streamer import Archive
 
     if not near:

@@ -52,11 +52,11 @@ def command(
 ) -> None:
     """Write maps of ions, their ratios and the class, as a figure and a table."""
     from processors.spot_map import make_map, suggest_maps
-    from quicklook.map_outputs import write_map_figure, write_map_table
-    from quicklook.option_scope import check_read_options
-    from quicklook.terminal import plain, show
+    from quicklook.api.option_scope import check_read_options
+    from quicklook.show.terminal import plain, show
+    from quicklook.studies.maps.outputs import write_map_figure, write_map_table
     from tofcore import InputError
-    from tofcore.output import check_outputs, provenance
+    from tofcore.files.writing import check_outputs, provenance
 
     paths = _outputs(out or [Path()], files[0].name.partition(".")[0] if len(files) == 1 else "")
     check_outputs(paths, force)
@@ -115,9 +115,9 @@ def _read(
 
     from processors.registry import settings_unused_by
     from processors.report import final_products
-    from quicklook.map_inputs import archive_rasters, file_rasters, image_raster
+    from quicklook.studies.maps.inputs import archive_rasters, file_rasters, image_raster
     from streamer.archive import is_archive
-    from tofcore.events import Events
+    from tofcore.events import SingleIons
     from tofcore.formats import read_measurements
 
     def refuse_all_but(*processors: str, also: Collection[str] = ()) -> None:
@@ -129,7 +129,7 @@ def _read(
         return archive_rasters(files[0], settings), []
     measurements = ((path, one) for path in files for one in read_measurements(path, options))
     path, first = next(measurements)
-    if len(files) > 1 or not isinstance(first, Events) or first.pixel is None:
+    if len(files) > 1 or not isinstance(first, SingleIons) or first.pixel is None:
         refuse_all_but("classify", also=["binning"])
         return file_rasters(chain([(path, first)], measurements), settings), []
     refuse_all_but(*(["classify"] if "class" in asked else [] if asked else ["detect"]))

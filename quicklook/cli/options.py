@@ -61,8 +61,8 @@ def print_report(report: Mapping[str, Any], as_json: bool, most_peaks: int | Non
     if as_json:
         print_json(report)
         return
-    from quicklook.report_text import report_text
-    from quicklook.terminal import show
+    from quicklook.show.report_text import report_text
+    from quicklook.show.terminal import show
 
     show(*report_text(report, most_peaks), "")
 

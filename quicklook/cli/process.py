@@ -45,7 +45,7 @@ def command(
 
     from processors.host import Host
     from processors.registry import kind_of, load_processor, settings_unused_by
-    from quicklook.lifetime import stop_on_signal
+    from quicklook.service.lifetime import stop_on_signal
     from streamer import Subscriber
 
     # Not refused, since a deployment gives all its processors one list of options.

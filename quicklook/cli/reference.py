@@ -70,7 +70,7 @@ def build(
 ) -> None:
     """Make a reference set from labelled spectra, for use with --reference."""
     from processors.classification import save_reference
-    from tofcore.output import check_writable
+    from tofcore.files.writing import check_writable
 
     check_writable(out, force)
     reference = _build(context, source, recipe, read_options, seed, out.stem)
@@ -118,7 +118,7 @@ def evaluate(
 ) -> None:
     """Cross-validate a set, beside the method of Silén et al."""
     from processors.classification.storage import BUILT_IN, is_reference, load_reference
-    from quicklook import figures, terminal
+    from quicklook.show import figures, terminal
     from quicklook.studies.reference import evaluation, plots, wording
 
     ion_counts = _ion_counts(ions) or evaluation.ION_COUNTS
@@ -166,7 +166,7 @@ def _build(
 ) -> "ReferenceSet":
     from processors import Settings
     from processors.classification import build_reference
-    from quicklook.terminal import progress
+    from quicklook.show.terminal import progress
 
     if recipe.simulate == (source is not None):
         raise BadParameter("give either a source of labelled spectra or --simulate")
@@ -228,12 +228,12 @@ def _print_summary(reference: "ReferenceSet", as_json: bool) -> None:
 
 
 def _print_lines(lines: Iterable[tuple[str, str]]) -> None:
-    from quicklook import report_text, terminal
+    from quicklook.show import report_text, terminal
 
     terminal.show(*(report_text.heading(*line) for line in lines))
 
 
 def _print_warnings(result: Mapping[str, Any]) -> None:
-    from quicklook import report_text, terminal
+    from quicklook.show import report_text, terminal
 
     terminal.show(*report_text.warnings_text(result["warnings"]))

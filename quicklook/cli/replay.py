@@ -35,8 +35,8 @@ def command(
     Archives and shot-by-shot files keep their true order. A finished spectrum's counts are dealt
     out over the frames at random, and the exposure says so.
     """
-    from quicklook.lifetime import stop_on_signal
-    from quicklook.sources import file_recordings, publish
+    from quicklook.service.lifetime import stop_on_signal
+    from quicklook.service.sources import file_recordings, publish
 
     publish(
         file_recordings(file, read_options, seed or 0, frame_shots, exposure),

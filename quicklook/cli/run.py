@@ -58,9 +58,9 @@ def command(
     Prints a report on each exposure, and restarts what dies. Ctrl-C ends the exposure cleanly.
     """
     from processors.registry import reported, settings_unused_by
-    from quicklook.follow import follow
-    from quicklook.lifetime import stop_on_signal
-    from quicklook.service import Plan, running_service
+    from quicklook.service.lifetime import stop_on_signal
+    from quicklook.service.processes import Plan, running_service
+    from quicklook.service.reporting import report_on
 
     o.parse_speed(speed)
     if headless:
@@ -75,7 +75,7 @@ def command(
         else ["dashboard", *([] if port is None else [f"--port={port}"])],
     )
     with running_service(plan, bind, archive) as service:
-        follow(service, stop_on_signal(), settings, source, as_json, browser)
+        report_on(service, stop_on_signal(), settings, source, as_json, browser)
 
 
 def _source_arguments(context: Context, source: str) -> list[str]:

@@ -44,7 +44,7 @@ def command(
     Publishes to a hub, or writes the final spectrum to a file. A scenario and a seed give the same
     histogram at any speed, frame size and thread count.
     """
-    from quicklook.lifetime import stop_on_signal
+    from quicklook.service.lifetime import stop_on_signal
     from sim import load_scenario
     from tofcore import InputError, load_instrument
 
@@ -58,7 +58,7 @@ def command(
         return
     if truth:
         raise InputError("--truth needs --out: the truth is never published")
-    from quicklook.sources import publish, scenario_recordings
+    from quicklook.service.sources import publish, scenario_recordings
 
     publish(
         scenario_recordings(loaded, threads or 1, frame_shots),
@@ -83,9 +83,9 @@ def _write(
     force: bool,
     as_json: bool,
 ) -> None:
+    from tofcore.files.writing import check_outputs
     from tofcore.formats import write_spectrum
     from tofcore.formats.registry import extension_of
-    from tofcore.output import check_outputs
 
     count = len(scenario)
     numbered = [out.with_stem(f"{out.stem}-{n:0{len(str(count))}}") for n in range(1, count + 1)]

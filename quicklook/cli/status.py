@@ -45,7 +45,7 @@ def command(
 def _show(status: dict[str, Any], hub: str) -> None:
     from datetime import timedelta
 
-    from quicklook.terminal import plain, show, table
+    from quicklook.show.terminal import plain, show, table
 
     verdict = "healthy" if status["healthy"] else "unhealthy: " + "; ".join(status["problems"])
     show(plain(f"{hub} is {verdict}", "green" if status["healthy"] else "red"))

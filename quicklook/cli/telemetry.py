@@ -44,12 +44,12 @@ def encode(
     from processors.telemetry.ground_report import contents
     from processors.telemetry.ladder import Ladder
     from processors.telemetry.packets import as_stream
-    from quicklook.option_scope import check_read_options
-    from quicklook.report_text import warnings_text
+    from quicklook.api.option_scope import check_read_options
+    from quicklook.show.report_text import warnings_text
+    from quicklook.show.terminal import plain, show
     from quicklook.studies.telemetry.streams import contents_text
-    from quicklook.terminal import plain, show
     from tofcore import read_spectrum
-    from tofcore.output import atomic_path, check_writable
+    from tofcore.files.writing import atomic_path, check_writable
 
     budget_bytes = _bytes(budget, "--budget")
     refuse_unused(context, ["link"], "on packing; `analyze` and `telemetry plan` model a link")
@@ -95,10 +95,10 @@ def decode(
     without its spectrum is classified anew.
     """
     from processors.telemetry import decoder
+    from quicklook.show.terminal import show
     from quicklook.studies.telemetry.streams import check_output, contents_text, write_decoded
-    from quicklook.terminal import show
     from tofcore import InputError
-    from tofcore.text import read_bytes
+    from tofcore.files.reading import read_bytes
 
     if out is not None:
         check_output(out, what, force)
@@ -160,12 +160,12 @@ def plan(
     """
     import structlog
 
+    from quicklook.show.terminal import show
     from quicklook.studies.telemetry import report
     from quicklook.studies.telemetry.needs import parse_need
     from quicklook.studies.telemetry.study import run_study
     from quicklook.studies.telemetry.trial import read_sources
-    from quicklook.terminal import show
-    from tofcore.output import provenance
+    from tofcore.files.writing import provenance
 
     refuse_unused(context, ["watch_ions"], "on a plan; --need says what it must give")
     sizes = [_bytes(one, "--budgets") for one in o.split_commas(budgets)]

@@ -58,15 +58,15 @@ def command(
     lists, and the components are the classes of a reference set.
     """
     from processors import Settings
-    from quicklook.figures import check_plots, save_figure
-    from quicklook.option_scope import FOR_TABLES, check_read_options
+    from quicklook.api.option_scope import FOR_TABLES, check_read_options
+    from quicklook.show.figures import check_plots, save_figure
+    from quicklook.show.terminal import show
     from quicklook.studies.unmix.experiment import read_experiment
     from quicklook.studies.unmix.plots import reference_figure, table_figure
     from quicklook.studies.unmix.report import unmix_text, write_fractions
     from quicklook.studies.unmix.results import unmix_spectra, unmix_table
-    from quicklook.terminal import show
     from tofcore import InputError
-    from tofcore.output import provenance
+    from tofcore.files.writing import provenance
 
     if relative_error is not None and not relative_error > 0:
         raise BadParameter("--relative-error must be a number above 0")

@@ -18,8 +18,8 @@ def command(
     key: o.Key = None,
 ) -> None:
     """Watch a hub's latest exposure in the terminal."""
-    from quicklook.lifetime import stop_on_signal
-    from quicklook.watching import watch_as_json, watch_as_text
+    from quicklook.service.lifetime import stop_on_signal
+    from quicklook.service.watching import watch_as_json, watch_as_text
     from streamer import Subscriber
 
     stop = stop_on_signal()

@@ -14,9 +14,9 @@ from processors.spot_map import Raster, pixel_spots
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
 from tofcore import Instrument, Spectrum
-from tofcore.events import Events
+from tofcore.events import SingleIons
+from tofcore.files.writing import SOFTWARE, atomic_path
 from tofcore.formats import Measurement, PeakListFile
-from tofcore.output import SOFTWARE, atomic_path
 
 
 def write_html(
@@ -29,7 +29,7 @@ def write_html(
     """Write the page for a measurement and its final products. `name` stands in for a label."""
     shown = _shown(measurement, products, name)
     rasters: tuple[Raster, ...] = ()
-    if isinstance(measurement, Events) and measurement.raster_shape and shown.calibration:
+    if isinstance(measurement, SingleIons) and measurement.raster_shape and shown.calibration:
         rasters = (Raster((pixel_spots(measurement, shown.calibration),)),)
     document = Document()
     link = products.get("telemetry")
@@ -62,7 +62,7 @@ def _shown(measurement: Measurement, products: Mapping[str, Data], name: str) ->
             notes=measurement.notes,
         )
     else:
-        spectrum = measurement.spectrum if isinstance(measurement, Events) else measurement
+        spectrum = measurement.spectrum if isinstance(measurement, SingleIons) else measurement
     return Shown(
         id=name,
         spectrum=replace(spectrum, label=spectrum.label or name),

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from bokeh.models import CustomJS, CustomJSTickFormatter, PanTool, WheelZoomTool
 from bokeh.plotting import figure
 
-from quicklook.figures import COLOURS
+from quicklook.show.figures import COLOURS
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS
 INORGANIC, ORGANIC = BLUE, ORANGE

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from streamer.sparse import Packed
 from tofcore import InputError
-from tofcore.output import SOFTWARE
+from tofcore.files.writing import SOFTWARE
 
 ARCHIVE_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"CsQL")

@@ -13,7 +13,7 @@ import structlog
 
 from streamer.archive.database import error_code, explained, prepare, wal_bytes, wal_of
 from tofcore import InputError
-from tofcore.protection import Identity, identity
+from tofcore.files.protection import Identity, identity
 
 RESERVE_BYTES = 32 * 2**20
 """What a hub leaves free, since pruning must write too. On a small disk it leaves a quarter."""

@@ -23,7 +23,7 @@ from streamer.wire import (
     unpack_batch,
 )
 from tofcore import InputError
-from tofcore.output import SOFTWARE
+from tofcore.files.writing import SOFTWARE
 
 MAX_CLIENTS = 500
 _FORGET_AFTER_S = 120.0

@@ -20,7 +20,7 @@ from streamer.hub.desk import Desk
 from streamer.hub.gate import Gate
 from streamer.hub.ledger import Ledger
 from streamer.wire import HEARTBEAT_S, Message
-from tofcore.output import SOFTWARE
+from tofcore.files.writing import SOFTWARE
 
 STALL_AFTER_S, ABORT_AFTER_S = 5.0, 30.0
 COUNTERS = {

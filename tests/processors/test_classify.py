@@ -7,8 +7,8 @@ import pytest
 import sim
 from processors import Context, Settings
 from processors.classification import classify_peak_list, classify_spectrum, load_reference
+from processors.classification.processor import ClassifyProcessor
 from processors.classification.storage import BUILT_IN
-from processors.classify import ClassifyProcessor
 from processors.peak_list import make_peak_list
 from tests.builders import COSIMA, poisson_spectrum
 from tofcore import Spectrum

@@ -10,8 +10,8 @@ from processors import analyze
 from streamer import Publisher, running_hub
 from tests.builders import COSIMA, invoke, poisson_spectrum
 from tofcore import InputError, Position, read_spectrum
+from tofcore.files.writing import SOFTWARE
 from tofcore.formats import read_measurement
-from tofcore.output import SOFTWARE
 
 SPOTS = {"Grain A": Position(100, 200), "=grain B": Position(900, 200), "blank": None}
 LINES = {"H": 900, "C": 500, "CH3": 800, "Na": 5000, "115In": 3000}

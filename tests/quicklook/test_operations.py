@@ -27,7 +27,7 @@ def archive(tmp_path):
 @pytest.fixture
 def call(capsys, monkeypatch):
     """Run a command in this process; return its exit code and what it printed."""
-    monkeypatch.setattr("quicklook.logs.configure_logs", lambda *_: None)
+    monkeypatch.setattr("quicklook.service.logs.configure_logs", lambda *_: None)
     monkeypatch.setenv("COLUMNS", "200")
 
     def call(*arguments):

@@ -26,7 +26,7 @@ import quicklook
 from docs.make_commands import leaves
 from quicklook.cli.app import app
 from quicklook.cli.command import Command
-from quicklook.service import Plan
+from quicklook.service.processes import Plan
 from sim import load_scenario
 from sim.exposure import SimulatedExposure
 from streamer import Publisher, running_hub
@@ -140,10 +140,10 @@ SERVING = (
     "quicklook.dashboard.server.listen",
     "quicklook.dashboard.server.serve",
     "quicklook.dashboard.server.url_of",
-    "quicklook.service.running_service",
-    "quicklook.sources.publish",
-    "quicklook.watching.watch_as_json",
-    "quicklook.watching.watch_as_text",
+    "quicklook.service.processes.running_service",
+    "quicklook.service.sources.publish",
+    "quicklook.service.watching.watch_as_json",
+    "quicklook.service.watching.watch_as_text",
 )
 PARALLEL = ("batch.runner", "studies.dead_time.study", "studies.telemetry.study")
 UNFIT = ("--columns", "--decimal", "--encoding", "--spectrum", "--labels", "--correction")
@@ -187,7 +187,9 @@ def calls(monkeypatch):
     for name in SERVING:
         monkeypatch.setattr(name, getattr(calls, name.rpartition(".")[2]))
     # The settings that `follow` gets are only for the report's record.
-    monkeypatch.setattr("quicklook.follow.follow", lambda *given: calls.follow(*given[3:]))
+    monkeypatch.setattr(
+        "quicklook.service.reporting.report_on", lambda *given: calls.follow(*given[3:])
+    )
     subscriber = calls.Subscriber.return_value.__enter__.return_value
     subscriber.status.side_effect = lambda: {"healthy": True, "problems": [], "clients": []}
     monkeypatch.setattr("quicklook.cli.status._show", calls.show)

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from quicklook.lifetime import PARENT_PIPE
+from quicklook.service.lifetime import PARENT_PIPE
 from streamer import running_hub
 from tests.builders import QUICKLOOK, poisson_spectrum
 from tofcore import write_spectrum
@@ -28,7 +28,8 @@ Path.replace = hang
 main()
 """
 IMPATIENT = """
-from quicklook import __main__, sources
+from quicklook import __main__
+from quicklook.service import sources
 
 def play(*arguments, real=sources.play):
     print("playing", flush=True)
@@ -39,7 +40,7 @@ __main__.main()
 """
 SUPERVISED = """
 import os, sys, threading
-from quicklook.lifetime import end_with_parent
+from quicklook.service.lifetime import end_with_parent
 end_with_parent()
 print(repr(sys.stdin.read()), flush=True)
 threading.Event().wait()

@@ -8,7 +8,7 @@ import structlog
 
 from processors.species.table import ion_table
 from quicklook.dashboard.markup import typeset
-from quicklook.logs import configure_logs
+from quicklook.service.logs import configure_logs
 from sim import load_scenario
 from streamer import running_hub
 from tests.builders import COSIMA, QUICKLOOK, invoke, poisson_spectrum, quicklook

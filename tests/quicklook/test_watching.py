@@ -5,7 +5,7 @@ import pytest
 
 from processors import Settings
 from processors.report import final_products
-from quicklook.watching import watch_as_json, watch_as_text
+from quicklook.service.watching import watch_as_json, watch_as_text
 from streamer import Publisher, Subscriber, running_hub
 from tests.builders import poisson_spectrum
 

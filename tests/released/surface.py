@@ -109,7 +109,9 @@ def json_keys():
 
 def examples():
     pages = (page.read_text("utf-8") for page in sorted((ROOT / "docs").glob("*.md")))
-    return [one for page in pages if (one := re.findall(r"^```python\n(.*?)^```", page, re.M | re.S))]
+    return [
+        one for page in pages if (one := re.findall(r"^```python\n(.*?)^```", page, re.M | re.S))
+    ]
 
 
 if __name__ == "__main__":

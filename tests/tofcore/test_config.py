@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tests.tofcore.formats.builders import damaged
 from tofcore import InputError
-from tofcore.config import read_toml, validate
+from tofcore.files.toml import read_toml, validate
 
 TEXT = 'label = "Körnchen"\nshots = 1200\n[[step]]\npolarity = "negative"\n'
 

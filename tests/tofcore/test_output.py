@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tofcore import InputError
-from tofcore.output import as_cell, atomic_text, from_cell, header_lines
+from tofcore.files.writing import as_cell, atomic_text, from_cell, header_lines
 
 HOSTILE = st.text('=+-@,;\t\r\n" a1')
 

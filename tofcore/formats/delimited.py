@@ -8,21 +8,21 @@ from typing import cast
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.formats.axis import place_rows
-from tofcore.formats.column_names import AXES, known_names, ns_per_unit, role_of
-from tofcore.formats.column_roles import assign_roles, name_columns
-from tofcore.formats.event_table import events_from_columns
+from tofcore.files.reading import check_size
+from tofcore.files.writing import from_cell
+from tofcore.formats.axis.onboard_sums import from_onboard_rows
+from tofcore.formats.axis.placing import place_rows
+from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts, gather_facts
-from tofcore.formats.header import Header
-from tofcore.formats.layout import Layout, find_layout, rows_among_titles
 from tofcore.formats.measurement import Measurement
-from tofcore.formats.numeric import Numbers, read_numbers
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.peak_table import from_onboard_rows
-from tofcore.formats.rows import Rows
-from tofcore.output import from_cell
+from tofcore.formats.text.column_names import AXES, known_names, ns_per_unit, role_of
+from tofcore.formats.text.column_roles import assign_roles, name_columns
+from tofcore.formats.text.header import Header
+from tofcore.formats.text.ion_rows import events_from_columns
+from tofcore.formats.text.layout import Layout, find_layout, rows_among_titles
+from tofcore.formats.text.long_table import Numbers, read_numbers
 from tofcore.spectrum import Values
-from tofcore.text import check_size
 
 MAX_TEXT_BYTES = 512 * 2**20
 MAX_TEXT_LINES = 20_000_000

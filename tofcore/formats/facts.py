@@ -9,11 +9,11 @@ from typing import Any, get_args
 import numpy as np
 
 from tofcore.calibration import Calibration
-from tofcore.config import validate
 from tofcore.errors import InputError
-from tofcore.formats.header import FORMAT_VERSION, PROFILE_KEYS, Header
+from tofcore.files.toml import validate
 from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.text.header import FORMAT_VERSION, PROFILE_KEYS, Header
 from tofcore.formats.values import NOT_COUNTS, judge_values
 from tofcore.instrument import (
     MAX_BINS,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tofcore.calibration import Calibration
-from tofcore.events import Events
+from tofcore.events import SingleIons
 from tofcore.peak_list import PeakList
 from tofcore.spectrum import Origin, Polarity, Position, Spectrum, Values
 
@@ -23,9 +23,9 @@ class PeakListFile:
     notes: tuple[str, ...] = ()
 
 
-Measurement = Spectrum | Events | PeakListFile
+Measurement = Spectrum | SingleIons | PeakListFile
 
 
 def label_of(measurement: Measurement) -> str:
     """Return the name that a measurement has within its file."""
-    return (measurement.spectrum if isinstance(measurement, Events) else measurement).label
+    return (measurement.spectrum if isinstance(measurement, SingleIons) else measurement).label

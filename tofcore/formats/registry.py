@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from tofcore.errors import InputError, suggest
-from tofcore.events import Events
+from tofcore.events import SingleIons
+from tofcore.files.reading import read_head
+from tofcore.files.writing import SQLITE_MARK, provenance
 from tofcore.formats.measurement import Measurement, PeakListFile, label_of
 from tofcore.formats.options import ReadOptions
-from tofcore.output import SQLITE_MARK, provenance
 from tofcore.spectrum import Spectrum
-from tofcore.text import read_head
 
 # Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order,
 # each with the options that it takes beside those of every format.
 _READERS = {
     "crd": (),
     "sims_h5": (),
-    "pds3": ("columns", "format_dir"),
-    "mzml": (),
+    "pds3.reader": ("columns", "format_dir"),
+    "mzml.reader": (),
     "spectrum_json": (),
     "delimited": ("columns", "decimal", "encoding", "raster"),
 }
@@ -31,8 +31,8 @@ _WRITERS = {
     ".txt": "spectrum_csv",
     ".csv.gz": "spectrum_csv",
     ".json": "spectrum_json",
-    ".mzml": "mzml_writer",
-    ".tab": "pds3_writer",
+    ".mzml": "mzml.writer",
+    ".tab": "pds3.writer",
 }
 _PACKED = "is packed, but not with gzip: unpack it"
 _OTHER_FILES = {
@@ -93,7 +93,7 @@ def read_spectrum(path: str | Path, options: ReadOptions | None = None) -> Spect
     found = read_measurement(path, options)
     if isinstance(found, PeakListFile):
         raise InputError("holds a peak list but no spectrum; `analyze` can classify it", path)
-    return found.spectrum if isinstance(found, Events) else found
+    return found.spectrum if isinstance(found, SingleIons) else found
 
 
 def write_spectrum(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tofcore.formats.header import header_of
+from tofcore.files.writing import atomic_text, header_lines
+from tofcore.formats.axis.onboard_sums import ROW_MASSES, onboard_rows
 from tofcore.formats.measurement import PeakListFile
-from tofcore.formats.peak_table import ROW_MASSES, onboard_rows
-from tofcore.output import atomic_text, header_lines
+from tofcore.formats.text.header import header_of
 from tofcore.spectrum import Spectrum
 
 _ROWS_AT_ONCE = 2**16

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.formats.axis import place_rows
+from tofcore.files.reading import head_text, read_bytes
+from tofcore.files.writing import write_json
+from tofcore.formats.axis.placing import place_rows
+from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import gather_facts
-from tofcore.formats.header import PROFILE_KEYS, UNKNOWN, Header, header_of
 from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.rows import Rows
-from tofcore.output import write_json
+from tofcore.formats.text.header import PROFILE_KEYS, UNKNOWN, Header, header_of
 from tofcore.spectrum import Spectrum
-from tofcore.text import head_text, read_bytes
 
 MAX_JSON_BYTES = 32 * 2**20
 _PEAK_LIST = {"below_range": 1, "inorganic": 300, "organic": 300, "high_mass": 30}

@@ -7,7 +7,10 @@ from functools import cached_property
 from pathlib import Path
 
 from tofcore.errors import InputError, suggest
-from tofcore.formats.layout import (
+from tofcore.files.reading import check_code_page, check_size
+from tofcore.files.writing import from_cell
+from tofcore.formats.text.cells import decimal_mark, parse_number
+from tofcore.formats.text.layout import (
     Layout,
     Line,
     find_layout,
@@ -15,9 +18,6 @@ from tofcore.formats.layout import (
     numbered_blocks,
     split_cells,
 )
-from tofcore.formats.numbers import decimal_mark, parse_number
-from tofcore.output import from_cell
-from tofcore.text import check_code_page, check_size
 
 __all__ = ["Row", "Table", "read_table"]
 

@@ -1,4 +1,4 @@
-"""The likelihood of a window: Poisson(exposure × (background + wings + Σ ions × share)) a cell.
+"""The likelihood of a window: Poisson(live × (background + wings + Σ ions × share)) a cell.
 
 The parameters `x` are the background at either end of the window, then each line's six.
 """
@@ -31,7 +31,7 @@ class Curve(NamedTuple):
 @part
 def evaluate(x: np.ndarray, window: Window, chen: bool, curve: Curve) -> float:
     """Fill in the curve, and return its deviance."""
-    counts, exposure, wings, beneath, first_edge, cell_bins = window
+    counts, live, wings, beneath, first_edge, cell_bins = window
     rate, slopes, spans = curve
     spans[0, 0], spans[0, 1], spans[1, 0], spans[1, 1] = 0, rate.size, 0, rate.size
     for i in range(rate.size):
@@ -63,7 +63,7 @@ def evaluate(x: np.ndarray, window: Window, chen: bool, curve: Curve) -> float:
             last_u, last = u, now
     total = 0.0
     for i in range(rate.size):
-        total += deviance(counts[i], rate[i] * exposure[i])
+        total += deviance(counts[i], rate[i] * live[i])
     return total
 
 

@@ -20,7 +20,7 @@ class Window(NamedTuple):
     """The cells of one window. A fit fills `beneath` with its background and the `wings`."""
 
     counts: np.ndarray
-    exposure: np.ndarray
+    live: np.ndarray
     wings: np.ndarray
     beneath: np.ndarray
     first_edge: float

@@ -29,7 +29,7 @@ def maximise(
 
     Once it is plain that the deviance will stay above `to_beat`, give up and return infinity.
     """
-    counts, exposure, weight = window.counts, window.exposure, prior[WEIGHT]
+    counts, live, weight = window.counts, window.live, prior[WEIGHT]
     rate, slopes, spans = curve
     places, size = np.empty(x.size, np.int64), 0
     for p in range(x.size):
@@ -48,7 +48,7 @@ def maximise(
             if stalled or attempt >= _MOST_STEPS:
                 break
             for i in range(counts.size):
-                precision[i], pull[i] = exposure[i] / rate[i], counts[i] / rate[i] - exposure[i]
+                precision[i], pull[i] = live[i] / rate[i], counts[i] / rate[i] - live[i]
             information(curve, precision, weight, free, matrix)
             for a in range(size):
                 p = free[a]
@@ -80,7 +80,7 @@ def maximise(
         # A bin says only whether it fired, not when: the binomial's loss against the ideal.
         half = min(0.5 * rate[i] * model.hazard_per_ion, 20.0)
         loss = (half / math.sinh(half)) ** 2 if half > 0.01 else 1.0
-        precision[i] = loss * exposure[i] / rate[i]
+        precision[i] = loss * live[i] / rate[i]
     information(curve, precision, weight, free, matrix)
     for a in range(size):
         damping[a] = 0.0

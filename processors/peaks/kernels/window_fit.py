@@ -76,16 +76,16 @@ def _set_up(
 @part
 def _describe(line: np.ndarray, window: Window, curve: Curve, p: int) -> None:
     """Fill in the columns that follow from the fit of the line whose parameters begin at p."""
-    counts, exposure, wings, beneath, first_edge, cell_bins = window
+    counts, live, wings, beneath, first_edge, cell_bins = window
     rate, shares, first, stop = curve.rate, curve.slopes[p], curve.spans[p, 0], curve.spans[p, 1]
-    ions, recorded, inside, exposed, worth = line[column.IONS], 0.0, 0.0, 0.0, 0.0
+    ions, recorded, inside, listening, worth = line[column.IONS], 0.0, 0.0, 0.0, 0.0
     for i in range(rate.size):
         shares[i] = shares[i] if first <= i < stop else 0.0
-        recorded += ions * shares[i] * exposure[i]
-        inside, exposed = inside + ions * shares[i], exposed + exposure[i]
+        recorded += ions * shares[i] * live[i]
+        inside, listening = inside + ions * shares[i], listening + live[i]
     for i in range(rate.size):
         if counts[i] > 0:
-            flat = max(rate[i] - ions * shares[i], 0.0) + recorded / exposed
+            flat = max(rate[i] - ions * shares[i], 0.0) + recorded / listening
             worth += 2 * counts[i] * math.log(rate[i] / flat)
     top = min(max(int((line[TIME] - first_edge) / cell_bins), 0), rate.size - 1)
     height, background = ions * shares[top], beneath[top] - wings[top]

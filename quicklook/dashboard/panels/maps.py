@@ -12,7 +12,7 @@ from quicklook.dashboard import plots
 from quicklook.dashboard.markup import counted, legend_entry
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.map_colours import MASKED, class_colours
+from quicklook.show.map_colours import MASKED, class_colours
 from tofcore import InputError
 
 _ION_MAPS = 5

@@ -11,7 +11,7 @@ from quicklook.dashboard.markup import byte_size, figure_tile, legend_entry, per
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.panels.peak_list import LEGEND, PeakListPlot
 from quicklook.dashboard.scene import Scene
-from quicklook.figures import html_table
+from quicklook.show.figures import html_table
 
 _FATES = ("sent_bytes", "waiting_bytes", "lost_bytes", "dropped_bytes")
 

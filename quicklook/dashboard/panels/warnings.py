@@ -5,7 +5,7 @@ from html import escape
 from quicklook.dashboard.markup import counted
 from quicklook.dashboard.panel import Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.figures import html_text
+from quicklook.show.figures import html_text
 
 
 class WarningsPanel(Panel):

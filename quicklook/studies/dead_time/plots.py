@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from processors.dead_time import lehto_recorded, recorded_per_shot
-from quicklook.figures import COLOURS, new_figure, plain_label
+from quicklook.show.figures import COLOURS, new_figure, plain_label
 from quicklook.studies.dead_time.conditions import Condition
 from quicklook.studies.dead_time.study import Study
 from quicklook.studies.dead_time.tables import widths

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from quicklook.figures import html_figure, html_table, html_text, write_page
+from quicklook.show.figures import html_figure, html_table, html_text, write_page
+from quicklook.show.terminal import plain, show, table
 from quicklook.studies.dead_time import plots, tables
 from quicklook.studies.dead_time.conditions import ASSUMPTIONS, CASES, YIELD_VARIATION
 from quicklook.studies.dead_time.study import SOURCE, Study
 from quicklook.studies.dead_time.trials import Cell
-from quicklook.terminal import plain, show, table
-from tofcore.output import check_outputs, provenance, write_table
+from tofcore.files.writing import check_outputs, provenance, write_table
 
 _PAGE, _CSV = "report.html", "cells.csv"
 _CORRECTIONS = (

@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 from quicklook.parallel import run_tasks
+from quicklook.show.terminal import progress
 from quicklook.studies.dead_time.conditions import YIELDS, Condition, sweep
 from quicklook.studies.dead_time.corrections import BUILT_IN, load_correction
 from quicklook.studies.dead_time.trials import SIGMAS_OF_DOUBT, Cell, run_trials
-from quicklook.terminal import progress
 from sim.exposure import MAX_IONS
 from tofcore import InputError, Instrument
-from tofcore.output import provenance
+from tofcore.files.writing import provenance
 
 MAX_YIELD = 20.0
 SOURCE = "simulated shots"

@@ -15,7 +15,7 @@ from quicklook.studies.reference import figures_of_merit as merit
 from quicklook.studies.reference.baseline import fit_baseline
 from quicklook.studies.reference.summary import summarize
 from tofcore import InputError
-from tofcore.output import provenance
+from tofcore.files.writing import provenance
 
 ION_COUNTS = (100, 300, 1_000, 3_000, 10_000, 30_000)
 _DRAWS = 1_000

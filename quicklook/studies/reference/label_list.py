@@ -7,13 +7,13 @@ from pathlib import Path, PureWindowsPath
 
 from processors.classification import Sample
 from processors.classification.features import MassTable
-from quicklook.option_scope import FOR_TABLES, check_read_options
+from quicklook.api.option_scope import FOR_TABLES, check_read_options
 from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
-from tofcore.events import Events
+from tofcore.events import SingleIons
+from tofcore.files.protection import note_input
 from tofcore.formats import PeakListFile, ReadOptions, read_measurement
 from tofcore.formats.table import Table
-from tofcore.protection import note_input
 
 FILE_NAMES, LABEL_NAMES = ("file", "filename", "file name", "path"), ("label", "class")
 SPECTRUM_NAMES = ("name", "column", "exposure", "id", *FILE_NAMES)
@@ -91,7 +91,7 @@ def _file_sample(entry: _Entry, path: Path, options: ReadOptions) -> Sample:
             return MassTable.of_peak_list(
                 found.peak_list, found.polarity, found.origin, found.values
             )
-        return found.spectrum if isinstance(found, Events) else found
+        return found.spectrum if isinstance(found, SingleIons) else found
 
     return Sample(entry.label, read, entry.group, f"{entry.name} (line {entry.line})")
 

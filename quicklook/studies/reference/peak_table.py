@@ -10,8 +10,8 @@ from processors.classification.features import MassTable
 from quicklook.studies.reference.label_list import tidy
 from tofcore import InputError
 from tofcore.formats import ReadOptions
-from tofcore.formats.numbers import parse_number
 from tofcore.formats.table import Table
+from tofcore.formats.text.cells import parse_number
 from tofcore.formats.values import judge_values
 
 MASS_NAMES = ("mass", "mass (u)", "m/z", "mz", "center mass (u)")

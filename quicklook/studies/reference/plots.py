@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quicklook import figures
+from quicklook.show import figures
 from quicklook.studies.reference.wording import Data, result_lines, result_tables, summary_lines
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from processors.classification import Sample
-from quicklook.option_scope import FOR_SCENARIOS, FOR_TABLES, check_read_options
+from quicklook.api.option_scope import FOR_SCENARIOS, FOR_TABLES, check_read_options
 from quicklook.studies.reference import label_list
 from quicklook.studies.reference.label_list import FILE_NAMES, LABEL_NAMES, SPECTRUM_NAMES
 from quicklook.studies.reference.peak_table import MASS_NAMES, column_samples

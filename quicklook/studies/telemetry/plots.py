@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quicklook.figures import new_figure
+from quicklook.show.figures import new_figure
 from quicklook.studies.telemetry.study import Study
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from quicklook.figures import save_figure
-from quicklook.report_text import warnings_text
+from quicklook.show.figures import save_figure
+from quicklook.show.report_text import warnings_text
+from quicklook.show.terminal import plain, table
 from quicklook.studies.telemetry.plots import sweep_figure
 from quicklook.studies.telemetry.study import Study
-from quicklook.terminal import plain, table
-from tofcore.output import check_outputs, write_table
+from tofcore.files.writing import check_outputs, write_table
 
 _CSV, _PLOT = "budgets.csv", "budgets.png"
 _COLUMNS = {

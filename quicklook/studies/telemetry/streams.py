@@ -8,9 +8,9 @@ from rich.console import RenderableType
 
 from processors.telemetry.decoder import Decoded
 from quicklook.exports import choose_product, write_product
-from quicklook.terminal import table
+from quicklook.show.terminal import table
 from tofcore import InputError
-from tofcore.output import check_writable, write_table
+from tofcore.files.writing import check_writable, write_table
 
 _BINS = "bins"
 

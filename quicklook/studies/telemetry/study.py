@@ -8,10 +8,10 @@ from typing import Any
 from processors import Settings
 from processors.telemetry.link_plan import LinkPlan, load_link
 from quicklook.parallel import run_tasks
+from quicklook.show.terminal import progress
 from quicklook.studies.telemetry.downlink import Downlink, Row
 from quicklook.studies.telemetry.needs import Need
 from quicklook.studies.telemetry.trial import Source, run_trial
-from quicklook.terminal import progress
 from tofcore import InputError
 
 MAX_BUDGETS = 200

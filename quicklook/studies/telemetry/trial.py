@@ -9,12 +9,12 @@ from processors import Settings
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Packet, Product
 from processors.telemetry.processor import duration_s
-from quicklook.option_scope import FOR_SCENARIOS, check_read_options
+from quicklook.api.option_scope import FOR_SCENARIOS, check_read_options
 from quicklook.studies.telemetry.yardstick import Score, Yardstick, yardstick_of
 from streamer import Archive
 from streamer.archive import is_archive
 from tofcore import InputError, Spectrum
-from tofcore.events import Events
+from tofcore.events import SingleIons
 from tofcore.formats import PeakListFile, ReadOptions, read_measurements
 
 Source = sim.SimulatedExposure | Spectrum
@@ -80,7 +80,7 @@ def read_sources(names: Sequence[str], options: ReadOptions, seed: int | None) -
             for found in read_measurements(path, options):
                 if isinstance(found, PeakListFile):
                     raise InputError("holds a peak list, and a plan needs whole spectra", path)
-                yield found.spectrum if isinstance(found, Events) else found
+                yield found.spectrum if isinstance(found, SingleIons) else found
 
 
 def _archived(path: Path) -> Iterator[Spectrum]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from processors.mixture import Signal
-from quicklook.figures import COLOURS, new_figure, plain_label
+from quicklook.show.figures import COLOURS, new_figure, plain_label
 from quicklook.studies.unmix.experiment import Experiment
 from quicklook.studies.unmix.results import Unmixed
 from tofcore import InputError

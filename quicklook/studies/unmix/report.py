@@ -6,9 +6,9 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from quicklook.report_text import warnings_text
-from quicklook.terminal import plain, table
-from tofcore.output import write_table
+from quicklook.show.report_text import warnings_text
+from quicklook.show.terminal import plain, table
+from tofcore.files.writing import write_table
 
 Result = Mapping[str, Any]
 

@@ -15,7 +15,7 @@ from processors.mixture import Decomposition, Signal, decompose
 from processors.mixture.diagnostics import MOST_MISFIT
 from processors.mixture.processor import unmix_observation
 from quicklook.studies.unmix.experiment import Experiment
-from tofcore.events import Events
+from tofcore.events import SingleIons
 from tofcore.formats import PeakListFile, ReadOptions, read_measurements
 
 _NOTABLE_ERROR_SCALE = 2.0
@@ -46,7 +46,7 @@ def unmix_spectra(
     """Yield each spectrum or peak list in the files, unmixed as the live processor would."""
     for path in paths:
         for found in read_measurements(path, options):
-            own = found.spectrum if isinstance(found, Events) else found
+            own = found.spectrum if isinstance(found, SingleIons) else found
             if isinstance(own, PeakListFile):
                 seen = observe_table(MassTable.of_peak_list(own.peak_list, own.polarity), settings)
             else:

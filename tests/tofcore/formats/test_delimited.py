@@ -8,7 +8,7 @@ from tests.builders import COSIMA
 from tests.tofcore.formats.builders import damaged, filled, noted, read_or_refuse
 from tofcore import Calibration, InputError
 from tofcore.formats import ReadOptions, read_measurements
-from tofcore.formats.numbers import parse_number
+from tofcore.formats.text.cells import parse_number
 
 ROWS = "5606,12\n11671,1200\n11672,25000\n"
 TABLE = "channel,counts\n" + ROWS

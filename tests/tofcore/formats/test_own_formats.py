@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from tests.builders import COSIMA
 from tests.tofcore.formats.builders import damaged, filled, read_or_refuse
 from tofcore import InputError, Instrument, Position, Spectrum, read_spectrum, write_spectrum
-from tofcore.output import SOFTWARE
+from tofcore.files.writing import SOFTWARE
 
 FROZEN = Path(__file__).parents[2] / "frozen"
 OWN = ["spectrum-v1.csv", "spectrum-v1.json"]

@@ -1,0 +1,1 @@
+"""The shape of a spectrum's lines, measured on its strongest ones."""

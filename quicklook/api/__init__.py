@@ -1,0 +1,1 @@
+"""What `import quicklook as ql` offers."""

@@ -1,0 +1,1 @@
+"""The processes of a running system: starting, feeding, watching and stopping them."""

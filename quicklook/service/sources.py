@@ -1,0 +1,145 @@
+"""Publishing scenarios, files and archives."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import structlog
+
+from quicklook.api.option_scope import check_read_options
+from streamer import Archive, Publisher, Subscriber
+from streamer.archive import is_archive
+from streamer.link import Unacknowledged
+from streamer.replay import Recording, deal_spectrum, order_events, play, shots_per_frame
+from tofcore import InputError, Spectrum
+
+if TYPE_CHECKING:
+    from sim import Scenario
+    from tofcore.formats import ReadOptions
+
+_CLASSIFIER_PATIENCE_S = 30.0
+_HUB_PATIENCE_S = 5.0
+"""How long a source that is told to stop waits for a hub that stores nothing."""
+log = structlog.get_logger()
+
+
+def scenario_recordings(
+    scenario: "Scenario", threads: int, frame_shots: int | None
+) -> Iterator[Recording]:
+    """Yield a scenario's exposures, each simulated as it is published."""
+    for one in scenario.exposures():
+        frames = one.frames(frame_shots or shots_per_frame(one.instrument, one.shots), threads)
+        yield Recording(
+            frames, one.instrument, one.polarity, one.shots, one.label, "simulated", one.position
+        )
+
+
+def file_recordings(
+    path: Path, options: "ReadOptions", seed: int, frame_shots: int | None, exposure: str | None
+) -> Iterator[Recording]:
+    """Yield the exposure in a spectrum or event file, or those of an archive."""
+    from tofcore.events import SingleIons
+    from tofcore.formats import read_measurement
+
+    check_read_options(options, [path])
+    if is_archive(path):
+        if frame_shots:
+            raise InputError("--frame-shots has no effect on an archive, whose frames stay", path)
+        yield from _archive_recordings(path, exposure)
+        return
+    if exposure is not None:
+        raise InputError("--exposure picks from an archive, and this is none", path)
+    found = read_measurement(path, options)
+    spectrum = found.spectrum if isinstance(found, SingleIons) else found
+    if not isinstance(spectrum, Spectrum):
+        raise InputError("holds a peak list but no spectrum; `analyze` can classify it", path)
+    spectrum = replace(spectrum, label=spectrum.label or path.name)
+    if isinstance(found, SingleIons) and found.shot_index is not None:
+        yield order_events(spectrum, found.bins, found.shot_index, frame_shots)
+        return
+    if frame_shots and spectrum.shots is None:
+        raise InputError("--frame-shots has no effect while the shots are unknown; give --shots")
+    try:
+        recording = deal_spectrum(spectrum, seed, frame_shots)
+    except InputError as error:
+        raise InputError(str(error), path) from error
+    yield recording
+
+
+def _archive_recordings(path: Path, wanted: str | None) -> Iterator[Recording]:
+    with Archive.open(path) as archive:
+        ids = [wanted] if wanted else [one.id for one in archive.exposures()]
+        if not ids:
+            raise InputError("holds no exposure", path)
+        for exposure in map(archive.load, ids):
+            frames = ((one.shots, one.bins, one.counts) for one in archive.frames(exposure.id))
+            yield Recording.of(exposure.spectrum, frames, f"a replay of exposure {exposure.id}")
+
+
+def publish(
+    recordings: Iterable[Recording],
+    hub: str,
+    key: Path | None,
+    *,
+    speed: float,
+    stop: threading.Event,
+    skip: int = 0,
+    stop_when_decided: bool = False,
+    series: str | None = None,
+    on_stored: Callable[[dict[str, Any]], None] | None = None,
+) -> None:
+    """Publish exposures one after another, until they run out or `stop` is set."""
+    try:
+        with ExitStack() as stack:
+            publisher = stack.enter_context(Publisher(hub, "source", key, series=series))
+            threading.Thread(target=_lose_patience, args=(stop, publisher), daemon=True).start()
+            listener = None
+            if stop_when_decided:
+                listener = stack.enter_context(
+                    Subscriber(hub, name="stopper", key=key, counts=False, products=["classify"])
+                )
+            reason_to_stop = partial(_reason_to_stop, stop, listener)
+            for recording in islice(recordings, skip, None):
+                if stop.is_set():
+                    break
+                sent = play(recording, publisher, speed, reason_to_stop, stop.wait)
+                if on_stored is not None and publisher.flush():
+                    totals = {"shots": sent.shots, "total_counts": sent.total_counts}
+                    on_stored({"exposure": sent.id, **totals})
+    except Unacknowledged as error:
+        log.error(f"stopped, and counts are lost: {error}")
+        raise SystemExit(1) from error
+
+
+def _lose_patience(stop: threading.Event, publisher: Publisher) -> None:
+    stop.wait()
+    publisher.give_up_after(_HUB_PATIENCE_S)
+
+
+def _reason_to_stop(
+    stop: threading.Event, listener: Subscriber | None, exposure_id: str, frames: int
+) -> str | None:
+    if listener is not None and _decided(listener, stop, exposure_id, frames):
+        return "decided"
+    return "stopped" if stop.is_set() else None
+
+
+def _decided(listener: Subscriber, stop: threading.Event, exposure_id: str, frames: int) -> bool:
+    """Wait for the classifier's word on this frame, so that the stop is the same at any speed."""
+    for _ in range(int(_CLASSIFIER_PATIENCE_S / 0.1)):
+        for exposure in listener.poll(0.1):
+            if exposure.id != exposure_id:
+                continue
+            if any(event.key == "decided" for event in exposure.events):
+                return True
+            if (product := exposure.products.get("classify")) and product.frame >= frames:
+                return False
+        if stop.is_set():
+            return False
+    log.warning("no word from a classify processor; going on", exposure=exposure_id)
+    return False

@@ -1,0 +1,131 @@
+"""The live view in a terminal."""
+
+import time
+from collections.abc import Iterator
+from types import TracebackType
+from typing import Self
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+
+from quicklook.show import report_text as text
+from quicklook.show.terminal import plain
+from streamer import Exposure
+
+_REDRAW_S = 0.25
+_LINE_S = 2.0
+_ROWS_BESIDE_PEAKS = 21
+
+
+class LiveText:
+    """Redraws one screen in a terminal; in a pipe or log, prints a line now and then."""
+
+    def __init__(self, console: Console, footer: str = "") -> None:
+        self.footer = footer
+        self._console = console
+        self._live: Live | None = None
+        self._due = 0.0
+        self._last_line = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        """Give the screen back, until the next `show`."""
+        if self._live is not None:
+            # One that is started again would first erase as many lines as it last had.
+            live, self._live = self._live, None
+            live.update("")  # or its last act is to print in full what the window had cut off
+            live.stop()
+
+    def leave(self, exposure: Exposure) -> None:
+        """Print an exposure to stay."""
+        self._console.print(Group(*self._exposure(exposure)))
+
+    def show(self, exposure: Exposure | None, connected: bool = True) -> None:
+        """Show an exposure, unless the last showing was just now."""
+        if (now := time.monotonic()) < self._due:
+            return
+        if self._console.is_terminal:
+            self._due = now + _REDRAW_S
+            if self._live is None:
+                self._live = Live(
+                    console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
+                )
+                self._live.start()
+            self._live.update(Group(*self._screen(exposure, connected)), refresh=True)
+        elif (line := _line(exposure, connected)) != self._last_line:
+            self._due, self._last_line = now + _LINE_S, line
+            self._console.print(plain(line), soft_wrap=True)
+
+    def _screen(self, exposure: Exposure | None, connected: bool) -> Iterator[RenderableType]:
+        if exposure is None or not connected:
+            yield plain(_line(None, connected), "yellow")
+        if exposure is not None:
+            yield from self._exposure(exposure)
+        yield plain(self.footer, "dim")
+
+    def _exposure(self, exposure: Exposure) -> Iterator[RenderableType]:
+        start, (width, height) = exposure.start, self._console.size
+        origin = "" if start.origin == "unknown" else f"  {start.origin} data"
+        yield plain(start.label or exposure.id, "bold") + plain(origin, "dim")
+        yield plain(_progress(exposure), "red" if exposure.status in ("stalled", "aborted") else "")
+        if start.planned_shots and exposure.shots is not None:
+            yield Group(ProgressBar(start.planned_shots, exposure.shots, min(width, 80)), "")
+        data = {kind: product.data for kind, product in exposure.products.items()}
+        yield from text.calibration_text(data.get("peak-list", {}))
+        yield from text.peak_list_text(data.get("peak-list", {}), width)
+        yield from text.classification_text(data.get("classify", {}))
+        yield from text.mixture_text(data.get("mixture", {}))
+        yield from text.watch_text(data.get("peak-list", {}))
+        yield from text.link_text(data.get("telemetry", {}))
+        if appeared := _appeared(exposure):
+            yield text.heading("New lines", ", ".join(reversed(appeared[-3:])))
+        if peaks := data.get("detect", {}).get("peaks"):
+            yield from text.peaks_text(peaks, max(3, height - _ROWS_BESIDE_PEAKS))
+        warnings = [*start.notes, *(w for one in data.values() for w in one.get("warnings", ()))]
+        yield from text.warnings_text(list(dict.fromkeys(warnings))[:3])
+
+
+def _appeared(exposure: Exposure) -> list[str]:
+    return [
+        f"m/z {event.data['mz']:.3f}" + (f" at {event.shots:,} shots" if event.shots else "")
+        for event in exposure.events
+        if event.kind == "detect" and event.data["event"] == "appeared" and event.data["mz"]
+    ]
+
+
+def _progress(exposure: Exposure) -> str:
+    planned = f" of {exposure.start.planned_shots:,}" if exposure.start.planned_shots else ""
+    shots = (
+        f"frame {exposure.frame}"
+        if exposure.shots is None
+        else f"{exposure.shots:,}{planned} shots"
+    )
+    return f"{exposure.status}: {shots}, {exposure.total_counts:,} counts"
+
+
+def _line(exposure: Exposure | None, connected: bool) -> str:
+    if not connected:
+        return "waiting for the hub"
+    if exposure is None:
+        return "waiting for an exposure"
+    data = {kind: product.data for kind, product in exposure.products.items()}
+    parts = [_progress(exposure)]
+    if rows := data.get("peak-list", {}).get("peak_list"):
+        parts.append(
+            f"peak list {sum(rows['inorganic']):,} inorganic, {sum(rows['organic']):,} organic"
+        )
+    if peaks := data.get("detect", {}).get("peaks"):
+        parts.append(f"{len(peaks)} peaks")
+    if found := data.get("classify", {}).get("classification"):
+        origin = found["reference"]["origin"]
+        against = "" if origin == "unknown" else f" ({origin} reference set)"
+        parts.append(f"{found['label']} {found['probability']:.1%}{against}")
+    return " | ".join(parts)

@@ -1,0 +1,1 @@
+"""Raster maps from files and archives."""

@@ -1,0 +1,1 @@
+"""Opening users' files and writing ours, whatever their format."""

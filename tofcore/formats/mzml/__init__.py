@@ -1,0 +1,1 @@
+"""mzML, the open format of mass spectrometry."""

@@ -1,0 +1,1 @@
+"""The products of COSIMA's archive."""

@@ -1,0 +1,1 @@
+"""What all delimited text shares: its layout, header, columns and cells."""

@@ -1,0 +1,175 @@
+"""The `# key: value` lines above a table; other formats carry the same keys."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from tofcore.errors import InputError, suggest
+from tofcore.files.writing import from_cell
+from tofcore.formats.measurement import PeakListFile
+from tofcore.formats.text.cells import decimal_mark, parse_number
+from tofcore.formats.text.layout import Line
+from tofcore.instrument import Instrument
+from tofcore.spectrum import Spectrum
+
+FORMAT_VERSION = 1
+UNKNOWN = "unknown"
+PROFILE_KEYS = tuple(key for key in Instrument.model_fields if key != "name")
+POSITION_KEYS = {
+    "x_um": "x_um",
+    "y_um": "y_um",
+    "raster": "raster_name",
+    "row": "raster_row",
+    "column": "raster_column",
+}
+_KEYS = (
+    *PROFILE_KEYS, *POSITION_KEYS.values(), "format_version", "instrument", "shots", "polarity",
+    "values", "origin", "label", "total_counts", "binning", "dead_time_correction", "raster",
+    "pixel_um", "below_range",
+)  # fmt: skip
+_BY_LETTERS = {key.replace("_", ""): key for key in _KEYS} | {
+    "numberofshots": "shots", "nshots": "shots", "shotcount": "shots", "totalshots": "shots",
+    "binwidthns": "bin_ns", "binsizens": "bin_ns", "ionpolarity": "polarity",
+}  # fmt: skip
+_NAME = r'[\s"]*+([#%]*+)[\s"]*+([A-Za-z][\w ()\[\]-]{0,40}?)'
+_ENTRY = re.compile(_NAME + r'[ "]*+([:=,;\t])(.*)')
+_SPACED_ENTRY = re.compile(_NAME + r'( )(\d[\w.,+-]*+|positive|negative|cosima)[\s,;"]*+$')
+_PADDING = ' \t,;"\u00a0'
+_FRACTIONS = ("bin_ns", "dead_time_ns", "fwhm_bins", "pixel_um")
+
+
+@dataclass(slots=True)
+class Header:
+    """What a file states, as text, and the lines that state it."""
+
+    path: Path
+    stated: dict[str, str] = field(default_factory=dict)
+    lines: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    decimal: str | None = None
+
+    @classmethod
+    def from_titles(cls, path: Path, titles: Iterable[Line], decimal: str | None) -> "Header":
+        """Read the lines above a table, also after a spreadsheet has quoted and padded them."""
+        header = cls(path, decimal=decimal)
+        for line, text in titles:
+            entry = _ENTRY.match(text)
+            if not entry or (entry[3] not in ":=" and _letters(entry[2]) not in _BY_LETTERS):
+                entry = _SPACED_ENTRY.match(text)
+            if entry:
+                marked, name, separator, value = entry.groups()
+                value = value.replace('""', '"') if text.startswith('"') else value
+                value = value.lstrip(" \t:=") if separator == "\t" else value
+                check = bool(marked) and separator in ":="
+                header.add(name, from_cell(value.strip(_PADDING)), line, check)
+        return header
+
+    @classmethod
+    def from_keys(cls, path: Path, keys: Mapping[str, Any]) -> "Header":
+        """Take the keys that another format carries."""
+        header = cls(path)
+        for key, value in keys.items():
+            if value is not None:
+                header.add(key, str(value))
+        return header
+
+    def add(self, name: str, value: str, line: int | None = None, check: bool = False) -> None:
+        """Take one entry. With `check`, warn of a name that is nearly one of ours."""
+        letters = _letters(name)
+        if re.fullmatch(r"note\d*", letters):
+            self.notes.append(value[:1000])
+        elif (key := _BY_LETTERS.get(letters)) and value:
+            if (earlier := self.stated.setdefault(key, value)).lower() != value.lower():
+                cause = f"{key} is given twice, as {earlier!r:.80} and as {value!r:.80}"
+                raise InputError(cause, self.path, line)
+            if line is not None:
+                self.lines[key] = line
+        elif check and not key and (near := get_close_matches(letters, _BY_LETTERS, 1, 0.8)):
+            hint = f"did you mean {_BY_LETTERS[near[0]]!r}?"
+            self.notes.append(f"the header key {name!r} is unknown and was ignored: {hint}")
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether this package wrote the file."""
+        return "format_version" in self.stated
+
+    def error(self, key: str, cause: str) -> InputError:
+        """Return a complaint about an entry."""
+        return InputError(cause, self.path, self.lines.get(key))
+
+    def text(self, key: str) -> str | None:
+        """Return an entry, unless it says that the value is unknown."""
+        value = self.stated.get(key, UNKNOWN)
+        value = value if self.is_ours else value.partition(" #")[0].strip()
+        return None if value.lower() in (UNKNOWN, "none", "null", "n/a") else value
+
+    def number(self, key: str) -> float | None:
+        """Return an entry as a number, with either decimal mark and perhaps its unit."""
+        if (text := self._figure(key)) is None:
+            return None
+        readings = {value for mark in ".," if (value := parse_number(text, mark)) is not None}
+        if not readings:
+            raise self.error(key, f"{key} must be a number, not {text!r:.80}")
+        if len(readings) == 1:
+            return readings.pop()
+        return parse_number(text, "." if "." in text else self.decimal or self._decimal_mark(key))
+
+    def _figure(self, key: str) -> str | None:
+        text = self.text(key)
+        unit = "channels?" if key == "binning" else key.rpartition("_")[2]
+        return text and re.sub(rf"(?i)(?<=\d) ?{unit}$", "", text)
+
+    def _decimal_mark(self, key: str) -> str:
+        """Return what the comma of `1,600` is, by the profile's other numbers."""
+        keys = (key, *(one for one in PROFILE_KEYS if one != "bins"))
+        cells = (
+            (self.lines.get(one, 1), self._figure(one) or "", one in _FRACTIONS) for one in keys
+        )
+        return decimal_mark(cells, ",", self.path)
+
+    def whole(self, key: str, least: int = 0, most: int = 2**53) -> int | None:
+        """Return an entry as a whole number, in which `360.000` and `360,000` are thousands."""
+        if (text := self._figure(key)) is None:
+            return None
+        values = [parse_number(text, mark) for mark in ".,"]
+        whole = [int(value) for value in values if value is not None and value.is_integer()]
+        if not whole or not least <= max(whole) <= most:
+            limits = f" from {least:,} to {most:,}" if whole else ""
+            raise self.error(key, f"{key} must be a whole number{limits}, not {text!r:.80}")
+        return max(whole)
+
+    def choice(self, key: str, meanings: Mapping[str, Any]) -> Any:
+        """Return the meaning of an entry that is one of a few words."""
+        if (text := self.text(key)) is None:
+            return None
+        word = re.sub(r"( ions?)?( mode)?$", "", text.lower())
+        if word not in meanings:
+            raise self.error(key, f"unknown {key} {text!r:.80}: {suggest(text[:80], meanings)}")
+        return meanings[word]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def header_of(measured: Spectrum | PeakListFile) -> dict[str, Any]:
+    """Return the entries that let a reader restore everything but the counts."""
+    keys: dict[str, Any] = {"format_version": FORMAT_VERSION, "label": measured.label or None}
+    if isinstance(measured, Spectrum):
+        profile = measured.instrument.model_dump()
+        keys["instrument"] = profile.pop("name")
+        keys |= {key: UNKNOWN if value is None else value for key, value in profile.items()}
+        total = measured.total_counts
+    else:
+        scale = asdict(measured.calibration) if measured.calibration else {}
+        keys |= {f"calibration_{key}": float(value) for key, value in scale.items()}
+        total = measured.peak_list.total_counts
+    keys |= {key: getattr(measured, key) for key in ("shots", "polarity", "values", "origin")}
+    if measured.position:
+        keys |= {POSITION_KEYS[key]: value for key, value in asdict(measured.position).items()}
+    keys["total_counts"] = total
+    keys |= {f"note_{number}": note for number, note in enumerate(measured.notes, 1)}
+    return {key: value for key, value in keys.items() if value is not None}

@@ -1,0 +1,128 @@
+"""Tables with one row for each ion, or for the ions that share a bin and a shot or pixel."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from tofcore.errors import InputError
+from tofcore.events import SingleIons, burst_warning
+from tofcore.formats.axis.rounding import rounding_unit
+from tofcore.formats.facts import MAX_SHOTS, Facts
+from tofcore.formats.options import ReadOptions
+from tofcore.formats.text.column_names import MAX_FLIGHT_NS, TOO_LATE
+
+MAX_PIXELS = 2**26
+MAX_IONS = 25_000_000
+_CHOSEN_BINS = 2**20
+
+
+def events_from_columns(
+    columns: Mapping[str, np.ndarray], lines: np.ndarray, facts: Facts, options: ReadOptions
+) -> SingleIons:
+    """Return the ions of a table that has a channel or a flight time, and shots or pixels."""
+    if "channel" not in columns and "time" not in columns:
+        raise InputError(
+            "has no column of counts, and single ions need a channel or a flight time", facts.path
+        )
+    if not lines.size:
+        return SingleIons(facts.spectrum(lines), lines.astype(np.int64))
+    if not columns.keys() & {"shot", "pixel", "x"}:
+        if (np.diff(columns["channel" if "channel" in columns else "time"]) > 0).all():
+            raise InputError("has no column of counts; --columns names the columns", facts.path)
+        facts.notes.append("there is no column of counts, so each row is taken as one ion")
+    whole = {
+        role: _whole(column, role, lines, facts)
+        for role, column in columns.items()
+        if role not in ("time", "mz")
+    }
+    if "channel" not in whole and columns["time"].max() > MAX_FLIGHT_NS:
+        raise InputError(TOO_LATE, facts.path, int(lines[columns["time"].argmax()]))
+    bins = whole["channel"] if "channel" in whole else _time_bins(columns["time"], facts)
+    if (ions := whole.pop("counts", None)) is not None:
+        if ions.sum(dtype=float) > MAX_IONS:
+            raise InputError(f"holds more than the limit of {MAX_IONS:,} ions", facts.path)
+        bins, lines = np.repeat(bins, ions), np.repeat(lines, ions)
+        whole = {role: np.repeat(column, ions) for role, column in whole.items() if ions.any()}
+    pixel, shape = _pixels(whole, facts, options)
+    shot_index = None
+    if "shot" in whole:
+        order = np.argsort(whole["shot"], kind="stable")
+        shot_index, bins, lines = (
+            _count_shots(whole["shot"][order], facts),
+            bins[order],
+            lines[order],
+        )
+        pixel = None if pixel is None else pixel[order]
+    spectrum = facts.spectrum(bins, lines=lines)
+    pixel_um = facts.header.number("pixel_um")
+    return SingleIons(
+        spectrum, bins.astype(np.int64, copy=False), shot_index, pixel, shape, pixel_um
+    )
+
+
+def parse_raster(text: str) -> tuple[int, int] | None:
+    """Return the rows and columns in a text such as `256x256`, if they are within the limit."""
+    if found := re.fullmatch(r"\s*(\d{1,8})\s*[x×*, ]\s*(\d{1,8})\s*", text.lower()):
+        rows, columns = map(int, found.groups())
+        return (rows, columns) if 0 < rows * columns <= MAX_PIXELS else None
+    return None
+
+
+def _whole(column: np.ndarray, role: str, lines: np.ndarray, facts: Facts) -> np.ndarray:
+    if (wrong := np.flatnonzero((column % 1 != 0) | (column < 0) | (column >= MAX_SHOTS))).size:
+        cause = f"{role} must be a whole number from 0 to 2⁴⁸, not {column[wrong[0]]:g}"
+        raise InputError(cause, facts.path, int(lines[wrong[0]]))
+    return column.astype(np.int64)
+
+
+def _time_bins(time_ns: np.ndarray, facts: Facts) -> np.ndarray:
+    """Bin flight times; if no width is known, by a power of two times their last decimal place."""
+    if "bin_ns" not in facts.profile:
+        if facts.calibration:
+            raise InputError("a mass scale in bins needs their width: give --bin-ns", facts.path)
+        # Not the very latest ion, so that one wild time is refused and does not blur the rest.
+        latest_ns = float(np.quantile(np.abs(time_ns), 0.999, method="lower"))
+        unit_ns = max(rounding_unit(np.clip(time_ns, 0, 1e9)), 1e-3)
+        doublings = math.ceil(math.log2(max(latest_ns / _CHOSEN_BINS / unit_ns, 1)))
+        facts.profile["bin_ns"] = bin_ns = unit_ns * 2.0 ** min(doublings, 20)
+        facts.notes.append(f"the file states no bin width: {bin_ns:g} ns is used; --bin-ns sets it")
+    # Rounding to six places first keeps a time on the edge of two bins from depending on its unit.
+    return np.rint(np.round(time_ns / facts.profile["bin_ns"], 6))
+
+
+def _count_shots(shot: np.ndarray, facts: Facts) -> np.ndarray:
+    first, last = int(shot[0]), int(shot[-1])
+    if facts.shots is None:
+        start = first if first > last - first else 0  # a counter that was not reset
+        facts.shots = last - start + 1
+        facts.notes.append(
+            "the number of shots is taken from the last one with an ion; --shots gives the true one"
+        )
+    else:
+        start = max(last + 1 - facts.shots, 0)
+        if start > first:
+            cause = f"has ions from shots {first:,} to {last:,}, but only {facts.shots:,} shots"
+            raise InputError(cause, facts.path)
+    if warning := burst_warning(shot - start, facts.shots):
+        facts.notes.append(warning)
+    return shot - start
+
+
+def _pixels(
+    whole: Mapping[str, np.ndarray], facts: Facts, options: ReadOptions
+) -> tuple[np.ndarray | None, tuple[int, int] | None]:
+    shape = options.raster
+    if not shape and (text := facts.header.text("raster")) and not (shape := parse_raster(text)):
+        raise facts.header.error("raster", f"raster must be ROWSxCOLUMNS, not {text!r:.80}")
+    if "x" in whole and "y" in whole:
+        needed = int(whole["y"].max()) + 1, int(whole["x"].max()) + 1
+        shape = shape or needed
+        if needed[0] > shape[0] or needed[1] > shape[1] or math.prod(shape) > MAX_PIXELS:
+            cause = f"x and y span {needed[0]:,} rows and {needed[1]:,} columns"
+            raise InputError(f"{cause}: more than the raster or {MAX_PIXELS:,} pixels", facts.path)
+        return whole["y"] * shape[1] + whole["x"], shape
+    if "pixel" not in whole:
+        return None, None
+    return (whole["pixel"] % math.prod(shape), shape) if shape else (whole["pixel"], None)
