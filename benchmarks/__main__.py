@@ -21,7 +21,8 @@ def main(
 ) -> None:
     """Measure, and print medians and ratios."""
     from quicklook.service.logs import configure_logs
-    from quicklook.show.terminal import progress, show, table
+    from quicklook.show.table import Table
+    from quicklook.show.terminal import progress, show
 
     if unknown := set(topics or ()) - set(TOPICS):
         raise typer.BadParameter(f"no topic {unknown.pop()!r}; choose from {', '.join(TOPICS)}")
@@ -36,7 +37,7 @@ def main(
     show(
         f"{scenario.name}; {os.cpu_count()} cores, {platform.machine()}, "
         f"Python {platform.python_version()}",
-        table(("Work", "Ours", "Baseline", "Ratio", "Target", ""), cells, left=(0, 2)),
+        Table(("Work", "Ours", "Baseline", "Ratio", "Target", ""), cells, left=(0, 2)),
     )
 
 

@@ -12,13 +12,14 @@ from scipy import optimize, signal
 
 from benchmarks.harness import Row, duration, faster_row, median_seconds
 from processors import Context, Processor, Settings
+from processors.analysis import Analysis
 from processors.detect import DetectProcessor
 from processors.peak_list import PeakListProcessor, make_peak_list
-from processors.peaks.find import detector_of, find_lines
 from processors.peaks.rows import describe_lines
 from sim import SimulatedExposure, load_scenario
 from tofcore import Instrument, Spectrum
 from tofcore.line_shape import FWHM_PER_SIGMA
+from tofcore.spectrum import Frame
 
 _FRAME_SHOTS, _FRAMES = 200, 600
 
@@ -32,9 +33,9 @@ def measure(scenario: Path) -> list[Row]:
 
 def _ours(spectrum: Spectrum) -> list[float]:
     """Measure the shape, detect, fit and part blends; like the baseline, stop short of masses."""
-    detector, _ = detector_of(spectrum, spectrum.counts.max())
-    lines, prior = find_lines(spectrum, detector, Settings())
-    return [peak["time_bins"] for peak in describe_lines(lines, prior, detector)]
+    analysis = Analysis(spectrum)
+    peaks = describe_lines(analysis.lines, analysis.shape, analysis.detector)
+    return [peak.time_bins for peak in peaks]
 
 
 def _baseline(spectrum: Spectrum) -> list[float]:
@@ -111,9 +112,7 @@ def _one_frame(exposure: SimulatedExposure, spectrum: Spectrum) -> list[Row]:
     ]
 
 
-def _mean_frame_seconds(
-    frames: Sequence[tuple[int, np.ndarray, np.ndarray]], instrument: Instrument, like: Spectrum
-) -> float:
+def _mean_frame_seconds(frames: Sequence[Frame], instrument: Instrument, like: Spectrum) -> float:
     """Return the mean time of an update of both processors, the slow ones included."""
     counts = np.zeros(instrument.bins, np.int64)
     context = Context(Spectrum(counts.view(), instrument, 0, like.polarity))
@@ -125,7 +124,9 @@ def _mean_frame_seconds(
     for shots, bins, new in frames:
         context.new_bins, context.new_counts = bins.astype(np.int64), new.astype(np.int64)
         counts[bins] += context.new_counts
-        context.spectrum = replace(context.spectrum, shots=(context.spectrum.shots or 0) + shots)
+        context.spectrum = replace(
+            context.spectrum, shots=(context.spectrum.shots or 0) + (shots or 0)
+        )
         context.frame += 1
         for processor in processors:
             processor.update(context)

@@ -3,13 +3,17 @@
 import statistics
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import emcee
 import numpy as np
 
 from benchmarks.harness import Row
+from processors.analysis import Analysis
+from processors.posterior import FitRequest
 from processors.posterior.diagnostics import effective_samples
+from processors.posterior.fit import line_search
 from processors.posterior.kernels import (
     LEAST_IONS,
     LOG_WIDTH,
@@ -17,14 +21,10 @@ from processors.posterior.kernels import (
     SHIFT,
     SPILL,
 )
-from processors.posterior.line_search import add_line, fit_named
-from processors.posterior.mode import Mode
-from processors.posterior.model import Model, Priors
+from processors.posterior.mode import Mode, find_mode
+from processors.posterior.model import Model
 from processors.posterior.sampler import adapt, sample
-from processors.posterior.shape_table import shape_parts
-from processors.posterior.window import Window
 from sim import load_scenario, simulate_lines
-from tofcore.line_shape import LineShape
 
 _TARGET = 50
 _STEPS = 20_000
@@ -40,25 +40,36 @@ def log_density(points: np.ndarray, model: Model) -> np.ndarray:
 
     fwhm_bins = priors.shape.fwhm_bins * np.exp(points[:, LOG_WIDTH, None, None])
     widths = (window.edges - model.times(points)[..., None]) / fwhm_bins
-    parts = shape_parts(priors.shape, priors.irregular)
-    shares, *skirts = (part.shape.shares(widths, -part.top) for part in parts)
-    for skirt, weights in zip(skirts, points[:, model.skirts].T, strict=True):
-        shares += weights[:, None, None] * (skirt - shares)
+    if priors.irregular:
+        shares = np.array([_own_shares(*one, model) for one in zip(widths, points, strict=True)])
+    else:
+        shares = np.diff(priors.shape.share_before(widths))
     expected = np.einsum("pl,plc->pc", ions, shares) + LEAST_IONS
     expected += points[:, ROOT_BACKGROUND, None] ** 2 * np.diff(window.edges)
     if SPILL in model.free:
         expected += points[:, SPILL, None] * window.spill
 
     total = np.log(np.abs(expected)) @ window.counts - expected @ window.live
+    total /= priors.misfit
     total -= np.log1p((points[:, LOG_WIDTH] / priors.width_scale) ** 2)
-    if skirts:
-        total -= points[:, model.skirts] @ (1 / model.density.usual_skirts)
+    if priors.irregular:
+        mean, spread = model.density.skirt_priors.T
+        total -= (((points[:, model.skirts] - mean) / spread) ** 2).sum(axis=1) / 2
     if model.named_times:
         shifts, dof = points[:, SHIFT] / priors.shift_scale_bins, priors.shift_dof
         total -= (dof + 1) / 2 * np.log1p(shifts**2 / dof)
     if priors.log_ions:
         total -= np.log1p(np.abs(ions)).sum(axis=1)
     return np.where(allowed, total, -np.inf)
+
+
+def _own_shares(widths: np.ndarray, point: np.ndarray, model: Model) -> np.ndarray:
+    """Return the shares of lines that have a point's wings and tail, placed by their tops."""
+    wings, tail, log_length = point[model.skirts]
+    own = {"lorentzian_fraction": wings, "tail_fraction": tail, "tail_fwhm": np.exp(log_length)}
+    shape, near = replace(model.priors.shape, **own), np.linspace(-0.1, 1.5, 16_001)
+    top = near[np.diff(shape.share_before(near)).argmax()]
+    return np.diff(shape.share_before(widths + top))
 
 
 def measure(scenario: Path) -> list[Row]:
@@ -69,16 +80,12 @@ def measure(scenario: Path) -> list[Row]:
     spectrum = simulate_lines(
         lines, shots=shots, instrument=instrument, background_per_shot=0.05
     ).spectrum()
-    shape, scale = LineShape.of_profile(instrument), instrument.calibration
-    assert shape and scale
-    bins = Window.cut(spectrum, int(scale.time_bins(23.5)), int(scale.time_bins(24.5)))
-    near = scale.time_bins(np.array([23.9845, 23.9995]))
-    found = add_line(add_line(fit_named(bins.merged(shape.fwhm_bins), Priors(shape=shape), ())))
-    model = found.model.on(bins.merged(shape.fwhm_bins, near))
-    mode = Mode(
-        model, found.point, found.log_density, found.covariance, model.evaluate(found.point)[1][0]
-    )
-
+    scale = exposure.calibration
+    first, stop = (int(scale.time_bins(mz)) for mz in (23.5, 24.5))
+    search = line_search(Analysis(spectrum), 24, 0, first, stop, FitRequest(mass=24))
+    found = search.one_more(search.one_more(search.named(())))
+    cells = search.cells.merged(search.priors.shape.fwhm_bins, found.model.times(found.point))
+    mode = find_mode(found.model.on(cells), found.point)
     _ours(mode, 0)  # compiles
     ours, theirs = (
         statistics.median(_per_second(sampler, mode, seed) for seed in range(3))

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-import numpy as np
 import structlog
 
-from processors.interface import Context, Data, Processor, failure
+from processors.interface import Context, Data, Processor, failure, filled_bins
 from processors.registry import kind_of
 from processors.settings import Settings
 from streamer import Exposure, Subscriber
@@ -82,7 +81,7 @@ class Host:
         new = exposure.take_new()
         if job is None:
             job = self._jobs[exposure.id] = self._begin(exposure, last.data if last else None)
-            new = _everything(exposure)  # an aborted exposure comes back with its source
+            new = filled_bins(exposure.counts)  # an aborted exposure comes back with its source
         context = job.context
         context.spectrum, context.frame = exposure.spectrum, exposure.frame
         context.new_bins, context.new_counts = new
@@ -129,7 +128,7 @@ class Host:
         context = job.context
         try:
             if job.processor is None:
-                context.new_bins, context.new_counts = _everything(exposure)
+                context.new_bins, context.new_counts = filled_bins(exposure.counts)
             processor = job.processor or self._started(exposure, context)
             product = self._call(exposure, processor.finish, context)
             self._publish(exposure, job, product or {}, final=True)
@@ -181,8 +180,3 @@ class Host:
                     self._subscriber.close()
             finally:
                 os._exit(HUNG)
-
-
-def _everything(exposure: Exposure) -> tuple[np.ndarray, np.ndarray]:
-    bins = np.flatnonzero(exposure.counts != 0)
-    return bins, exposure.counts[bins]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.settings import Settings
 from tofcore import Spectrum
 
@@ -21,6 +22,12 @@ def failure(kind: str, why: str) -> Data:
 def has_failed(product: Data) -> bool:
     """Say whether a product is a `failure`."""
     return product.get("failed") is True and product.keys() == {"failed", "warnings"}
+
+
+def filled_bins(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bins that hold anything, and what they hold."""
+    bins = np.flatnonzero(counts != 0)
+    return bins, counts[bins]
 
 
 def _no_bins() -> np.ndarray:
@@ -48,6 +55,17 @@ class Context:
     """The events of this kind so far, by key and in order, including those before a restart."""
     shared: dict[str, Any] = field(default_factory=dict)
     """Lives as long as the process, for state that outlasts one exposure."""
+    finished: Analysis | None = None
+    """The analysis of a finished measurement, which all its processors share."""
+
+    def __post_init__(self) -> None:
+        if not self.frame and not self.new_bins.size:  # all of a file is new
+            self.new_bins, self.new_counts = filled_bins(self.spectrum.counts)
+
+    @property
+    def analysis(self) -> Analysis:
+        """The built-in analysis of the counts so far. Ask once a call, since it is made anew."""
+        return self.finished or Analysis(self.spectrum, self.settings)
 
     def announce(self, key: str, data: Data) -> None:
         """Publish an event, unless one with this key was already announced for the exposure."""
@@ -58,7 +76,8 @@ class Processor:
     """Turns counts into a product. Each exposure gets a new instance.
 
     Subclass it and override what you need. `finish` should depend on the final spectrum alone:
-    on a file, `start` and `finish` are called with no `update` between them.
+    on a file, `start` and `finish` are called with no `update` between them,
+    and all counts are new.
     """
 
     kind: ClassVar[str] = ""

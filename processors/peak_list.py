@@ -1,20 +1,23 @@
 """COSIMA's onboard peak list, from a whole spectrum or kept up frame by frame."""
 
-from typing import Any
-
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.interface import Context, Data, Processor
-from processors.self_calibration import CalibrationFit, LiveCalibration, is_coarse, self_calibrate
+from processors.results.record import as_product
+from processors.self_calibration import CalibrationFit, LiveCalibration, is_coarse
 from processors.settings import Settings
-from processors.watch_list import WatchList
+from processors.watch_list import WatchList, parse_watched
 from tofcore import Calibration, Instrument, PeakList, Spectrum, load_instrument
+from tofcore.caveat import Caveat
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
 
-_TOO_COARSE = (
+_TOO_COARSE = Caveat(
+    "coarse_bins",
     "the bins are too coarse for the organic/inorganic split to mean anything: "
-    "add the two for the sum at each integer mass"
+    "add the two for the sum at each integer mass",
 )
+_WATCH_GROWTH = 1.4
 
 
 def make_peak_list(spectrum: Spectrum, calibration: Calibration) -> PeakList:
@@ -32,43 +35,59 @@ class PeakListProcessor(Processor):
         """Check the user's lines and watch list, and compile the watch list's fit, on a blank."""
         instrument = load_instrument("cosima")
         blank = Spectrum(np.zeros(instrument.bins, dtype=np.int64), instrument, shots=1)
-        WatchList(settings.watch_ions).measure(blank, self_calibrate(blank, settings))
+        analysis = Analysis(blank, settings)
+        _product(analysis.scale, analysis.peak_list, WatchList(analysis), blank.shots)
 
     def start(self, context: Context) -> None:
+        parse_watched(context.settings.watch_ions)
         self._live = LiveCalibration()
-        self._watch_list = WatchList(context.settings.watch_ions)
         self._fit: CalibrationFit | None = None
+        self._watch_due = -1.0
 
     def update(self, context: Context) -> Data:
         """Add the new counts to their rows; sum all bins again only when the scale moves."""
-        fit = self._live.fit(context)
+        fit, spectrum = self._live.fit(context), context.spectrum
         if fit is not self._fit:
-            self._sum_again(context.spectrum, fit)
-        elif fit.calibration is not None:
+            self._fit, self._section = fit, fit.as_dict()
+            if fit.calibration:
+                self._first_bins = _first_bins(spectrum.instrument, fit.calibration)
+                self._sums = _sum_rows(spectrum.counts, self._first_bins)
+        elif fit.calibration:
             rows = np.searchsorted(self._first_bins, context.new_bins, side="right")
             np.add.at(self._sums, rows, context.new_counts)
-        return self._product(self._watch_list.follow(context.spectrum, fit))
+        if (progress := spectrum.shots or context.frame) > self._watch_due:
+            self._watch_list = WatchList(context.analysis)
+            self._watch_due = progress * _WATCH_GROWTH
+        listed = _as_peak_list(self._sums) if fit.calibration else None
+        return _product(fit, listed, self._watch_list, spectrum.shots, self._section)
 
     def finish(self, context: Context) -> Data:
-        fit = self_calibrate(context.spectrum, context.settings)
-        self._sum_again(context.spectrum, fit)
-        return self._product(self._watch_list.measure(context.spectrum, fit))
+        analysis = context.analysis
+        watch_list = WatchList(analysis)
+        return _product(analysis.scale, analysis.peak_list, watch_list, context.spectrum.shots)
 
-    def _sum_again(self, spectrum: Spectrum, fit: CalibrationFit) -> None:
-        self._fit, self._section = fit, fit.as_dict()
-        self._warnings = list(fit.warnings)
-        if fit.calibration is not None:
-            self._first_bins = _first_bins(spectrum.instrument, fit.calibration)
-            self._sums = _sum_rows(spectrum.counts, self._first_bins)
-            self._warnings += [_TOO_COARSE] if is_coarse(fit.calibration) else []
 
-    def _product(self, watch: list[dict[str, Any]]) -> Data:
-        product = {
-            "calibration": self._section,
-            "peak_list": _as_peak_list(self._sums).as_dict() if self._section else None,
-            "warnings": self._warnings + self._watch_list.warnings,
-        }
-        return product | {"watch": watch} if watch else product
+def product_without_spectrum(analysis: Analysis) -> Data:
+    """Return the product for a file that holds only sums by mass."""
+    why = "a peak list has no spectrum to find peaks in or to refit the scale on"
+    caveats, settings = [Caveat("no_spectrum", why)], analysis.settings
+    if flags := ", ".join(settings.flags(settings.changed().keys() - {"reference", "recalibrate"})):
+        caveats.append(Caveat("option_unused", f"without a spectrum, there is no use for {flags}"))
+    return as_product(caveats, calibration=analysis.scale.section(), peak_list=analysis.peak_list)
+
+
+def _product(
+    fit: CalibrationFit,
+    rows: PeakList | None,
+    watch_list: WatchList,
+    shots: int | None,
+    section: Data | None = None,
+) -> Data:
+    """`section` is the fit as plain data, where that is at hand."""
+    coarse = [_TOO_COARSE] if fit.calibration and is_coarse(fit.calibration) else []
+    watch = {"watch": listed} if (listed := watch_list.at(shots)) else {}
+    product = as_product([*fit.warnings, *coarse, *watch_list.caveats], peak_list=rows, **watch)
+    return {"calibration": section or fit.as_dict()} | product
 
 
 def _first_bins(instrument: Instrument, calibration: Calibration) -> np.ndarray:

@@ -40,11 +40,11 @@ def reported(settings: Settings) -> tuple[str, ...]:
     return (*REPORTED, "telemetry") if settings.link else REPORTED
 
 
-def load_processor(name: str) -> type[Processor]:
-    """Return a built-in processor, or a user's, named as `module:Class`."""
-    if name not in BUILT_IN and ":" not in name:
+def load_processor(name: str | type[Processor]) -> type[Processor]:
+    """Return a built-in processor, or a user's, which may be named as `module:Class`."""
+    if isinstance(name, str) and name not in BUILT_IN and ":" not in name:
         raise InputError(f"unknown processor {name!r}: {suggest(name, BUILT_IN)}")
-    found = load_attribute(BUILT_IN.get(name, name))
+    found = load_attribute(BUILT_IN.get(name, name)) if isinstance(name, str) else name
     if not (isinstance(found, type) and issubclass(found, Processor)):
         raise InputError(f"{name} is not a subclass of processors.Processor")
     return found

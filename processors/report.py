@@ -1,75 +1,78 @@
-"""The report on one exposure or file, put together from the processors' final products."""
+"""Running processors over a finished measurement, by the code that runs them live."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from processors.interface import Context, Data, has_failed
-from processors.registry import REPORTED, kind_of, load_processor, reported
+from processors.analysis import Analysis
+from processors.interface import Context, Data, Processor
+from processors.registry import kind_of, load_processor, reported
+from processors.results.report import Report
 from processors.settings import Settings
 from tofcore import Spectrum
-from tofcore.files.writing import provenance
+from tofcore.caveat import Caveat
+from tofcore.files.writing import iso_time
 from tofcore.instrument import check_possible
 
-REPORT_VERSION = 1
-_SECTIONS = ("calibration", "peak_list", "peaks", "classification", "mixture")
+if TYPE_CHECKING:
+    from streamer import Exposure
 
 
 def analyze(
     spectrum: Spectrum, settings: Settings | None = None, source: str = ""
 ) -> dict[str, Any]:
-    """Return the report on a finished spectrum, by the code that makes it live."""
-    settings = settings or Settings()
-    return assemble_report(spectrum, final_products(spectrum, settings), settings, source)
+    """Return the report on a finished spectrum, as plain data."""
+    return report_on(Analysis(spectrum, settings), source).to_dict()
+
+
+def report_on(
+    analysis: Analysis, source: str = "", products: dict[str, Data] | None = None
+) -> Report:
+    """Return the report that these final products make, by default those of all its processors."""
+    products = products_of(analysis) if products is None else products
+    total_counts = analysis.measurement.total_counts
+    return Report.assemble(analysis.conditions, total_counts, products, analysis.settings, source)
+
+
+def exposure_report_on(
+    exposure: "Exposure", products: Mapping[str, Data], settings: Settings, source: str
+) -> Report:
+    """Return the report that final products make, with when and how their exposure ended."""
+    report = Report.assemble(exposure.spectrum, exposure.total_counts, products, settings, source)
+    report.exposure, report.time = exposure.id, iso_time(exposure.start.time)
+    report.end_reason = reason = exposure.end.reason if exposure.end else None
+    report.planned_shots = planned = exposure.start.planned_shots
+    if reason is None:
+        why = f"the exposure has not ended: it is {exposure.status}"
+        report.caveats.append(Caveat("incomplete", why))
+    elif reason not in ("complete", "decided"):
+        report.caveats.append(Caveat("incomplete", f"the exposure ended early: {reason}"))
+    elif reason == "decided" and planned and exposure.shots is not None:
+        report.shots_saved = planned - exposure.shots
+    return report
 
 
 def final_products(
     spectrum: Spectrum, settings: Settings, names: Iterable[str] | None = None
 ) -> dict[str, Data]:
-    """Run processors over a finished spectrum, by default a report's; return their products."""
-    check_possible(spectrum.instrument)
+    """Return the products of processors on a finished spectrum, by default a report's."""
+    return products_of(Analysis(spectrum, settings), names)
+
+
+def products_of(
+    analysis: Analysis, names: Iterable[str | type[Processor]] | None = None
+) -> dict[str, Data]:
+    """Return the final products of processors, which all share the one analysis."""
+    if analysis.measurement.spectrum is None:
+        from processors.peak_list import product_without_spectrum
+
+        classified = analysis.classification.as_product("classification")
+        return {"peak-list": product_without_spectrum(analysis), "classify": classified}
+    check_possible(analysis.spectrum.instrument)
     products = {}
-    for name in reported(settings) if names is None else names:
-        processor, context = load_processor(name)(), Context(spectrum, settings)
+    for name in reported(analysis.settings) if names is None else names:
+        processor = load_processor(name)()
+        context = Context(analysis.spectrum, analysis.settings, finished=analysis)
         processor.start(context)
         if (product := processor.finish(context)) is not None:
             products[kind_of(type(processor))] = product
     return products
-
-
-def assemble_report(
-    spectrum: Spectrum, products: Mapping[str, Data], settings: Settings, source: str
-) -> dict[str, Any]:
-    """Merge the built-in products into one report; any others go under `products`."""
-    report: dict[str, Any] = {
-        "report_version": REPORT_VERSION,
-        **provenance(source, settings.as_dict()),
-        "label": spectrum.label,
-        "origin": spectrum.origin,
-        "instrument": spectrum.instrument.name,
-        "polarity": spectrum.polarity,
-        "position": asdict(spectrum.position) if spectrum.position else None,
-        "shots": spectrum.shots,
-        "total_counts": spectrum.total_counts,
-        "warnings": [],
-        **dict.fromkeys(_SECTIONS),
-    }
-    warnings = list(spectrum.notes)
-    if spectrum.shots is None:
-        warnings.append("the number of shots is unknown; --shots gives it")
-    products = {kind: without_view(data) for kind, data in products.items()}
-    for kind in REPORTED:
-        product = dict(products.get(kind, {}))
-        product.pop("failed", None)
-        warnings += product.pop("warnings", [])
-        report |= product
-    if others := {kind: data for kind, data in products.items() if kind not in REPORTED}:
-        report["products"] = others
-        warnings += [data["warnings"][0] for data in others.values() if has_failed(data)]
-    report["warnings"] = list(dict.fromkeys(warnings))
-    return report
-
-
-def without_view(product: Data) -> Data:
-    """Return a product less what is only there for live displays."""
-    return {key: value for key, value in product.items() if key != "view"}

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
-from processors.self_calibration import CalibrationFit, is_coarse
-from tofcore import InputError, Spectrum, ion_mz
+import numpy as np
+
+from processors.analysis import Analysis
+from processors.results.peaks import Peak, Watched
+from processors.self_calibration import is_coarse
+from tofcore import InputError, ion_mz
+from tofcore.caveat import Caveat
 from tofcore.ion_spelling import plain_spelling
 
 MAX_WATCHED_IONS = 50
 _USUAL_PRECISION = 0.01
-_REFIT_GROWTH = 1.4
 _LEAST_SIGMAS = 2.0
+_OWN_FWHM, _OWN_SIGMAS = 0.25, 3.0
+"""A peak is an ion's own if it lies this near to the ion's mass."""
 
 
 def parse_watched(entries: Sequence[str]) -> dict[str, float]:
@@ -38,79 +42,65 @@ def parse_watched(entries: Sequence[str]) -> dict[str, float]:
     return wanted
 
 
-@dataclass(frozen=True, slots=True)
-class _Measured:
-    shots: int
-    ions: float
-    ions_sigma: float
-
-
 class WatchList:
-    """The watched ions of one exposure. Errors fall as the root of the shots."""
+    """The watched ions as one analysis has them. From there, errors fall as the root of shots."""
 
-    def __init__(self, entries: Sequence[str]) -> None:
-        self._wanted = parse_watched(entries)
-        self._measured: dict[str, _Measured] = {}
-        self._refusals: dict[str, str] = {}
+    def __init__(self, analysis: Analysis) -> None:
+        self.caveats: list[Caveat] = []
+        self._shots = analysis.conditions.shots
+        self._wanted = parse_watched(analysis.settings.watch_ions)
+        self._amounts = {formula: self._measure(formula, analysis) for formula in self._wanted}
 
-    @property
-    def warnings(self) -> list[str]:
-        """Why some ions cannot be measured."""
-        return list(self._refusals.values())
+    def at(self, shots: int | None) -> list[Watched]:
+        """Return the list as it should stand after so many shots."""
+        rows, growth = [], shots / self._shots if shots and self._shots else 1.0
+        for formula, wanted in self._wanted.items():
+            rows.append(row := Watched(formula=formula, wanted_precision=wanted))
+            if (amount := self._amounts[formula]) is None:
+                continue
+            row.ions, row.ions_sigma = amount[0] * growth, amount[1] * math.sqrt(growth)
+            if amount[0] > _LEAST_SIGMAS * amount[1]:
+                row.precision = row.ions_sigma / row.ions
+                if shots:
+                    row.more_shots = max(
+                        0, math.ceil(shots * (row.precision / wanted) ** 2) - shots
+                    )
+        return rows
 
-    def follow(self, spectrum: Spectrum, scale: CalibrationFit) -> list[dict[str, Any]]:
-        """Fit the ion whose last fit is oldest, if that is stale, and carry the others forward."""
-        if not self._wanted:
-            return []
-        oldest = next(
-            iter([ion for ion in self._wanted if ion not in self._measured] or self._measured)
-        )
-        last = self._measured.get(oldest)
-        if last is None or spectrum.shots is None or spectrum.shots > _REFIT_GROWTH * last.shots:
-            self._fit(oldest, spectrum, scale)
-        return [self._row(formula, spectrum.shots) for formula in self._wanted]
-
-    def measure(self, spectrum: Spectrum, scale: CalibrationFit) -> list[dict[str, Any]]:
-        """Fit every ion on the spectrum as it is."""
-        for formula in self._wanted:
-            self._fit(formula, spectrum, scale)
-        return [self._row(formula, spectrum.shots) for formula in self._wanted]
-
-    def _fit(self, formula: str, spectrum: Spectrum, scale: CalibrationFit) -> None:
-        from processors.posterior.quick import measure_ion  # only a watch list needs numba
-
-        mz, shots = ion_mz(formula, scale.polarity_of(spectrum)), spectrum.shots or 0
-        self._measured.pop(formula, None)  # which keeps the oldest fit first
-        if why := _why_unmeasurable(spectrum, scale, mz):
-            self._refusals[formula] = f"{formula} cannot be watched: {why}"
-            self._measured[formula] = _Measured(shots, 0.0, 0.0)
-        else:
-            self._refusals.pop(formula, None)
-            self._measured[formula] = _Measured(shots, *measure_ion(spectrum, scale, mz))
-
-    def _row(self, formula: str, shots: int | None) -> dict[str, Any]:
-        wanted, last = self._wanted[formula], self._measured.get(formula)
-        precision = more_shots = None
-        if last and last.ions > _LEAST_SIGMAS * last.ions_sigma:
-            precision = last.ions_sigma / last.ions
-            if shots and last.shots:
-                more_shots = max(0, math.ceil(last.shots * (precision / wanted) ** 2) - shots)
-                precision *= math.sqrt(last.shots / shots)
-        return {
-            "formula": formula,
-            "precision": precision,
-            "wanted_precision": wanted,
-            "more_shots": more_shots,
-        }
+    def _measure(self, formula: str, analysis: Analysis) -> tuple[float, float] | None:
+        mz = ion_mz(formula, analysis.scale.polarity_of(analysis.spectrum))
+        if not (why := _why_unmeasurable(analysis, mz)):
+            ions, sigma = peak_of(analysis, mz).amount
+            if sigma is not None:
+                return ions, sigma
+            why = "the detector is saturated there"
+        self.caveats.append(Caveat("not_watched", f"{formula} cannot be watched: {why}"))
+        return None
 
 
-def _why_unmeasurable(spectrum: Spectrum, scale: CalibrationFit, mz: float) -> str | None:
-    if scale.calibration is None:
+def peak_of(analysis: Analysis, mz: float) -> Peak:
+    """Return the report's peak at a mass; with none there, the fit of a line that is held to it."""
+    from processors.peaks.resolve import held_line  # only a watch list needs numba
+    from processors.peaks.rows import describe_lines
+
+    assert analysis.scale.calibration is not None
+    scale, peaks = analysis.scale.calibration, analysis.detection.peaks or []
+    time_bins = scale.time_bins(mz)
+    if near := min(peaks, key=lambda peak: abs(peak.top_bins - time_bins), default=None):
+        sigma_bins = (near.mz_sigma or 0) / scale.mz_per_bin(time_bins)
+        reach = np.clip(_OWN_SIGMAS * sigma_bins, _OWN_FWHM * near.fwhm_bins, near.fwhm_bins)
+        if abs(near.top_bins - time_bins) < reach:
+            return near
+    known = analysis.detector, analysis.shape
+    line = held_line(analysis.spectrum.counts, *known, analysis.lines, time_bins)
+    return describe_lines(line, analysis.shape, analysis.detector)[0]
+
+
+def _why_unmeasurable(analysis: Analysis, mz: float) -> str | None:
+    if (scale := analysis.scale.calibration) is None:
         return "there is no mass scale"
-    if is_coarse(scale.calibration):
+    if is_coarse(scale):
         return "the bins are too coarse"
-    if spectrum.values == "scaled":
-        return "the values are not counts"
-    if not 0 <= scale.calibration.time_bins(mz) < spectrum.counts.size - 1:
+    if not 0 <= scale.time_bins(mz) < analysis.spectrum.counts.size - 1:
         return f"m/z {mz:.1f} is outside the spectrum"
-    return None
+    return analysis.detection.declined

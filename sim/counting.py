@@ -23,8 +23,8 @@ from sim.shot_kernel import (
     find_bins,
     find_live,
 )
+from tofcore.spectrum import Frame
 
-Frame = tuple[int, np.ndarray, np.ndarray]
 """Shots, the bins that were hit in rising order, and their counts."""
 
 _BLOCK_IONS = 2048
@@ -99,7 +99,7 @@ class ShotSeries:
             for first, last in edges:
                 histogram = self.histogram(first, last, threads)
                 bins = np.flatnonzero(histogram)
-                yield last - first, bins, histogram[bins]
+                yield Frame(last - first, bins, histogram[bins])
         else:
             counts = self._record_block(0)
             for first, last in edges:
@@ -108,7 +108,7 @@ class ShotSeries:
                     counts = counts if block == counts.block else self._record_block(block)
                     hits.append(counts.between(first, last))
                 bins, times_hit = np.unique(np.concatenate(hits), return_counts=True)
-                yield last - first, bins.astype(np.int64), times_hit
+                yield Frame(last - first, bins.astype(np.int64), times_hit)
 
     def arrivals(self, block: int) -> np.ndarray:
         """Return the positions of all ions of a block, in order."""

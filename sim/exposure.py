@@ -9,11 +9,11 @@ import numpy as np
 
 from sim.lines import Lines
 from tofcore import Calibration, InputError, Instrument, Position, Spectrum
-from tofcore.spectrum import Polarity
+from tofcore.spectrum import Conditions, Frame, Polarity
 
 if TYPE_CHECKING:
     from sim.arrivals import ArrivalTable
-    from sim.counting import Frame, ShotSeries
+    from sim.counting import ShotSeries
 
 MAX_BINS = 2**22
 MAX_IONS_PER_SHOT = 10_000
@@ -56,19 +56,20 @@ class SimulatedExposure:
             if size > limit:
                 raise InputError(f"{size:,.0f} {what} are past the simulator's limit of {limit:,}")
 
+    @property
+    def conditions(self) -> Conditions:
+        """What analysis is told."""
+        facts = self.instrument, self.shots, self.polarity
+        return Conditions(*facts, origin="simulated", label=self.label, position=self.position)
+
     def spectrum(self, threads: int = 1, dead_time: bool = True) -> Spectrum:
         """Return the final histogram; without dead time, that of the same ions as they arrived."""
-        return Spectrum(
-            self._series(dead_time).histogram(0, self.shots, threads),
-            self.instrument if dead_time else self.instrument.replace(dead_time_ns=0.0),
-            self.shots,
-            self.polarity,
-            origin="simulated",
-            label=self.label,
-            position=self.position,
-        )
+        facts = self.conditions.as_keywords()
+        if not dead_time:
+            facts["instrument"] = self.instrument.replace(dead_time_ns=0.0)
+        return Spectrum(self._series(dead_time).histogram(0, self.shots, threads), **facts)
 
-    def frames(self, frame_shots: int, threads: int = 1) -> Iterator["Frame"]:
+    def frames(self, frame_shots: int, threads: int = 1) -> Iterator[Frame]:
         """Yield `(shots, bins, counts)` for every `frame_shots`; the last frame may be shorter."""
         if frame_shots < 1:
             raise InputError(f"a frame needs at least 1 shot, not {frame_shots}")

@@ -11,7 +11,7 @@ from streamer.sparse import unpack_counts
 from streamer.start import Start
 from streamer.wire import Message
 from tofcore import Position, Spectrum
-from tofcore.spectrum import Origin, Polarity
+from tofcore.spectrum import Origin, Polarity, keywords_in
 
 Status = Literal["running", "stalled", "ended", "aborted"]
 
@@ -102,18 +102,7 @@ class Exposure:
     @property
     def spectrum(self) -> Spectrum:
         """`counts` with the facts of the exposure."""
-        start = self.start
-        return Spectrum(
-            self.counts,
-            start.instrument,
-            self.shots or None,
-            start.polarity,
-            start.values,
-            start.origin,
-            start.label,
-            start.position,
-            start.notes,
-        )
+        return Spectrum(self.counts, shots=self.shots or None, **keywords_in(self.start))
 
     def take_new(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the bins that gained counts since the last call, in order, and their gains."""

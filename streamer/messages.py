@@ -62,7 +62,7 @@ class Counts(Write):
     counts: bytes
 
 
-class Frame(Counts):
+class NewFrame(Counts):
     pass
 
 
@@ -130,7 +130,7 @@ class Status(Request):
 
 _BY_TYPE: dict[str, type[Request]] = {
     "hello": Hello, "ping": Ping, "bye": Bye, "health": Health,
-    "start": Begin, "frame": Frame, "total": Total, "end": Finish,
+    "start": Begin, "frame": NewFrame, "total": Total, "end": Finish,
     "product": NewProduct, "event": NewEvent,
     "subscribe": Subscribe, "next": Next, "fetch": Fetch, "list": List, "status": Status,
 }  # fmt: skip

@@ -8,46 +8,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamer.publisher import OpenExposure, Publisher
-from tofcore import InputError, Instrument, Position, Spectrum
-from tofcore.spectrum import Origin, Polarity, Values
+from tofcore import InputError, Instrument, Spectrum
+from tofcore.spectrum import Conditions, Frame
 
 FRAME_S = 0.1
 DEFAULT_FRAMES = 300
 """Into how many frames an exposure is cut when its duration is unknown."""
 MAX_FRAMES = 18_000
 
-SparseFrame = tuple[int | None, np.ndarray, np.ndarray]
-"""Shots, the bins that gained counts, and what they gained."""
-
 
 @dataclass(frozen=True, slots=True)
 class Recording:
     """An exposure that is ready to be published."""
 
-    frames: Iterable[SparseFrame]
-    instrument: Instrument
-    polarity: Polarity | None
-    shots: int | None
-    label: str
-    origin: Origin
-    position: Position | None = None
-    values: Values = "counts"
-    notes: tuple[str, ...] = ()
+    frames: Iterable[Frame]
+    conditions: Conditions
 
     @classmethod
-    def of(cls, spectrum: Spectrum, frames: Iterable[SparseFrame], *notes: str) -> "Recording":
-        """Return frames with the facts of the spectrum that they add up to."""
-        return cls(
-            frames,
-            spectrum.instrument,
-            spectrum.polarity,
-            spectrum.shots,
-            spectrum.label,
-            spectrum.origin,
-            spectrum.position,
-            spectrum.values,
-            (*spectrum.notes, *notes),
-        )
+    def of(cls, conditions: Conditions, frames: Iterable[Frame], *notes: str) -> "Recording":
+        """Return frames with further notes."""
+        return cls(frames, replace(conditions, notes=(*conditions.notes, *notes)))
 
 
 def shots_per_frame(instrument: Instrument, shots: int) -> int:
@@ -72,7 +52,7 @@ def deal_spectrum(spectrum: Spectrum, seed: int = 0, frame_shots: int | None = N
         ticks = spectrum.shots
         step = frame_shots or shots_per_frame(spectrum.instrument, ticks)
     dealt = _deal(bins, counts[bins], ticks, step, np.random.default_rng(seed))
-    frames = ((None if spectrum.shots is None else n, where, what) for n, where, what in dealt)
+    frames = (Frame(None if spectrum.shots is None else n, *gains) for n, *gains in dealt)
     return Recording.of(spectrum, frames, *notes)
 
 
@@ -96,10 +76,10 @@ def order_events(
     shots = max(spectrum.shots or 1, int(shot_index[-1]) + 1 if shot_index.size else 1)
     step = frame_shots or shots_per_frame(spectrum.instrument, shots)
 
-    def frames() -> Iterator[SparseFrame]:
+    def frames() -> Iterator[Frame]:
         for first in range(0, shots, step):
             begin, end = np.searchsorted(shot_index, [first, first + step])
-            yield min(step, shots - first), *np.unique(bins[begin:end], return_counts=True)
+            yield Frame(min(step, shots - first), *np.unique(bins[begin:end], return_counts=True))
 
     return Recording.of(replace(spectrum, shots=shots), frames())
 
@@ -115,17 +95,9 @@ def play(
 
     `reason_to_stop` is asked after each frame. An answer ends the exposure, for that reason.
     """
-    rate_hz = recording.instrument.shot_rate_hz
-    with publisher.exposure(
-        recording.instrument,
-        polarity=recording.polarity,
-        planned_shots=recording.shots,
-        label=recording.label,
-        origin=recording.origin,
-        position=recording.position,
-        values=recording.values,
-        notes=recording.notes,
-    ) as exposure:
+    facts = recording.conditions.as_keywords()
+    rate_hz = recording.conditions.instrument.shot_rate_hz
+    with publisher.exposure(planned_shots=facts.pop("shots"), **facts) as exposure:
         due = None
         for frames, (shots, bins, counts) in enumerate(recording.frames, 1):
             # The clock starts at the first frame, so that no burst makes up for a slow start.

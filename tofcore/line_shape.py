@@ -1,8 +1,9 @@
 """The shapes of lines in flight time, and their width against mass."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ FAMILIES = ("gaussian", "gauss-lorentz", "chen", "tailed")
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
 CHEN_FWHM = 1.465276
 """The width of exp(−1/u²)/u², whose top is at u = 1 (Chen 2006, eq. 4.16)."""
+TABLE_WIDTHS = 2.0
+"""Shapes are tabulated evenly in u / (TABLE_WIDTHS + |u|), with u in widths from the centre."""
+_ROWS = 1024
 
 
 @dataclass(frozen=True, slots=True)
 class LineShape:
-    """A Gaussian core, or Chen's, that may give some of its area to wings and to a late tail.
+    """A tabulated core, Gaussian or Chen's, that may give some area to wings and to a late tail.
 
     The wings are a Lorentzian as wide as the core. The tail is the Gaussian convolved with an
     exponential of `tail_fwhm` widths, and holds `tail_fraction` of the whole line.
@@ -63,25 +67,35 @@ class LineShape:
 
     def fwhm_bins_at(self, time_bins: Value) -> Value:
         """Return the width of the core at a flight time."""
-        return (self.fwhm_bins**2 + (self.fwhm_growth * (time_bins - self.origin_bins)) ** 2) ** 0.5
+        return width_law(self.fwhm_bins, self.fwhm_growth, time_bins - self.origin_bins)
+
+    @property
+    def core(self) -> np.ndarray:
+        """The table of the core alone, to which the fitter adds each line's wings and tail."""
+        return _core_table(self.chen)
+
+    @property
+    def table(self) -> np.ndarray:
+        """The table of the whole shape."""
+        return _whole_table(replace(self, fwhm_bins=1.0, fwhm_growth=0.0, origin_bins=0.0))
 
     def shares(self, edges: np.ndarray, time_bins: float) -> np.ndarray:
         """Return the share of a line at `time_bins` that falls between each edge and the next."""
-        from scipy.special import erfc, log_ndtr, ndtr
-
-        widths = (edges - time_bins) / self.fwhm_bins_at(time_bins)
-        sigmas = widths * FWHM_PER_SIGMA
-        gaussian = ndtr(sigmas)
-        before = erfc(1 / np.maximum(1 + CHEN_FWHM * widths, 1e-3)) if self.chen else gaussian
-        if self.lorentzian_fraction:
-            lorentzian = 0.5 + np.arctan(2 * widths) / np.pi
-            before = before + self.lorentzian_fraction * (lorentzian - before)
-        if self.tail_fraction:
-            decay = 1 / (self.tail_fwhm * FWHM_PER_SIGMA)
-            late = np.exp(decay * (decay / 2 - sigmas) + log_ndtr(sigmas - decay))
-            before = before + self.tail_fraction * (gaussian - late - before)
+        before = self.share_before((edges - time_bins) / self.fwhm_bins_at(time_bins))
         shares: np.ndarray = np.maximum(np.diff(before), 0.0)
         return shares
+
+    def share_before(self, widths: np.ndarray) -> np.ndarray:
+        """Return the share of a line that comes before so many widths from its centre."""
+        before = _read(self.core, widths)
+        if self.lorentzian_fraction:
+            before += self.lorentzian_fraction * (0.5 + np.arctan(2 * widths) / np.pi - before)
+        if self.tail_fraction:
+            gaussian, decay = _core_table(False), 1 / (self.tail_fwhm * FWHM_PER_SIGMA)
+            late = _read(gaussian, widths - decay / FWHM_PER_SIGMA)
+            late *= np.exp(np.minimum(decay * (decay / 2 - widths * FWHM_PER_SIGMA), 50))
+            before += self.tail_fraction * (_read(gaussian, widths) - late - before)
+        return before
 
     def as_dict(self) -> dict[str, Any]:
         """Return the shape as the report gives it."""
@@ -89,16 +103,39 @@ class LineShape:
         return {"family": self.family, **numbers}
 
 
-def peak_curve(peak: Mapping[str, Any], family: str, edges: np.ndarray) -> np.ndarray:
-    """Return a reported peak's fit between edges, without its background.
+def width_law(fwhm: float, growth: float, flight: Value) -> Value:
+    """Return the width of a line after a flight, in any one unit of time."""
+    return (fwhm * fwhm + (growth * flight) ** 2) ** 0.5
 
-    It is in ions where the peak has them: times the live share, that gives the recorded counts.
-    """
-    own = {
-        key: peak[key]
-        for key in ("lorentzian_fraction", "tail_fraction", "tail_fwhm")
-        if key in peak
-    }
-    shape = LineShape(peak["fwhm_bins"], chen=family == "chen", **own)
-    area: float = peak["counts"] if peak["ions"] is None else peak["ions"]
-    return area * shape.shares(edges, peak["time_bins"])
+
+def tabulate(share_before: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Return a cumulative shape as the table that all fits read: a cubic in each row."""
+    places = np.linspace(-1, 1, 3 * _ROWS + 1) * (1 - 1e-12)
+    shares = share_before(TABLE_WIDTHS * places / (1 - np.abs(places)))
+    first = shares[:-1:3]
+    rises = np.array([shares[step::3] - first for step in (1, 2, 3)])
+    powers = (np.arange(1, 4)[:, None] / 3) ** np.arange(1, 4)
+    return np.ascontiguousarray(np.column_stack([first, np.linalg.solve(powers, rises).T]))
+
+
+def _read(table: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    widths = np.clip(widths, -1e9, 1e9)
+    row, along = np.divmod(len(table) / 2 * (1 + widths / (TABLE_WIDTHS + np.abs(widths))), 1)
+    a, b, c, d = np.moveaxis(table.take(row.astype(np.int64), axis=0, mode="clip"), -1, 0)
+    shares: np.ndarray = a + along * (b + along * (c + along * d))
+    return shares
+
+
+@lru_cache(maxsize=2)
+def _core_table(chen: bool) -> np.ndarray:
+    erfc = np.vectorize(math.erfc)
+    if chen:
+        return tabulate(lambda widths: erfc(1 / np.maximum(1 + CHEN_FWHM * widths, 0.1)))
+    # Nothing comes before ten σ, so that a tail's exponential has no rounding to blow up.
+    sigmas = FWHM_PER_SIGMA / math.sqrt(2)
+    return tabulate(lambda widths: erfc(-widths * sigmas) / 2 * (widths > -10 / FWHM_PER_SIGMA))
+
+
+@lru_cache(maxsize=16)
+def _whole_table(shape: LineShape) -> np.ndarray:
+    return tabulate(shape.share_before)

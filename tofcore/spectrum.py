@@ -1,10 +1,11 @@
 """A histogram of flight times, with what is known of how it was taken."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from tofcore.calibration import Calibration
 from tofcore.instrument import Instrument
 
 Polarity = Literal["positive", "negative"]
@@ -24,14 +25,10 @@ class Position:
     column: int | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
-class Spectrum:
-    """One value for each of `instrument.bins`: int64 for raw counts, else int64 or float64.
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is known of how a measurement was taken."""
 
-    `notes` are what its reader or source wants the user to know; they end up in the warnings.
-    """
-
-    counts: np.ndarray
     instrument: Instrument
     shots: int | None = None
     polarity: Polarity | None = None
@@ -40,6 +37,44 @@ class Spectrum:
     label: str = ""
     position: Position | None = None
     notes: tuple[str, ...] = ()
+    """What a reader or a source wants the user to know; they end up in the warnings."""
+
+    def as_keywords(self) -> dict[str, Any]:
+        """Return the conditions by name."""
+        return keywords_in(self)
+
+
+def keywords_in(holder: object) -> dict[str, Any]:
+    """Return those of the conditions that a message or a stored record has as attributes."""
+    names = (field.name for field in fields(Conditions))
+    return {name: getattr(holder, name) for name in names if hasattr(holder, name)}
+
+
+def bare_profile(scale: Calibration | None = None) -> Instrument:
+    """Return the profile of sums by mass, of whose bins at most the mass scale is known."""
+    offset, slope = (scale.offset, scale.slope) if scale else (None, None)
+    return Instrument(bins=1, calibration_offset=offset, calibration_slope=slope)
+
+
+class Frame(NamedTuple):
+    """Some consecutive shots: how many, the bins that gained counts, and what they gained."""
+
+    shots: int | None
+    bins: np.ndarray
+    counts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Counts:
+    counts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum(Conditions, _Counts):
+    """`counts`, then their conditions.
+
+    There is one value for each of `instrument.bins`: int64 for raw counts, else int64 or float64.
+    """
 
     def __post_init__(self) -> None:
         if self.counts.shape != (self.instrument.bins,):

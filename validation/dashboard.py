@@ -73,7 +73,10 @@ def _dashboard() -> Iterator[tuple[str, psutil.Process, str]]:
 
 def _growing(page: Page, server: psutil.Process, hub: str, spectrum: Spectrum) -> Check:
     """Publish the run at ten frames a second, under its final products."""
-    products, frames = final_products(spectrum, Settings()), deal_spectrum(spectrum).frames
+    products, frames = (
+        final_products(spectrum, Settings()),
+        deal_spectrum(spectrum).frames,
+    )
     with (
         Publisher(hub) as source,
         Subscriber(hub, follow=False) as processor,

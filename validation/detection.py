@@ -9,7 +9,6 @@ import numpy as np
 from processors import Context
 from processors.detect import DetectProcessor
 from processors.peaks import find_peaks
-from processors.peaks.rows import Peak
 from sim import SimulatedExposure, load_scenario, simulate_lines
 from tofcore import Spectrum, ion_mz, load_instrument
 from tofcore.formats import read_spectrum
@@ -37,7 +36,7 @@ def weak_lines(counts: float, background_per_bin: float, seed: int) -> Simulated
     return simulated(dict.fromkeys((roots**2).tolist(), counts), background_per_bin, seed)
 
 
-def peaks_of(spectrum: Spectrum) -> list[Peak]:
+def peaks_of(spectrum: Spectrum) -> list[dict]:
     """Return the report's peaks."""
     return find_peaks(spectrum).peaks or []
 
@@ -57,7 +56,9 @@ def announced(exposure: SimulatedExposure) -> list[float]:
     processor.start(context)
     for shots, context.new_bins, context.new_counts in exposure.frames(FRAME_SHOTS):
         counts[context.new_bins] += context.new_counts
-        context.spectrum = replace(context.spectrum, shots=(context.spectrum.shots or 0) + shots)
+        context.spectrum = replace(
+            context.spectrum, shots=(context.spectrum.shots or 0) + (shots or 0)
+        )
         context.frame += 1
         processor.update(context)
     processor.finish(context)

@@ -11,8 +11,8 @@ import numpy as np
 
 import sim
 from benchmarks.mixture import radical_problem, solve_directly
-from processors import Settings
-from processors.classification import Sample, build_reference, observe_spectrum
+from processors.analysis import Analysis
+from processors.classification import Sample, build_reference
 from processors.classification.observation import Observation
 from processors.mixture import Signal, decompose
 from processors.mixture.processor import unmix_observation
@@ -68,7 +68,7 @@ def chen_errors(
         counts = reference.features.of_spectrum(spectrum, calibration)
         found = unmix_observation(Observation(reference, counts, counts.sum(), ()))
         truth = areas * yields / (areas @ yields)
-        fractions = [found["mixture"]["fractions"][name] for name in names]
+        fractions = [found.as_product("mixture")["mixture"]["fractions"][name] for name in names]
         live[point, repeat] = [one["fraction"] for one in fractions] - truth
         sigmas[point, repeat] = [one["sigma"] for one in fractions]
         mixture = Signal("", counts, np.sqrt(counts + 1))
@@ -104,7 +104,7 @@ def _dual_and_direct() -> Check:
 def _built_in() -> Iterator[Check]:
     def mixture_of(name: str, seed: int) -> dict:
         spectrum: Spectrum = sim.simulate_material(name, 30_000, seed).spectrum()
-        return dict(unmix_observation(observe_spectrum(spectrum, Settings()))["mixture"])
+        return dict(Analysis(spectrum).mixture.as_product("mixture")["mixture"])
 
     def mixtures_of(names: Sequence[str], first_seed: int) -> list[tuple[str, dict]]:
         spots = enumerate(list(names) * 8, first_seed)

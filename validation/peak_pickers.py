@@ -12,11 +12,12 @@ import numpy as np
 from scipy import ndimage, signal
 
 from processors import Settings
+from processors.detector import Detector
 from processors.peaks import find_peaks
 from processors.peaks.lines import TIME
 from processors.peaks.resolve import NO_LINES
 from processors.peaks.scan import METHODS, scan
-from processors.peaks.stretch import Detector, cut_stretch
+from processors.peaks.stretch import cut_stretch
 from processors.shape.prior import ShapePrior
 from tofcore import Spectrum
 from tofcore.line_shape import LineShape

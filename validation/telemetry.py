@@ -14,10 +14,11 @@ from scipy.special import ndtr, xlogy
 from scipy.stats import poisson
 
 import sim
+from processors.analysis import Analysis
 from processors.peak_list import make_peak_list
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Product
-from tofcore import Calibration, Spectrum, read_spectrum
+from tofcore import Spectrum, read_spectrum
 from validation.verdict import Check, conclude
 
 _FWHM_PER_SIGMA = 2 * np.sqrt(2 * np.log(2))
@@ -63,7 +64,7 @@ def estimated_means(counts: np.ndarray) -> np.ndarray:
 
 def _sizes(name: str, spectrum: Spectrum, means: np.ndarray | None = None) -> Iterator[Check]:
     """Only the simulated spectrum, whose means are known, has targets."""
-    ladder, raw = Ladder(spectrum), spectrum.counts.astype("<u4").tobytes()
+    ladder, raw = Ladder(Analysis(spectrum)), spectrum.counts.astype("<u4").tobytes()
     least, packets = ladder.least_budgets(), ladder.pack(2**40)
     size = {one: sum(p.size_bytes for p in packets if p.product is one) for one in Product}
     xz, best_xz = (len(lzma.compress(raw, preset=one)) for one in (6, 9 | lzma.PRESET_EXTREME))
@@ -73,9 +74,10 @@ def _sizes(name: str, spectrum: Spectrum, means: np.ndarray | None = None) -> It
             return Check(f"{name}: {what}", f"{size_bytes:,.0f}")
         return Check(f"{name}: {what}", f"{size_bytes:,.0f}", f"≤ {most:,.0f}", size_bytes <= most)
 
-    estimate, scale = estimated_means(spectrum.counts), ladder.report["calibration"]
+    estimate, scale = estimated_means(spectrum.counts), ladder.report.calibration
+    assert scale is not None
     smooth = replace(spectrum, counts=estimate if means is None else means)
-    rows = make_peak_list(smooth, Calibration(scale["offset"], scale["slope"]))
+    rows = make_peak_list(smooth, scale.calibration)
     yield check("exact peak list", size[Product.PEAK_LIST], 1000)
     yield check("  with the summary", least["exact peak list"], 1000)
     yield check("  entropy", entropy_bytes(np.r_[rows.inorganic, rows.organic, rows.high_mass]))

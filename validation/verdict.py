@@ -4,7 +4,8 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from quicklook.show.terminal import show, table
+from quicklook.show.table import Table
+from quicklook.show.terminal import show
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,5 +23,5 @@ def conclude(checks: Iterable[Check]) -> None:
     checks = list(checks)
     verdicts = ["" if one.met is None else "met" if one.met else "MISSED" for one in checks]
     rows = [(c.what, c.measured, c.target, v) for c, v in zip(checks, verdicts, strict=True)]
-    show(table(("Check", "Measured", "Target", ""), rows))
+    show(Table(("Check", "Measured", "Target", ""), rows))
     sys.exit("MISSED" in verdicts)

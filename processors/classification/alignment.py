@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.classification.features import Features
-from processors.self_calibration.clear_peaks import find_clear_peaks
-from tofcore import Calibration, Spectrum
+from processors.self_calibration.centres import clear_peaks
+from tofcore import Calibration
 
 _LARGEST_DRIFT_MZ = 0.15
 _LARGEST_DRIFT = 1e-3
 _ANCHORS = 40
 _SAME_PEAK_FWHM, _WINDOW_FWHM = 0.5, 1.25
-_GUESSED_FWHM_ROOT_MZ = 1e-3
 _MOST_PEAKS = 2_000
 
 
@@ -90,11 +90,9 @@ def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
     return features, np.array([np.isin(kept, own) for own in members])
 
 
-def align_to(features: Features, spectrum: Spectrum, calibration: Calibration) -> Calibration:
+def align_to(features: Features, analysis: Analysis, calibration: Calibration) -> Calibration:
     """Return the scale that puts a spectrum's clear peaks on the master list."""
-    fwhm_bins = spectrum.instrument.fwhm_bins or max(2.5, _GUESSED_FWHM_ROOT_MZ * calibration.slope)
-    end_bin = max(3, int(calibration.time_bins(features.windows.max())))
-    clear = find_clear_peaks(spectrum, end_bin, fwhm_bins)
+    clear = clear_peaks(analysis, calibration.time_bins(features.windows.max()))
     flown = clear.time_bins > calibration.time_bins(0.5)
     peaks = Peaks(
         (clear.time_bins[flown] - calibration.offset) / calibration.slope,

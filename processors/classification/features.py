@@ -8,7 +8,7 @@ import numpy as np
 from processors.peak_list import make_peak_list
 from tofcore import Calibration, PeakList, Spectrum
 from tofcore.peak_list import INTEGER_MASSES
-from tofcore.spectrum import Origin, Polarity, Values
+from tofcore.spectrum import Conditions
 
 KINDS = {
     "onboard": "the 600 onboard values",
@@ -29,25 +29,17 @@ class MassTable:
     counts: np.ndarray
     kinds: tuple[str, ...]
     """The feature kinds that it can give, best first."""
-    polarity: Polarity | None = None
-    origin: Origin = "unknown"
-    is_counts: bool = True
+    conditions: Conditions
 
     @classmethod
-    def of_peak_list(
-        cls,
-        rows: PeakList,
-        polarity: Polarity | None,
-        origin: Origin = "unknown",
-        values: Values = "counts",
-    ) -> "MassTable":
+    def of_peak_list(cls, rows: PeakList, conditions: Conditions) -> "MassTable":
         """Return the rows up to mass 300, each in the middle of its half of a mass unit."""
         mz = np.arange(2 * INTEGER_MASSES) / 2 + 0.75
         counts = np.column_stack([rows.inorganic, rows.organic]).ravel()
         # A table of whole-numbered masses lands wholly on the organic side.
         is_split = rows.inorganic.any() or not rows.organic.any()
         kinds = ("onboard", "integer") if is_split else ("integer",)
-        return cls(mz, counts, kinds, polarity, origin, values != "scaled")
+        return cls(mz, counts, kinds, conditions)
 
     @property
     def mass_range(self) -> tuple[float, float]:
@@ -79,7 +71,7 @@ class Features:
         """Return the features of a spectrum. A bin goes whole to the window holding its centre."""
         if self.kind == "onboard":
             rows = make_peak_list(spectrum, calibration)
-            return self.of_table(MassTable.of_peak_list(rows, None))
+            return self.of_table(MassTable.of_peak_list(rows, spectrum))
         first = np.clip(np.ceil(calibration.time_bins(self.windows)), 0, spectrum.counts.size)
         return self._sum(spectrum.counts, first.astype(np.int64))
 

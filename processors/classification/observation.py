@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.classification.alignment import align_to
 from processors.classification.features import KINDS, MassTable, mass_range
 from processors.classification.reference import ReferenceSet
 from processors.classification.storage import choose_reference
 from processors.interface import Context
-from processors.self_calibration import LiveCalibration, is_coarse, self_calibrate
+from processors.self_calibration import LiveCalibration, is_coarse
 from processors.settings import Settings
 from tofcore import Calibration, Spectrum
-from tofcore.spectrum import Polarity
+from tofcore.caveat import Caveat
+from tofcore.spectrum import Conditions, Polarity
 
 _NOTABLE_LOSS = 0.02
 
@@ -40,30 +42,32 @@ class Observer:
     def observe(self, context: Context, final: bool = False) -> Observation:
         """Return the features so far; the final ones depend on the spectrum alone."""
         if final:
-            return observe_spectrum(context.spectrum, context.settings)
+            return context.analysis.observation
         if (fit := self._live.fit(context)) is not self._fit:
             self._fit = fit
-            self._frame = _frame(context.spectrum, fit.calibration, context.settings)
+            self._frame = _frame(context.analysis, fit.calibration)
         return _observe(context.spectrum, *self._frame)
 
 
 def observe_spectrum(spectrum: Spectrum, settings: Settings) -> Observation:
     """Return the features of a finished spectrum."""
-    calibration = self_calibrate(spectrum, settings).calibration
-    return _observe(spectrum, *_frame(spectrum, calibration, settings))
+    return Analysis(spectrum, settings).observation
 
 
-def observe_table(table: MassTable, settings: Settings) -> Observation:
-    """Return the features of a peak list."""
-    whole = choose_reference(settings, table.polarity)
+def observe(analysis: Analysis) -> Observation:
+    """Return the features of a finished spectrum, or of a peak list."""
+    if (rows := analysis.measurement.peak_list) is None:
+        return _observe(analysis.spectrum, *_frame(analysis, analysis.scale.calibration))
+    table, polarity = (
+        MassTable.of_peak_list(rows, analysis.conditions),
+        analysis.conditions.polarity,
+    )
+    whole = choose_reference(analysis.settings, polarity)
     lacking = "this list of sums cannot give them"
-    reference, warnings = _match(whole, table.polarity, table.kinds, lacking, table.mass_range)
+    reference, warnings = _match(whole, polarity, table.kinds, lacking, table.mass_range)
     if reference is None:
         return Observation(whole, None, None, warnings)
-    counts = reference.features.of_table(table)
-    return Observation(
-        reference, counts, float(counts.sum()) if table.is_counts else None, warnings
-    )
+    return _counted(reference, reference.features.of_table(table), analysis.conditions, warnings)
 
 
 def kinds_of(calibration: Calibration) -> tuple[str, ...]:
@@ -72,12 +76,13 @@ def kinds_of(calibration: Calibration) -> tuple[str, ...]:
 
 
 def _frame(
-    spectrum: Spectrum, calibration: Calibration | None, settings: Settings
+    analysis: Analysis, calibration: Calibration | None
 ) -> tuple[ReferenceSet, Calibration | None, tuple[str, ...]]:
     """Return the set and the scale to measure by; no scale if the two do not go together."""
-    whole = choose_reference(settings, spectrum.polarity)
+    spectrum = analysis.spectrum
+    whole = choose_reference(analysis.settings, spectrum.polarity)
     if calibration is None:
-        return whole, None, ("not classified: the spectrum has no mass scale",)
+        return whole, None, not_classified("the spectrum has no mass scale")
     lacking = "this spectrum's bins are too coarse for them"
     reference, warnings = _match(
         whole, spectrum.polarity, kinds_of(calibration), lacking, mass_range(spectrum, calibration)
@@ -85,7 +90,7 @@ def _frame(
     if reference is None:
         return whole, None, warnings
     if reference.features.kind == "peaks":
-        calibration = align_to(reference.features, spectrum, calibration)
+        calibration = align_to(reference.features, analysis, calibration)
     return reference, calibration, warnings
 
 
@@ -98,8 +103,19 @@ def _observe(
     if calibration is None:
         return Observation(reference, None, None, warnings)
     counts = reference.features.of_spectrum(spectrum, calibration)
-    ions = None if spectrum.values == "scaled" else float(counts.sum())
+    return _counted(reference, counts, spectrum, warnings)
+
+
+def _counted(
+    reference: ReferenceSet, counts: np.ndarray, conditions: Conditions, warnings: tuple[str, ...]
+) -> Observation:
+    ions = None if conditions.values == "scaled" else float(counts.sum())
     return Observation(reference, counts, ions, warnings)
+
+
+def not_classified(why: str) -> tuple[Caveat]:
+    """Return the caveat of a spectrum that gets no class."""
+    return (Caveat("not_classified", f"not classified: {why}"),)
 
 
 def _match(
@@ -112,23 +128,24 @@ def _match(
     the_set, kind = f"the reference set {whole.name!r}", whole.features.kind
     if polarity and whole.polarity and polarity != whole.polarity:
         cause = f"wrong polarity: the spectrum is of {polarity} ions, and {the_set}"
-        return None, (f"not classified: {cause} of {whole.polarity} ones",)
+        return None, not_classified(f"{cause} of {whole.polarity} ones")
     if kind not in kinds:
         cause = f"wrong kind of features: {the_set} holds {KINDS[kind]}, and {why_lacking}"
-        return None, (f"not classified: {cause}; give a --reference built with --features integer",)
+        return None, not_classified(f"{cause}; give a --reference built with --features integer")
     covers = f"the spectrum covers only m/z {max(masses[0], 0):.0f} to {masses[1]:.0f}"
     if (reference := whole.within(*masses)) is None:
-        return None, (f"not classified: {covers}, too little of {the_set}",)
+        return None, not_classified(f"{covers}, too little of {the_set}")
 
     warnings = []
     if whole.polarity and not polarity:
-        warnings.append(
-            f"the polarity is unknown; classified as {whole.polarity} ions (--polarity gives it)"
-        )
+        why = f"the polarity is unknown; classified as {whole.polarity} ions (--polarity gives it)"
+        warnings.append(Caveat("polarity_assumed", why))
     elif polarity and not whole.polarity:
-        warnings.append(f"{the_set} states no polarity; it is taken to be {polarity} too")
+        why = f"{the_set} states no polarity; it is taken to be {polarity} too"
+        warnings.append(Caveat("polarity_assumed", why))
     if reference is not whole:
         lost = 1 - whole.patterns[:, whole.features.inside(*masses)].sum(axis=1).min()
         if lost > _NOTABLE_LOSS:
-            warnings.append(f"{covers}, which leaves out up to {lost:.0%} of a class's signal")
+            why = f"{covers}, which leaves out up to {lost:.0%} of a class's signal"
+            warnings.append(Caveat("mass_range", why))
     return reference, tuple(warnings)

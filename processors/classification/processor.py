@@ -1,11 +1,12 @@
 """The `classify` processor: live probabilities, and one event when the answer is settled."""
 
-from typing import Any
-
 from processors.classification import Observer, choose_reference
-from processors.classification.verdict import DECIDED_AT_END, DECIDED_LIVE, make_product
+from processors.classification.verdict import DECIDED_LIVE, classify
 from processors.interface import Context, Data, Processor
+from processors.results.record import Finding
+from processors.results.sample import Classification
 from processors.settings import Settings
+from tofcore.caveat import Caveat
 
 _MOST_HISTORY = 60
 _LEAST_SHOWN = 0.001
@@ -29,35 +30,39 @@ class ClassifyProcessor(Processor):
         )
 
     def update(self, context: Context) -> Data:
-        product = make_product(self._observer.observe(context), DECIDED_LIVE)
-        self._record(product, context)
-        if (found := product["classification"]) and (event := context.announced.get("decided")):
+        finding = classify(self._observer.observe(context), DECIDED_LIVE)
+        self._announce(finding.section, context)
+        if (found := finding.section) and (event := context.announced.get("decided")):
             # Once announced, a decision stands until the evidence turns, and does not flicker.
-            found["decided"] = found["label"] == event["label"]
-            if not found["decided"]:
-                product["warnings"].append(f"further counts overturned {event['label']!r}")
-        return product
+            found.decided = found.label == event["label"]
+            if not found.decided:
+                why = f"further counts overturned {event['label']!r}"
+                finding.caveats.append(Caveat("overturned", why))
+        return self._product(finding, context)
 
     def finish(self, context: Context) -> Data:
-        product = make_product(self._observer.observe(context, final=True), DECIDED_AT_END)
-        self._record(product, context)
-        return product
+        finding = context.analysis.classification
+        self._announce(finding.section, context)
+        return self._product(finding, context)
 
-    def _record(self, product: dict[str, Any], context: Context) -> None:
-        if (found := product["classification"]) is None:
-            return
-        shots = context.spectrum.shots
-        if found["decided"] and context.frame:
-            facts = {key: found[key] for key in ("label", "probability", "ions")}
+    def _announce(self, found: Classification | None, context: Context) -> None:
+        if found and found.decided and context.frame:
+            facts = {"label": found.label, "probability": found.probability, "ions": found.ions}
+            shots = context.spectrum.shots
             context.announce("decided", {"event": "decided", **facts, "shots": shots})
-        if (event := context.announced.get("decided")) and event["label"] == found["label"]:
-            found["decided_at_shots"] = event["shots"]
+        if found and (event := context.announced.get("decided")) and event["label"] == found.label:
+            found.decided_at_shots = event["shots"]
 
-        shown = {k: round(p, 4) for k, p in found["probabilities"].items() if p >= _LEAST_SHOWN}
-        point = {"shots": shots, "frame": context.frame, "probabilities": shown}
+    def _product(self, finding: Finding[Classification], context: Context) -> Data:
+        product = finding.as_product("classification")
+        if (found := finding.section) is None:
+            return product
+        shown = {k: round(p, 4) for k, p in found.probabilities.items() if p >= _LEAST_SHOWN}
+        point = {"shots": context.spectrum.shots, "frame": context.frame, "probabilities": shown}
         product["view"]["history"] = [*self._history, point]
         # Points are kept at even steps of log time, where the answer forms.
         if not self._history or context.frame >= 1.15 * self._history[-1]["frame"]:
             self._history.append(point)
         if len(self._history) >= _MOST_HISTORY:
             self._history = self._history[::2]
+        return product

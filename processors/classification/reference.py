@@ -13,6 +13,7 @@ from processors.classification.model import class_means
 from processors.classification.plane import Plane, fit_plane
 from processors.classification.training import Training
 from processors.classification.tuning import Tuning
+from processors.results.sample import ReferenceName
 from tofcore.spectrum import Polarity
 
 UNKNOWN = "unknown"
@@ -68,6 +69,11 @@ class ReferenceSet:
     @property
     def origin(self) -> str:
         return self.about.origin
+
+    @property
+    def in_short(self) -> ReferenceName:
+        """What a result says of the set."""
+        return ReferenceName(self.name, self.origin, self.features.kind)
 
     @property
     def polarity(self) -> Polarity | None:

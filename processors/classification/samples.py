@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.classification import features as f
 from processors.classification.alignment import Peaks, align_to, master_list
 from processors.classification.observation import kinds_of
-from processors.self_calibration import self_calibrate
 from processors.settings import Settings
-from tofcore import Calibration, InputError, Spectrum
+from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
+from tofcore.measurement import Measurement
 from tofcore.spectrum import Origin, Polarity
 
 _GUESSED_FWHM_ROOT_MZ = 2e-3
@@ -24,7 +25,7 @@ class Sample:
     """A labelled spectrum. `read` is called when needed, so that only one is ever in memory."""
 
     label: str
-    read: Callable[[], Spectrum | f.MassTable]
+    read: Callable[[], Spectrum | Measurement | f.MassTable]
     group: str = ""
     """Spectra that have something in common, such as a day, stay together in cross-validation."""
     name: str = ""
@@ -45,41 +46,53 @@ class Measured:
     warnings: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True, slots=True)
-class _Source:
-    """A spectrum with its scale, or a table."""
+class _Spectrum:
+    """A spectrum on its scale. `_Table` has the same members."""
 
-    data: Spectrum | f.MassTable
-    scale: Calibration
-
-    @property
-    def cell_root_mz(self) -> float:
+    def __init__(self, analysis: Analysis, name: str) -> None:
+        scale = analysis.conditions.instrument.calibration
+        if scale is None or analysis.settings.recalibrate:
+            scale = analysis.scale.calibration
+        if scale is None:
+            raise InputError("; ".join(analysis.scale.warnings), name)
+        self._analysis, self._scale, self.conditions = analysis, scale, analysis.conditions
+        self.kinds, self.mass_range = kinds_of(scale), f.mass_range(analysis.spectrum, scale)
+        fwhm_bins = self.conditions.instrument.fwhm_bins
+        fwhm = fwhm_bins / scale.slope if fwhm_bins else _GUESSED_FWHM_ROOT_MZ
+        self.cell_root_mz = max(2 * fwhm, 1 / scale.slope)
         """The width of a projection's cells: two lines, so that a slight drift moves few counts."""
-        fwhm_bins = self.data.instrument.fwhm_bins if isinstance(self.data, Spectrum) else None
-        fwhm = fwhm_bins / self.scale.slope if fwhm_bins else _GUESSED_FWHM_ROOT_MZ
-        return max(2 * fwhm, 1 / self.scale.slope)
 
     def measure(self, features: f.Features) -> np.ndarray:
-        if isinstance(self.data, f.MassTable):
-            return features.of_table(self.data)
         aligned = features.kind == "peaks"
-        scale = align_to(features, self.data, self.scale) if aligned else self.scale
-        return features.of_spectrum(self.data, scale)
+        scale = align_to(features, self._analysis, self._scale) if aligned else self._scale
+        return features.of_spectrum(self._analysis.spectrum, scale)
 
-    def peaks(self, settings: Settings) -> Peaks:
-        if isinstance(self.data, f.MassTable):
-            there = self.data.counts > 0
-            width = np.full(there.sum(), _GUESSED_FWHM_ROOT_MZ)
-            return Peaks(np.sqrt(self.data.mz[there]), width, self.data.counts[there])
-        from processors.peaks import find_peaks
-
-        found = find_peaks(self.data, settings).peaks or ()
-        rows = sorted((one["time_bins"], one["fwhm_bins"], one["counts"]) for one in found)
-        columns: np.ndarray = np.reshape(rows, (-1, 3)).T
-        time_bins, fwhm_bins, counts = columns
-        root_mz = (time_bins - self.scale.offset) / self.scale.slope
+    def peaks(self) -> Peaks:
+        found = self._analysis.detection.peaks or ()
+        rows = sorted((one.time_bins, one.fwhm_bins, one.counts) for one in found)
+        time_bins, fwhm_bins, counts = np.array(rows, float).reshape(-1, 3).T
+        root_mz = (time_bins - self._scale.offset) / self._scale.slope
         near = (root_mz > np.sqrt(0.5)) & (root_mz < np.sqrt(f.HIGHEST_MZ))
-        return Peaks(root_mz[near], fwhm_bins[near] / self.scale.slope, counts[near])
+        return Peaks(root_mz[near], fwhm_bins[near] / self._scale.slope, counts[near])
+
+
+class _Table:
+    cell_root_mz = 2 * _GUESSED_FWHM_ROOT_MZ
+
+    def __init__(self, table: f.MassTable) -> None:
+        self._table, self.conditions = table, table.conditions
+        self.kinds, self.mass_range = table.kinds, table.mass_range
+
+    def measure(self, features: f.Features) -> np.ndarray:
+        return features.of_table(self._table)
+
+    def peaks(self) -> Peaks:
+        there = self._table.counts > 0
+        width = np.full(there.sum(), _GUESSED_FWHM_ROOT_MZ)
+        return Peaks(np.sqrt(self._table.mz[there]), width, self._table.counts[there])
+
+
+_Source = _Spectrum | _Table
 
 
 def measure_samples(
@@ -96,18 +109,14 @@ def measure_samples(
     rows: dict[str, list[np.ndarray]] = {name: [] for name in fixed}
     facts, peaks, unsplit = [], [], []
     for sample, source in sources("Reading spectra"):
-        data = source.data
-        if isinstance(data, f.MassTable):
-            kinds, masses, is_counts = data.kinds, data.mass_range, data.is_counts
-        else:
-            kinds, masses = kinds_of(source.scale), f.mass_range(data, source.scale)
-            is_counts = data.values != "scaled"
+        known, kinds = source.conditions, source.kinds
         if kind not in ("auto", *kinds):
             cause = f"cannot give {f.KINDS[kind]}; use --features {' or '.join(kinds)}"
             raise InputError(cause, sample.name)
         unsplit += [sample.name] * (kinds[0] != "onboard")
-        facts.append((data.polarity, data.origin, is_counts, *masses, source.cell_root_mz))
-        peaks += [source.peaks(settings)] if kind == "peaks" else []
+        said = known.polarity, known.origin, known.values != "scaled"
+        facts.append((*said, *source.mass_range, source.cell_root_mz))
+        peaks += [source.peaks()] if kind == "peaks" else []
         for name, features in fixed.items():
             rows[name].append(source.measure(features))
 
@@ -138,14 +147,13 @@ def measure_samples(
 
 
 def _open(sample: Sample, settings: Settings) -> _Source:
-    data = sample.read()
-    if isinstance(data, f.MassTable):
-        return _Source(data, Calibration(0.0, np.inf))
-    settings = replace(settings, recalibrate=settings.recalibrate and sample.recalibrate)
-    fit = self_calibrate(data, settings)
-    if fit.calibration is None:
-        raise InputError("; ".join(fit.warnings), sample.name)
-    return _Source(data, fit.calibration)
+    if isinstance(data := sample.read(), f.MassTable):
+        return _Table(data)
+    recalibrate = settings.recalibrate and sample.recalibrate
+    analysis = Analysis(data, replace(settings, recalibrate=recalibrate))
+    if rows := analysis.measurement.peak_list:
+        return _Table(f.MassTable.of_peak_list(rows, analysis.conditions))
+    return _Spectrum(analysis, sample.name)
 
 
 def _project(

@@ -4,14 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from processors.classification.features import MassTable
-from processors.classification.observation import Observation, observe_spectrum, observe_table
+from processors.analysis import Analysis
+from processors.classification.observation import Observation, not_classified
 from processors.classification.reference import UNKNOWN, ReferenceSet
 from processors.classification.selection import reduce_to
 from processors.classification.training import UNCOUNTED_IONS
+from processors.results.record import Finding
+from processors.results.sample import Classification, Driver
 from processors.settings import Settings
 from tofcore import PeakList, Spectrum
-from tofcore.spectrum import Polarity, Values
+from tofcore.caveat import Caveat
+from tofcore.measurement import Measurement
+from tofcore.spectrum import Conditions, Polarity, Values, bare_profile
 
 DECIDED_AT_END = 0.995
 DECIDED_LIVE = 0.999
@@ -23,7 +27,7 @@ _DRIVERS = 5
 
 def classify_spectrum(spectrum: Spectrum, settings: Settings | None = None) -> dict[str, Any]:
     """Return the `classify` product of a finished spectrum."""
-    return make_product(observe_spectrum(spectrum, settings or Settings()))
+    return Analysis(spectrum, settings).classification.as_product("classification")
 
 
 def classify_peak_list(
@@ -33,37 +37,41 @@ def classify_peak_list(
     values: Values = "counts",
 ) -> dict[str, Any]:
     """Return the `classify` product of an onboard peak list."""
-    table = MassTable.of_peak_list(peak_list, polarity, values=values)
-    return make_product(observe_table(table, settings or Settings()))
+    conditions = Conditions(bare_profile(), polarity=polarity, values=values)
+    analysis = Analysis(Measurement(conditions, peak_list=peak_list), settings)
+    return analysis.classification.as_product("classification")
 
 
-def make_product(seen: Observation, threshold: float = DECIDED_AT_END) -> dict[str, Any]:
-    """Return the product; a member is `decided` from the probability `threshold` on."""
-    reference, counts, warnings = seen.reference, seen.counts, list(seen.warnings)
+def classify(seen: Observation, threshold: float = DECIDED_AT_END) -> Finding[Classification]:
+    """Return the class; a member is `decided` from the probability `threshold` on."""
+    reference, counts, caveats = seen.reference, seen.counts, list(map(Caveat.of, seen.warnings))
     view: dict[str, Any] = {"history": [], "point": None, "reference_scores": []}
     if counts is None:
-        return {"classification": None, "view": view, "warnings": warnings}
+        return Finding(None, caveats, view)
     view["reference_scores"] = reference.scores
     if not counts.any():
-        warnings.append("not classified: there are no counts in the reference set's range of mass")
-        return {"classification": None, "view": view, "warnings": warnings}
+        caveats += not_classified("there are no counts in the reference set's range of mass")
+        return Finding(None, caveats, view)
     if seen.ions is None:
-        warnings.append("the values are not counts, so the probabilities leave out counting noise")
+        why = "the values are not counts, so the probabilities leave out counting noise"
+        caveats.append(Caveat("not_counts", why))
     if not reference.tuning.tested:
-        warnings.append("the reference set has no replicates, so its probabilities are guesses")
+        why = "the reference set has no replicates, so its probabilities are guesses"
+        caveats.append(Caveat("weak_reference", why))
     view["point"] = reference.plane.project(counts).round(3).tolist()
     found = _classify(reference, counts, seen.ions, threshold)
-    if found["unfamiliar"]:
-        warnings.append(
-            f"fits {found['label']!r} worse than the reference spectra of any group do: it is "
+    if found.unfamiliar:
+        why = (
+            f"fits {found.label!r} worse than the reference spectra of any group do: it is "
             "either from new conditions or of something that the set does not hold"
         )
-    return {"classification": found, "view": view, "warnings": warnings}
+        caveats.append(Caveat("unfamiliar", why))
+    return Finding(found, caveats, view)
 
 
 def _classify(
     reference: ReferenceSet, counts: np.ndarray, counted: float | None, threshold: float
-) -> dict[str, Any]:
+) -> Classification:
     ions = np.array([counted or UNCOUNTED_IONS])
     scores = reference.classifier.score(counts[None], ions, reference.tuning.psi)
     (if_member,), (unknown,) = reference.tuning.probabilities(scores, ions)
@@ -74,28 +82,23 @@ def _classify(
     unfamiliar = label != UNKNOWN and bool(reference.tuning.is_unfamiliar(scores, ions)[0])
     can_decide = label != UNKNOWN and ions[0] >= _LEAST_DECIDING_IONS and reference.tuning.tested
     compared = [nearest] if label == UNKNOWN else [nearest, rival]
-    return {
-        "label": label,
-        "probability": probabilities[label],
-        "probabilities": probabilities,
-        "decided": bool(can_decide and not unfamiliar and probabilities[label] >= threshold),
-        "decided_at_shots": None,
-        "unfamiliar": unfamiliar,
-        "ions": counted,
-        "nearest": reference.classes[nearest],
-        "rival": reference.classes[compared[-1]],
-        "drivers": _drivers(reference, counts, ions[0], compared),
-        "reference": {
-            "name": reference.name,
-            "origin": reference.origin,
-            "features": reference.features.kind,
-        },
-    }
+    return Classification(
+        label=label,
+        probability=probabilities[label],
+        probabilities=probabilities,
+        decided=bool(can_decide and not unfamiliar and probabilities[label] >= threshold),
+        unfamiliar=unfamiliar,
+        ions=counted,
+        nearest=reference.classes[nearest],
+        rival=reference.classes[compared[-1]],
+        drivers=_drivers(reference, counts, ions[0], compared),
+        reference=reference.in_short,
+    )
 
 
 def _drivers(
     reference: ReferenceSet, counts: np.ndarray, ions: float, compared: list[int]
-) -> list[dict[str, Any]]:
+) -> list[Driver]:
     """Return the features that speak most against the last class, and for the other if any."""
     columns, model = reference.columns, reference.classifier.model
     *own, against = model.misfit_by_feature(
@@ -104,13 +107,13 @@ def _drivers(
     evidence = (against - sum(own))[: columns.size]
     strongest = np.argsort(-evidence)[:_DRIVERS]
     return [
-        {
-            "mz": round(float(reference.features.mz[feature]), 4),
-            "name": reference.features.names[feature],
-            "evidence": round(float(weight), 2),
-            "observed": float(counts[feature] / counts.sum()),
-            "expected": float(reference.patterns[compared[-1], feature]),
-        }
+        Driver(
+            mz=round(float(reference.features.mz[feature]), 4),
+            name=reference.features.names[feature],
+            evidence=round(float(weight), 2),
+            observed=float(counts[feature] / counts.sum()),
+            expected=float(reference.patterns[compared[-1], feature]),
+        )
         for feature, weight in zip(columns[strongest], evidence[strongest], strict=True)
         if weight > 0
     ]

@@ -2,8 +2,7 @@
 
 from processors.dead_time.corrections import bin_by_bin, no_correction, whole_line
 from processors.dead_time.forward import lehto_recorded, recorded_per_shot, recorded_rates
-from processors.dead_time.limits import why_uncorrected
-from processors.dead_time.live_share import live_share
+from processors.detector import live_share, why_uncorrected
 
 __all__ = [
     "bin_by_bin",

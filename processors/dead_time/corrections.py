@@ -6,7 +6,7 @@ The report uses none of them: `processors.peaks` applies dead time to the model 
 
 import numpy as np
 
-from processors.dead_time.live_share import counts_before
+from processors.detector import counts_before
 
 _LEAST_LIVE_SHOTS = 0.5
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from processors.dead_time.live_share import counts_before
+from processors.detector import counts_before
 from tofcore.jit import kernel
 from tofcore.line_shape import LineShape
 

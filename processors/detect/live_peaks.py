@@ -7,15 +7,15 @@ import numpy as np
 
 from processors.detect.agenda import Agenda
 from processors.detect.roster import Roster
+from processors.detector import Detector
 from processors.interface import Context
 from processors.peaks import lines as column
-from processors.peaks.find import FoundPeaks, detector_of
-from processors.peaks.lines import merged
-from processors.peaks.resolve import NO_LINES, Search, resolve_run
-from processors.peaks.rows import Peak, add_masses, add_species, describe_lines
-from processors.peaks.stretch import Detector
+from processors.peaks.detection import Detection
+from processors.peaks.lines import NO_LINES, merged
+from processors.peaks.resolve import Search, resolve_run
+from processors.peaks.rows import add_masses, add_species, describe_lines
+from processors.results.peaks import Peak
 from processors.self_calibration import CalibrationFit, LiveCalibration
-from processors.shape.measuring import measure_shape
 
 _REFRESH_GROWTH, _MOST_IDLE_UPDATES = 1.01, 10
 _SHAPE_GROWTH, _UNKNOWN_SHAPE_GROWTH, _NAMES_GROWTH = 3.0, 1.3, 1.25
@@ -55,35 +55,35 @@ class LivePeaks:
         has_grown = self._total > _REFRESH_GROWTH * self._refreshed_at
         return has_grown or self._idle_updates >= _MOST_IDLE_UPDATES
 
-    def refresh(self, context: Context) -> FoundPeaks:
+    def refresh(self, context: Context) -> Detection:
         """Search and refit what is due, announce what changed, and return all the peaks."""
         new = self._total - self._refreshed_at
         self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
         self._refreshed_at, self._idle_updates = self._total, 0
-        detector, uncorrected = detector_of(context.spectrum, self._most_counts)
+        detector = Detector.of(context.spectrum, self._most_counts)
         if (scale := self._calibration.fit(context)) is not self._scale:
             self._scale, self._names_due = scale, 0.0
             add_masses(self._peaks(), context.spectrum, scale)
         first_search = self._search is None
         if self._total > self._shape_due:
-            self._measure_shape(context, detector)
+            self._measure_shape(context)
         if (search := self._search) is None:
-            return FoundPeaks([], None, uncorrected)
+            return Detection([], None, detector.uncorrected)
         if first_search:
             replaced = self._begin(context, detector, search)
         else:
             runs = self._agenda.next_runs(self._lines, self._total, new)
             replaced = self._search_runs(runs, context, detector, search)
         self._introduce(replaced, context, scale)
-        peaks = [_grown(*fitted, self._total, uncorrected is None) for fitted in self._fitted]
-        return FoundPeaks(peaks, search.prior, uncorrected)
+        peaks = [_grown(*fitted, self._total) for fitted in self._fitted]
+        return Detection(peaks, search.prior, detector.uncorrected)
 
     def _peaks(self) -> list[Peak]:
         return [fitted.peak for fitted in self._fitted]
 
-    def _measure_shape(self, context: Context, detector: Detector) -> None:
+    def _measure_shape(self, context: Context) -> None:
         spectrum, settings = context.spectrum, context.settings
-        prior = measure_shape(spectrum.counts, detector, spectrum.instrument, settings.line_shape)
+        prior = context.analysis.shape
         known = prior.source != "assumed"
         self._shape_due = self._total * (_SHAPE_GROWTH if known else _UNKNOWN_SHAPE_GROWTH)
         if known or spectrum.instrument.fwhm_bins:
@@ -98,7 +98,9 @@ class LivePeaks:
         self._lines = search.prior.guess(
             times, heights * search.prior.shape.fwhm_bins_at(times) + 1
         )
-        self._fitted = [_Fitted({**event, "species": []}, self._total) for event in standing]
+        self._fitted = [
+            _Fitted(Peak.from_dict({**event, "species": []}), self._total) for event in standing
+        ]
         return self._search_runs([(0, counts.size)], context, detector, search)
 
     def _search_runs(
@@ -108,10 +110,10 @@ class LivePeaks:
         replaced: dict[int, Peak] = {}
         for run in runs:
             own, lines = resolve_run(context.spectrum.counts, detector, search, self._lines, *run)
-            replaced |= {peak["id"]: peak for peak, _ in self._fitted[own] if "id" in peak}
+            replaced |= {peak.id: peak for peak, _ in self._fitted[own] if peak.id is not None}
             peaks = describe_lines(lines, search.prior, detector)
             self._fitted[own] = [_Fitted(peak, self._total) for peak in peaks]
-            self._fitted.sort(key=lambda fitted: fitted.peak["time_bins"])
+            self._fitted.sort(key=lambda fitted: fitted.peak.time_bins)
             self._lines = merged(self._lines[: own.start], lines, self._lines[own.stop :])
         return replaced
 
@@ -119,26 +121,27 @@ class LivePeaks:
         self, replaced: dict[int, Peak], context: Context, scale: CalibrationFit
     ) -> None:
         """Give the fresh peaks their masses, ids and names, and announce what has changed."""
-        fresh = [peak for peak in self._peaks() if "id" not in peak]
+        fresh = [peak for peak in self._peaks() if peak.id is None]
         add_masses(fresh, context.spectrum, scale)
         self._roster.recognise(fresh, set(replaced))
-        if self._total > self._names_due or any("id" not in peak for peak in fresh):
+        if self._total > self._names_due or any(peak.id is None for peak in fresh):
             add_species(self._peaks(), context.spectrum, scale, context.settings)
             self._names_due = self._total * _NAMES_GROWTH
         else:
             for peak in fresh:
-                peak["species"] = replaced[peak["id"]]["species"]
+                peak.species = replaced[peak.id or 0].species
         self._roster.announce(fresh, set(replaced), context)
 
 
-def _grown(peak: Peak, fitted_total: float, total: float, corrected: bool) -> Peak:
+def _grown(peak: Peak, fitted_total: float, total: float) -> Peak:
     """Return a copy of a peak with the amounts that it should have reached."""
-    grown, growth = peak.copy(), total / fitted_total
+    growth = total / fitted_total
     root = math.sqrt(growth)
-    grown["share"] = peak["counts"] / fitted_total
-    grown["counts"] *= growth
-    grown["counts_sigma"] *= root
-    grown["background"] *= growth
-    grown["ions"] = peak["ions"] * growth if corrected else None
-    grown["ions_sigma"] = peak["ions_sigma"] and peak["ions_sigma"] * root if corrected else None
-    return grown
+    return peak.but(
+        share=peak.counts / fitted_total,
+        counts=peak.counts * growth,
+        counts_sigma=peak.counts_sigma * root,
+        background=peak.background * growth,
+        ions=peak.ions and peak.ions * growth,
+        ions_sigma=peak.ions_sigma and peak.ions_sigma * root,
+    )

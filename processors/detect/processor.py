@@ -1,11 +1,13 @@
 """The processor that publishes peaks and announces lines."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
 from processors.interface import Context, Data, Processor
-from processors.peaks.find import FoundPeaks, check_settings, find_peaks, why_unfit
+from processors.peaks.detection import Detection, check_settings, why_unfit
 from processors.settings import Settings
 from tofcore import Spectrum, load_instrument
 
@@ -38,15 +40,16 @@ class DetectProcessor(Processor):
     def update(self, context: Context) -> Data:
         """Return the peaks, which are worked out anew whenever the counts have grown by 1 %."""
         if declined := why_unfit(context.spectrum):
-            return FoundPeaks(None, declined=declined).as_product()
+            return Detection(None, declined=declined).as_product()
         if self._live.take_in(context):
             self._product = self._live.refresh(context).as_product()
         return self._product
 
     def finish(self, context: Context) -> Data:
         """Analyse the final histogram afresh; only ids and first sightings carry over."""
-        found = find_peaks(context.spectrum, context.settings)
+        found = context.analysis.detection
+        peaks = [peak.but() for peak in found.peaks or ()]
         standing = {event["id"] for event in self._roster.standing()}
-        self._roster.recognise(found.peaks or [], standing)
-        self._roster.announce(found.peaks or [], standing, context)
-        return found.as_product()
+        self._roster.recognise(peaks, standing)
+        self._roster.announce(peaks, standing, context)
+        return replace(found, peaks=found.peaks and peaks).as_product()

@@ -2,16 +2,17 @@
 
 from bisect import bisect
 from dataclasses import dataclass
-from operator import itemgetter
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from processors.interface import Context, Data
 from processors.peaks.lines import BLEND_FWHM
-from processors.peaks.rows import Peak
+from processors.results.peaks import Peak
 
 _REFINED_GAIN = 4.0
-_time_of = itemgetter("time_bins")
+_time_of = attrgetter("time_bins")
 _TOLD = (
     "id",
     "mz",
@@ -51,16 +52,16 @@ class Roster:
 
     def announce(self, peaks: list[Peak], replaced: set[int], context: Context) -> None:
         """Tell what changed when these peaks, some recognised, replace the lines `replaced`."""
-        kept = [peak for peak in peaks if "id" in peak]
-        for line in sorted(replaced - {peak["id"] for peak in kept}):
+        kept = [peak for peak in peaks if peak.id is not None]
+        for line in sorted(replaced - {peak.id or 0 for peak in kept}):
             if not self._entries[line].withdrawn:
                 self._announce({**self._entries[line].told, "event": "withdrawn"}, context)
         if len(kept) < len(peaks):
             gone = {line for line, entry in self._entries.items() if entry.withdrawn}
-            self.recognise([peak for peak in peaks if "id" not in peak], gone)
+            self.recognise([peak for peak in peaks if peak.id is None], gone)
         kept.sort(key=_time_of)
         for peak in peaks:
-            if "id" in peak:
+            if peak.id is not None:
                 self._refine(peak, context)
             else:
                 self._introduce(peak, kept, context)
@@ -71,9 +72,7 @@ class Roster:
             return
         ids = sorted(lines, key=lambda line: self._entries[line].time_bins)
         known = np.array([self._entries[line].time_bins for line in ids])
-        time, fwhm, counts = np.array(
-            [(p["time_bins"], p["fwhm_bins"], p["counts"]) for p in peaks]
-        ).T
+        time, fwhm, counts = np.array([(p.time_bins, p.fwhm_bins, p.counts) for p in peaks]).T
         peak = np.repeat(np.arange(len(peaks)), 4)
         line = np.clip(
             np.add.outer(known.searchsorted(time), np.arange(-2, 2)), 0, len(ids) - 1
@@ -83,32 +82,29 @@ class Roster:
         order = order[distance[order] < 1]
         free = set(ids)
         for p, k in zip(peak[order].tolist(), line[order].tolist(), strict=True):
-            if ids[k] in free and "id" not in peaks[p]:
+            if ids[k] in free and peaks[p].id is None:
                 free.remove(ids[k])
-                peaks[p]["id"] = ids[k]
+                peaks[p].id = ids[k]
 
     def _refine(self, peak: Peak, context: Context) -> None:
-        entry = self._entries[peak["id"]]
-        peak["first_seen_shots"], entry.time_bins = (
+        entry = self._entries[peak.id or 0]
+        peak.first_seen_shots, entry.time_bins = (
             entry.told["first_seen_shots"],
-            peak["time_bins"],
+            peak.time_bins,
         )
-        if (
-            entry.withdrawn
-            or _REFINED_GAIN * peak["time_sigma_bins"] < entry.told["time_sigma_bins"]
-        ):
+        if entry.withdrawn or _REFINED_GAIN * peak.time_sigma_bins < entry.told["time_sigma_bins"]:
             self._announce(_event("refined", peak), context)
 
     def _introduce(self, peak: Peak, kept: list[Peak], context: Context) -> None:
-        peak["id"] = self._last_id + 1
-        peak["first_seen_shots"] = context.spectrum.shots if context.frame else None
+        peak.id = self._last_id + 1
+        peak.first_seen_shots = context.spectrum.shots if context.frame else None
         event = _event("appeared", peak)
-        if "blend" in peak["flags"] and kept:
-            after = bisect(kept, peak["time_bins"], key=_time_of)
+        if "blend" in peak.flags and kept:
+            after = bisect(kept, peak.time_bins, key=_time_of)
             beside = kept[max(after - 1, 0) : after + 1]
-            parent = min(beside, key=lambda other: abs(other["time_bins"] - peak["time_bins"]))
-            if abs(parent["time_bins"] - peak["time_bins"]) < BLEND_FWHM * parent["fwhm_bins"]:
-                event |= {"event": "split", "parent": parent["id"]}
+            parent = min(beside, key=lambda other: abs(other.time_bins - peak.time_bins))
+            if abs(parent.time_bins - peak.time_bins) < BLEND_FWHM * parent.fwhm_bins:
+                event |= {"event": "split", "parent": parent.id}
         self._announce(event, context)
 
     def _announce(self, event: Data, context: Context) -> None:
@@ -123,6 +119,6 @@ class Roster:
         return entry.events
 
 
-def _event(what: str, peak: Peak) -> Peak:
-    species = peak["species"][0]["formula"] if peak["species"] else None
-    return {"event": what, **{key: peak[key] for key in _TOLD}, "species": species}
+def _event(what: str, peak: Peak) -> dict[str, Any]:
+    species = peak.species[0].formula if peak.species else None
+    return {"event": what, **{key: getattr(peak, key) for key in _TOLD}, "species": species}

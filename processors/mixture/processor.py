@@ -3,18 +3,20 @@
 from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from processors.classification import Observation, Observer, choose_reference, observe_spectrum
+from processors.classification import Observation, Observer, choose_reference
 from processors.classification.training import UNCOUNTED_IONS
 from processors.interface import Context, Data, Processor
 from processors.mixture.diagnostics import MOST_MISFIT, diagnose
 from processors.mixture.members import Members, members_of
 from processors.mixture.problem import Problem, Solution
 from processors.mixture.solver import solve
+from processors.results.record import Finding
+from processors.results.sample import Fraction, Mixture
 from processors.settings import Settings
+from tofcore.caveat import Caveat
 
 _LEAST_IONS = 20
 _FINAL_ROUNDS, _FINAL_RESAMPLES = 3, 48
@@ -50,7 +52,7 @@ class MixtureProcessor(Processor):
         self._due_signal = self._signal * _LIVE_GROWTH
         seen = self._observer.observe(context)
         if seen.counts is None or _ions(seen) < _LEAST_IONS:
-            return _declined(seen)
+            return _declined(seen).as_product("mixture")
         members, ions = members_of(seen.reference), _ions(seen)
         if members is not self._members:
             self._members, self._last = members, None
@@ -62,14 +64,14 @@ class MixtureProcessor(Processor):
         if self._last is not None:
             self._strays.append(found.fractions[1, 0] - before)
         self._last = found
-        return _product(seen, problem, found, self._strays)
+        return _finding(seen, problem, found, self._strays).as_product("mixture")
 
     def finish(self, context: Context) -> Data:
-        return unmix_observation(observe_spectrum(context.spectrum, context.settings))
+        return context.analysis.mixture.as_product("mixture")
 
 
-def unmix_observation(seen: Observation) -> Data:
-    """Return the product for a finished spectrum; the same every time."""
+def unmix_observation(seen: Observation) -> Finding[Mixture]:
+    """Return the mixture of a finished spectrum; the same every time."""
     if seen.counts is None or _ions(seen) < _LEAST_IONS:
         return _declined(seen)
     members, ions = members_of(seen.reference), _ions(seen)
@@ -81,48 +83,41 @@ def unmix_observation(seen: Observation) -> Data:
     resamples = members.resample(fractions, ions, _FINAL_RESAMPLES, np.random.default_rng(0))
     drawn = replace(problem, spectra=resamples[..., None])
     again = solve(drawn, found.loosened(problem), _RESAMPLE_TOLERANCE)
-    return _product(seen, problem, found, again.fractions[:, 0] - fractions)
+    return _finding(seen, problem, found, again.fractions[:, 0] - fractions)
 
 
-def _product(
+def _finding(
     seen: Observation, problem: Problem, found: Solution, strays: Collection[np.ndarray]
-) -> dict[str, Any]:
+) -> Finding[Mixture]:
     reference, fractions = seen.reference, found.fractions[0, 0]
     sigmas = [None] * fractions.size
     if len(strays) >= _LEAST_RESAMPLES:
         sigmas = np.sqrt(np.mean(np.square(list(strays)), axis=0)).round(6).tolist()
     misfit = members_of(reference).misfit(problem.spectra[0, :, 0], _ions(seen), fractions)
-    warnings = []
-    if misfit > MOST_MISFIT:
-        warnings.append(
-            f"no mixture of the reference set's members explains this spectrum: at least "
-            f"{misfit:.0%} of its signal is left over, so do not trust the fractions"
-        )
-    mixture = {
-        "fractions": {
-            reference.classes[member]: {
-                "fraction": round(float(fractions[member]), 6),
-                "sigma": sigmas[member],
-            }
+    why = (
+        f"no mixture of the reference set's members explains this spectrum: at least "
+        f"{misfit:.0%} of its signal is left over, so do not trust the fractions"
+    )
+    mixture = Mixture(
+        fractions={
+            reference.classes[member]: Fraction(round(float(fractions[member]), 6), sigmas[member])
             for member in np.argsort(-fractions, kind="stable")
         },
-        "basis": "signal",
-        "explained": misfit <= MOST_MISFIT,
-        "misfit": round(misfit, 6),
-        "diagnostics": {
-            name: value and round(value, 4) for name, value in diagnose(problem, found).items()
-        },
-        "reference": {"name": reference.name, "origin": reference.origin},
-    }
+        explained=misfit <= MOST_MISFIT,
+        misfit=round(misfit, 6),
+        diagnostics={key: one and round(one, 4) for key, one in diagnose(problem, found).items()},
+        reference=reference.in_short,
+    )
     point = reference.plane.project(fractions @ reference.patterns).round(2).tolist()
-    return {"mixture": mixture, "warnings": warnings, "view": {"point": point}}
+    caveats = [] if mixture.explained else [Caveat("unexplained", why)]
+    return Finding(mixture, caveats, {"point": point})
 
 
-def _declined(seen: Observation) -> Data:
+def _declined(seen: Observation) -> Finding[Mixture]:
     why = "the spectrum cannot be compared with the reference set"
     if seen.counts is not None:
         why = f"fewer than {_LEAST_IONS} ions fall in the reference set's range of mass"
-    return {"mixture": None, "warnings": [f"no mixture: {why}"]}
+    return Finding(None, [Caveat("no_mixture", f"no mixture: {why}")])
 
 
 def _ions(seen: Observation) -> float:

@@ -1,5 +1,5 @@
 """Detecting and fitting lines."""
 
-from processors.peaks.find import FoundPeaks, find_peaks, fit_lines, measure_line_shape
+from processors.peaks.views import FoundPeaks, find_peaks, fit_lines, measure_line_shape
 
 __all__ = ["FoundPeaks", "find_peaks", "fit_lines", "measure_line_shape"]

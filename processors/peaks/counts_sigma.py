@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from processors.dead_time.forward import recorded_variance
-from processors.peaks.lines import BACKGROUND, COUNTS, GAP_FWHM, IONS, LOG_FWHM
-from processors.peaks.stretch import Detector
+from processors.detector import Detector
+from processors.peaks.lines import BACKGROUND, COUNTS, GAP_FWHM, IONS, LOG_FWHM, widths
 from processors.peaks.windows import reach_fwhm
 from tofcore.line_shape import LineShape
 
@@ -19,7 +19,7 @@ def counts_sigma(
 ) -> np.ndarray:
     """Return binomial noise and what the neighbours add; for strong, lone lines the exact noise."""
     counts, recorded_share = lines[:, COUNTS], lines[:, COUNTS] / lines[:, IONS]
-    own_dead = detector.own_dead_share(lines) / detector.shots
+    own_dead = detector.own_dead_share(widths(lines)) / detector.shots
     fano = np.maximum(1 - counts * own_dead, recorded_share**2)
     alone = counts / fano  # the variance of the ions of a lone line, times the share squared
     variance = fano * (counts + np.maximum((ions_sigma * recorded_share) ** 2 - alone, 0))

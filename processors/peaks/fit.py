@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processors.dead_time import recorded_rates
-from processors.dead_time.live_share import counts_before
+from processors.detector import live_share
 from processors.peaks.kernels.all_windows import fit_all
 from processors.peaks.kernels.model import Cells, Model
 from processors.peaks.kernels.shape import add_lines
@@ -31,6 +31,8 @@ class Fit:
     """Each window's deviance, with the priors' share and the price of lines' own shapes."""
     excess: np.ndarray
     """Each window's deviance beyond chance, in the cores of its lines."""
+    bumps: np.ndarray
+    """For each window, the time and the ions of the counts that most exceed the fit."""
     beneath: np.ndarray
     """Each cell's background, with the wings of other windows' lines."""
 
@@ -66,13 +68,14 @@ def fit_at_live_share(
     """Fit like `fit_through_dead_time`, but keep the windows' live share."""
     detector, cells = windows.detector, windows.cells
     fires_once = detector.dead_time_bins >= cells.cell_bins
-    shape = prior.law, prior.shape.chen, prior.spreads, float(prior.misfit_per_count)
+    shape = prior.law, prior.shape.core, prior.spreads, float(prior.misfit_per_count)
     dead_time = fires_once / detector.shots, float(detector.dead_time_bins), detector.most_ions
     data = np.array([windows.counts, windows.live, windows.wings, windows.wings])
-    found = fit_all(
+    *found, misfits = fit_all(
         lines, windows.first_lines(lines), cells, data, Model(*shape, *dead_time), price
     )
-    return Fit(windows, *found, beneath=data[3])
+    fitted, first_lines, cost = found
+    return Fit(windows, fitted, first_lines, cost, misfits[:, 0], misfits[:, 1:], data[3])
 
 
 def _allow_for_sub_bins(
@@ -90,7 +93,7 @@ def _allow_for_sub_bins(
         some, cells = windows.some(chosen)
         own = places(firsts[chosen], firsts[chosen + 1] - firsts[chosen])
         fit = fit_at_live_share(some, lines[own], prior)
-        wanted = some.even_live * _sub_bin_factor(fit, prior.shape.chen)
+        wanted = some.even_live * _sub_bin_factor(fit, prior.shape.core)
         lines[own], windows.live[cells] = fit.lines, wanted
         change = some.counts * np.log(wanted / some.live) ** 2
         chosen = chosen[np.add.reduceat(change, some.cells.starts[:-1]) > _SETTLED_DEVIANCE]
@@ -99,7 +102,7 @@ def _allow_for_sub_bins(
     return windows, lines
 
 
-def _sub_bin_factor(fit: Fit, chen: bool) -> np.ndarray:
+def _sub_bin_factor(fit: Fit, core: np.ndarray) -> np.ndarray:
     """Return the fit's exact counts over those that its own live share would give."""
     (starts, first_edge, cell_bins), detector = fit.windows.cells, fit.windows.detector
     narrowest = math.exp(fit.lines[:, LOG_FWHM].min())
@@ -108,10 +111,10 @@ def _sub_bin_factor(fit: Fit, chen: bool) -> np.ndarray:
     fine = min(math.ceil(per_fwhm * cell_bins / narrowest), _MOST_FINE_CELLS)
     arrivals = (fit.beneath / fine).repeat(fine)
     owners = np.full(len(fit.lines), -1)
-    add_lines(arrivals, Cells(starts * fine, first_edge, cell_bins / fine), fit.lines, owners, chen)
+    add_lines(arrivals, Cells(starts * fine, first_edge, cell_bins / fine), fit.lines, owners, core)
     arrivals /= detector.shots
     dead_time_cells, each_cell = detector.dead_time_bins / cell_bins, np.ones(fine)
     recorded = recorded_rates(arrivals, dead_time_cells * fine).reshape(-1, fine) @ each_cell
-    live = np.maximum(1 - counts_before(recorded, dead_time_cells), 0.5 / detector.shots)
+    live = live_share(recorded * detector.shots, detector.shots, dead_time_cells)
     factor: np.ndarray = recorded / (live * (arrivals.reshape(-1, fine) @ each_cell))
     return np.maximum(factor, 1e-6)

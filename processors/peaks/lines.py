@@ -12,9 +12,10 @@ FREEDOM, COUNTS, BACKGROUND, TOP, GAP_FWHM, RELIEF, WORTH, MISFIT = range(12, 20
 maximum, which a tail moves behind TIME. GAP_FWHM is the distance to the nearest line of its window.
 RELIEF is its height over other lines, WORTH the deviance that it saves over a flat level, and
 MISFIT its window's χ² a cell, or 1 where that is within chance."""
-UNSETTLED, ANNOUNCED = 20, 21
-"""1 if the line's window is to be revised; 1 if the line has been announced."""
-COLUMNS = 22
+UNSETTLED, ANNOUNCED, HELD = 20, 21, 22
+"""1 if the line's window is to be revised; if it has been announced; if its TIME is not fitted."""
+COLUMNS = 23
+NO_LINES = np.empty((0, COLUMNS))
 
 BLEND_FWHM = 1.5
 """Lines that are closer than this are a blend."""

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.detector import Detector
 from processors.peaks.fit import fit_through_dead_time, line_price
 from processors.peaks.kernels.window_fit import MOST_WIDENING
-from processors.peaks.lines import ANNOUNCED, COLUMNS, TIME, UNSETTLED, merged
+from processors.peaks.lines import ANNOUNCED, HELD, NO_LINES, TIME, UNSETTLED, merged
 from processors.peaks.scan import METHODS, Method, log_threshold, scan
 from processors.peaks.scan_kernel import LEAST_FWHM_CELLS, WINDOW_FWHM
-from processors.peaks.stretch import Detector, Stretch, cut_stretch
+from processors.peaks.stretch import Stretch, cut_stretch
 from processors.peaks.windows import cut_windows, reach_fwhm, windows_with
 from processors.settings import Settings
 from processors.shape.prior import ShapePrior
 
-NO_LINES = np.empty((0, COLUMNS))
 _MOST_SCANS, _MOST_REVISIONS = 3, 4
 _MOST_BORROWED_LINES = 8
 
@@ -34,6 +34,29 @@ class Search:
         """Return the search that holds the settings' false-alarm rate over a whole spectrum."""
         threshold = log_threshold(prior, bins, settings.false_alarm)
         return cls(prior, METHODS[settings.method], threshold, line_price(settings.false_alarm))
+
+
+def find_lines(
+    counts: np.ndarray, detector: Detector, prior: ShapePrior, settings: Settings
+) -> np.ndarray:
+    """Return all the lines of a spectrum."""
+    stretch = cut_stretch(counts, detector, prior.shape.fwhm_bins)
+    return resolve(stretch, Search.for_spectrum(prior, counts.size, settings))
+
+
+def held_line(
+    counts: np.ndarray, detector: Detector, prior: ShapePrior, lines: np.ndarray, time_bins: float
+) -> np.ndarray:
+    """Return the fit of one further line that is held at a flight time, among a spectrum's."""
+    fwhm_bins = prior.shape.fwhm_bins_at(time_bins)
+    first, stop = (int(time_bins + side * (WINDOW_FWHM * fwhm_bins + 4)) for side in (-1, 1))
+    stretch = cut_stretch(counts, detector, prior.shape.fwhm_bins, first, stop)
+    new = prior.guess(np.array([time_bins]), 1.0)
+    new[:, HELD] = 1
+    near = np.abs(lines[:, TIME] - time_bins) < reach_fwhm(prior.shape) * fwhm_bins
+    fitted = _fitted(stretch, merged(lines[near], new), lines[~near], prior, 0.0)
+    held: np.ndarray = fitted[fitted[:, HELD] > 0]
+    return held
 
 
 def resolve(

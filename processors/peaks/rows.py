@@ -1,21 +1,19 @@
 """Fitted lines as the report's peaks."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from processors.detector import Detector
 from processors.peaks import lines as column
 from processors.peaks.counts_sigma import counts_sigma
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
-from processors.peaks.stretch import Detector
+from processors.results.peaks import Peak
 from processors.self_calibration import CalibrationFit
 from processors.settings import Settings
 from processors.shape.prior import ShapePrior
-from processors.species import name_peaks
+from processors.species.ranking import name
 from tofcore import Spectrum
-
-Peak = dict[str, Any]
 
 NOTABLE_LOSS = 0.1
 _WIDE_SIGMAS = 3.5
@@ -26,8 +24,8 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     inflation = np.sqrt(np.maximum(lines[:, column.MISFIT], 1))
     ions, ions_sigma = lines[:, IONS], lines[:, SIGMA + IONS] * inflation
     counts, fwhm = lines[:, COUNTS], column.widths(lines)
-    lost, beyond = counts < (1 - NOTABLE_LOSS) * ions, detector.saturated(lines)
-    within_dead_time = detector.own_dead_share(lines)
+    lost, beyond = counts < (1 - NOTABLE_LOSS) * ions, detector.saturated(ions, fwhm)
+    within_dead_time = detector.own_dead_share(fwhm)
     least_ions = np.minimum(
         ions - 3 * ions_sigma, detector.most_ions / np.maximum(within_dead_time, 1e-9)
     )
@@ -42,10 +40,10 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
         "ions_sigma": ions_sigma,
         "background": lines[:, column.BACKGROUND],
     }
-    peaks: list[Peak] = [
-        dict(zip(columns, row, strict=True), flags=[])
-        for row in np.array(list(columns.values())).T.tolist()
-    ]
+    if detector.uncorrected:
+        del columns["ions"], columns["ions_sigma"]
+    rows = np.array(list(columns.values())).T.tolist()
+    peaks = [Peak(**dict(zip(columns, row, strict=True))) for row in rows]
     flags = {
         "saturated": beyond,
         "dead_time": lost & ~beyond,
@@ -55,22 +53,20 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     }
     for flag, holds in flags.items():
         for k in np.flatnonzero(holds):
-            peaks[k]["flags"].append(flag)
+            peaks[k].flags.append(flag)
     for k in np.flatnonzero(beyond):
-        peaks[k]["ions_sigma"] = None
+        peaks[k].ions_sigma = None
     for k in np.flatnonzero(lines[:, column.LORENTZIAN] > 1e-5):
-        peaks[k]["lorentzian_fraction"] = float(lines[k, column.LORENTZIAN])
+        peaks[k].lorentzian_fraction = float(lines[k, column.LORENTZIAN])
     for k in np.flatnonzero(lines[:, column.TAIL] > 1e-3):
         tail, log_length = lines[k, column.TAIL : column.LOG_TAIL_FWHM + 1].tolist()
-        peaks[k] |= {"tail_fraction": tail, "tail_fwhm": math.exp(log_length)}
+        peaks[k].tail_fraction, peaks[k].tail_fwhm = tail, math.exp(log_length)
     return peaks
 
 
 def add_masses(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> None:
     """Give each peak its mass, with the scale's error, and its side of the integer mass."""
     if (calibration := scale.calibration) is None:
-        for peak in peaks:
-            peak |= {"mz": None, "mz_sigma": None, "organic": None}
         return
     time, time_sigma = (_column(peaks, key) for key in ("top_bins", "time_sigma_bins"))
     mz = calibration.mz(time)
@@ -79,29 +75,21 @@ def add_masses(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> 
     for peak, mass, sigma, side in zip(
         peaks, mz.tolist(), mz_sigma.tolist(), organic.tolist(), strict=True
     ):
-        peak["mz"], peak["mz_sigma"], peak["organic"] = mass, sigma, side if mass >= 0.5 else None
+        peak.mz, peak.mz_sigma, peak.organic = mass, sigma, side if mass >= 0.5 else None
 
 
 def add_species(
     peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, settings: Settings
 ) -> None:
     """Give each peak that has a mass its candidate ions."""
-    names: list[list[dict[str, Any]]] = [[] for _ in peaks]
     if scale.calibration is not None:
-        amounts = _column(peaks, "ions")
-        sigmas = np.array([peak["ions_sigma"] or peak["ions"] for peak in peaks])
-        mz, mz_sigma = _column(peaks, "mz"), _column(peaks, "mz_sigma")
-        fwhm_mz = _column(peaks, "fwhm_bins") * scale.calibration.mz_per_bin(
-            _column(peaks, "time_bins")
-        )
-        polarity = scale.polarity_of(spectrum)
-        names = name_peaks(mz, mz_sigma, amounts, sigmas, polarity, settings.ions, fwhm_mz)
-    for peak, species in zip(peaks, names, strict=True):
-        peak["species"] = species
+        widths = _column(peaks, "fwhm_bins")
+        fwhm_mz = widths * scale.calibration.mz_per_bin(_column(peaks, "time_bins"))
+        name(peaks, scale.polarity_of(spectrum), settings.ions, fwhm_mz)
 
 
 def _column(peaks: list[Peak], key: str) -> np.ndarray:
-    return np.array([peak[key] for peak in peaks], dtype=float)
+    return np.array([getattr(peak, key) for peak in peaks], dtype=float)
 
 
 def _too_wide(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:

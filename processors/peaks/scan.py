@@ -11,8 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.peaks.kernels.model import Cells
-from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import TIME, widths
 from processors.peaks.scan_kernel import (
     APART,
@@ -24,7 +22,7 @@ from processors.peaks.scan_kernel import (
     scan_cells,
 )
 from processors.peaks.stretch import Stretch
-from processors.peaks.windows import places
+from processors.peaks.windows import one_window, places
 from processors.shape.prior import ShapePrior
 
 _APART_FWHM = 3.0
@@ -72,17 +70,15 @@ def scan(
     Given lines to look `around`, only the windows that hold those are searched.
     """
     size, cell_bins = stretch.counts.size, stretch.cell_bins
-    model, nearness = np.zeros(size), np.zeros(size, np.int8)
+    model, nearness = one_window(stretch, known, prior.shape).wings, np.zeros(size, np.int8)
     if len(known):
-        whole = Cells(np.array([0, size]), np.array([stretch.first_edge]), cell_bins)
-        add_lines(model, whole, known, np.full(len(known), -1), prior.shape.chen)
         time, fwhm = known[:, TIME], np.maximum(widths(known), LEAST_FWHM_CELLS)
         for level, reach in ((APART, _APART_FWHM), (CORE, CORE_FWHM)):
             first, stop = stretch.cells(time - reach * fwhm), stretch.cells(time + reach * fwhm)
             nearness[places(first, stop - first)] = level
     shape = prior.shape
     origin = (shape.origin_bins - stretch.first_edge) / cell_bins - 0.5
-    law = np.array([shape.fwhm_bins / cell_bins, shape.fwhm_growth, origin])
+    law = prior.law._replace(fwhm_bins=shape.fwhm_bins / cell_bins, origin_bins=origin)
     runs = np.array([[0, size]]) if around is None else _runs_around(stretch, around)
     data = stretch.counts, stretch.live, model
     found = scan_cells(*data, nearness, runs, law, method.reach_fwhm, method.prior, threshold)

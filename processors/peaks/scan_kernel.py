@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from processors.peaks.kernels import part
-from tofcore.jit import kernel
+from processors.peaks.kernels import entry, part
+from processors.peaks.kernels.model import Law, usual_fwhm
 from tofcore.line_shape import FWHM_PER_SIGMA
 
 WINDOW_FWHM, CORE_FWHM, STEP_FWHM = 60.0, 1.4, 0.2
@@ -16,14 +16,14 @@ _FLANK_FWHM, _MOST_FLANKS, _LEAST_FLANK_SIGMAS = 2.6, 4, 2.5
 _CELLS_A_WIDTH_HOLDS_FOR = 256
 
 
-@kernel()
+@entry
 def scan_cells(
     counts: np.ndarray,
     live: np.ndarray,
     model: np.ndarray,
     nearness: np.ndarray,
     runs: np.ndarray,
-    law: np.ndarray,
+    law: Law,
     reach_fwhm: float,
     prior: np.ndarray,
     threshold: float,
@@ -81,8 +81,8 @@ def _between(sums: np.ndarray, first: int, stop: int) -> tuple[float, float, flo
 
 
 @part
-def _fwhm(law: np.ndarray, cell: int) -> float:
-    return max(math.sqrt(law[0] ** 2 + (law[1] * (cell - law[2])) ** 2), LEAST_FWHM_CELLS)
+def _fwhm(law: Law, cell: int) -> float:
+    return max(usual_fwhm(law, cell), LEAST_FWHM_CELLS)
 
 
 @part
@@ -92,7 +92,7 @@ def _half_box(fwhm: float) -> int:
 
 @part
 def _next_candidate(
-    sums: np.ndarray, nearness: np.ndarray, start: int, end: int, law: np.ndarray, threshold: float
+    sums: np.ndarray, nearness: np.ndarray, start: int, end: int, law: Law, threshold: float
 ) -> tuple[int, int, float, float]:
     """Return the next box that tops its surroundings, where to go on, its ions and the level."""
     fwhm = _fwhm(law, start)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.detector import Detector
 from processors.peaks.kernels.model import Cells
 from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import LOG_TAIL_FWHM, TAIL, TIME, widths
-from processors.peaks.stretch import Detector, Stretch
+from processors.peaks.stretch import Stretch
 from tofcore.line_shape import LineShape
 
 REACH_FWHM, _WINGED_REACH_FWHM = 6.0, 12.0
@@ -73,11 +74,21 @@ def cut_windows(
     cells = Cells(starts, stretch.first_edge + begins * stretch.cell_bins, stretch.cell_bins)
     wings = np.zeros(index.size)
     owners = np.repeat(np.arange(begins.size), np.diff(_first_lines(cells, lines)))
-    add_lines(wings, cells, lines, owners, shape.chen)
+    add_lines(wings, cells, lines, owners, shape.core)
     if len(bystanders):
-        add_lines(wings, cells, bystanders, np.full(len(bystanders), -1), shape.chen)
+        add_lines(wings, cells, bystanders, np.full(len(bystanders), -1), shape.core)
     live = stretch.live[index]
     return Windows(cells, stretch.counts[index], live, live, wings, stretch.detector)
+
+
+def one_window(stretch: Stretch, bystanders: np.ndarray, shape: LineShape) -> Windows:
+    """Return a whole stretch as one window."""
+    size = stretch.counts.size
+    cells = Cells(np.array([0, size]), np.array([stretch.first_edge]), stretch.cell_bins)
+    wings = np.zeros(size)
+    if len(bystanders):
+        add_lines(wings, cells, bystanders, np.full(len(bystanders), -1), shape.core)
+    return Windows(cells, stretch.counts, stretch.live, stretch.live, wings, stretch.detector)
 
 
 def windows_with(lines: np.ndarray, marked: np.ndarray, shape: LineShape) -> np.ndarray:

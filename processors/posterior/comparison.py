@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.posterior.diagnostics import fit_p_value
-from processors.posterior.line_search import add_evident_line, add_line, fit_named, shape_allowance
+from processors.posterior.line_search import LineSearch, shape_allowance
 from processors.posterior.mode import Mode, find_mode
-from processors.posterior.model import Priors
 from processors.posterior.request import MOST_LINES, FitRequest
 from processors.posterior.sampler import Chains, adapt, log_evidence, sample
 from processors.posterior.window import Window
@@ -40,6 +39,7 @@ class WindowFit:
 
     mass: float
     bins: Window
+    """With the counts of saturated cells, which the models leave out."""
     chosen: Rival
     rivals: list[Rival]
     """All models, with the chosen one."""
@@ -54,23 +54,20 @@ class WindowFit:
 
 def compare_models(
     mass: float,
-    bins: Window,
-    priors: Priors,
+    search: LineSearch,
     named: dict[str, float],
     request: FitRequest,
     random: np.random.Generator,
 ) -> WindowFit:
     """Fit the `named` lines, given by their times, with as many others as the evidence asks for."""
-    fwhm_bins, times = priors.shape.fwhm_bins, tuple(named.values())
+    bins, times = Window.of(search.windows), tuple(named.values())
     most = _COMPARED_BESIDE_NAMED if named else _COMPARED_LINES
-    most = max(min(most, MOST_LINES - len(named)), (request.lines or 0) - len(named))
-    even = bins.merged(fwhm_bins)
-    modes = [fit_named(even, priors, times)]
-    for _ in range(most):
-        modes.append(add_line(modes[-1]))
-    while modes[-1].model.lines < MOST_LINES and (more := add_evident_line(modes[-1])):
-        modes.append(more)
-    cells = bins.merged(fwhm_bins, np.concatenate([one.model.times(one.point) for one in modes]))
+    modes = [search.named(times)]
+    most = max(most, len(search.unexplained(modes[0].model.times(modes[0].point))))
+    for _ in range(max(min(most, MOST_LINES - len(named)), (request.lines or 0) - len(named))):
+        modes.append(search.one_more(modes[-1]))
+    near = np.concatenate([one.model.times(one.point) for one in modes])
+    cells = bins.merged(search.priors.shape.fwhm_bins, near)
 
     def weigh(names: tuple[str, ...], mode: Mode) -> Rival:
         mode = find_mode(mode.model.on(cells), mode.point)
@@ -85,9 +82,9 @@ def compare_models(
     )
     for left_out in named:
         others = {formula: time for formula, time in named.items() if formula != left_out}
-        mode = fit_named(even, priors, tuple(others.values()))
+        mode = search.named(tuple(others.values()))
         for _ in range(chosen.mode.model.unnamed):
-            mode = add_line(mode)
+            mode = search.one_more(mode)
         rivals.append(weigh(tuple(others), mode))
 
     chains = sample(*adapt(chosen.mode, random), request.steps, random)

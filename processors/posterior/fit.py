@@ -1,19 +1,23 @@
 """Posteriors of the lines at chosen masses of a spectrum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from processors.dead_time.limits import why_impossible
-from processors.peaks import find_peaks
+from processors.analysis import Analysis
+from processors.detector import why_uncorrected
+from processors.peaks.fit import fit_through_dead_time
+from processors.peaks.lines import TIME
+from processors.peaks.stretch import cut_stretch
+from processors.peaks.windows import one_window
 from processors.posterior.comparison import WindowFit, compare_models
-from processors.posterior.dead_time import with_exact_dead_time
-from processors.posterior.priors import priors_at, shape_at, with_spill
+from processors.posterior.line_search import LineSearch
+from processors.posterior.priors import priors_at
 from processors.posterior.request import FitRequest
 from processors.posterior.summary import summarise
-from processors.posterior.window import Window, known_dead_time
-from processors.self_calibration import is_coarse, self_calibrate
+from processors.posterior.window import Window
+from processors.self_calibration import is_coarse
 from processors.settings import Settings
 from tofcore import Calibration, InputError, Spectrum, ion_mz
 
@@ -35,49 +39,41 @@ def fit_posteriors(
     spectrum: Spectrum, request: FitRequest, settings: Settings | None = None
 ) -> Posteriors:
     """Sample the posterior of the lines in each window that the request names."""
-    settings, masses = settings or Settings(), request.windows()
-    scale = self_calibrate(spectrum, settings)
-    if (calibration := scale.calibration) is None:
-        raise InputError(scale.warnings[0])
-    if spectrum.values == "scaled":
+    analysis, masses = Analysis(spectrum, settings), request.windows()
+    if (calibration := analysis.scale.calibration) is None:
+        raise InputError(analysis.scale.warnings[0])
+    if spectrum.values == "scaled" or spectrum.counts.min() < 0:
         raise InputError("the values are not counts, so they have no posterior")
     if is_coarse(calibration):
         raise InputError("the bins are too coarse to fit lines")
-    if (dead_time := known_dead_time(spectrum)) and (
-        why := why_impossible(spectrum.counts.max(), *dead_time)
-    ):
-        raise InputError(why)
-
+    if analysis.detector.uncorrected not in (None, why_uncorrected(spectrum)):
+        raise InputError(str(analysis.detector.uncorrected))
     spans = {mass: _bins_of(spectrum, calibration, mass, request.window) for mass in masses}
-    found = find_peaks(spectrum, settings)
-    polarity = scale.polarity_of(spectrum)
+    polarity = analysis.scale.polarity_of(spectrum)
     random, windows = np.random.default_rng(request.seed), []
     for mass, formulas in masses.items():
-        first, stop = spans[mass]
-        shape, irregular, scatter = shape_at(
-            spectrum, found, range(first, stop), settings.line_shape
-        )
-        priors = priors_at(mass, len(formulas), scale, shape, request.scale_error)
-        priors = replace(
-            priors,
-            irregular=irregular,
-            width_scale=max(priors.width_scale, scatter),
-            log_ions=request.prior == "log",
-            background_per_bin=request.background,
-        )
-        if stop - first < _LEAST_FWHM * max(priors.shape.fwhm_bins, 1):
-            raise InputError(
-                f"the window at {mass:g} holds under {_LEAST_FWHM} line widths; widen --window"
-            )
         named = {formula: calibration.time_bins(ion_mz(formula, polarity)) for formula in formulas}
-        bins = with_spill(Window.cut(spectrum, first, stop), found)
-        if dead_time:
-            bins = with_exact_dead_time(bins, priors, tuple(named.values()), *dead_time)
-        windows.append(compare_models(mass, bins, priors, named, request, random))
-
+        search = line_search(analysis, mass, len(named), *spans[mass], request)
+        windows.append(compare_models(mass, search, named, request, random))
     ratio = _ratio(windows, request.ratio_ions) if request.ratio else None
-    summary = summarise(spectrum, scale, windows, request, ratio, found.peaks or [])
-    return Posteriors(summary, windows, calibration, ratio)
+    summary = summarise(analysis, windows, request, ratio)
+    return Posteriors(summary.to_dict(), windows, calibration, ratio)
+
+
+def line_search(
+    analysis: Analysis, mass: float, named: int, first: int, stop: int, request: FitRequest
+) -> LineSearch:
+    """Return the search in a run of bins, whose live share is exact for the report's lines."""
+    lines = analysis.lines
+    inside = (first <= lines[:, TIME]) & (lines[:, TIME] < stop - 1)
+    priors = priors_at(analysis, inside, mass, named, request)
+    if stop - first < _LEAST_FWHM * max(fwhm_bins := priors.shape.fwhm_bins, 1):
+        cause = f"the window at {mass:g} holds under {_LEAST_FWHM} line widths; widen --window"
+        raise InputError(cause)
+    stretch = cut_stretch(analysis.spectrum.counts, analysis.detector, fwhm_bins, first, stop)
+    windows = one_window(stretch, lines[~inside], analysis.shape.shape)
+    windows = fit_through_dead_time(windows, lines[inside], analysis.shape).windows
+    return LineSearch(windows, Window.of(windows).merged(fwhm_bins), priors, lines[inside])
 
 
 def _bins_of(

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tofcore.jit import kernel
+from processors.peaks.kernels import entry, part
+from processors.peaks.kernels.shape import read_table, share_before, top_fwhm
 
-# A point holds these, then the shares of any skirts, then each line's ions, then the times of the
-# unnamed lines in rising order.
+# A point holds these; for an irregular shape its wings, tail and log tail length; then each line's
+# ions; then the tops of the unnamed lines in rising order.
 ROOT_BACKGROUND, LOG_WIDTH, SHIFT, SPILL, FIRST_SKIRT = range(5)
-TABLE_WIDTHS = 2.0
-"""Shapes are tabulated evenly in u / (TABLE_WIDTHS + |u|), with u in widths from the top."""
 LEAST_IONS = 1e-12
 PROPOSAL_DOF = 5.0
 
@@ -23,10 +22,11 @@ class Density(NamedTuple):
     counts: np.ndarray
     live: np.ndarray
     spill: np.ndarray
-    shape_table: np.ndarray
-    """The share of a line before u: a column for its core, then one for each skirt."""
-    usual_skirts: np.ndarray
-    """The means of the exponential priors on the skirts' shares."""
+    table: np.ndarray
+    """The whole shape, or the core of an irregular one."""
+    skirt_priors: np.ndarray
+    """A row of mean and spread for each of an irregular shape's parameters."""
+    misfit: float
     named_times: np.ndarray
     lines: int
     fwhm_bins: float
@@ -38,13 +38,17 @@ class Density(NamedTuple):
     high: np.ndarray
 
 
-@kernel(fastmath=True, inline="always")
+@part
 def _fill_ions(point: np.ndarray, density: Density, ions: np.ndarray) -> None:
-    edges, table, named = density.edges, density.shape_table, density.named_times.size
+    edges, table, named = density.edges, density.table, density.named_times.size
     background = point[ROOT_BACKGROUND] ** 2
     per_bin = math.exp(-point[LOG_WIDTH]) / density.fwhm_bins
-    first_line = FIRST_SKIRT + density.usual_skirts.size
-    middle = (table.shape[0] - 1) / 2
+    first_line = FIRST_SKIRT + len(density.skirt_priors)
+    irregular, wings, tail, length, top = first_line > FIRST_SKIRT, 0.0, 0.0, 1.0, 0.0
+    if irregular:
+        wings, tail = point[FIRST_SKIRT], point[FIRST_SKIRT + 1]
+        length = math.exp(point[FIRST_SKIRT + 2])
+        top = top_fwhm(wings, tail, length, table)
     for cell in range(ions.size):
         ions[cell] = background * (edges[cell + 1] - edges[cell]) + LEAST_IONS
         ions[cell] += point[SPILL] * density.spill[cell]
@@ -56,21 +60,18 @@ def _fill_ions(point: np.ndarray, density: Density, ions: np.ndarray) -> None:
         amount, before = point[first_line + line], 0.0
         for edge in range(edges.size):
             u = (edges[edge] - time) * per_bin
-            place = middle + middle * u / (TABLE_WIDTHS + abs(u))
-            row = int(place)
-            left, right = table[row, 0], table[row + 1, 0]
-            for skirt in range(1, table.shape[1]):
-                left += point[FIRST_SKIRT + skirt - 1] * (table[row, skirt] - left)
-                right += point[FIRST_SKIRT + skirt - 1] * (table[row + 1, skirt] - right)
-            share = left + (place - row) * (right - left)
+            if irregular:
+                share = share_before(u + top, wings, tail, length, table)[0]
+            else:
+                share = read_table(table, u)[0]
             if edge:
                 ions[edge - 1] += amount * max(share - before, 0.0)
             before = share
 
 
-@kernel()
+@part
 def _log_density(point: np.ndarray, density: Density, ions: np.ndarray) -> float:
-    first_line = FIRST_SKIRT + density.usual_skirts.size
+    first_line = FIRST_SKIRT + len(density.skirt_priors)
     for index in range(point.size):
         if not density.low[index] <= point[index] <= density.high[index]:
             return -math.inf
@@ -80,18 +81,20 @@ def _log_density(point: np.ndarray, density: Density, ions: np.ndarray) -> float
     total = -math.log1p((point[LOG_WIDTH] / density.width_scale) ** 2)
     dof = density.shift_dof
     total -= (dof + 1) / 2 * math.log1p((point[SHIFT] / density.shift_scale) ** 2 / dof)
-    for skirt in range(density.usual_skirts.size):
-        total -= point[FIRST_SKIRT + skirt] / density.usual_skirts[skirt]
+    for skirt in range(len(density.skirt_priors)):
+        mean, spread = density.skirt_priors[skirt, 0], density.skirt_priors[skirt, 1]
+        total -= ((point[FIRST_SKIRT + skirt] - mean) / spread) ** 2 / 2
     for line in range(density.lines if density.log_prior else 0):
         total -= math.log1p(point[first_line + line])
+    likelihood = 0.0
     for cell in range(ions.size):
-        total -= density.live[cell] * ions[cell]
+        likelihood -= density.live[cell] * ions[cell]
         if density.counts[cell]:
-            total += density.counts[cell] * math.log(ions[cell])
-    return total
+            likelihood += density.counts[cell] * math.log(ions[cell])
+    return total + likelihood / density.misfit
 
 
-@kernel()
+@entry
 def evaluate(points: np.ndarray, density: Density) -> tuple[np.ndarray, np.ndarray]:
     """Return each point's log density, but for a constant, and its ions in each cell.
 
@@ -106,7 +109,7 @@ def evaluate(points: np.ndarray, density: Density) -> tuple[np.ndarray, np.ndarr
     return logs, ions
 
 
-@kernel()
+@entry
 def walk(
     density: Density,
     point: np.ndarray,
@@ -139,7 +142,7 @@ def walk(
     return chain, accepted
 
 
-@kernel(fastmath=True)
+@part
 def _log_proposal(point: np.ndarray, whitener: np.ndarray, centre: np.ndarray) -> float:
     square = 0.0
     for row in range(whitener.shape[0]):

@@ -1,51 +1,92 @@
-"""Finding where a window's lines are, one more at a time."""
+"""From the fitter's optimum, with ever more lines, to the modes of a window's models."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from processors.peaks.fit import Fit, fit_at_live_share
+from processors.peaks.lines import HELD, IONS, LOG_FWHM, LORENTZIAN, TIME, TOP, merged
+from processors.peaks.windows import Windows
 from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND, SHIFT, SPILL
 from processors.posterior.mode import Mode, find_mode
 from processors.posterior.model import Model, Priors
 from processors.posterior.window import Window
-from tofcore.line_shape import FWHM_PER_SIGMA
 
-FAR_SHIFT_FWHM = 0.25
-"""Named lines that lie further off than this are likely to be other lines."""
 _SPLIT_LINES = 2
-_FIRST_SKIRTS = 0.05
-_LEAST_LIVE_SHARE = 0.02
 _SHAPE_ERROR = 0.3
-_EVIDENT_SIGMAS, _EVIDENT_GAIN = 2.5, 9.0
+_SAME_LINE_FWHM = 0.5
 
 
-def fit_named(window: Window, priors: Priors, named_times: tuple[float, ...]) -> Mode:
-    """Return the mode of the background and the named lines, if any."""
-    model, fwhm_bins = Model(window, priors, named_times), priors.shape.fwhm_bins
-    steps = int(2 * priors.most_shift_bins / fwhm_bins) if named_times else 0
-    starts = np.zeros((2 * steps + 1, model.low.size))
-    starts[:, ROOT_BACKGROUND] = np.sqrt(np.median(window.ions / np.diff(window.edges)) + 0.01)
-    starts[:, model.skirts], starts[:, SPILL] = _FIRST_SKIRTS, 1
-    starts[:, SHIFT] = np.arange(-steps, steps + 1) * fwhm_bins / 2
-    near = np.abs(window.centres - model.times(starts)[..., None]) < fwhm_bins / 2
-    starts[:, model.ions] = 1 + near @ window.ions
-    likeliest = int(model.evaluate(np.clip(starts, model.low, model.high))[0].argmax())
-    return _best(model, [starts[row] for row in sorted({steps, likeliest})])
+@dataclass(frozen=True, slots=True, eq=False)
+class LineSearch:
+    """One window as the fitter and as the sampler see it, with the report's lines in it."""
 
+    windows: Windows
+    cells: Window
+    priors: Priors
+    found: np.ndarray
 
-def add_line(fitted: Mode) -> Mode:
-    """Return the mode with one more unnamed line: where counts are left over, or in a blend."""
-    old = fitted.model
-    model = Model(old.window, old.priors, old.named_times, old.unnamed + 1)
-    return _best(model, list(_starts_with_one_more(fitted)))
+    def named(self, times: tuple[float, ...]) -> Mode:
+        """Return the mode of the background and the named lines, which may lie off together."""
+        model, held = Model(self.cells, self.priors, times), np.array(times)
+        strongest = self.found[np.argsort(-self.found[:, IONS])[:_SPLIT_LINES], TOP]
+        shifts = (strongest[:, None] - held).ravel()
+        shifts = np.append(0.0, shifts[np.abs(shifts) < self.priors.most_shift_bins])
+        near = np.abs(self.cells.centres - (held + shifts[:, None])[..., None])
+        ions = 1 + (near < self.priors.shape.fwhm_bins / 2) @ self.cells.ions
+        starts = zip(held + shifts[:, None], ions, strict=True)
+        return self._best(model, [self._fit(*start, len(times)) for start in starts])
 
+    def one_more(self, fitted: Mode) -> Mode:
+        """Return the mode with a further line: the report's, at leftover counts, or in a blend."""
+        old, fwhm_bins = fitted.model, self.priors.shape.fwhm_bins
+        times, ions = old.times(fitted.point), fitted.point[old.ions]
+        named = len(old.named_times)
+        ((time_bins, left_over),) = self._fit(times, ions, named).bumps
+        places = [(np.clip(time_bins, *self.cells.centres[[0, -1]]), 2 * left_over + 1)]
+        places += [(line[TOP], line[IONS]) for line in self.unexplained(times)[:1]]
+        places += [
+            (times[line] + side * 0.6 * fwhm_bins, ions[line] / 4)
+            for line in np.argsort(-ions)[:_SPLIT_LINES]
+            for side in (-1, 1)
+        ]
+        fits = [self._fit(np.append(times, at), np.append(ions, new), named) for at, new in places]
+        return self._best(Model(self.cells, self.priors, old.named_times, old.unnamed + 1), fits)
 
-def add_evident_line(fitted: Mode) -> Mode | None:
-    """Return the mode with one more line if that is plainly needed: quick, with no sampling."""
-    if _largest_excess(fitted)[2] < _EVIDENT_SIGMAS:
-        return None
-    more = add_line(fitted)
-    return more if _merit(more) > _merit(fitted) + _EVIDENT_GAIN else None
+    def unexplained(self, times: np.ndarray) -> np.ndarray:
+        """Return the report's lines that lie at none of these times, the strongest first."""
+        distance = np.abs(self.found[:, TOP, None] - times).min(axis=1, initial=np.inf)
+        apart = self.found[distance > _SAME_LINE_FWHM * self.priors.shape.fwhm_bins]
+        return apart[np.argsort(-apart[:, IONS])]
+
+    def _fit(self, tops: np.ndarray, ions: np.ndarray, held: int) -> Fit:
+        """Return the fitter's optimum; the first `held` lines stay where they are."""
+        lead = float(np.median(self.found[:, TOP] - self.found[:, TIME])) if len(self.found) else 0
+        level = float(np.median(self.cells.ions / np.diff(self.cells.edges)))
+        lines = self.priors.for_fitter.guess(tops - lead * self.priors.irregular, ions, level)
+        lines[:held, HELD] = 1
+        return fit_at_live_share(self.windows, merged(lines), self.priors.for_fitter)
+
+    def _best(self, model: Model, fits: list[Fit]) -> Mode:
+        """Priors move each optimum a little. Those that the fitter found alike are tried once."""
+        distinct = {round(float(fit.cost[0]), 1): fit for fit in fits}.values()
+        modes = (find_mode(model, self._point(model, fit)) for fit in distinct)
+        return max(modes, key=lambda mode: mode.log_density - shape_allowance(mode))
+
+    def _point(self, model: Model, fit: Fit) -> np.ndarray:
+        point, lines = np.zeros(model.low.size), fit.lines
+        beneath = (fit.beneath - self.windows.wings).mean() / self.windows.cells.cell_bins
+        point[ROOT_BACKGROUND], point[SPILL] = np.sqrt(max(beneath, 0) + 0.01), 1
+        if not len(lines):
+            return point
+        named, unnamed = lines[lines[:, HELD] > 0], lines[lines[:, HELD] == 0]
+        strongest = lines[lines[:, IONS].argmax()]
+        point[LOG_WIDTH] = strongest[LOG_FWHM] - np.log(self.priors.shape.fwhm_bins)
+        point[model.skirts] = strongest[LORENTZIAN : LORENTZIAN + 3 * self.priors.irregular]
+        if len(named):
+            point[SHIFT] = np.mean(named[:, TOP] - model.named_times)
+        point[model.ions.start :] = np.r_[named[:, IONS], unnamed[:, IONS], unnamed[:, TOP]]
+        return point
 
 
 def shape_allowance(mode: Mode) -> float:
@@ -62,46 +103,4 @@ def shape_allowance(mode: Mode) -> float:
     beneath = (near * window.live) @ counts.T  # at each line, from each line
     is_named = np.arange(model.lines) < len(model.named_times)
     pairs = (ions > ions[:, None]) & ~(is_named & is_named[:, None])
-    return float(_SHAPE_ERROR**2 * beneath[pairs].sum() / 2)
-
-
-def _merit(mode: Mode) -> float:
-    return mode.log_density - shape_allowance(mode)
-
-
-def _largest_excess(fitted: Mode) -> tuple[float, float, float]:
-    """Return the time, ions and sigmas of the line that best fits what the mode leaves over."""
-    window = fitted.model.window
-    sigma_cells = fitted.model.priors.shape.fwhm_bins / FWHM_PER_SIGMA / np.diff(window.edges)[0]
-    reach = min(int(3 * sigma_cells) + 1, (window.counts.size - 1) // 2)
-    top = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma_cells) ** 2)
-    expected = fitted.ions * window.live
-    excess = np.convolve(window.counts - expected, top, "same")
-    sigmas = excess / np.sqrt(np.convolve(expected, top**2, "same") + 1)
-    cell = int(sigmas.argmax())
-    ions = excess[cell] * top.sum() / (top @ top) / max(window.live[cell], _LEAST_LIVE_SHARE)
-    return window.centres[cell], max(ions, 1.0), sigmas[cell]
-
-
-def _starts_with_one_more(fitted: Mode) -> Iterator[np.ndarray]:
-    model, priors = fitted.model, fitted.model.priors
-
-    def with_line(point: np.ndarray, ions: float, time_bins: float) -> np.ndarray:
-        grown = np.append(np.insert(point, model.ions.stop, ions), time_bins)
-        grown[LOG_WIDTH], grown[model.skirts] = 0, _FIRST_SKIRTS
-        return grown
-
-    time_bins, ions, _ = _largest_excess(fitted)
-    yield with_line(fitted.point, ions, time_bins)
-    times = model.times(fitted.point)
-    for line in np.argsort(-fitted.point[model.ions])[:_SPLIT_LINES]:
-        for side in (-1, 1):
-            point = fitted.point.copy()
-            point[model.ions.start + line] *= 0.75
-            point[SHIFT] = 0
-            beside = times[line] + side * 0.6 * priors.shape.fwhm_bins
-            yield with_line(point, point[model.ions.start + line] / 3, beside)
-
-
-def _best(model: Model, starts: list[np.ndarray]) -> Mode:
-    return max((find_mode(model, start) for start in starts), key=_merit)
+    return float(_SHAPE_ERROR**2 * beneath[pairs].sum() / 2 / model.priors.misfit)

@@ -1,4 +1,4 @@
-"""The most probable point of a model, by Fisher scoring."""
+"""A model's most probable point, which its priors move away from the fitter's optimum."""
 
 from dataclasses import dataclass
 
@@ -73,10 +73,12 @@ def _slopes(
     jacobian = (moved - ions) * (valid / nudges)[:, None]
     # A fraction of an ion keeps empty cells from claiming to pin what they cannot.
     curvature = (jacobian * (window.live / (ions + 0.3 / ions.size))) @ jacobian.T
+    curvature /= priors.misfit
 
     reach = (model.high - model.low) / 3
     reach[LOG_WIDTH] = np.hypot(priors.width_scale, point[LOG_WIDTH])
     reach[SHIFT] = np.hypot(priors.shift_scale_bins, point[SHIFT] / priors.shift_dof**0.5)
+    reach[model.skirts] = priors.skirt_spreads
     reach[model.ions.stop :] = 2 * priors.shape.fwhm_bins
     reach[ROOT_BACKGROUND] = np.ptp(window.edges) ** -0.5
     floor = reach[free] ** -2.0 + 1e-10 * curvature.diagonal()

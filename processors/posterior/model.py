@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from processors.peaks.kernels.window_fit import LONGEST_TAIL_FWHM, SHORTEST_TAIL_FWHM
 from processors.posterior.kernels import (
     FIRST_SKIRT,
     LOG_WIDTH,
@@ -14,23 +16,26 @@ from processors.posterior.kernels import (
     Density,
     evaluate,
 )
-from processors.posterior.shape_table import shape_table
 from processors.posterior.window import Window
+from processors.shape.prior import LEAST_SPREAD, ShapePrior
 from tofcore.line_shape import LineShape
 
 _LOG_WIDTH_RANGE = math.log(1 / 3), math.log(5)
+_SKIRT_RANGES = (0, 1), (0, 1), (math.log(SHORTEST_TAIL_FWHM), math.log(LONGEST_TAIL_FWHM))
 _MOST_SPILL = 2.0
 _CEILING_FACTOR, _SATURATED_CEILING_FACTOR, _CEILING_IONS = 2.0, 100.0, 50.0
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Priors:
     """What is known before the window's counts are seen."""
 
     shape: LineShape
     """The lines' width here and their shape."""
-    irregular: bool = False
-    """Whether the shape is only a guide, so that skirts and tails are fitted."""
+    skirt_spreads: tuple[float, ...] = ()
+    """If the shape is only a guide: how far its wings, tail and log tail length may differ."""
+    misfit: float = 1.0
+    """The χ² a cell that the report's fit leaves here. Errors grow by its root, as there."""
     width_scale: float = 0.03
     """The share by which the width is likely to differ from the shape's."""
     shift_scale_bins: float = 0.1
@@ -42,6 +47,17 @@ class Priors:
     background_per_bin: float | None = None
     """In ions. If unknown, flat in its root, which is Jeffreys's prior."""
 
+    @property
+    def irregular(self) -> bool:
+        """Whether wings and tail are fitted."""
+        return bool(self.skirt_spreads)
+
+    @cached_property
+    def for_fitter(self) -> ShapePrior:
+        """The shape and its spreads as the fitter takes them."""
+        skirts = self.skirt_spreads or LEAST_SPREAD[1:]
+        return ShapePrior(self.shape, spread=(self.width_scale, *skirts))
+
 
 class Model:
     """A posterior density over points, which `kernels` lays out."""
@@ -52,8 +68,9 @@ class Model:
         self.window, self.priors = window, priors
         self.named_times, self.unnamed = named_times, unnamed
         self.lines = len(named_times) + unnamed
-        table, usual_skirts = shape_table(priors.shape, priors.irregular)
-        self.skirts = slice(FIRST_SKIRT, FIRST_SKIRT + usual_skirts.size)
+        skirts = zip(priors.for_fitter.law[3:], priors.skirt_spreads, strict=False)
+        skirt_priors = np.array(list(skirts)).reshape(-1, 2)
+        self.skirts = slice(FIRST_SKIRT, FIRST_SKIRT + len(skirt_priors))
         self.ions = slice(self.skirts.stop, self.skirts.stop + self.lines)
         self.low, self.high = self._bounds()
         self.free = np.flatnonzero(self.high > self.low)
@@ -62,8 +79,9 @@ class Model:
             window.counts,
             window.live,
             window.spill,
-            table,
-            usual_skirts,
+            priors.shape.core if priors.irregular else priors.shape.table,
+            skirt_priors,
+            float(priors.misfit),
             np.array(named_times, dtype=float),
             self.lines,
             float(priors.shape.fwhm_bins),
@@ -83,14 +101,6 @@ class Model:
         """Return the log density of each point, and its ions in each cell."""
         return evaluate(np.ascontiguousarray(np.atleast_2d(points)), self.density)
 
-    def ions_between(self, edges: np.ndarray, point: np.ndarray) -> np.ndarray:
-        """Return a point's ions in other cells than the window's."""
-        empty = np.zeros(edges.size - 1)
-        spilt = np.interp(edges, self.window.edges, np.append(0, self.window.spill.cumsum()))
-        density = self.density._replace(edges=edges, counts=empty, live=empty, spill=np.diff(spilt))
-        ions: np.ndarray = evaluate(point[None], density)[1][0]
-        return ions
-
     def line_ions(self, point: np.ndarray, line: int) -> np.ndarray:
         """Return one line's ions in each cell."""
         without = point.copy()
@@ -105,7 +115,7 @@ class Model:
 
     def log_prior_mass(self) -> float:
         """Return the integral of the prior as `kernels` has it, which evidence is divided by."""
-        from scipy.special import betaln, stdtr
+        from scipy.special import betaln, ndtr, stdtr
 
         priors, spans = self.priors, self.high - self.low
         spans[LOG_WIDTH] = priors.width_scale * np.ptp(
@@ -114,7 +124,9 @@ class Model:
         dof, scale = priors.shift_dof, priors.shift_scale_bins
         kept = 2 * stdtr(dof, priors.most_shift_bins / scale) - 1
         spans[SHIFT] = kept * scale * math.sqrt(dof) * math.exp(betaln(0.5, dof / 2))
-        spans[self.skirts] = -self.density.usual_skirts * np.expm1(-1 / self.density.usual_skirts)
+        mean, spread = self.density.skirt_priors.T
+        low, high = (ndtr((bound[self.skirts] - mean) / spread) for bound in (self.low, self.high))
+        spans[self.skirts] = (high - low) * spread * math.sqrt(math.tau)
         if priors.log_ions:
             spans[self.ions] = np.log1p(spans[self.ions])
         return float(np.log(spans[self.free]).sum()) - math.lgamma(self.unnamed + 1)
@@ -132,7 +144,8 @@ class Model:
             bounds[ROOT_BACKGROUND] = math.sqrt(priors.background_per_bin)
         if self.lines:
             bounds[LOG_WIDTH] = _LOG_WIDTH_RANGE
-            bounds[self.skirts] = 0, 1
+        if self.lines and priors.irregular:
+            bounds[self.skirts] = _SKIRT_RANGES
         if self.named_times:
             bounds[SHIFT] = -priors.most_shift_bins, priors.most_shift_bins
         bounds[self.ions] = 0, ceiling

@@ -1,74 +1,68 @@
-"""Posteriors as plain data, with what the user should know before trusting them."""
-
-from typing import Any
+"""Posteriors in short, with what the user should know before trusting them."""
 
 import numpy as np
 
-from processors.dead_time import why_uncorrected
+from processors.analysis import Analysis
 from processors.posterior.comparison import WindowFit
 from processors.posterior.doubts import doubts
 from processors.posterior.kernels import LOG_WIDTH, ROOT_BACKGROUND
 from processors.posterior.request import FitRequest
+from processors.results import posteriors as r
+from processors.results.peaks import Candidate, Peak
 from processors.self_calibration import CalibrationFit
-from tofcore import Spectrum
+from tofcore.caveat import Caveat
 
 LEVELS = (68, 90, 99)
 
 
-def describe(draws: np.ndarray) -> dict[str, Any]:
+def describe(draws: np.ndarray) -> r.Estimate:
     """Return the median, mean, standard deviation and equal-tailed intervals of draws."""
     tails = (1 - np.array(LEVELS) / 100) / 2
     median, *limits = np.quantile(
         draws, [0.5, *np.column_stack([tails, 1 - tails]).ravel()]
     ).tolist()
     intervals = {str(level): limits[2 * at : 2 * at + 2] for at, level in enumerate(LEVELS)}
-    return {
-        "median": median,
-        "mean": float(draws.mean()),
-        "sigma": float(draws.std()),
-        "intervals": intervals,
-    }
+    mean, sigma = float(draws.mean()), float(draws.std())
+    return r.Estimate(median=median, mean=mean, sigma=sigma, intervals=intervals)
 
 
 def summarise(
-    spectrum: Spectrum,
-    scale: CalibrationFit,
-    windows: list[WindowFit],
-    request: FitRequest,
-    ratio: np.ndarray | None,
-    peaks: list[dict[str, Any]],
-) -> dict[str, Any]:
-    """Return what `quicklook fit --json` prints; `peaks` lend their species to unnamed lines."""
-    warnings = [*spectrum.notes, *scale.warnings]
-    if why := why_uncorrected(spectrum):
-        warnings.append(f"ions are the file's counts, with no correction for dead time: {why}")
+    analysis: Analysis, windows: list[WindowFit], request: FitRequest, ratio: np.ndarray | None
+) -> r.FitSummary:
+    """Return what `quicklook fit` prints. The report's peaks lend their species to lines."""
+    spectrum, scale, peaks = analysis.spectrum, analysis.scale, analysis.detection.peaks or []
+    caveats = [Caveat.of(one, "source") for one in (*spectrum.notes, *scale.warnings)]
+    if why := analysis.detector.uncorrected:
+        why = f"ions are the file's counts, with no correction for dead time: {why}"
+        caveats.append(Caveat("dead_time_uncorrected", why))
     assert scale.calibration is not None
     for window in windows:
         found = doubts(window, scale.calibration, scale.polarity_of(spectrum))
-        warnings += [f"at {window.mass:.4g}, {doubt}" for doubt in found]
+        caveats += [doubt.saying(f"at {window.mass:.4g}, {doubt}") for doubt in found]
     spaced = any(len(window.chosen.named) > 1 for window in windows)
-    if spaced and not scale.refitted and request.scale_error is None:
-        warnings.append("the named ions' shares take the mass scale as exact: see --scale-error")
-    random = np.random.default_rng(request.seed)
-    return {
-        "label": spectrum.label,
-        "origin": spectrum.origin,
-        "shots": spectrum.shots,
-        "calibration": scale.as_dict(),
-        "dead_time_corrected": why is None,
-        "windows": [_window(window, scale, peaks, random) for window in windows],
-        "ratio": None if ratio is None else {"of": "/".join(request.ratio_ions), **describe(ratio)},
-        "warnings": warnings,
-    }
+    if spaced and not (scale.refitted or scale.contradicted_by) and request.scale_error is None:
+        why = "the named ions' shares take the mass scale as exact: see --scale-error"
+        caveats.append(Caveat("scale_kept", why))
+    random, of = np.random.default_rng(request.seed), "/".join(request.ratio_ions)
+    return r.FitSummary(
+        label=spectrum.label,
+        origin=spectrum.origin,
+        shots=spectrum.shots,
+        calibration=scale.section(),
+        dead_time_corrected=analysis.detector.uncorrected is None,
+        windows=[_window(window, scale, peaks, random) for window in windows],
+        ratio=None if ratio is None else r.Ratio(of=of, **vars(describe(ratio))),
+        caveats=caveats,
+    )
 
 
 def _window(
-    fit: WindowFit, scale: CalibrationFit, peaks: list[dict[str, Any]], random: np.random.Generator
-) -> dict[str, Any]:
+    fit: WindowFit, scale: CalibrationFit, peaks: list[Peak], random: np.random.Generator
+) -> r.FittedWindow:
     assert scale.calibration is not None
-    model, points, named = fit.chosen.mode.model, fit.points, fit.chosen.named
-    fwhm_bins = model.priors.shape.fwhm_bins
-    in_skirts = 1 - np.prod(1 - points[:, model.skirts], axis=1)
+    model, points, named, chains = fit.chosen.mode.model, fit.points, fit.chosen.named, fit.chains
+    fwhm_bins, irregular = model.priors.shape.fwhm_bins, model.priors.irregular
+    in_skirts = 1 - np.prod(1 - points[:, model.skirts][:, :2], axis=1)
     lines = []
     for line, (times, ions) in enumerate(
         zip(model.times(points).T, points[:, model.ions].T, strict=True)
@@ -79,49 +73,45 @@ def _window(
         else:
             mz = mz + scale.mz_sigma(mz) * random.standard_normal(mz.size)
             species = _species_at(float(np.median(times)), float(np.median(mz)), fwhm_bins, peaks)
-        lines.append(
-            {"formula": formula, "species": species, "mz": describe(mz), "ions": describe(ions)}
-        )
-
+        lines.append(r.Line(formula=formula, species=species, mz=describe(mz), ions=describe(ions)))
     evidence = np.array([rival.log_evidence for rival in fit.rivals])
     odds = np.exp(evidence - evidence.max())
-    return {
-        "mass": fit.mass,
-        "mz_range": scale.calibration.mz(fit.bins.edges[[0, -1]]).tolist(),
-        "counts": float(fit.bins.counts.sum()),
-        "lines": sorted(lines, key=lambda line: line["mz"]["median"]),
-        "line_shape": "irregular" if model.priors.irregular else model.priors.shape.family,
-        "fwhm_bins": describe(fwhm_bins * np.exp(points[:, LOG_WIDTH])),
-        "skirt_fraction": describe(in_skirts) if model.priors.irregular else None,
-        "background_per_bin": describe(points[:, ROOT_BACKGROUND] ** 2),
-        "models": [
-            {
-                "model": rival.name,
-                "lines": rival.mode.model.lines,
-                "log_bayes_factor": rival.log_evidence - fit.chosen.log_evidence,
-                "log_evidence_sigma": rival.log_evidence_sigma,
-                "probability": float(share),
-                "chosen": rival is fit.chosen,
-            }
+    return r.FittedWindow(
+        mass=fit.mass,
+        mz_range=scale.calibration.mz(fit.bins.edges[[0, -1]]).tolist(),
+        counts=float(fit.bins.counts.sum()),
+        lines=sorted(lines, key=lambda line: line.mz.median),
+        line_shape="irregular" if irregular else model.priors.shape.family,
+        fwhm_bins=describe(fwhm_bins * np.exp(points[:, LOG_WIDTH])),
+        skirt_fraction=describe(in_skirts) if irregular else None,
+        background_per_bin=describe(points[:, ROOT_BACKGROUND] ** 2),
+        models=[
+            r.ComparedModel(
+                model=rival.name,
+                lines=rival.mode.model.lines,
+                log_bayes_factor=rival.log_evidence - fit.chosen.log_evidence,
+                log_evidence_sigma=rival.log_evidence_sigma,
+                probability=float(share),
+                chosen=rival is fit.chosen,
+            )
             for rival, share in zip(fit.rivals, odds / odds.sum(), strict=True)
         ],
-        "diagnostics": {
-            "converged": fit.chains.converged,
-            "r_hat": fit.chains.r_hat,
-            "effective_samples": fit.chains.effective_samples,
-            "acceptance": fit.chains.acceptance,
-            "chains": fit.chains.points.shape[0],
-            "steps": fit.chains.points.shape[1],
-            "p_value": fit.p_value,
-        },
-    }
+        diagnostics=r.Diagnostics(
+            converged=chains.converged,
+            r_hat=chains.r_hat,
+            effective_samples=chains.effective_samples,
+            acceptance=chains.acceptance,
+            chains=chains.points.shape[0],
+            steps=chains.points.shape[1],
+            p_value=fit.p_value,
+        ),
+    )
 
 
-def _species_at(
-    time_bins: float, mz: float, fwhm_bins: float, peaks: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
+def _species_at(top_bins: float, mz: float, fwhm_bins: float, peaks: list[Peak]) -> list[Candidate]:
     """Return the candidates of the report's peak here, which had the whole spectrum to go by."""
-    nearest = min(peaks, key=lambda peak: abs(peak["time_bins"] - time_bins), default=None)
-    if nearest is None or abs(nearest["time_bins"] - time_bins) > fwhm_bins / 4:
+    nearest = min(peaks, key=lambda peak: abs(peak.top_bins - top_bins), default=None)
+    if nearest is None or abs(nearest.top_bins - top_bins) > fwhm_bins / 4:
         return []
-    return [one | {"delta_mz": one["delta_mz"] + mz - nearest["mz"]} for one in nearest["species"]]
+    moved = mz - (nearest.mz or 0)
+    return [one.but(delta_mz=(one.delta_mz or 0) + moved) for one in nearest.species]

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dead_time import live_share, why_uncorrected
-from tofcore import Spectrum
+from processors.peaks.windows import Windows
 
-_CELLS_PER_FWHM = 5
-_FINE_FWHM = 2.0
+_FINE_FWHM, _LEAST_SPILL = 2.0, 2.0
 # Past these, a bin's live share hangs on where in their bins the counts lay, which is not recorded.
 _LEAST_LIVE_SHARE, _MOST_IONS_PER_SHOT = 0.02, 1.2
 
@@ -25,17 +23,14 @@ class Window:
     """The ions that lines outside the window are thought to send into it."""
 
     @classmethod
-    def cut(cls, spectrum: Spectrum, first_bin: int, stop_bin: int) -> "Window":
-        """Return these bins, one a cell. Counts just before them add to the dead time."""
-        counts = np.maximum(spectrum.counts[first_bin:stop_bin], 0).astype(float)
-        live = np.ones_like(counts)
-        if dead_time := known_dead_time(spectrum):
-            shots, dead_time_bins = dead_time
-            start = max(first_bin - int(dead_time_bins) - 2, 0)
-            live = live_share(spectrum.counts[start:stop_bin], shots, dead_time_bins)
-            live = live[first_bin - start :]
-            live *= (live > _LEAST_LIVE_SHARE) & (counts < _MOST_IONS_PER_SHOT * shots * live)
-        return cls(np.arange(first_bin, stop_bin + 1) - 0.5, counts, live, np.zeros_like(counts))
+    def of(cls, fitted: Windows) -> "Window":
+        """Return the fitter's one window. Wings that are flat in it count as background."""
+        (_, (first_edge,), cell_bins), counts, live = fitted.cells, fitted.counts, fitted.live
+        if fitted.detector.dead_time_bins:
+            most_counts = _MOST_IONS_PER_SHOT * fitted.detector.shots * fitted.even_live
+            live = live * ((fitted.even_live > _LEAST_LIVE_SHARE) & (counts < most_counts))
+        spill = fitted.wings * ((fitted.wings - fitted.wings.min()).sum() > _LEAST_SPILL)
+        return cls(first_edge + cell_bins * np.arange(counts.size + 1), counts, live, spill)
 
     @property
     def ions(self) -> np.ndarray:
@@ -49,15 +44,15 @@ class Window:
         return centres
 
     def merged(self, fwhm_bins: float, near_bins: np.ndarray | None = None) -> "Window":
-        """Join single bins into cells just fine enough for a line, or ever wider far from lines.
+        """Leave out what is saturated, and join cells into ever wider ones far from lines.
 
         Sums of counts are counts, so this leaves a valid likelihood that is quicker to compute.
         """
-        finest = max(1, int(fwhm_bins / _CELLS_PER_FWHM))
-        sizes = np.full(self.counts.size, finest)
+        sizes = np.ones(self.counts.size, int)
         if near_bins is not None:
             distance = np.abs(self.centres[:, None] - near_bins).min(axis=1)
-            sizes = np.maximum(sizes, 0.6 * (distance - _FINE_FWHM * fwhm_bins)).astype(int)
+            far_cells = 0.6 * (distance - _FINE_FWHM * fwhm_bins) / np.diff(self.edges)
+            sizes = np.maximum(sizes, far_cells).astype(int)
         starts = [0]
         while (following := starts[-1] + int(sizes[starts[-1]])) < sizes.size:
             starts.append(following)
@@ -68,13 +63,3 @@ class Window:
             [self.counts * (self.live > 0), ions * self.live, ions, self.spill], starts, axis=1
         )
         return Window(edges, counts, heard / arrived, spill)
-
-
-def known_dead_time(spectrum: Spectrum) -> tuple[int, float] | None:
-    """Return the shots and the dead time in bins, if there is one to correct for."""
-    shots, dead_time_bins = spectrum.shots, spectrum.instrument.dead_time_bins
-    return (
-        (shots, dead_time_bins)
-        if shots and dead_time_bins and not why_uncorrected(spectrum)
-        else None
-    )

@@ -1,18 +1,20 @@
 """Self-calibration of a finished spectrum, and of one that grows."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.interface import Context
-from processors.self_calibration.clear_peaks import ClearPeaks, find_clear_peaks
+from processors.results.peaks import CalibrationLine
+from processors.self_calibration.centres import ClearPeaks, clear_peaks
 from processors.self_calibration.known_lines import KnownLines, check_own_lines, known_lines
 from processors.self_calibration.match import Match, best_match
-from processors.self_calibration.result import CalibrationFit, CalibrationLine
+from processors.self_calibration.result import CalibrationFit
 from processors.self_calibration.search import candidate_scales, reach_bins
 from processors.settings import Settings
 from tofcore import Calibration, Spectrum
+from tofcore.caveat import Caveat
 from tofcore.spectrum import Polarity
 
 _LEAST_LOG_ODDS = float(np.log(30))
@@ -20,23 +22,16 @@ _LEAST_LINES = 3
 _SIGNIFICANT_CHI_SQUARE = 13.8  # of two parameters, one time in a thousand
 _PRECISE_FWHM = 0.02
 _COMB_SHARE = 0.85
-_GUESSED_FWHM_PER_SLOPE = 1e-3
 _REFRESH_GROWTH = 2.5
+_UNKNOWN_ERROR = "its own error is unknown, and masses' errors leave it out"
 
 # Si and C2H4 lie 0.025 u either side of mass 28.
 _COARSE_TEST_MZ, _COARSE_MZ_PER_BIN = 28.0, 0.025
 
-_remembered: WeakKeyDictionary[Spectrum, tuple[object, CalibrationFit]] = WeakKeyDictionary()
-
 
 def self_calibrate(spectrum: Spectrum, settings: Settings | None = None) -> CalibrationFit:
     """Return the scale that the spectrum's own lines give, or else the given one and why."""
-    settings = settings or Settings()
-    state = (spectrum.total_counts, settings.recalibrate, settings.calibration_lines)
-    known = _remembered.get(spectrum)
-    if known is None or known[0] != state:
-        known = _remembered[spectrum] = (state, _calibrate(spectrum, settings))
-    return known[1]
+    return Analysis(spectrum, settings).scale
 
 
 def is_coarse(calibration: Calibration) -> bool:
@@ -55,7 +50,7 @@ class LiveCalibration:
         """Return the latest fit: the same object until it is refreshed."""
         progress = context.spectrum.shots or context.frame
         if self._fit is None or progress > self._due:
-            self._fit = self_calibrate(context.spectrum, context.settings)
+            self._fit = context.analysis.scale
             self._due = progress * _REFRESH_GROWTH
         return self._fit
 
@@ -64,14 +59,33 @@ class LiveCalibration:
         return self.fit(context).calibration
 
 
-def _calibrate(spectrum: Spectrum, settings: Settings) -> CalibrationFit:
-    own, given = tuple(settings.calibration_lines), spectrum.instrument.calibration
-    check_own_lines(own)
+def fit_scale(analysis: Analysis) -> CalibrationFit:
+    """Return the scale to use. One that the user keeps is still held against the known lines."""
+    settings, given = analysis.settings, analysis.conditions.instrument.calibration
+    check_own_lines(own := tuple(settings.calibration_lines))
+    if analysis.measurement.spectrum is None:
+        return CalibrationFit(given)
     if given is None:
         why = "the spectrum has no mass scale: give calibration_offset and calibration_slope"
-        return CalibrationFit(None, (f"{why} in its header or in a profile (--instrument)",))
-    if not settings.recalibrate:
-        return CalibrationFit(given)
+        caveat = Caveat("no_mass_scale", f"{why} in its header or in a profile (--instrument)")
+        return CalibrationFit(None, (caveat,))
+    fit = _refit(analysis, given, own)
+    if settings.recalibrate or fit.calibration is None or fit.covariance is None:
+        return fit
+    if not _differs(fit.calibration, fit.covariance, given):
+        return CalibrationFit(given, fwhm_bins=fit.fwhm_bins)
+    mz = np.array([line.mz for line in fit.lines])
+    ppm = np.median(1e6 * np.abs(given.mz(fit.calibration.time_bins(mz)) / mz - 1))
+    why = (
+        f"the given mass scale is kept, but {mz.size} known lines contradict it: masses are some "
+        f"{ppm:,.0f} ppm off, and their errors are widened to match; --recalibrate mends it"
+    )
+    caveats = (Caveat("scale_contradicted", why),)
+    return CalibrationFit(given, caveats, fwhm_bins=fit.fwhm_bins, contradicted_by=fit)
+
+
+def _refit(analysis: Analysis, given: Calibration, own: tuple[str, ...]) -> CalibrationFit:
+    spectrum = analysis.spectrum
     if is_coarse(given) and not own:
         return _kept(given, "the bins are too coarse to refit it")
 
@@ -79,9 +93,7 @@ def _calibrate(spectrum: Spectrum, settings: Settings) -> CalibrationFit:
         [spectrum.polarity] if spectrum.polarity else ["positive", "negative"]
     )
     heaviest = np.max([known_lines(polarity, own).mz[-1] for polarity in polarities])
-    end_bin = max(3, int(given.time_bins(heaviest) + 2 * reach_bins(given, heaviest)))
-    guess = spectrum.instrument.fwhm_bins or max(2.5, _GUESSED_FWHM_PER_SLOPE * given.slope)
-    peaks = find_clear_peaks(spectrum, end_bin, guess)
+    peaks = clear_peaks(analysis, given.time_bins(heaviest) + 2 * reach_bins(given, heaviest))
     fit = _on_peaks(peaks, given, polarities, own)
     return replace(fit, fwhm_bins=peaks.typical_fwhm_bins) if peaks else fit
 
@@ -125,14 +137,14 @@ def _is_comb(peaks: ClearPeaks, given: Calibration) -> bool:
 
 def _only_confirms(match: Match, given: Calibration, fwhm_bins: float) -> bool:
     """Say whether a refit would add its own noise to a scale that shows no fault."""
-    change = np.subtract(
-        (match.calibration.offset, match.calibration.slope), (given.offset, given.slope)
-    )
     at_mass_100 = np.array([1.0, 10.0])
     noisy = at_mass_100 @ match.covariance @ at_mass_100 > (_PRECISE_FWHM * fwhm_bins) ** 2
-    return bool(
-        noisy and change @ np.linalg.solve(match.covariance, change) < _SIGNIFICANT_CHI_SQUARE
-    )
+    return bool(noisy) and not _differs(match.calibration, match.covariance, given)
+
+
+def _differs(fitted: Calibration, covariance: np.ndarray, given: Calibration) -> bool:
+    change = np.subtract((fitted.offset, fitted.slope), (given.offset, given.slope))
+    return bool(change @ np.linalg.solve(covariance, change) >= _SIGNIFICANT_CHI_SQUARE)
 
 
 def _on_own_lines(
@@ -147,8 +159,8 @@ def _on_own_lines(
     missing = ", ".join(np.delete(np.array(lines.formulas), match.lines))
     if np.unique(match.peaks).size < 2:
         return _kept(given, f"no clear peak fits the calibration lines {missing or 'apart'}")
-    warnings = (f"no clear peak fits the calibration lines {missing}",) if missing else ()
-    return _refitted(match, peaks, lines, warnings)
+    lack = Caveat("calibration_line_missing", f"no clear peak fits the calibration lines {missing}")
+    return _refitted(match, peaks, lines, (lack,) if missing else ())
 
 
 def _refitted(
@@ -169,4 +181,5 @@ def _refitted(
 
 
 def _kept(given: Calibration, why: str) -> CalibrationFit:
-    return CalibrationFit(given, (f"the given mass scale is kept: {why}",))
+    sentence = f"the given mass scale is kept: {why}; {_UNKNOWN_ERROR}"
+    return CalibrationFit(given, (Caveat("scale_kept", sentence),))

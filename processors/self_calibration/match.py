@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.self_calibration.clear_peaks import FWHM_PER_SIGMA, ClearPeaks
+from processors.self_calibration.centres import ClearPeaks
 from processors.self_calibration.known_lines import KnownLines
 from processors.self_calibration.search import SLOPE_REACH, offset_reach_bins
 from tofcore import Calibration
+from tofcore.line_shape import FWHM_PER_SIGMA
 
 _SCATTERS_FWHM = (0.3, 0.1, 0.035, 0.012, 0.004)
 """How far real lines may lie from any one scale, beyond their counting errors."""

@@ -1,22 +1,13 @@
 """A mass scale with its uncertainty and the lines that it rests on."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from processors.results.peaks import CalibrationLine, MassScale
 from tofcore import Calibration, Spectrum
 from tofcore.spectrum import Polarity
-
-
-@dataclass(frozen=True, slots=True)
-class CalibrationLine:
-    """A known line that the scale was fitted on; the residual is measured less true mass."""
-
-    formula: str
-    mz: float
-    counts: float
-    residual_ppm: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,6 +25,8 @@ class CalibrationFit:
     """How far the lines lie from the scale, beyond their counting errors."""
     fwhm_bins: float | None = None
     """The typical width of the clear peaks, if any were looked for and found."""
+    contradicted_by: "CalibrationFit | None" = None
+    """The refit that shows a scale to be wrong which the user keeps."""
 
     @property
     def refitted(self) -> bool:
@@ -45,7 +38,11 @@ class CalibrationFit:
         return spectrum.polarity or self.polarity or "positive"
 
     def mz_sigma(self, mz: np.ndarray) -> np.ndarray:
-        """Return the error that the scale adds to masses; none if it was kept as given."""
+        """Return the error that the scale adds to masses; 0 where that is unknown."""
+        if self.calibration and (better := self.contradicted_by) and better.calibration:
+            off = better.calibration.mz(self.calibration.time_bins(np.abs(mz))) - np.abs(mz)
+            widened: np.ndarray = np.hypot(off, better.mz_sigma(mz))
+            return widened
         if self.calibration is None or self.covariance is None:
             return np.zeros_like(mz, dtype=float)
         root = np.sqrt(np.abs(mz))
@@ -55,6 +52,10 @@ class CalibrationFit:
         return mz_sigma
 
     def as_dict(self) -> dict[str, Any] | None:
+        """Return the report's `calibration`, as plain data."""
+        return section.to_dict() if (section := self.section()) else None
+
+    def section(self) -> MassScale | None:
         """Return the report's `calibration`."""
         if self.calibration is None:
             return None
@@ -62,12 +63,12 @@ class CalibrationFit:
         sigmas = (
             [None] * 2 if self.covariance is None else (self.covariance.diagonal() ** 0.5).tolist()
         )
-        return {
-            "offset": self.calibration.offset,
-            "slope": self.calibration.slope,
-            "offset_sigma": sigmas[0],
-            "slope_sigma": sigmas[1],
-            "refitted": self.refitted,
-            "residual_ppm": float(np.sqrt(np.mean(np.square(residuals)))) if residuals else None,
-            "lines": [asdict(line) for line in self.lines],
-        }
+        return MassScale(
+            offset=self.calibration.offset,
+            slope=self.calibration.slope,
+            offset_sigma=sigmas[0],
+            slope_sigma=sigmas[1],
+            refitted=self.refitted,
+            residual_ppm=float(np.sqrt(np.mean(np.square(residuals)))) if residuals else None,
+            lines=list(self.lines),
+        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.self_calibration.clear_peaks import ClearPeaks
+from processors.self_calibration.centres import ClearPeaks
 from processors.self_calibration.known_lines import KnownLines
 from tofcore import Calibration
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from processors.detector import Detector
 from processors.peaks import lines as column
 from processors.peaks.fit import Fit, fit_at_live_share, fit_through_dead_time, line_price
 from processors.peaks.kernels.window_fit import (
@@ -14,12 +15,12 @@ from processors.peaks.kernels.window_fit import (
     SHORTEST_TAIL_FWHM,
 )
 from processors.peaks.lines import FREEDOM, IONS, LOG_FWHM, SIGMA, TIME, widths
-from processors.peaks.seeds import find_seeds
-from processors.peaks.stretch import Detector, cut_stretch
+from processors.peaks.stretch import cut_stretch
 from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
+from processors.rough_peaks import RoughPeaks
 from processors.shape.pooling import Pooled, pool
 from processors.shape.prior import LEAST_MISFIT, LEAST_SPREAD, OWN_SPREAD, ShapePrior
-from tofcore import Instrument
+from tofcore import Instrument, Spectrum
 from tofcore.line_shape import LineShape
 
 _SAMPLE_LINES, _LEAST_COUNTS, _SURE_WIDTH_COUNTS = 24, 50, 2000
@@ -36,9 +37,11 @@ _KNEES = np.array([np.inf, 4, 2.8, 2, 1.4, 1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.05])
 
 
 def measure_shape(
-    counts: np.ndarray, detector: Detector, instrument: Instrument, family: str = "auto"
+    spectrum: Spectrum, detector: Detector, rough: RoughPeaks, family: str = "auto"
 ) -> ShapePrior:
     """Return the profile's shape if the lines bear it out, or else the one that they show."""
+    instrument = spectrum.instrument
+    counts = np.maximum(spectrum.counts, 0) if spectrum.values != "counts" else spectrum.counts
     stated = LineShape.of_profile(instrument)
     origin_bins = instrument.calibration_offset or 0.0
     fallback = stated or LineShape(_ASSUMED_FWHM_BINS, origin_bins=origin_bins)
@@ -46,7 +49,7 @@ def measure_shape(
         stated, fallback = None, _of_family(fallback, family)
     profile = ShapePrior(fallback, "profile" if stated else "assumed")
     seeds = _sample(
-        _ion_lines(find_seeds(counts), instrument), detector, _LEAST_COUNTS * bool(stated)
+        _ion_lines(column.new_lines(*rough), instrument), detector, _LEAST_COUNTS * bool(stated)
     )
     if not len(seeds):
         return profile
@@ -101,7 +104,7 @@ def _sample(seeds: np.ndarray, detector: Detector, least_counts: float) -> np.nd
     """
     ions, fwhm = seeds[:, IONS], widths(seeds)
     variance = ions + 2 * fwhm * seeds[:, column.BACKGROUND]
-    usable = (ions > 0) & (ions**2 > least_counts * variance) & ~detector.saturated(seeds)
+    usable = (ions > 0) & (ions**2 > least_counts * variance) & ~detector.saturated(ions, fwhm)
     chosen = np.flatnonzero(usable)[seeds[usable, IONS].argsort()[-_SAMPLE_LINES:]]
     if not chosen.size:
         return seeds[:0]

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from processors.peaks.kernels.model import Law
 from processors.peaks.lines import LOG_FWHM, LORENTZIAN, RESHAPED, TIME, WIDE, new_lines
+from processors.results.peaks import Shape
 from tofcore.line_shape import LineShape
 
 LEAST_SPREAD = (0.01, 0.01, 0.01, 0.05)
@@ -56,6 +57,6 @@ class ShapePrior:
         offsets: np.ndarray = lines[:, LOG_FWHM] - np.log(self.shape.fwhm_bins_at(lines[:, TIME]))
         return offsets
 
-    def as_dict(self) -> dict[str, Any]:
+    def section(self) -> Shape:
         """Return the report's `line_shape`."""
-        return self.shape.as_dict() | {"source": self.source, "fwhm_spread": float(self.spread[0])}
+        return Shape(**self.shape.as_dict(), source=self.source, fwhm_spread=float(self.spread[0]))

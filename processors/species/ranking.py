@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from processors.results.peaks import Candidate, Peak
 from processors.species.table import IonTable, ion_table
 from tofcore.spectrum import Polarity
 
@@ -84,6 +85,21 @@ def name_peaks(
         if len(named[index]) < _MOST_CANDIDATES:
             named[index].append({"formula": formula, "delta_mz": delta_mz, "score": share})
     return named
+
+
+def name(
+    peaks: Sequence[Peak],
+    polarity: Polarity | None,
+    extra: Sequence[str],
+    fwhm_mz: np.ndarray | None = None,
+) -> None:
+    """Give all the peaks of a spectrum their candidates."""
+    rows = [(peak.mz, peak.mz_sigma, *peak.amount) for peak in peaks]
+    mz, mz_sigma, ions, sigma = np.array(rows, float).reshape(-1, 4).T
+    known = np.where(sigma > 0, sigma, ions)  # a saturated line has none
+    named = name_peaks(mz, mz_sigma, ions, np.asarray(known), polarity, extra, fwhm_mz)
+    for peak, species in zip(peaks, named, strict=True):
+        peak.species = [Candidate(**one) for one in species]
 
 
 def _scores(peaks: _Peaks, table: IonTable) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

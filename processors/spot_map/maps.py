@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.interface import Data
+from processors.results.peaks import Peak
 from processors.spot_map.raster import Raster
 from processors.spot_map.windows import HIGHEST_MASS
 from tofcore import InputError
@@ -56,13 +57,15 @@ def make_map(raster: Raster, name: str, min_counts: int = MIN_COUNTS) -> SpotMap
     return SpotMap(ions[0], "counts per shot", counts / shots, np.sqrt(variance) / shots)
 
 
-def suggest_maps(raster: Raster, peaks: Sequence[Data] = ()) -> tuple[str, ...]:
+def suggest_maps(raster: Raster, peaks: Sequence[Data | Peak] = ()) -> tuple[str, ...]:
     """Return five maps to begin with: for an image its strongest peaks, else those of figure 5."""
-    mapped = [peak for peak in peaks if 0.5 <= (peak.get("mz") or 0) < HIGHEST_MASS + 0.5]
+    typed = [one if isinstance(one, Peak) else Peak.from_dict(one) for one in peaks]
     strongest: dict[int, str] = {}
-    for peak in sorted(mapped, key=lambda peak: -peak["counts"]):
-        name = peak["species"][0]["formula"] if peak.get("species") else f"{peak['mz']:.2f}"
-        strongest.setdefault(round(peak["mz"]), name)
+    for peak in sorted(typed, key=lambda peak: -peak.counts):
+        if 0.5 <= (mz := peak.mz or 0) < HIGHEST_MASS + 0.5:
+            strongest.setdefault(
+                round(mz), peak.species[0].formula if peak.species else f"{mz:.2f}"
+            )
     if not raster.is_image or len(strongest) < 3:
         return _GRAIN_ON_GOLD[raster.first.polarity or "positive"]
     first, second, third = list(strongest.values())[:3]

@@ -1,7 +1,9 @@
 """The `map` processor."""
 
 from processors.interface import Context, Data, Processor
+from processors.results.record import as_product
 from processors.spot_map.spots import exposure_spot
+from tofcore.caveat import Caveat
 
 
 class MapProcessor(Processor):
@@ -11,12 +13,9 @@ class MapProcessor(Processor):
 
     def finish(self, context: Context) -> Data | None:
         """Return the spot, on its own mass scale: that differs from spot to spot."""
-        # Imported here, so that a display can read maps without loading the analysis.
-        from processors.self_calibration import self_calibrate
-
         if context.spectrum.position is None:
             return None
-        calibration = self_calibrate(context.spectrum, context.settings).calibration
-        if calibration is None:
-            return {"spot": None, "warnings": ["no map: the spectrum has no mass scale"]}
-        return {"spot": exposure_spot(context.spectrum, calibration).as_dict(), "warnings": []}
+        if (calibration := context.analysis.scale.calibration) is None:
+            why = Caveat("no_mass_scale", "no map: the spectrum has no mass scale")
+            return as_product([why], spot=None)
+        return as_product([]) | {"spot": exposure_spot(context.spectrum, calibration).as_dict()}

@@ -13,7 +13,7 @@ from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
 from tofcore.spectrum import Origin, Polarity
 
 if TYPE_CHECKING:
-    from tofcore.events import SingleIons
+    from tofcore.measurement import SingleIons
 
 MAP_VERSION = 1
 _SPOTS_A_SIDE = 64

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from processors.interface import Data
+from processors.results.peaks import Peak
 from processors.telemetry.series import (
     PAYLOAD_BYTES,
     as_series,
@@ -56,15 +56,15 @@ def read_run(payload: bytes, most: int) -> tuple[int, Run]:
 class Windows:
     """The bins within two widths of each peak, strongest first, with no bin twice."""
 
-    def __init__(self, counts: np.ndarray, peaks: Sequence[Data]) -> None:
+    def __init__(self, counts: np.ndarray, peaks: Sequence[Peak]) -> None:
         self._counts = counts
         self._spans: list[tuple[int, int]] = []
         self._payload = cache(self._make_payload)
         taken = np.zeros(counts.size, bool)
         for peak in peaks:
-            reach = _HALF_WIDTH_FWHM * peak["fwhm_bins"]
-            first = max(0, round(peak["time_bins"] - reach))
-            near = taken[first : max(0, round(peak["time_bins"] + reach) + 1)]
+            reach = _HALF_WIDTH_FWHM * peak.fwhm_bins
+            first = max(0, round(peak.time_bins - reach))
+            near = taken[first : max(0, round(peak.time_bins + reach) + 1)]
             edges = first + np.flatnonzero(np.diff(near, prepend=True, append=True))
             near[:] = True
             for start, stop in edges.reshape(-1, 2).tolist():

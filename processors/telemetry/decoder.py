@@ -2,23 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from processors.results.report import Report
 from processors.settings import Settings
 from processors.telemetry.delivery import Delivery, sort_packets
 from processors.telemetry.ground_report import ground_report, settings_unusable_on
 from processors.telemetry.packets import Packet, find_packets
 from tofcore import InputError, Spectrum
+from tofcore.caveat import Caveat
 
 MAX_STREAM_BYTES = 2**26
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Decoded:
     """What a stream holds of one spectrum."""
 
-    report: dict[str, Any]
+    typed_report: Report
     delivery: Delivery
+
+    @cached_property
+    def report(self) -> dict[str, Any]:
+        """The report as plain data."""
+        return self.typed_report.to_dict()
 
     @property
     def spectrum(self) -> Spectrum | None:
@@ -34,7 +42,7 @@ def decode(stream: bytes, settings: Settings | None = None, source: str = "") ->
         report = ground_report(delivery, settings, source)
         if stray_bytes:
             stray = f"{stray_bytes:,} bytes of the stream are in no sound packet, and were skipped"
-            report["warnings"].insert(0, stray)
+            report.caveats.insert(0, Caveat("telemetry", stray))
         yield Decoded(report, delivery)
 
 

@@ -3,10 +3,10 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
+from processors.results.peaks import Peak
 from processors.telemetry.bins import Run, read_run, read_windows
 from processors.telemetry.packets import Packet, Product
 from processors.telemetry.peak_rows import ReceivedRows, read_peak_list
@@ -22,6 +22,7 @@ from processors.telemetry.summary import (
 )
 from tofcore import Instrument, Spectrum
 from tofcore.instrument import MAX_BINS
+from tofcore.spectrum import Conditions, bare_profile, keywords_in
 
 _MALFORMED = (ValueError, TypeError, IndexError, OverflowError, RecursionError, zlib.error)
 _MOST_VALUES = 3 * MAX_BINS
@@ -34,7 +35,7 @@ class Delivery:
     def __init__(self, packets: Iterable[Packet]) -> None:
         self.summary: Summary | None = None
         self.rows: ReceivedRows | None = None
-        self.peaks: list[dict[str, Any]] = []
+        self.peaks: list[Peak] = []
         self.setup: Setup | None = None
         self.runs: dict[Product, list[Run]] = defaultdict(list)
         self.received: dict[Product, list[Packet]] = defaultdict(list)
@@ -56,7 +57,7 @@ class Delivery:
         if self.summary:
             self.sent |= self.summary.packets_sent
         self.sent = dict(sorted((self.sent | {Product.SUMMARY: 1}).items()))
-        self.peaks.sort(key=lambda peak: peak["mz"])
+        self.peaks.sort(key=lambda peak: peak.mz or 0)
         self.spectrum = self._whole_spectrum()
         """The spectrum, if every bin of it came and passed the checks."""
 
@@ -92,14 +93,15 @@ class Delivery:
                     width = 1 if run.factor == 1 else min(run.factor, self._bins - first)
                     yield str(product), first, width, value
 
-    def facts(self) -> dict[str, Any]:
-        """Return what is known of the spectrum beside its counts and instrument."""
+    @property
+    def conditions(self) -> Conditions:
+        """What is known of the spectrum beside its counts."""
         if self.setup:
-            return self.setup.facts()
+            return Conditions(**keywords_in(self.setup))
         if summary := self.summary:
             polarity, origin = POLARITIES[summary.polarity], ORIGINS[summary.origin]
-            return {"shots": summary.shots, "polarity": polarity, "origin": origin}
-        return {}
+            return Conditions(bare_profile(), summary.shots, polarity, origin=origin)
+        return Conditions(bare_profile())
 
     def _take(self, packet: Packet) -> None:
         try:
@@ -138,8 +140,11 @@ class Delivery:
             return None
         if self.setup and self.setup.checksum != checksum(counts):
             return None
-        values = "counts" if counts.dtype.kind == "i" else "scaled"
-        return Spectrum(counts, instrument, **{"values": values, **self.facts()})
+        facts = self.conditions.as_keywords()
+        facts["instrument"] = instrument
+        if not self.setup and counts.dtype.kind != "i":
+            facts["values"] = "scaled"
+        return Spectrum(counts, **facts)
 
     def _bare_instrument(self) -> Instrument:
         offset, slope, _ = (self.summary and self.summary.scale) or (None, None, None)

@@ -5,22 +5,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
-from processors.interface import Data
-from processors.report import analyze, assemble_report
+from processors.analysis import Analysis
+from processors.report import report_on
+from processors.results.peaks import MassScale
+from processors.results.report import Report
+from processors.results.sample import Classification
 from processors.settings import Settings
+from processors.species.ranking import name
 from processors.telemetry.delivery import Delivery
 from processors.telemetry.packets import Product
-from tofcore import InputError, Instrument, Spectrum, ion_mz
+from tofcore import InputError, ion_mz
+from tofcore.caveat import Caveat
+from tofcore.measurement import Measurement
 
 _MOST_LISTED = 8
 _WITH_IONS = ("calibration_lines", "ions", "watch_ions")
 
 
-def ground_report(
-    delivery: Delivery, settings: Settings | None = None, source: str = ""
-) -> dict[str, Any]:
+def ground_report(delivery: Delivery, settings: Settings | None = None, source: str = "") -> Report:
     """Return the report: by a new analysis if the spectrum came whole, else as made on board.
 
     Settings that are left at their defaults take the values that were used on board.
@@ -28,19 +30,22 @@ def ground_report(
     given = settings or Settings()
     settings = _merged(given, delivery)
     if delivery.spectrum is not None and delivery.setup is not None:
-        report = analyze(delivery.spectrum, settings, source)
+        report = report_on(Analysis(delivery.spectrum, settings), source)
         if delivery.setup.own_reference and settings.reference is None:
-            report |= {"classification": _onboard_class(delivery), "mixture": None}
-            report["warnings"].append(
+            report.classification, report.mixture = _onboard_class(delivery), None
+            why = (
                 "the instrument had its own reference set, so the classification is the onboard "
                 "one and there is no mixture; --reference gives the set to the ground"
             )
+            report.caveats.append(Caveat("telemetry", why))
     else:
         report = _from_products(delivery, settings, source)
-    report["warnings"] = [*_losses(delivery), *report["warnings"]]
+    report.caveats[:0] = (Caveat("telemetry", loss) for loss in _losses(delivery))
     if flags := given.flags(settings_unusable_on(delivery)):
-        report["warnings"].append(f"too little of this spectrum came for {', '.join(flags)}")
-    return report | {"telemetry": contents(delivery)}
+        why = f"too little of this spectrum came for {', '.join(flags)}"
+        report.caveats.append(Caveat("option_unused", why))
+    report.telemetry = contents(delivery)
+    return report
 
 
 def settings_unusable_on(delivery: Delivery) -> set[str]:
@@ -92,61 +97,41 @@ def _as_on_board(entry: str) -> str:
     return formula + colon + precision
 
 
-def _from_products(delivery: Delivery, settings: Settings, source: str) -> dict[str, Any]:
-    summary, rows, setup = delivery.summary, delivery.rows, delivery.setup
-    name = setup.instrument.name if setup else "unknown"
-    no_counts = Spectrum(np.zeros(1, np.int64), Instrument(name=name, bins=1), **delivery.facts())
-    report = assemble_report(no_counts, {}, settings, source)
-    report["total_counts"] = None
-    if summary:
-        report["total_counts"] = summary.total_counts
-        if summary.scale:
-            report["calibration"] = dict(
-                zip(("offset", "slope", "refitted"), summary.scale, strict=True)
-            )
-    elif rows and not rows.step:
-        report["total_counts"] = rows.peak_list.total_counts
-    report["peak_list"] = rows and rows.peak_list.as_dict()
+def _from_products(delivery: Delivery, settings: Settings, source: str) -> Report:
+    summary, rows, setup, known = (
+        delivery.summary,
+        delivery.rows,
+        delivery.setup,
+        delivery.conditions,
+    )
+    exact_total = rows.peak_list.total_counts if rows and not rows.step else None
+    total_counts = summary.total_counts if summary else exact_total
+    report = Report.assemble(known, total_counts, {}, settings, source)
+    if summary and summary.scale:
+        offset, slope, refitted = summary.scale
+        report.calibration = MassScale(offset=offset, slope=slope, refitted=refitted)
+    report.peak_list = rows.peak_list if rows else None
     if delivery.peaks or (summary and summary.peaks_found == 0):
-        report["peaks"] = _named(delivery.peaks, no_counts, settings)
-    report["classification"] = _onboard_class(delivery)
-    onboard = (*setup.notes, *setup.warnings) if setup else ()
-    report["warnings"] = [*_gaps(delivery, report), *onboard]
+        report.peaks = [peak.but() for peak in delivery.peaks]
+        name(report.peaks, known.polarity, settings.ions)  # on the ground, where it costs no bytes
+    report.classification = _onboard_class(delivery)
+    report.caveats = [Caveat("telemetry", gap) for gap in _gaps(delivery, report)]
+    report.caveats += (Caveat("source", note) for note in known.notes)
+    report.caveats += (Caveat("onboard", one) for one in (setup.warnings if setup else ()))
     if rows and settings.reference:
-        from processors.classification import classify_peak_list
-
-        facts = no_counts.polarity, settings, no_counts.values
-        product = classify_peak_list(rows.peak_list, *facts)
-        report["classification"] = product["classification"]
+        found = Analysis(Measurement(known, peak_list=rows.peak_list), settings).classification
         where = "the classification is made on the ground, from the peak list"
-        report["warnings"] += [where, *product["warnings"]]
+        report.classification = found.section
+        report.caveats += [Caveat("telemetry", where), *found.caveats]
     return report
 
 
-def _onboard_class(delivery: Delivery) -> dict[str, Any] | None:
+def _onboard_class(delivery: Delivery) -> Classification | None:
     verdict = delivery.summary and delivery.summary.verdict
     return verdict.as_section() if verdict else None
 
 
-def _named(peaks: Sequence[Data], spectrum: Spectrum, settings: Settings) -> list[dict[str, Any]]:
-    """Name the peaks on the ground, which costs no bytes."""
-    from processors.species import name_peaks
-
-    def column(name: str, stand_in: str) -> np.ndarray:
-        return np.array([peak[stand_in if peak[name] is None else name] for peak in peaks], float)
-
-    species = name_peaks(
-        column("mz", "mz"),
-        column("mz_sigma", "mz_sigma"),
-        column("ions", "counts"),
-        column("ions_sigma", "counts_sigma"),
-        spectrum.polarity,
-        settings.ions,
-    )
-    return [{**peak, "species": named} for peak, named in zip(peaks, species, strict=True)]
-
-
-def _gaps(delivery: Delivery, report: Data) -> Iterator[str]:
+def _gaps(delivery: Delivery, report: Report) -> Iterator[str]:
     """Yield why each part of a report is null, short or rounded, losses apart."""
     summary, rows = delivery.summary, delivery.rows
     if summary is None:
@@ -173,7 +158,7 @@ def _gaps(delivery: Delivery, report: Data) -> Iterator[str]:
             f"{share} {found} fitted peaks are here, sent strongest first; each value is right "
             "to within an eighth of its σ"
         )
-    elif report["peaks"] is None and Product.PEAKS not in delivery.sent:
+    elif report.peaks is None and Product.PEAKS not in delivery.sent:
         yield f"none of the {found} fitted peaks was sent" if found else "no fitted peaks came"
     if delivery.setup is None:
         yield "the setup (label, position, profile and onboard warnings) is not here"

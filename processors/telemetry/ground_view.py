@@ -59,7 +59,7 @@ class GroundView:
             known.sent |= summary.packets_sent
             if summary.verdict:
                 section = summary.verdict.as_section()
-                known.classification = {key: section[key] for key in ("label", "probability")}
+                known.classification = {"label": section.label, "probability": section.probability}
         elif product is Product.PEAKS:
             known.peaks = (known.peaks or 0) + len(read_peaks(payload))
         elif product is Product.PEAK_LIST and known.number > self._peak_list_number:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Collection, Sequence
 
-from processors.interface import Data
-from processors.report import assemble_report, final_products
+from processors.analysis import Analysis
+from processors.report import products_of, report_on
 from processors.settings import Settings
 from processors.telemetry.bins import Windows, run_payloads
 from processors.telemetry.packets import (
@@ -18,7 +18,7 @@ from processors.telemetry.packets import (
 from processors.telemetry.peak_rows import peak_list_payloads
 from processors.telemetry.peak_table import PeakTable
 from processors.telemetry.summary import setup_payloads, summarise
-from tofcore import InputError, PeakList, Spectrum
+from tofcore import InputError, Spectrum
 
 _ON_BOARD = ("peak-list", "detect", "classify")
 _REBIN_FACTORS = (1024, 512, 256, 128, 64, 32, 16, 8, 4, 2)
@@ -29,30 +29,18 @@ Payloads = dict[Product, list[bytes]]
 class Ladder:
     """One spectrum's products, made once and then packed for any number of budgets."""
 
-    def __init__(
-        self,
-        spectrum: Spectrum,
-        settings: Settings | None = None,
-        wanted: Collection[Product] = tuple(Product),
-        report: Data | None = None,
-    ) -> None:
-        """Analyse the spectrum as the instrument would, unless its `report` is at hand.
-
-        Products that are not `wanted` are never sent, and take up none of a budget.
-        """
-        settings = settings or Settings()
-        if report is None:
-            products = final_products(spectrum, settings, _ON_BOARD)
-            report = assemble_report(spectrum, products, settings, "")
+    def __init__(self, analysis: Analysis, wanted: Collection[Product] = tuple(Product)) -> None:
+        """Products that are not `wanted` are never sent, and take up none of a budget."""
+        spectrum, settings = analysis.spectrum, analysis.settings
+        report = report_on(analysis, products=products_of(analysis, _ON_BOARD))
         self.report, self._counts, self._wanted = report, spectrum.counts, wanted
         self._summary = summarise(spectrum, report, settings)
         setup = setup_payloads(spectrum, report, settings)
         self._salt, self._setup = b"".join(setup), setup if Product.SETUP in wanted else []
         self._rows: list[bytes] = []
-        if report["peak_list"] and Product.PEAK_LIST in wanted:
-            rows = PeakList.from_dict(report["peak_list"])
+        if (rows := report.peak_list) and Product.PEAK_LIST in wanted:
             self._rows += peak_list_payloads(rows, spectrum.values == "scaled")
-        strongest = sorted(report["peaks"] or (), key=lambda peak: -peak["counts"])
+        strongest = sorted(report.peaks or (), key=lambda peak: -peak.counts)
         self._peaks = PeakTable(strongest if Product.PEAKS in wanted else ())
         self._windows = Windows(spectrum.counts, strongest if Product.WINDOWS in wanted else ())
         self._runs: dict[int, list[bytes]] = {}
@@ -139,7 +127,7 @@ class Ladder:
 
 def encode(spectrum: Spectrum, budget_bytes: int, settings: Settings | None = None) -> bytes:
     """Return the most useful products of a spectrum that fit the budget, as space packets."""
-    return as_stream(Ladder(spectrum, settings).pack(budget_bytes))
+    return as_stream(Ladder(Analysis(spectrum, settings)).pack(budget_bytes))
 
 
 def _size(payloads: Sequence[bytes]) -> int:

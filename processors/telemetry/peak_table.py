@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from processors.interface import Data
+from processors.results.peaks import Peak
 from processors.telemetry.series import (
     PAYLOAD_BYTES,
     as_series,
@@ -23,14 +23,13 @@ _STEPS_PER_SIGMA = 4
 _FINEST_SHARE = 2.0**-24
 """Of the value: the stand-in for a σ that is unknown or smaller."""
 _LEAST_SIGMA = 2.0**-200
-_NOT_SENT = ("id", "time_bins", "fwhm_bins", "background", "share", "organic", "first_seen_shots")
 
 
 class PeakTable:
     """Peaks in the order in which they should go; each packet holds its own in order of mass."""
 
-    def __init__(self, peaks: Sequence[Data]) -> None:
-        self._peaks = [peak for peak in peaks if peak["mz"] is not None]
+    def __init__(self, peaks: Sequence[Peak]) -> None:
+        self._peaks = [peak for peak in peaks if peak.mz is not None]
         self._payload = cache(self._make_payload)
 
     def payloads(self, room_bytes: float) -> tuple[list[bytes], bool]:
@@ -39,35 +38,35 @@ class PeakTable:
         return payloads, done == len(self._peaks)
 
     def _make_payload(self, first: int, stop: int) -> bytes:
-        peaks = sorted(self._peaks[first:stop], key=lambda peak: peak["mz"])
-        flags = sorted({flag for peak in peaks for flag in peak["flags"]})
-        masks = [sum(1 << flags.index(flag) for flag in set(peak["flags"])) for peak in peaks]
+        peaks = sorted(self._peaks[first:stop], key=lambda peak: peak.mz or 0)
+        flags = sorted({flag for peak in peaks for flag in peak.flags})
+        masks = [sum(1 << flags.index(flag) for flag in set(peak.flags)) for peak in peaks]
         mz, _ = _column(peaks, "mz", None)
         counts, sent_counts = _column(peaks, "counts", [0.0] * len(peaks))
         ions, _ = _column(peaks, "ions", sent_counts)
         return pack(mz, counts, ions, flags, as_series(np.array(masks)))
 
 
-def read_peaks(payload: bytes) -> list[dict[str, Any]]:
-    """Return the peaks in a payload, with the report's keys and as yet no species."""
+def read_peaks(payload: bytes) -> list[Peak]:
+    """Return the peaks in a payload, as yet with no species."""
     mz, counts, ions, flags, masks = unpack(payload)
     mz, counts = _read_column(mz, None), _read_column(counts, [0.0] * PAYLOAD_BYTES)
     ions = _read_column(ions, [value or 0.0 for value, _ in counts])
-    names = ("mz", "mz_sigma", "counts", "counts_sigma", "ions", "ions_sigma")
-    masks = read_series(masks, PAYLOAD_BYTES).tolist()
-    peaks = [
-        dict(zip(names, (*one_mz, *one_counts, *one_ions), strict=True))
-        | {"species": [], "flags": [str(flag) for bit, flag in enumerate(flags) if mask >> bit & 1]}
-        | dict.fromkeys(_NOT_SENT)
-        for one_mz, one_counts, one_ions, mask in zip(mz, counts, ions, masks, strict=True)
-    ]
-    if any(peak["mz"] is None or peak["counts"] is None for peak in peaks):
+    rows = list(zip(mz, counts, ions, read_series(masks, PAYLOAD_BYTES).tolist(), strict=True))
+    if any(one_mz[0] is None or one_counts[0] is None for one_mz, one_counts, *_ in rows):
         raise ValueError("a peak with no mass or counts")
-    return peaks
+    names = ("mz", "mz_sigma", "counts", "counts_sigma", "ions", "ions_sigma")
+    return [
+        Peak(
+            **dict(zip(names, (*one_mz, *one_counts, *one_ions), strict=True)),
+            flags=[str(flag) for bit, flag in enumerate(flags) if mask >> bit & 1],
+        )
+        for one_mz, one_counts, one_ions, mask in rows
+    ]
 
 
 def _column(
-    peaks: Sequence[Data], name: str, bases: Sequence[float] | None
+    peaks: Sequence[Peak], name: str, bases: Sequence[float] | None
 ) -> tuple[list[Any], list[float]]:
     """Return one quantity's fields, and the values that the ground will read.
 
@@ -76,7 +75,7 @@ def _column(
     rows, sent, last = [], [], 0.0
     for index, peak in enumerate(peaks):
         base = last if bases is None else bases[index]
-        value, sigma = peak[name], peak.get(f"{name}_sigma")
+        value, sigma = getattr(peak, name), getattr(peak, f"{name}_sigma")
         state = _NO_VALUE if value is None else _NO_SIGMA if sigma is None else _GIVEN
         level = steps = 0
         if value is not None:

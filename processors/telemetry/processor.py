@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from processors.interface import Context, Data, Processor
+from processors.results.record import caveat_keys
 from processors.settings import Settings
 from processors.telemetry.coder import encode_counts
 from processors.telemetry.ground_view import GroundView
@@ -14,6 +15,7 @@ from processors.telemetry.link import FATES, Link, Parcel
 from processors.telemetry.link_plan import LinkPlan, load_link
 from processors.telemetry.packets import Packet
 from tofcore import InputError, Spectrum
+from tofcore.caveat import Caveat
 
 _HISTORY_POINTS = 240
 
@@ -94,7 +96,7 @@ class TelemetryProcessor(Processor):
 
     def _packets(self, context: Context) -> list[Packet]:
         plan = self._station.link.plan
-        ladder = Ladder(context.spectrum, context.settings, plan.ranks)
+        ladder = Ladder(context.analysis, plan.ranks)
         if plan.budget_bytes is None:
             return ladder.pack_all(plan.rebin_factor)
         try:
@@ -114,7 +116,7 @@ class TelemetryProcessor(Processor):
         return {
             "link": _state(station.link),
             "ground": ground.rows,
-            "warnings": list(self._warnings),
+            **caveat_keys(Caveat("telemetry", one) for one in self._warnings),
             "view": {
                 "history": history,
                 "peak_list": ground.peak_list,

@@ -5,12 +5,13 @@ import struct
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter
 
-from processors.interface import Data
+from processors.results.report import Report
+from processors.results.sample import Classification, ReferenceName
 from processors.settings import Settings
 from processors.telemetry.packets import Product
 from processors.telemetry.series import PAYLOAD_BYTES, pack, unpack
@@ -44,19 +45,17 @@ class Verdict(NamedTuple):
     def label(self) -> str:
         return self.chances[0][0]
 
-    def as_section(self) -> dict[str, Any]:
+    def as_section(self) -> Classification:
         """Return the report's `classification`."""
         chances = {label: chance / _PROBABILITY_STEPS for label, chance in self.chances}
         name = "the built-in set" if self.reference is None else self.reference
-        return {
-            "label": self.label,
-            "probability": chances[self.label],
-            "probabilities": chances,
-            "decided": self.decided,
-            "decided_at_shots": None,
-            "drivers": None,
-            "reference": {"name": name, "origin": ORIGINS[self.origin]},
-        }
+        return Classification(
+            label=self.label,
+            probability=chances[self.label],
+            probabilities=chances,
+            decided=self.decided,
+            reference=ReferenceName(name, ORIGINS[self.origin]),
+        )
 
 
 class Summary(NamedTuple):
@@ -86,18 +85,18 @@ class Summary(NamedTuple):
 _SUMMARY = TypeAdapter(Summary)
 
 
-def summarise(spectrum: Spectrum, report: Data, settings: Settings) -> Summary:
+def summarise(spectrum: Spectrum, report: Report, settings: Settings) -> Summary:
     """Return the summary of a report."""
-    scale, peaks, found = report["calibration"], report["peaks"], report["classification"]
+    scale, peaks, found = report.calibration, report.peaks, report.classification
     return Summary(
         bytes(_MANIFEST.size),
         spectrum.shots,
         spectrum.total_counts,
         POLARITIES.index(spectrum.polarity),
         ORIGINS.index(spectrum.origin),
-        scale and (scale["offset"], scale["slope"], bool(scale.get("refitted"))),
+        (scale.offset, scale.slope, scale.refitted) if scale else None,
         None if peaks is None else len(peaks),
-        found and _verdict(found, settings),
+        _verdict(found, settings) if found else None,
     )
 
 
@@ -106,16 +105,15 @@ def read_summary(payload: bytes) -> Summary:
     return _SUMMARY.validate_python(unpack(payload))
 
 
-def _verdict(found: Data, settings: Settings) -> Verdict:
-    ranked = sorted(found["probabilities"].items(), key=lambda item: -item[1])
-    rivals = [one for one in ranked if one[0] != found["label"] and one[1] >= 0.001]
-    chances = [(found["label"], found["probability"]), *rivals][:_LIKELIEST]
-    reference = found["reference"]
+def _verdict(found: Classification, settings: Settings) -> Verdict:
+    rivals = [one for one in found.ranked if one[0] != found.label and one[1] >= 0.001]
+    chances = [(found.label, found.probability), *rivals][:_LIKELIEST]
+    reference = found.reference
     return Verdict(
         [(label[:_NAME_CHARACTERS], round(p * _PROBABILITY_STEPS)) for label, p in chances],
-        bool(found.get("decided")),
-        reference["name"][:_NAME_CHARACTERS] if settings.reference else None,
-        ORIGINS.index(reference["origin"]) if reference["origin"] in ORIGINS else 0,
+        found.decided,
+        reference.name[:_NAME_CHARACTERS] if settings.reference else None,
+        ORIGINS.index(reference.origin) if reference.origin in ORIGINS else 0,
     )
 
 
@@ -137,32 +135,21 @@ class Setup(BaseModel):
     warnings: tuple[str, ...] = ()
     """Of the onboard analysis."""
 
-    def facts(self) -> dict[str, Any]:
-        """Return the arguments of a `Spectrum` that are not its counts or instrument."""
-        names = ("shots", "polarity", "values", "origin", "label", "position", "notes")
-        return {name: getattr(self, name) for name in names}
 
-
-def setup_payloads(spectrum: Spectrum, report: Data, settings: Settings) -> list[bytes]:
+def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> list[bytes]:
     """Return the setup as deflated JSON, cut into payloads. Defaults are left out."""
     usual = Settings().as_dict()
-    keys = {
+    keys = spectrum.as_keywords() | {
         "instrument": spectrum.instrument.model_dump(exclude_defaults=True),
         "checksum": checksum(spectrum.counts),
-        "shots": spectrum.shots,
-        "polarity": spectrum.polarity,
-        "values": spectrum.values,
-        "origin": spectrum.origin,
-        "label": spectrum.label,
         "position": spectrum.position and asdict(spectrum.position),
-        "notes": spectrum.notes,
         "settings": {
             key: value
             for key, value in settings.as_dict().items()
             if value != usual[key] and key not in _FILES_ON_BOARD
         },
         "own_reference": True if settings.reference else None,
-        "warnings": [one for one in report["warnings"] if one not in spectrum.notes],
+        "warnings": [one for one in report.warnings if one not in spectrum.notes],
     }
     given = {key: value for key, value in keys.items() if value or value == 0}
     text = json.dumps(given, separators=(",", ":")).encode()

@@ -1,10 +1,11 @@
 """The columns of a batch's table."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from processors.report import REPORT_VERSION
+import numpy as np
+
+from processors.results.report import REPORT_VERSION, Report
 from tofcore import InputError
 from tofcore.files.protection import protecting_inputs
 from tofcore.files.reading import MAX_LINE_CHARS, open_bytes
@@ -43,30 +44,25 @@ def is_result(path: Path) -> bool:
     return first is None or first.startswith(_BEGINNINGS)
 
 
-def as_row(report: Mapping[str, Any], with_peak_list: bool) -> dict[str, Any]:
+def as_row(report: Report, with_peak_list: bool) -> dict[str, Any]:
     """Return the cells that a report fills."""
-    row = {key: report.get(key) for key in _PLAIN}
-    if position := report["position"]:
-        row |= {key: position[key] for key in ("x_um", "y_um")}
-    if scale := report["calibration"]:
-        row |= {key: scale[key] for key in ("offset", "slope", "refitted")}
-    if (peaks := report["peaks"]) is not None:
-        row["peaks"] = len(peaks)
-    if peaks:
-        strongest = max(peaks, key=lambda peak: peak["counts"])
-        row["strongest_mz"] = strongest["mz"]
-        row["strongest_species"] = next((one["formula"] for one in strongest["species"]), None)
-    if found := report["classification"]:
-        reference = found["reference"]
-        row |= {
-            "class": found["label"],
-            "probability": found["probability"],
-            "decided": found["decided"],
-            "reference": f"{reference['name']} ({reference['origin']})",
-        }
+    row = {key: getattr(report, key) for key in _PLAIN}
+    if position := report.position:
+        row |= {"x_um": position.x_um, "y_um": position.y_um}
+    if scale := report.calibration:
+        row |= {"offset": scale.offset, "slope": scale.slope, "refitted": scale.refitted}
+    if report.peaks is not None:
+        row["peaks"] = len(report.peaks)
+    if report.peaks:
+        strongest = max(report.peaks, key=lambda peak: peak.counts)
+        row["strongest_mz"] = strongest.mz
+        row["strongest_species"] = next((one.formula for one in strongest.species), None)
+    if found := report.classification:
+        row |= {"class": found.label, "probability": found.probability, "decided": found.decided}
+        row["reference"] = f"{found.reference.name} ({found.reference.origin})"
     # After a semicolon, the dashes of an option would be guarded like a formula.
-    row["warnings"] = " | ".join(report["warnings"]).replace("; --", ": --")
-    if with_peak_list and (sums := report["peak_list"]):
-        values = [sums["below_range"], *sums["inorganic"], *sums["organic"], *sums["high_mass"]]
-        row |= dict(zip(_PEAK_LIST, values, strict=True))
+    row["warnings"] = " | ".join(report.warnings).replace("; --", ": --")
+    if with_peak_list and (sums := report.peak_list):
+        values = np.r_[sums.below_range, sums.inorganic, sums.organic, sums.high_mass]
+        row |= dict(zip(_PEAK_LIST, values.tolist(), strict=True))
     return row

@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from processors import Settings
-from quicklook.analysis import analyze_exposure, analyze_measurement
+from processors.analysis import Analysis
+from processors.report import exposure_report_on, final_products, report_on
+from processors.results.report import Report
 from quicklook.batch.items import Item, cause_of
 from quicklook.batch.table import as_row
 from streamer import Archive
 from tofcore import InputError
-from tofcore.formats import ReadOptions, read_measurements
+from tofcore.formats import ReadOptions
+from tofcore.formats.registry import read_all
 
 Row = dict[str, Any]
 
@@ -35,24 +38,26 @@ class Job:
         rows = []
         try:
             for report in self._reports(item):
-                report["settings"] = self.settings.as_dict()
-                rows.append(report if self.whole_reports else as_row(report, self.with_peak_list))
+                report.settings = self.settings.as_dict()
+                whole = self.whole_reports
+                rows.append(report.to_dict() if whole else as_row(report, self.with_peak_list))
         except InputError as error:
             rows += failed(item, cause_of(error, self.folder / item.path))
         except Exception as error:  # one odd file must not cost the other 100,000
             rows += failed(item, f"the analysis failed: {type(error).__name__}: {error!s:.500}")
         return rows
 
-    def _reports(self, item: Item) -> Iterator[Row]:
+    def _reports(self, item: Item) -> Iterator[Report]:
         path = self.folder / item.path
         settings = _anchored(self.settings, self.folder, "reference", "link")
         if item.exposure:
             with Archive.open(path) as archive:
                 exposure = archive.load(item.exposure)
-            yield analyze_exposure(exposure, settings, item.path)
+            products = final_products(exposure.spectrum, settings)
+            yield exposure_report_on(exposure, products, settings, item.path)
             return
-        for found in read_measurements(path, _anchored(self.options, self.folder, "format_dir")):
-            yield analyze_measurement(found, settings, item.path)[0]
+        for found in read_all(path, _anchored(self.options, self.folder, "format_dir")):
+            yield report_on(Analysis(found, settings), item.path)
 
 
 def failed(item: Item, cause: str = "it ended every worker that tried it") -> list[Row]:

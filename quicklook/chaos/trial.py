@@ -10,8 +10,8 @@ import numpy as np
 
 from quicklook.chaos.system import System
 from sim import MINERALS, simulate_material
-from streamer.replay import SparseFrame
 from tofcore import Instrument
+from tofcore.spectrum import Frame
 
 SHOTS, FRAME_SHOTS = 12_000, 200
 FIRST_HALF_S = 0.15
@@ -23,7 +23,7 @@ class Truth:
 
     id: str
     instrument: Instrument
-    frames: Sequence[SparseFrame]
+    frames: Sequence[Frame]
     status: str = "ended"
     whole_frames: bool = True
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+import quicklook as ql
 from quicklook.cli import options as o
 from quicklook.cli.inputs import with_read_options
+from quicklook.cli.process import Processes
 
 if TYPE_CHECKING:
     from processors import Settings
-    from tofcore import Spectrum
-    from tofcore.formats import Measurement, ReadOptions
+    from tofcore.formats import ReadOptions
 
 
 @o.with_settings
@@ -33,6 +34,7 @@ def command(
         str | None,
         Option(help="For --out: spectrum, peak-list, peaks or report. By default by extension."),
     ] = None,
+    processes: Processes = None,
     force: o.Force = False,
     *,
     read_options: "ReadOptions",
@@ -43,12 +45,10 @@ def command(
     A file of several spectra gets a report on each. A file that cannot be read is named on
     standard error, the others are still reported, and the exit code is 2.
     """
-    from quicklook.analysis import analyze_measurement
     from quicklook.api.option_scope import check_read_options
-    from quicklook.exports import choose_product, write_product
+    from quicklook.exports import choose_product
     from tofcore import InputError
     from tofcore.files.writing import check_outputs
-    from tofcore.formats import read_measurement
 
     outputs = [path for path in (html, out) if path is not None]
     if outputs and len(files) > 1:
@@ -61,36 +61,22 @@ def command(
     check_read_options(read_options, files)
     refused: list[Path] = []
     for file in files:
-        for measurement in (
-            [read_measurement(file, read_options)]
-            if outputs
-            else _read(file, read_options, refused)
-        ):
-            report, products = analyze_measurement(measurement, settings, str(file))
+        for one in [ql.read(file, read_options)] if outputs else _read(file, read_options, refused):
+            report = ql.analyze(one, settings, process=processes or ())
             if out is not None:
-                write_product(out, what, _spectrum_of(measurement), report, force)
+                report.write(out, what, force)
             if html is not None:
-                from quicklook.dashboard.page import write_html
-
-                write_html(html, measurement, products, force, name=file.name)
+                report.write(html, "page", force)
             o.print_report(report, as_json, None if all_peaks else 20)
     if refused:
         raise Exit(2)
 
 
-def _read(file: Path, options: "ReadOptions", refused: list[Path]) -> Iterator["Measurement"]:
+def _read(file: Path, options: "ReadOptions", refused: list[Path]) -> Iterator["ql.Measurement"]:
     from tofcore import InputError
-    from tofcore.formats import read_measurements
 
     try:
-        yield from read_measurements(file, options)
+        yield from ql.read_all(file, options)
     except InputError as error:
         o.print_error(error)
         refused.append(file)
-
-
-def _spectrum_of(measurement: "Measurement") -> "Spectrum | None":
-    from tofcore import Spectrum
-
-    spectrum = getattr(measurement, "spectrum", measurement)
-    return spectrum if isinstance(spectrum, Spectrum) else None

@@ -68,7 +68,8 @@ def prune(
 
     Without --yes it only lists them. Stop the hub first; its sources keep their frames meanwhile.
     """
-    from quicklook.show.terminal import plain, show, table
+    from quicklook.show.table import Table
+    from quicklook.show.terminal import plain, show
     from streamer import Archive
     from streamer.archive import upkeep
     from streamer.archive.pruner import has_leftovers
@@ -95,7 +96,7 @@ def prune(
             (one.id, time.strftime("%F %R", time.gmtime(one.time)), one.label, f"{one.frames:,}")
             for one in chosen
         ]
-        show(table(("Exposure", "Started (UTC)", "Label", "Frames"), rows, left=(0, 1, 2)))
+        show(Table(("Exposure", "Started (UTC)", "Label", "Frames"), rows, left=(0, 1, 2)))
     what = f"{'the frames of ' * frames_only}{len(chosen):,} exposure{'s' * (len(chosen) != 1)}"
     done = f"Deleted {what}; {freed / 1e6:,.1f} MB freed."
     show(plain(done if yes else f"Nothing was deleted. --yes would delete {what}."))

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, get_args
 
 from typer.core import TyperCommand
 
+from quicklook.api.wording import naming_flags
 from quicklook.cli.forward import refuse_unused
 
 _OUTPUTS = ("out", "html", "plot")
@@ -52,7 +53,7 @@ class Command(TyperCommand):
 
         if ctx.params.get("scheduler"):
             refuse_unused(ctx, ["threads"], "with --scheduler, where the workers have the cores")
-        with protecting_inputs(self._inputs(ctx.params)):
+        with protecting_inputs(self._inputs(ctx.params)), naming_flags():
             return super().invoke(ctx)
 
     def _respelled(self, args: list[str]) -> Iterator[str]:

@@ -5,10 +5,12 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+import quicklook as ql
 from quicklook.cli import options as o
 from quicklook.cli.app import group
 
 command = group("Validate dead-time corrections.")
+_FOR_THE_COMMAND = ("correction", "out", "force", "as_json")
 
 
 @command.callback()
@@ -45,28 +47,23 @@ def validate(
     Sweeps yield, line width, background and a weak neighbour, and reports bias, position error
     and error-bar coverage. Exits with 1 if a --correction misses the tolerance.
     """
+    chosen = {name: value for name, value in locals().items() if name not in _FOR_THE_COMMAND}
     import structlog
 
-    from quicklook.studies.dead_time.report import check_folder, print_study, write_study
-    from quicklook.studies.dead_time.study import Plan, run_study
+    from quicklook.show.terminal import show
+    from quicklook.studies.dead_time.report import check_folder
     from quicklook.studies.dead_time.tables import verdict_text
-    from tofcore import load_instrument
 
     log = structlog.get_logger()
-    profile = load_instrument(instrument) if instrument else None
-    names = tuple(dict.fromkeys(correction or ()))
-    plan = Plan(names, tolerance, max_yield, shots, trials, seed or 0, profile)
     if out is not None:
         check_folder(out, force)
-    study = run_study(plan, threads, scheduler)
+    study = ql.validate_dead_time(correction or (), **chosen)
     if as_json:
-        o.print_json(study.as_dict())
+        o.print_json(study.to_dict())
         for verdict in study.users:
             log.info(verdict_text(verdict))
     else:
-        print_study(study)
-    if out is not None:
-        for path in write_study(study, out, force):
-            log.info("written", file=str(path))
-    if any(verdict.first_miss for verdict in study.users):
-        raise Exit(1)
+        show(study)
+    for path in study.write(out, force) if out else ():
+        log.info("written", file=str(path))
+    raise Exit(not study.passed)

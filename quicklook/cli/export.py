@@ -41,7 +41,7 @@ def command(
     `quicklook analyze FILE --out`.
     """
     from processors.registry import reported, settings_unused_by
-    from quicklook.analysis import analyze_exposure
+    from processors.report import exposure_report_on, final_products
     from quicklook.exports import choose_product, write_product
     from streamer import Archive
     from tofcore.files.writing import check_writable
@@ -53,10 +53,11 @@ def command(
     check_writable(out, force)
     with Archive.open(archive) as opened:
         found = opened.load(exposure)
-    report = analyze_exposure(found, settings, str(archive), names)
+    products = final_products(found.spectrum, settings, names)
+    report = exposure_report_on(found, products, settings, str(archive))
     write_product(out, what, found.spectrum, report, force)
     if as_json:
-        facts = {key: report[key] for key in ("exposure", "shots", "total_counts")}
+        facts = {key: getattr(report, key) for key in ("exposure", "shots", "total_counts")}
         o.print_json({"file": str(out), "what": what, **facts})
     else:
         state = "" if found.status == "ended" else f", {found.status}"

@@ -1,21 +1,22 @@
 """`quicklook fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
+import quicklook as ql
 from quicklook.cli import options as o
-from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
     from tofcore.formats import ReadOptions
 
+_FOR_THE_COMMAND = ("file", "plot", "as_json", "force", "read_options")
+
 
 @with_read_options
 def command(
-    context: Context,
     file: Annotated[Path, Argument(help="A spectrum or an event file.")],
     mass: Annotated[
         float | None, Option(metavar="M", help="Fit the lines around this m/z.")
@@ -58,47 +59,17 @@ def command(
     read_options: "ReadOptions",
 ) -> None:
     """Give posteriors of the lines at a mass, or of an isotope ratio, through the dead time."""
-    import json
-    from dataclasses import asdict
-
-    from processors import Settings
-    from processors.posterior import FitRequest, fit_posteriors
+    chosen = {name: value for name, value in locals().items() if name not in _FOR_THE_COMMAND}
     from quicklook.api.option_scope import check_read_options
-    from quicklook.show.figures import check_plots, save_figure
-    from quicklook.show.fit_plot import fit_figure
-    from quicklook.show.fit_text import fit_text
+    from quicklook.show.figures import check_plots
     from quicklook.show.terminal import show
-    from tofcore.files.writing import provenance
-    from tofcore.formats import read_spectrum
 
-    request = FitRequest(
-        mass=mass,
-        species=o.ion_names(species),
-        ratio=ratio and ",".join(o.ion_names([ratio])),
-        lines=lines,
-        window=window,
-        prior=prior,
-        background=background,
-        scale_error=scale_error,
-        steps=steps,
-        seed=seed or 0,
-    )
-    choices: dict[str, Any] = {
-        "recalibrate": recalibrate,
-        "calibration_lines": o.ion_names(calibration_lines),
-        "line_shape": line_shape,
-    }
-    o.check_calibration_lines(recalibrate, calibration_lines)
-    if not request.named:
-        refuse_unused(context, ["scale_error"], "without --species or --ratio")
     check_plots(plot, force=force)
     check_read_options(read_options, [file])
-    posteriors = fit_posteriors(read_spectrum(file, read_options), request, Settings(**choices))
-    record = provenance(str(file), asdict(request) | choices)
-    report = record | posteriors.summary
+    result = ql.fit(ql.read(file, read_options), **chosen)
     if as_json:
-        o.print_json(report)
+        o.print_json(result.to_dict())
     else:
-        show(*fit_text(report))
+        show(result)
     if plot:
-        save_figure(fit_figure(posteriors, file.name), plot, force, json.dumps(record))
+        result.plot(plot, force=force)

@@ -3,17 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Option
 
 from quicklook.cli import options as o
 
 if TYPE_CHECKING:
-    from tofcore import Calibration
     from tofcore.formats import ReadOptions
-
-_POLARITIES = {"positive": "positive", "negative": "negative", "+": "positive", "-": "negative"}
-_VALUES = {name: name for name in ("counts", "corrected", "scaled")}
-_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
 def _text(metavar: str, help_text: str) -> Any:
@@ -46,51 +41,11 @@ def _read_options(
         Option(exists=True, file_okay=False, help="The folder with a PDS3 product's format files."),
     ] = None,
 ) -> "ReadOptions":
-    from tofcore import load_instrument
+    given = {name: value for name, value in locals().items() if value != ""}
+    from quicklook.api.keywords import checked
     from tofcore.formats import ReadOptions
 
-    return ReadOptions(
-        instrument=load_instrument(instrument) if instrument else None,
-        shots=shots,
-        polarity=_choose("--polarity", polarity, _POLARITIES),
-        values=_choose("--values", values, _VALUES),
-        bin_ns=bin_ns,
-        dead_time_ns=dead_time_ns,
-        calibration=_calibration(calibration) if calibration else None,
-        columns=o.split_commas([columns or ""]),
-        spectrum=spectrum,
-        decimal=_choose("--decimal", decimal, _DECIMALS),
-        encoding=encoding,
-        raster=_raster(raster) if raster else None,
-        format_dir=format_dir,
-    )
-
-
-def _choose(option: str, word: str | None, meanings: dict[str, str]) -> Any:
-    from tofcore.errors import suggest
-
-    if word is not None and word.lower() not in meanings:
-        words = filter(str.isalpha, meanings)
-        raise BadParameter(f"unknown {option} {word!r}: {suggest(word, words)}")
-    return word and meanings[word.lower()]
-
-
-def _calibration(text: str) -> "Calibration":
-    from tofcore import Calibration
-
-    try:
-        offset, slope = map(float, text.split(","))
-    except ValueError:
-        raise BadParameter(f"--calibration is two numbers, as in 4000,1600, not {text!r}") from None
-    return Calibration(offset, slope)
-
-
-def _raster(text: str) -> tuple[int, int]:
-    from tofcore.formats.text.ion_rows import parse_raster
-
-    if (shape := parse_raster(text)) is None:
-        raise BadParameter(f"--raster is rows and columns, as in 256x256, not {text!r}")
-    return shape
+    return checked(ReadOptions, **given)
 
 
 with_read_options = o.option_group("read_options", _read_options)

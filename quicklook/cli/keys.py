@@ -51,7 +51,8 @@ def add(
 @command.command("list")
 def list_clients(folder: Folder, as_json: o.Json = False) -> None:
     """List the clients that are allowed in."""
-    from quicklook.show.terminal import show, table
+    from quicklook.show.table import Table
+    from quicklook.show.terminal import show
     from streamer.keys import allowed_files, read_allowed, read_hub_key
 
     read_hub_key(folder)
@@ -61,7 +62,7 @@ def list_clients(folder: Folder, as_json: o.Json = False) -> None:
             o.print_json({"name": name, **entry.model_dump()})
     else:
         rows = [(name, entry.role, entry.public) for name, entry in entries.items()]
-        show(table(("Client", "Role", "Public key"), rows, left=(0, 1, 2)))
+        show(Table(("Client", "Role", "Public key"), rows, left=(0, 1, 2)))
 
 
 @command.command()

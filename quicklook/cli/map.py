@@ -12,7 +12,7 @@ from quicklook.cli.inputs import with_read_options
 
 if TYPE_CHECKING:
     from processors import Settings
-    from processors.interface import Data
+    from processors.results.peaks import Peak
     from processors.spot_map import Raster
     from tofcore.formats import ReadOptions
 
@@ -52,6 +52,7 @@ def command(
 ) -> None:
     """Write maps of ions, their ratios and the class, as a figure and a table."""
     from processors.spot_map import make_map, suggest_maps
+    from quicklook.api.keywords import ion_names
     from quicklook.api.option_scope import check_read_options
     from quicklook.show.terminal import plain, show
     from quicklook.studies.maps.outputs import write_map_figure, write_map_table
@@ -61,7 +62,7 @@ def command(
     paths = _outputs(out or [Path()], files[0].name.partition(".")[0] if len(files) == 1 else "")
     check_outputs(paths, force)
     check_read_options(read_options, files)
-    asked = list(dict.fromkeys(o.ion_names(ion, numbers=True)))
+    asked = list(dict.fromkeys(ion_names(ion, numbers=True)))
     if asked and not any("/" in name for name in asked):
         refuse_unused(context, ["min_counts"], "where no map is of a ratio")
     if len(asked) > _MOST_MAPS:
@@ -109,16 +110,15 @@ def _read(
     settings: "Settings",
     binning: int | None,
     asked: list[str],
-) -> "tuple[list[Raster], list[Data]]":
+) -> "tuple[list[Raster], list[Peak]]":
     """Return the rasters and, for an image of which no map was asked for, its peaks."""
     from itertools import chain
 
+    from processors.analysis import Analysis
     from processors.registry import settings_unused_by
-    from processors.report import final_products
     from quicklook.studies.maps.inputs import archive_rasters, file_rasters, image_raster
     from streamer.archive import is_archive
-    from tofcore.events import SingleIons
-    from tofcore.formats import read_measurements
+    from tofcore.formats.registry import read_all
 
     def refuse_all_but(*processors: str, also: Collection[str] = ()) -> None:
         unused = settings_unused_by("map", *processors).union(also)
@@ -127,13 +127,11 @@ def _read(
     if len(files) == 1 and is_archive(files[0]):
         refuse_all_but("classify", also=["binning"])
         return archive_rasters(files[0], settings), []
-    measurements = ((path, one) for path in files for one in read_measurements(path, options))
+    measurements = ((path, one) for path in files for one in read_all(path, options))
     path, first = next(measurements)
-    if len(files) > 1 or not isinstance(first, SingleIons) or first.pixel is None:
+    if len(files) > 1 or first.single_ions is None or first.single_ions.pixel is None:
         refuse_all_but("classify", also=["binning"])
         return file_rasters(chain([(path, first)], measurements), settings), []
     refuse_all_but(*(["classify"] if "class" in asked else [] if asked else ["detect"]))
-    raster = image_raster(first, settings, binning, classify="class" in asked)
-    if asked:
-        return [raster], []
-    return [raster], final_products(first.spectrum, settings, ["detect"])["detect"]["peaks"] or []
+    raster = image_raster(analysis := Analysis(first, settings), binning, classify="class" in asked)
+    return [raster], [] if asked else analysis.detection.peaks or []

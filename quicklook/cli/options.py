@@ -3,9 +3,8 @@
 import functools
 import inspect
 import json
-import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -13,6 +12,7 @@ from typer import BadParameter, Option
 
 if TYPE_CHECKING:
     from processors import Settings
+    from processors.results.report import Report
 
 DEFAULT_HUB = "tcp://127.0.0.1:5555"
 
@@ -56,10 +56,10 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, allow_nan=False), flush=True)
 
 
-def print_report(report: Mapping[str, Any], as_json: bool, most_peaks: int | None = 20) -> None:
+def print_report(report: "Report", as_json: bool, most_peaks: int | None = 20) -> None:
     """Print a report on standard output, as JSON or for people."""
     if as_json:
-        print_json(report)
+        print_json(report.to_dict())
         return
     from quicklook.show.report_text import report_text
     from quicklook.show.terminal import show
@@ -81,32 +81,9 @@ def print_error(error: Exception | str) -> None:
 
 def split_commas(values: list[str] | None) -> tuple[str, ...]:
     """Return the items of an option that may be repeated, or hold a list with commas."""
-    return tuple(
-        item.strip() for value in values or () for item in value.split(",") if item.strip()
-    )
+    from quicklook.api import keywords
 
-
-def ion_names(values: list[str] | None, numbers: bool = False) -> tuple[str, ...]:
-    """Return the items of an option with each ion in its usual spelling, as in `A:1%` or `A/B`.
-
-    With `numbers`, a mass and the words `total` and `class` pass as they are.
-    """
-    from tofcore.ions import ion_name
-
-    def named(ion: str) -> str:
-        is_other = numbers and (ion.lower() in ("total", "class") or not re.search("[A-Za-z]", ion))
-        return ion if is_other or not ion else ion_name(ion)
-
-    return tuple(
-        "/".join(named(ion.strip()) for ion in ions.split("/")) + colon + rest
-        for ions, colon, rest in (item.partition(":") for item in split_commas(values))
-    )
-
-
-def check_calibration_lines(recalibrate: bool, lines: list[str] | None) -> None:
-    """Refuse lines to calibrate on where there is no calibrating."""
-    if lines and not recalibrate:
-        raise BadParameter("--calibration-lines has no effect with --no-recalibrate")
+    return keywords.split_commas(values)
 
 
 def option_group(name: str, build: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -155,43 +132,10 @@ def _settings(
     ] = None,
     link: Annotated[Path | None, Option(help="A TOML description of the telemetry link.")] = None,
 ) -> "Settings":
-    from processors import Settings
+    given = dict(locals())
+    from quicklook.api.keywords import settings_of
 
-    check_calibration_lines(recalibrate, calibration_lines)
-    settings = Settings(
-        recalibrate=recalibrate,
-        calibration_lines=ion_names(calibration_lines),
-        false_alarm=false_alarm,
-        method=method,
-        line_shape=line_shape,
-        ions=ion_names(ions),
-        watch_ions=ion_names(watch_ions),
-        reference=reference,
-        link=link,
-    )
-    _check_now(settings)
-    return settings
-
-
-def _check_now(settings: "Settings") -> None:
-    """Refuse a wrong setting before any work, also where only some inputs would bring it out."""
-    changed = settings.changed()
-    if changed.keys() & {"method", "line_shape"}:
-        from processors.peaks.find import check_settings
-
-        check_settings(settings)
-    if settings.watch_ions:
-        from processors.watch_list import parse_watched
-
-        parse_watched(settings.watch_ions)
-    if settings.reference:
-        from processors.classification import load_reference
-
-        load_reference(settings.reference)
-    if settings.link:
-        from processors.telemetry.link_plan import load_link
-
-        load_link(settings.link)
+    return settings_of(**given)
 
 
 with_settings = option_group("settings", _settings)

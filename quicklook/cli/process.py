@@ -14,6 +14,10 @@ Timeout = Annotated[
     Option(min=0, help="Seconds a processor may take over one call before it counts as hung."),
 ]
 DEFAULT_TIMEOUT_S = 300.0
+Processes = Annotated[
+    list[str] | None,
+    Option("--process", metavar="NAME", help="Also run this processor, as in module:Class."),
+]
 
 
 @o.with_settings

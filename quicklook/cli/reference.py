@@ -1,12 +1,12 @@
 """`quicklook reference`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Context, Option
 
+import quicklook as ql
 from quicklook.cli import options as o
 from quicklook.cli.app import group
 from quicklook.cli.command import whole_number
@@ -145,11 +145,9 @@ def evaluate(
     if as_json:
         o.print_json(result)
     else:
-        _print_lines([*wording.summary_lines(result["reference"]), *wording.result_lines(result)])
-        for table in wording.result_tables(result):
-            terminal.show("", terminal.plain(table.title, "bold"))
-            terminal.show(terminal.table(table.columns, table.rows))
-        _print_warnings(result)
+        lines = [*wording.summary_lines(result["reference"]), *wording.result_lines(result)]
+        terminal.show(*(terminal.heading(*line) for line in lines), *wording.result_tables(result))
+        terminal.show(*terminal.warnings_text(result["warnings"]))
     if plot:
         figures.save_figure(plots.evaluation_figure(result), plot, force, result["source"])
     if html:
@@ -164,46 +162,11 @@ def _build(
     seed: int | None,
     name: str,
 ) -> "ReferenceSet":
-    from processors import Settings
-    from processors.classification import build_reference
-    from quicklook.show.terminal import progress
-
-    if recipe.simulate == (source is not None):
-        raise BadParameter("give either a source of labelled spectra or --simulate")
     if recipe.select is None:
         refuse_unused(context, ["permutations"], "without --select")
-    if source is None:
-        from quicklook.studies.reference import simulated
-
-        refuse_unused(context, ["labels"], "with --simulate")
-        options.allow_only(("instrument", "shots", "polarity"), "with --simulate")
-        materials = o.split_commas(recipe.materials)
-        name = name if materials else simulated.NAME
-        samples = simulated.simulated_samples(
-            materials,
-            recipe.spots or simulated.SPOTS,
-            options.shots or simulated.SHOTS,
-            options.polarity or "positive",
-            options.instrument,
-            seed or 0,
-        )
-    elif recipe.materials or recipe.spots:
-        raise BadParameter("--materials and --spots go with --simulate")
-    else:
-        from quicklook.studies.reference.sources import read_samples
-
-        samples = read_samples(source, options, recipe.labels, seed)
-    return build_reference(
-        samples,
-        name=recipe.name or name,
-        source=str(source or "the simulator"),
-        features=recipe.features,
-        select=recipe.select,
-        permutations=recipe.permutations,
-        seed=seed or 0,
-        settings=Settings(recalibrate=recipe.recalibrate),
-        progress=progress,
-    )
+    is_built_in = recipe.simulate and not recipe.materials
+    chosen = asdict(recipe) | {"name": recipe.name or (None if is_built_in else name)}
+    return ql.build_reference(source, options, seed=seed, **chosen).set
 
 
 def _ion_counts(texts: list[str] | None) -> list[int]:
@@ -216,24 +179,10 @@ def _ion_counts(texts: list[str] | None) -> list[int]:
 
 
 def _print_summary(reference: "ReferenceSet", as_json: bool) -> None:
-    from quicklook.studies.reference.summary import summarize
-    from quicklook.studies.reference.wording import summary_lines
+    from quicklook.api.references import Reference
+    from quicklook.show import terminal
 
-    summary = summarize(reference)
     if as_json:
-        o.print_json(summary)
+        o.print_json(Reference(reference).to_dict())
     else:
-        _print_lines(summary_lines(summary))
-        _print_warnings(summary)
-
-
-def _print_lines(lines: Iterable[tuple[str, str]]) -> None:
-    from quicklook.show import report_text, terminal
-
-    terminal.show(*(report_text.heading(*line) for line in lines))
-
-
-def _print_warnings(result: Mapping[str, Any]) -> None:
-    from quicklook.show import report_text, terminal
-
-    terminal.show(*report_text.warnings_text(result["warnings"]))
+        terminal.show(Reference(reference))

@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 from quicklook.cli import options as o
 from quicklook.cli.forward import forwarded, options_of, refuse_unused
 from quicklook.cli.inputs import with_read_options
-from quicklook.cli.process import DEFAULT_TIMEOUT_S, Timeout
+from quicklook.cli.process import DEFAULT_TIMEOUT_S, Processes, Timeout
 from quicklook.cli.source_options import FrameShots, StopWhenDecided
 
 if TYPE_CHECKING:
@@ -39,10 +39,7 @@ def command(
     threads: o.Threads = None,
     frame_shots: FrameShots = None,
     stop_when_decided: StopWhenDecided = False,
-    processes: Annotated[
-        list[str] | None,
-        Option("--process", metavar="NAME", help="Also run this processor, as in module:Class."),
-    ] = None,
+    processes: Processes = None,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
     bind: Annotated[
         str, Option(metavar="ADDR", help="The hub's address; a free port is taken if it is busy.")
@@ -60,7 +57,7 @@ def command(
     from processors.registry import reported, settings_unused_by
     from quicklook.service.lifetime import stop_on_signal
     from quicklook.service.processes import Plan, running_service
-    from quicklook.service.reporting import report_on
+    from quicklook.service.reporting import report_until_done
 
     o.parse_speed(speed)
     if headless:
@@ -75,7 +72,7 @@ def command(
         else ["dashboard", *([] if port is None else [f"--port={port}"])],
     )
     with running_service(plan, bind, archive) as service:
-        report_on(service, stop_on_signal(), settings, source, as_json, browser)
+        report_until_done(service, stop_on_signal(), settings, source, as_json, browser)
 
 
 def _source_arguments(context: Context, source: str) -> list[str]:

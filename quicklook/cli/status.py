@@ -45,7 +45,8 @@ def command(
 def _show(status: dict[str, Any], hub: str) -> None:
     from datetime import timedelta
 
-    from quicklook.show.terminal import plain, show, table
+    from quicklook.show.table import Table
+    from quicklook.show.terminal import plain, show
 
     verdict = "healthy" if status["healthy"] else "unhealthy: " + "; ".join(status["problems"])
     show(plain(f"{hub} is {verdict}", "green" if status["healthy"] else "red"))
@@ -66,7 +67,7 @@ def _show(status: dict[str, Any], hub: str) -> None:
             (e["id"], e["label"], e["status"], f"{e['frames']:,}", f"{e['total_counts']:,}")
             for e in exposures
         ]
-        show("", table(("Exposure", "Label", "Status", "Frames", "Counts"), rows, left=(0, 1, 2)))
+        show("", Table(("Exposure", "Label", "Status", "Frames", "Counts"), rows, left=(0, 1, 2)))
     if clients := status["clients"]:
         lines = [
             (
@@ -77,4 +78,4 @@ def _show(status: dict[str, Any], hub: str) -> None:
             )
             for one in clients
         ]
-        show("", table(("Client", "Connected", "Exposures behind", "Reports"), lines, left=(0, 3)))
+        show("", Table(("Client", "Connected", "Exposures behind", "Reports"), lines, left=(0, 3)))

@@ -40,13 +40,14 @@ def encode(
     The summary and the peak list go first; then fitted peaks, windows around the lines and a
     rebinned spectrum, or the whole spectrum once it fits. The layout is not the flight format.
     """
+    from processors.analysis import Analysis
+    from processors.results.record import caveat_keys
     from processors.telemetry.delivery import Delivery
     from processors.telemetry.ground_report import contents
     from processors.telemetry.ladder import Ladder
     from processors.telemetry.packets import as_stream
     from quicklook.api.option_scope import check_read_options
-    from quicklook.show.report_text import warnings_text
-    from quicklook.show.terminal import plain, show
+    from quicklook.show.terminal import plain, show, warnings_text
     from quicklook.studies.telemetry.streams import contents_text
     from tofcore import read_spectrum
     from tofcore.files.writing import atomic_path, check_writable
@@ -55,17 +56,17 @@ def encode(
     refuse_unused(context, ["link"], "on packing; `analyze` and `telemetry plan` model a link")
     check_writable(out, force)
     check_read_options(read_options, [file])
-    ladder = Ladder(read_spectrum(file, read_options), settings)
+    ladder = Ladder(Analysis(read_spectrum(file, read_options), settings))
     stream = as_stream(packets := ladder.pack(budget_bytes))
     if not (delivery := Delivery(packets)).can_be_analysed:
         refuse_unused(context, ["watch_ions"], "unless the budget holds the whole spectrum")
     with atomic_path(out, force) as scratch:
         scratch.write_bytes(stream)
     sent, least = contents(delivery), ladder.least_budgets()
-    warnings = ladder.report["warnings"]
+    warnings = ladder.report.caveats
     if as_json:
         sizes = {"bytes": len(stream), "budget_bytes": budget_bytes, "least_budget_bytes": least}
-        o.print_json({"file": str(out), **sizes, **sent, "warnings": warnings})
+        o.print_json({"file": str(out), **sizes, **sent, **caveat_keys(warnings)})
         return
     needed = "; ".join(f"{name} {size:,}" for name, size in least.items())
     show(plain(f"{out}: {len(stream):,} of {budget_bytes:,} bytes", "bold"), contents_text(sent))
@@ -113,7 +114,7 @@ def decode(
     for decoded in spectra:
         if out is not None and next(spectra, None):
             raise InputError("holds the packets of several spectra, and --out takes one", file)
-        o.print_report(decoded.report, as_json)
+        o.print_report(decoded.typed_report, as_json)
         if not as_json:
             show(contents_text(decoded.report["telemetry"]), "")
         if out is not None:

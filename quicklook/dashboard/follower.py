@@ -8,6 +8,7 @@ from processors.interface import Data
 from quicklook.dashboard.scene import Shown
 from streamer import Exposure
 from streamer.exposure import Product
+from tofcore.measurement import Measurement
 
 _RATE_S = 3.0
 _LAG_FRAMES, _LAG_SHARE = 50, 0.2
@@ -37,7 +38,7 @@ class Follower:
         self.shown: Shown = Shown(
             id=exposure.id,
             number=exposure.number,
-            spectrum=exposure.spectrum,
+            measurement=Measurement.of(exposure.spectrum),
             total_counts=exposure.total_counts,
             status=exposure.status,
             end_reason=exposure.end.reason if exposure.end else None,

@@ -2,7 +2,9 @@
 
 from html import escape
 
-from processors.interface import Data
+from processors.results.peaks import MassScale, Watched
+from processors.results.report import Findings
+from processors.results.sample import Classification
 from quicklook.dashboard.markup import badge, counted, figure_tile, percent, typeset
 from quicklook.dashboard.scene import Scene, Shown
 
@@ -20,27 +22,27 @@ _ENDINGS = {
 
 def headlines(scene: Scene, shown: Shown) -> str:
     """Return a tile for each figure."""
-    classification = scene.product("classify").get("classification")
+    classification = scene.findings("classify").classification
     return (
         _name(shown, classification)
         + _progress(scene, shown)
         + _rate(shown)
-        + _dead_time(scene.product("detect"), shown)
-        + _calibration(scene.product("peak-list").get("calibration"), shown)
-        + _watch_list(scene.product("peak-list").get("watch") or [])
+        + _dead_time(scene.findings("detect"), shown)
+        + _calibration(scene.findings("peak-list").calibration, shown)
+        + _watch_list(scene.findings("peak-list").watch or [])
         + _verdict(classification)
     )
 
 
-def _name(shown: Shown, classification: Data | None) -> str:
-    spectrum = shown.spectrum
-    facts = [spectrum.instrument.name] if spectrum.instrument.name != "unknown" else []
-    facts += [f"{spectrum.polarity} ions"] if spectrum.polarity else []
-    if position := spectrum.position:
+def _name(shown: Shown, classification: Classification | None) -> str:
+    known = shown.conditions
+    facts = [known.instrument.name] if known.instrument.name != "unknown" else []
+    facts += [f"{known.polarity} ions"] if known.polarity else []
+    if position := known.position:
         facts.append(f"x {position.x_um:g} µm, y {position.y_um:g} µm")
-    badges = [_origin(spectrum.origin, "data")]
+    badges = [_origin(known.origin, "data")]
     if classification:
-        badges.append(_origin(classification["reference"]["origin"], "reference set"))
+        badges.append(_origin(classification.reference.origin, "reference set"))
     name = escape(shown.name)
     return (
         f'<div class="tile name" title="{name}"><small>{escape(" · ".join(facts) or "Exposure")}'
@@ -55,8 +57,8 @@ def _origin(origin: str, what: str) -> str:
 
 
 def _progress(scene: Scene, shown: Shown) -> str:
-    shots, planned = shown.spectrum.shots, shown.planned_shots
-    rate_hz = shown.spectrum.instrument.shot_rate_hz
+    shots, planned = shown.conditions.shots, shown.planned_shots
+    rate_hz = shown.conditions.instrument.shot_rate_hz
     if not scene.live:
         return figure_tile("Shots", "unknown" if shots is None else f"{shots:,}")
     if shown.end_reason:
@@ -79,11 +81,11 @@ def _progress(scene: Scene, shown: Shown) -> str:
 
 
 def _rate(shown: Shown) -> str:
-    spectrum, per_shot, per_s = shown.spectrum, shown.counts_per_shot, shown.counts_per_s
+    known, per_shot, per_s = shown.conditions, shown.counts_per_shot, shown.counts_per_s
     total = f"{shown.total_counts:,.0f} counts"
-    if spectrum.shots:
-        per_shot = shown.total_counts / spectrum.shots if per_shot is None else per_shot
-        if rate_hz := spectrum.instrument.shot_rate_hz:
+    if known.shots:
+        per_shot = shown.total_counts / known.shots if per_shot is None else per_shot
+        if rate_hz := known.instrument.shot_rate_hz:
             return figure_tile(
                 f"Count rate · {per_shot:.3g} a shot", f"{per_shot * rate_hz:,.0f} /s", total
             )
@@ -93,14 +95,14 @@ def _rate(shown: Shown) -> str:
     return figure_tile("Count rate", f"{per_s:,.0f} /s", total)
 
 
-def _dead_time(detect: Data, shown: Shown) -> str:
-    if shown.spectrum.values == "corrected":
+def _dead_time(detect: Findings, shown: Shown) -> str:
+    if shown.conditions.values == "corrected":
         return figure_tile("Dead time", "corrected", "by the source")
-    if not (dead_time := detect.get("dead_time")):
+    if not (dead_time := detect.dead_time):
         return figure_tile("Dead time", "–")
-    if (loss := dead_time.get("worst_loss")) is None or not dead_time.get("corrected"):
-        return figure_tile("Dead time", "not corrected", dead_time.get("reason") or "")
-    saturated = sum("saturated" in (peak.get("flags") or ()) for peak in detect.get("peaks") or ())
+    if (loss := dead_time.worst_loss) is None or not dead_time.corrected:
+        return figure_tile("Dead time", "not corrected", dead_time.reason or "")
+    saturated = sum("saturated" in peak.flags for peak in detect.peaks or ())
     if saturated:
         lines = counted(saturated, "line")
         return figure_tile("Dead time", "saturated", f"lower limits for {lines}", "bad")
@@ -108,34 +110,34 @@ def _dead_time(detect: Data, shown: Shown) -> str:
     return figure_tile("Dead time", f"{100 * loss:.1f} % lost", "worst line; corrected", tone)
 
 
-def _calibration(scale: Data | None, shown: Shown) -> str:
-    if scale and scale.get("refitted"):
-        residual, lines = f"{scale['residual_ppm']:.0f} ppm", f"rms on {len(scale['lines'])} lines"
+def _calibration(scale: MassScale | None, shown: Shown) -> str:
+    if scale and scale.refitted:
+        residual, lines = f"{scale.residual_ppm:.0f} ppm", f"rms on {len(scale.lines)} lines"
         return figure_tile("Calibration residual", residual, lines)
     if shown.calibration:
-        return figure_tile("Calibration residual", "–", "scale as given")
+        return figure_tile("Calibration residual", "–", "as given; error unknown")
     return figure_tile("Calibration residual", "no mass scale", "channels only", "warn")
 
 
-def _watch_list(rows: list[Data]) -> str:
+def _watch_list(rows: list[Watched]) -> str:
     """Return the watched ion that is furthest from its precision, if any is watched."""
     if not rows:
         return ""
-    if unseen := [typeset(row["formula"]) for row in rows if row["precision"] is None]:
+    if unseen := [typeset(row.formula) for row in rows if row.precision is None]:
         return figure_tile("Watch list", "not seen", ", ".join(unseen))
-    last = max(rows, key=lambda row: row["precision"] / row["wanted_precision"])
-    state = f"{typeset(last['formula'])} ± {100 * last['precision']:.2g} %"
-    if last["precision"] <= last["wanted_precision"]:
+    last = max(rows, key=lambda row: (row.precision or 0) / row.wanted_precision)
+    state = f"{typeset(last.formula)} ± {100 * (last.precision or 0):.2g} %"
+    if (last.precision or 0) <= last.wanted_precision:
         return figure_tile("Watch list", "✓ reached", state, "good")
-    more = f"{last['more_shots']:,} more shots" if last["more_shots"] else "not reached"
+    more = f"{last.more_shots:,} more shots" if last.more_shots else "not reached"
     return figure_tile("Watch list", state, more)
 
 
-def _verdict(classification: Data | None) -> str:
+def _verdict(classification: Classification | None) -> str:
     if not classification:
         return figure_tile("Class", "–")
-    label, chance = classification["label"], percent(classification["probability"])
-    if classification.get("decided"):
+    label, chance = classification.label, percent(classification.probability)
+    if classification.decided:
         return figure_tile("Class", f"✓ {label}", f"decided, {chance}", "good")
     if label == "unknown":
         return figure_tile("Class", label, "fits no reference")

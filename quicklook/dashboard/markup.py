@@ -3,7 +3,7 @@
 import re
 from html import escape
 
-from processors.interface import Data
+from processors.results.peaks import Peak
 
 _RAISED = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -59,9 +59,9 @@ def typeset(formula: str) -> str:
     return re.sub(r"(?<=[A-Za-z)])[0-9]+", lambda m: m[0].translate(_LOWERED), formula)
 
 
-def species_name(peak: Data) -> str:
+def species_name(peak: Peak) -> str:
     """Return a peak's likeliest species as plain text; empty if it has none."""
-    return typeset(peak["species"][0]["formula"]) if peak.get("species") else ""
+    return typeset(peak.species[0].formula) if peak.species else ""
 
 
 def byte_size(size: float) -> str:

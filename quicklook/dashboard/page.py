@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from bokeh.document import Document
 from bokeh.embed import file_html
 from bokeh.resources import Resources
@@ -13,10 +12,8 @@ from processors.interface import Data
 from processors.spot_map import Raster, pixel_spots
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
-from tofcore import Instrument, Spectrum
-from tofcore.events import SingleIons
 from tofcore.files.writing import SOFTWARE, atomic_path
-from tofcore.formats import Measurement, PeakListFile
+from tofcore.measurement import Measurement
 
 
 def write_html(
@@ -27,10 +24,17 @@ def write_html(
     name: str = "spectrum",
 ) -> None:
     """Write the page for a measurement and its final products. `name` stands in for a label."""
-    shown = _shown(measurement, products, name)
+    named = replace(measurement.conditions, label=measurement.conditions.label or name)
+    shown = Shown(
+        id=name,
+        measurement=replace(measurement, conditions=named),
+        total_counts=measurement.total_counts or 0,
+        end_reason="complete",
+        products=products,
+    )
     rasters: tuple[Raster, ...] = ()
-    if isinstance(measurement, SingleIons) and measurement.raster_shape and shown.calibration:
-        rasters = (Raster((pixel_spots(measurement, shown.calibration),)),)
+    if (ions := measurement.single_ions) and ions.raster_shape and shown.calibration:
+        rasters = (Raster((pixel_spots(ions, shown.calibration),)),)
     document = Document()
     link = products.get("telemetry")
     filled = {"exposure": True, "maps": bool(rasters), "telemetry": bool(link)}
@@ -46,27 +50,3 @@ def write_html(
     )
     with atomic_path(path, force) as scratch:
         scratch.write_text(page, encoding="utf-8")
-
-
-def _shown(measurement: Measurement, products: Mapping[str, Data], name: str) -> Shown:
-    if isinstance(measurement, PeakListFile):
-        total_counts = measurement.peak_list.total_counts
-        spectrum = Spectrum(
-            np.array([total_counts]),  # one bin: there is no spectrum to draw
-            Instrument(bins=1),
-            shots=measurement.shots,
-            polarity=measurement.polarity,
-            origin=measurement.origin,
-            label=measurement.label,
-            position=measurement.position,
-            notes=measurement.notes,
-        )
-    else:
-        spectrum = measurement.spectrum if isinstance(measurement, SingleIons) else measurement
-    return Shown(
-        id=name,
-        spectrum=replace(spectrum, label=spectrum.label or name),
-        total_counts=spectrum.total_counts,
-        end_reason="complete",
-        products=products,
-    )

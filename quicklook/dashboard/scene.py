@@ -5,9 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from processors.interface import Data
+from processors.results.peaks import Peak
+from processors.results.report import Findings
 from processors.self_calibration import is_coarse
 from processors.spot_map import Raster
 from tofcore import Calibration, Spectrum
+from tofcore.formats.registry import spectrum_in
+from tofcore.measurement import Measurement
+from tofcore.spectrum import Conditions
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -15,7 +20,7 @@ class Shown:
     """One exposure at one moment. A new object means that something changed."""
 
     id: str
-    spectrum: Spectrum
+    measurement: Measurement
     total_counts: float
     number: int = 0
     status: str = "ended"
@@ -32,18 +37,35 @@ class Shown:
     """Over the last few seconds, while the exposure runs."""
     counts_per_s: float | None = None
     """As they arrive, for sources that do not count their shots."""
+    _findings: dict[str, Findings] = field(default_factory=dict, init=False)
+
+    @property
+    def conditions(self) -> Conditions:
+        """How it is measured."""
+        return self.measurement.conditions
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The counts, which a file of sums by mass lacks."""
+        return spectrum_in(self.measurement, None)
+
+    def findings(self, kind: str) -> Findings:
+        """Return what a built-in processor has found so far."""
+        if kind not in self._findings:
+            self._findings[kind] = Findings.from_dict(self.products.get(kind, {}))
+        return self._findings[kind]
 
     @property
     def name(self) -> str:
         """The label, or else the start of the id."""
-        return self.spectrum.label or self.id[:8]
+        return self.conditions.label or self.id[:8]
 
     @property
     def calibration(self) -> Calibration | None:
         """The refitted mass scale if a processor has published one, else the profile's."""
-        if scale := self.products.get("peak-list", {}).get("calibration"):
-            return Calibration(scale["offset"], scale["slope"])
-        return self.spectrum.instrument.calibration
+        if scale := self.findings("peak-list").calibration:
+            return scale.calibration
+        return self.conditions.instrument.calibration
 
     @property
     def is_coarse(self) -> bool:
@@ -51,17 +73,16 @@ class Shown:
         return self.calibration is not None and bool(is_coarse(self.calibration))
 
     @property
-    def peaks(self) -> list[Data]:
+    def peaks(self) -> list[Peak]:
         """The peaks as last fitted, with what was announced or withdrawn since."""
-        fitted = self.products.get("detect", {}).get("peaks") or ()
-        peaks = {peak["id"]: peak for peak in fitted}
+        peaks = {peak.id: peak for peak in self.findings("detect").peaks or ()}
         for event in self.detections:
             if event["event"] == "withdrawn":
                 peaks.pop(event["id"], None)
             elif event["event"] in ("appeared", "split"):
                 species = [{"formula": event["species"]}] if event.get("species") else []
                 row = {**event, "species": species, "first_seen_shots": event["shots"]}
-                peaks.setdefault(event["id"], row)
+                peaks.setdefault(event["id"], Peak.from_dict(row))
         return list(peaks.values())
 
 
@@ -87,6 +108,10 @@ class Scene:
     def product(self, kind: str) -> Data:
         """Return a product of the exposure shown; empty if there is none."""
         return self.shown.products.get(kind, {}) if self.shown else {}
+
+    def findings(self, kind: str) -> Findings:
+        """Return what a built-in processor has found in the exposure shown."""
+        return self.shown.findings(kind) if self.shown else Findings()
 
     def lag(self, kind: str) -> str:
         """Return a caution for a product that leaves out many of the counts shown."""

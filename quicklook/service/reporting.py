@@ -13,7 +13,8 @@ from rich.console import Console
 
 from processors import Settings
 from processors.interface import failure, has_failed
-from quicklook.analysis import exposure_report
+from processors.report import exposure_report_on
+from processors.results.report import Report
 from quicklook.cli.options import print_report
 from quicklook.service.processes import Service
 from quicklook.show.live_text import LiveText
@@ -23,7 +24,7 @@ _POLL_S = 0.1
 _MOST_PEAKS = 15
 
 
-def report_on(
+def report_until_done(
     service: Service,
     stop: threading.Event,
     settings: Settings,
@@ -48,7 +49,9 @@ def report_on(
             for exposure in ledger.ready():
                 is_own = exposure.start.series == service.series
                 origin = source if is_own else f"another source on {service.address}"
-                report = exposure_report(exposure, _to_report(exposure, service), settings, origin)
+                report = exposure_report_on(
+                    exposure, _to_report(exposure, service), settings, origin
+                )
                 view.clear()
                 print_report(report, as_json, _MOST_PEAKS)
                 if is_own:
@@ -86,8 +89,8 @@ class _Savings:
     def __init__(self) -> None:
         self._sums: Counter[str] = Counter()
 
-    def add(self, report: dict[str, Any]) -> None:
-        saved, planned = report["shots_saved"], report["planned_shots"] or 0
+    def add(self, report: Report) -> None:
+        saved, planned = report.shots_saved, report.planned_shots or 0
         self._sums.update(exposures=1, early=saved > 0, saved=saved, planned=planned)
 
     def take_total(self) -> str | None:

@@ -16,7 +16,7 @@ from streamer import Archive, Publisher, Subscriber
 from streamer.archive import is_archive
 from streamer.link import Unacknowledged
 from streamer.replay import Recording, deal_spectrum, order_events, play, shots_per_frame
-from tofcore import InputError, Spectrum
+from tofcore import InputError
 
 if TYPE_CHECKING:
     from sim import Scenario
@@ -34,17 +34,14 @@ def scenario_recordings(
     """Yield a scenario's exposures, each simulated as it is published."""
     for one in scenario.exposures():
         frames = one.frames(frame_shots or shots_per_frame(one.instrument, one.shots), threads)
-        yield Recording(
-            frames, one.instrument, one.polarity, one.shots, one.label, "simulated", one.position
-        )
+        yield Recording(frames, one.conditions)
 
 
 def file_recordings(
     path: Path, options: "ReadOptions", seed: int, frame_shots: int | None, exposure: str | None
 ) -> Iterator[Recording]:
     """Yield the exposure in a spectrum or event file, or those of an archive."""
-    from tofcore.events import SingleIons
-    from tofcore.formats import read_measurement
+    from tofcore.formats.registry import read_one, spectrum_in
 
     check_read_options(options, [path])
     if is_archive(path):
@@ -54,13 +51,10 @@ def file_recordings(
         return
     if exposure is not None:
         raise InputError("--exposure picks from an archive, and this is none", path)
-    found = read_measurement(path, options)
-    spectrum = found.spectrum if isinstance(found, SingleIons) else found
-    if not isinstance(spectrum, Spectrum):
-        raise InputError("holds a peak list but no spectrum; `analyze` can classify it", path)
-    spectrum = replace(spectrum, label=spectrum.label or path.name)
-    if isinstance(found, SingleIons) and found.shot_index is not None:
-        yield order_events(spectrum, found.bins, found.shot_index, frame_shots)
+    found = read_one(path, options)
+    spectrum = replace(spectrum_in(found, path), label=found.conditions.label or path.name)
+    if (ions := found.single_ions) and ions.shot_index is not None:
+        yield order_events(spectrum, ions.bins, ions.shot_index, frame_shots)
         return
     if frame_shots and spectrum.shots is None:
         raise InputError("--frame-shots has no effect while the shots are unknown; give --shots")
@@ -77,7 +71,7 @@ def _archive_recordings(path: Path, wanted: str | None) -> Iterator[Recording]:
         if not ids:
             raise InputError("holds no exposure", path)
         for exposure in map(archive.load, ids):
-            frames = ((one.shots, one.bins, one.counts) for one in archive.frames(exposure.id))
+            frames = archive.frames(exposure.id)
             yield Recording.of(exposure.spectrum, frames, f"a replay of exposure {exposure.id}")
 
 

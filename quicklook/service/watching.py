@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 from rich.console import Console
 
-from processors.report import without_view
+from processors.results.report import without_view
 from quicklook.cli.options import print_json
 from quicklook.show.live_text import LiveText
 from streamer import Exposure, Subscriber

@@ -1,10 +1,11 @@
-"""One look for every static plot and report page."""
+"""One look for every static plot."""
 
-import html
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tofcore.errors import InputError, printable
 from tofcore.files.writing import SOFTWARE, atomic_path, check_outputs
@@ -15,33 +16,36 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
 """Okabe and Ito's colours, which stay distinct for colour-blind readers."""
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
-       color: #1c2530 }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #d8dde3; text-align: right }
-th:first-child, td:first-child { text-align: left }
-svg { max-width: 100%; height: auto }
-footer { margin-top: 2rem; color: #5b6673; font-size: .85rem }
-"""
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in our style, in a block or a function, and leave matplotlib's settings as they were."""
+    import matplotlib
+    from matplotlib.rcsetup import cycler
+
+    style = {
+        "axes.prop_cycle": cycler(color=COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "svg.fonttype": "none",
+    }
+    with matplotlib.rc_context(style):  # type: ignore[arg-type]
+        yield
 
 
 def new_figure(width_in: float = 9.0, height_in: float = 4.5) -> "Figure":
-    """Return a figure that needs no screen."""
-    import matplotlib
+    """Return a figure that needs no screen and no pyplot, and that shows itself in a notebook."""
     from matplotlib.figure import Figure
-    from matplotlib.rcsetup import cycler
 
-    matplotlib.rcParams.update(
-        {
-            "axes.prop_cycle": cycler(color=COLOURS),
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "legend.frameon": False,
-            "svg.fonttype": "none",
-        }
-    )
-    return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained")
+    figure = Figure(figsize=(width_in, height_in), dpi=120, layout="constrained")
+    vars(figure)["_repr_png_"] = partial(_png, figure)
+    return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(png := io.BytesIO(), format="png")
+    return png.getvalue()
 
 
 def plain_label(text: str) -> str:
@@ -56,6 +60,7 @@ def check_plots(plot: Path | None, *others: Path | None, force: bool) -> None:
     check_outputs([plot, *others], force)
 
 
+@styled()
 def save_figure(figure: "Figure", path: Path, force: bool = False, description: str = "") -> None:
     """Write a figure as PNG, SVG or PDF, by the path's suffix."""
     check_plots(path, force=force)
@@ -68,31 +73,9 @@ def save_figure(figure: "Figure", path: Path, force: bool = False, description: 
         figure.savefig(scratch, metadata=metadata[path.suffix.lower()])
 
 
+@styled()
 def html_figure(figure: "Figure") -> str:
     """Return a figure as SVG to put in a page."""
     svg = io.StringIO()
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return "<svg" + svg.getvalue().split("<svg", 1)[1]
-
-
-def html_text(text: str, tag: str = "p") -> str:
-    """Return text as one element."""
-    return f"<{tag}>{html.escape(text)}</{tag}>"
-
-
-def html_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Return a table whose cells are text."""
-    lines = ["".join(html_text(name, "th") for name in columns)]
-    lines += ["".join(html_text(str(cell), "td") for cell in row) for row in rows]
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
-
-def write_page(path: Path, title: str, parts: Iterable[str], force: bool = False) -> None:
-    """Write a self-contained page from parts that the `html_` functions made."""
-    page = (
-        f'<!doctype html><html lang="en"><meta charset="utf-8">{html_text(title, "title")}'
-        f"<style>{_STYLE}</style>{html_text(title, 'h1')}{''.join(parts)}"
-        f"{html_text(SOFTWARE, 'footer')}</html>"
-    )
-    with atomic_path(path, force) as scratch:
-        scratch.write_text(page, encoding="utf-8")

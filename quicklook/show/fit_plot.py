@@ -6,9 +6,9 @@ import numpy as np
 
 from processors.posterior import Posteriors
 from processors.posterior.comparison import WindowFit
-from quicklook.show.figures import COLOURS, new_figure, plain_label
-from quicklook.show.fit_text import estimate, line_name
-from quicklook.show.report_text import Data
+from processors.results.posteriors import Estimate, FitSummary, FittedWindow
+from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
+from quicklook.show.fit_text import estimate
 from tofcore import Calibration
 
 if TYPE_CHECKING:
@@ -20,26 +20,27 @@ _DRAWS = 400
 _WINDOW_IN, _RATIO_IN = 5.6, 2.2
 
 
-def fit_figure(posteriors: Posteriors, name: str) -> "Figure":
+@styled()
+def fit_figure(posteriors: Posteriors, summary: FitSummary, name: str) -> "Figure":
     """Return a band for each window, and one for the ratio."""
-    summary = posteriors.summary
     heights = [_WINDOW_IN] * len(posteriors.windows) + [_RATIO_IN] * (posteriors.ratio is not None)
     figure = new_figure(11, sum(heights) + 0.3)
-    origin = "" if summary["origin"] == "unknown" else f" ({summary['origin']} data)"
-    figure.suptitle(plain_label((summary["label"] or name) + origin))
+    origin = "" if summary.origin == "unknown" else f" ({summary.origin} data)"
+    figure.suptitle(plain_label((summary.label or name) + origin))
     bands = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-    for band, fit, window in zip(bands, posteriors.windows, summary["windows"], strict=False):
+    for band, fit, window in zip(bands, posteriors.windows, summary.windows, strict=False):
         _draw_window(band, fit, window, posteriors.calibration)
-    if posteriors.ratio is not None:
-        ratio = summary["ratio"]
-        _draw_posterior(bands[-1].subplots(), posteriors.ratio, ratio, ratio["of"], "black")
+    if posteriors.ratio is not None and (ratio := summary.ratio):
+        _draw_posterior(bands[-1].subplots(), posteriors.ratio, ratio, ratio.of, "black")
     return figure
 
 
-def _draw_window(band: "SubFigure", fit: WindowFit, window: Data, scale: Calibration) -> None:
+def _draw_window(
+    band: "SubFigure", fit: WindowFit, window: FittedWindow, scale: Calibration
+) -> None:
     model = fit.chosen.mode.model
     order = np.argsort(np.median(model.times(fit.points), axis=0))
-    names = [line_name(line) or f"{line['mz']['median']:.3f}" for line in window["lines"]]
+    names = [line.name or f"{line.mz.median:.3f}" for line in window.lines]
     left, right = band.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
     top, bottom = left.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     _draw_counts(top, bottom, fit, dict(zip(order, names, strict=True)), scale)
@@ -47,12 +48,12 @@ def _draw_window(band: "SubFigure", fit: WindowFit, window: Data, scale: Calibra
         right.subplots(model.lines, 2, squeeze=False, width_ratios=(3, 2)),
         order,
         names,
-        window["lines"],
+        window.lines,
         COLOURS,
         strict=False,
     ):
         chains = fit.chains.points[..., model.ions][..., line]
-        _draw_posterior(marginal, chains.ravel(), found["ions"], f"{name} ions", colour)
+        _draw_posterior(marginal, chains.ravel(), found.ions, f"{name} ions", colour)
         steps = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 250))
         trace.plot(steps, chains[:, steps].T, linewidth=0.4, alpha=0.6)
         trace.set_yticks([])
@@ -79,8 +80,9 @@ def _draw_counts(
         tallest = max(tallest, ions.max())
     top.plot(mz[heard], counts[heard], "o", color="black", markersize=2.5, label="counts")
     if not heard.all():
-        recorded = np.add.reduceat(fit.bins.counts, (cells.edges - cells.edges[0])[:-1].astype(int))
-        top.plot(mz[~heard], recorded[~heard], "x", color="0.4", label="saturated, not fitted")
+        top.plot(
+            mz[~heard], fit.bins.counts[~heard], "x", color="0.4", label="saturated, not fitted"
+        )
 
     bins_a_cell = int(cells.edges[1] - cells.edges[0])
     if tallest > 300:
@@ -107,11 +109,11 @@ def _draw_residuals(axes: "Axes", mz: np.ndarray, counts: np.ndarray, fitted: np
 
 
 def _draw_posterior(
-    axes: "Axes", draws: np.ndarray, posterior: Data, name: str, colour: str
+    axes: "Axes", draws: np.ndarray, posterior: Estimate, name: str, colour: str
 ) -> None:
     """Draw a histogram whose 68 % interval is darker."""
     heights, edges = np.histogram(draws, 60, tuple(np.quantile(draws, [0.001, 0.997])))
-    low, high = posterior["intervals"]["68"]
+    low, high = posterior.intervals["68"]
     centres = (edges[1:] + edges[:-1]) / 2
     axes.stairs(heights, edges, fill=True, color=colour, alpha=0.3)
     axes.stairs(

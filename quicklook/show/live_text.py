@@ -9,8 +9,9 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 
+from processors.results.report import Findings
 from quicklook.show import report_text as text
-from quicklook.show.terminal import plain
+from quicklook.show.terminal import heading, plain, warnings_text
 from streamer import Exposure
 
 _REDRAW_S = 0.25
@@ -79,18 +80,18 @@ class LiveText:
         if start.planned_shots and exposure.shots is not None:
             yield Group(ProgressBar(start.planned_shots, exposure.shots, min(width, 80)), "")
         data = {kind: product.data for kind, product in exposure.products.items()}
-        yield from text.calibration_text(data.get("peak-list", {}))
-        yield from text.peak_list_text(data.get("peak-list", {}), width)
-        yield from text.classification_text(data.get("classify", {}))
-        yield from text.mixture_text(data.get("mixture", {}))
-        yield from text.watch_text(data.get("peak-list", {}))
+        found = Findings.of(data)
+        yield from text.calibration_text(found.calibration)
+        if found.peak_list:
+            yield from text.peak_list_text(found.peak_list, width)
+        yield from text.sample_text(found)
         yield from text.link_text(data.get("telemetry", {}))
         if appeared := _appeared(exposure):
-            yield text.heading("New lines", ", ".join(reversed(appeared[-3:])))
-        if peaks := data.get("detect", {}).get("peaks"):
-            yield from text.peaks_text(peaks, max(3, height - _ROWS_BESIDE_PEAKS))
+            yield heading("New lines", ", ".join(reversed(appeared[-3:])))
+        if found.peaks:
+            yield from text.peaks_text(found.peaks, max(3, height - _ROWS_BESIDE_PEAKS))
         warnings = [*start.notes, *(w for one in data.values() for w in one.get("warnings", ()))]
-        yield from text.warnings_text(list(dict.fromkeys(warnings))[:3])
+        yield from warnings_text(list(dict.fromkeys(warnings))[:3])
 
 
 def _appeared(exposure: Exposure) -> list[str]:
@@ -116,16 +117,16 @@ def _line(exposure: Exposure | None, connected: bool) -> str:
         return "waiting for the hub"
     if exposure is None:
         return "waiting for an exposure"
-    data = {kind: product.data for kind, product in exposure.products.items()}
+    found = Findings.of({kind: product.data for kind, product in exposure.products.items()})
     parts = [_progress(exposure)]
-    if rows := data.get("peak-list", {}).get("peak_list"):
+    if rows := found.peak_list:
         parts.append(
-            f"peak list {sum(rows['inorganic']):,} inorganic, {sum(rows['organic']):,} organic"
+            f"peak list {rows.inorganic.sum():,} inorganic, {rows.organic.sum():,} organic"
         )
-    if peaks := data.get("detect", {}).get("peaks"):
-        parts.append(f"{len(peaks)} peaks")
-    if found := data.get("classify", {}).get("classification"):
-        origin = found["reference"]["origin"]
+    if found.peaks:
+        parts.append(f"{len(found.peaks)} peaks")
+    if named := found.classification:
+        origin = named.reference.origin
         against = "" if origin == "unknown" else f" ({origin} reference set)"
-        parts.append(f"{found['label']} {found['probability']:.1%}{against}")
+        parts.append(f"{named.label} {named.probability:.1%}{against}")
     return " | ".join(parts)

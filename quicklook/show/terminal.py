@@ -1,12 +1,10 @@
-"""Tables and progress bars in the terminal."""
+"""Text and progress bars in the terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
-from rich.box import SIMPLE_HEAD
 from rich.console import Console
 from rich.progress import track
-from rich.table import Table
 from rich.text import Text
 
 Item = TypeVar("Item")
@@ -14,21 +12,19 @@ Item = TypeVar("Item")
 
 def plain(value: Any, style: str = "") -> Text:
     """Return users' text with no markup or control codes left to act."""
+    if isinstance(value, Text):
+        return value
     return Text("".join(c if c.isprintable() else " " for c in str(value)), style=style)
 
 
-def table(
-    columns: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)
-) -> Table:
-    """Return a table whose columns are right-aligned, but for those numbered in `left`."""
-    result = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, name in enumerate(columns):
-        result.add_column(
-            plain(name), justify="left" if index in left else "right", overflow="fold"
-        )
-    for row in rows:
-        result.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
-    return result
+def heading(name: str, text: str = "") -> Text:
+    """Return a line that starts with a section's name."""
+    return plain(f"{name:<12}", "bold cyan") + plain("").append(plain(text, "not bold default"))
+
+
+def warnings_text(warnings: Iterable[str]) -> Iterator[Text]:
+    """Yield each warning."""
+    return (plain(f"warning: {warning}", "yellow") for warning in warnings)
 
 
 def show(*renderables: Any) -> None:

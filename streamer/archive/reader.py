@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import UnionType
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import ValidationError
@@ -17,20 +17,13 @@ from streamer.record import Cursor, Record
 from streamer.sparse import Packed, unpack_counts
 from streamer.start import Start
 from tofcore import InputError
+from tofcore.spectrum import Frame
 
 _FRAMES_A_READ = 64
 _STATE = "id, number, start, frames, shots, total_counts, status, reason"
 _STATE_TYPES = str, int, str, int, int | None, int, str, str | None
 _RESULT = "kind, frame, shots, CAST(data AS BLOB)"
 _RESULT_TYPES = str, int, int | None, bytes
-
-
-class Frame(NamedTuple):
-    """One stored frame: its shots, the bins that gained counts, and what they gained."""
-
-    shots: int | None
-    bins: np.ndarray
-    counts: np.ndarray
 
 
 class Archive:

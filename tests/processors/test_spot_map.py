@@ -12,7 +12,7 @@ from processors.spot_map import Raster, Spots, group_spots, make_map, peak_list_
 from processors.spot_map.spots import exposure_spot
 from tests.builders import COSIMA, poisson_spectrum
 from tofcore import InputError, Position, Spectrum, ion_mz
-from tofcore.events import Events
+from tofcore.measurement import SingleIons
 
 SCALE = COSIMA.calibration
 
@@ -99,7 +99,7 @@ def test_a_version_1_spot_is_still_read():
 def test_pixels_are_binned_where_they_lie():
     bins = np.full(4, round(SCALE.time_bins(ion_mz("Na"))))
     spectrum = Spectrum(np.bincount(bins, minlength=COSIMA.bins), COSIMA)
-    events = Events(
+    events = SingleIons(
         spectrum, bins, pixel=np.array([0, 6, 4, 14]), raster_shape=(3, 5), pixel_um=2.0
     )
     raster = Raster((pixel_spots(events, SCALE, binning=2),))

@@ -188,7 +188,7 @@ def calls(monkeypatch):
         monkeypatch.setattr(name, getattr(calls, name.rpartition(".")[2]))
     # The settings that `follow` gets are only for the report's record.
     monkeypatch.setattr(
-        "quicklook.service.reporting.report_on", lambda *given: calls.follow(*given[3:])
+        "quicklook.service.reporting.report_until_done", lambda *given: calls.follow(*given[3:])
     )
     subscriber = calls.Subscriber.return_value.__enter__.return_value
     subscriber.status.side_effect = lambda: {"healthy": True, "problems": [], "clients": []}

@@ -10,12 +10,12 @@ import numpy as np
 
 from tofcore.calibration import Calibration
 from tofcore.errors import InputError
-from tofcore.events import SingleIons, burst_warning
 from tofcore.files.reading import read_bytes, read_text
 from tofcore.formats.axis.lattice import fit_line
 from tofcore.formats.facts import Facts, gather_facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.header import Header
+from tofcore.measurement import Measurement, burst_warning
 
 MAX_CRD_BYTES = 128 * 2**20
 _HEADER = struct.Struct("<4s20sHHI12Id")
@@ -28,7 +28,7 @@ def recognises(head: bytes) -> bool:
     return head.startswith(b"CRD\0")
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[SingleIons]:
+def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield the ions in the order of their shots, on the mass scale of the `.json` beside them."""
     raw = read_bytes(path, MAX_CRD_BYTES)
     if len(raw) < _HEADER.size + len(_END) or not raw.endswith(_END) or len(raw) % 4:
@@ -54,7 +54,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[SingleIons]:
         _calibrate(facts, delay_s)
     if warning := burst_warning(shot_index, shots):
         facts.notes.append(warning)
-    yield SingleIons(facts.spectrum(bins), bins, shot_index)
+    yield facts.spectrum(bins).ion_by_ion(bins, shot_index)
 
 
 def _ions(words: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray, int]:

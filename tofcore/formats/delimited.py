@@ -14,7 +14,6 @@ from tofcore.formats.axis.onboard_sums import from_onboard_rows
 from tofcore.formats.axis.placing import place_rows
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts, gather_facts
-from tofcore.formats.measurement import Measurement
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.column_names import AXES, known_names, ns_per_unit, role_of
 from tofcore.formats.text.column_roles import assign_roles, name_columns
@@ -22,6 +21,7 @@ from tofcore.formats.text.header import Header
 from tofcore.formats.text.ion_rows import events_from_columns
 from tofcore.formats.text.layout import Layout, find_layout, rows_among_titles
 from tofcore.formats.text.long_table import Numbers, read_numbers
+from tofcore.measurement import Measurement
 from tofcore.spectrum import Values
 
 MAX_TEXT_BYTES = 512 * 2**20

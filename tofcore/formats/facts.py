@@ -11,7 +11,6 @@ import numpy as np
 from tofcore.calibration import Calibration
 from tofcore.errors import InputError
 from tofcore.files.toml import validate
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.header import FORMAT_VERSION, PROFILE_KEYS, Header
 from tofcore.formats.values import NOT_COUNTS, judge_values
@@ -22,8 +21,9 @@ from tofcore.instrument import (
     check_possible,
     load_instrument,
 )
+from tofcore.measurement import Measurement
 from tofcore.peak_list import PeakList
-from tofcore.spectrum import Origin, Polarity, Position, Spectrum, Values
+from tofcore.spectrum import Conditions, Origin, Polarity, Position, Spectrum, Values, bare_profile
 
 MAX_SHOTS = 2**48
 _POLARITIES = dict.fromkeys(("positive", "pos", "p", "+"), "positive") | dict.fromkeys(
@@ -75,7 +75,7 @@ class Facts:
 
     def spectrum(
         self, bins: np.ndarray, values: np.ndarray | None = None, lines: np.ndarray | None = None
-    ) -> Spectrum:
+    ) -> Measurement:
         """Return the spectrum of `values` at whole-numbered `bins`; by default one count each."""
         size = self.profile.get("bins", MAX_BINS)
         if (outside := np.flatnonzero(~((bins >= 0) & (bins < size)))).size:
@@ -93,15 +93,16 @@ class Facts:
         elif kind != "scaled" and not (values % 1).any():
             counts = counts.astype(np.int64)
         instrument = _instrument(self.profile | {"bins": size}, self.header)
-        return Spectrum(counts, instrument, **self._shared(kind, notes))
+        return Measurement.of(Spectrum(counts, instrument, **self._shared(kind, notes)))
 
-    def peak_list(self, sums: np.ndarray) -> PeakListFile:
+    def peak_list(self, sums: np.ndarray) -> Measurement:
         """Return a peak list from its sums: below range, inorganic, organic, then high masses."""
         kind, notes = self._judge(sums, None)
         if kind != "scaled" and not (sums % 1).any():
             sums = sums.astype(np.int64)
         peak_list = PeakList(sums[1:301], sums[301:601], sums[601:], sums[0].item())
-        return PeakListFile(peak_list, self.calibration, **self._shared(kind, notes))
+        conditions = Conditions(bare_profile(self.calibration), **self._shared(kind, notes))
+        return Measurement(conditions, peak_list=peak_list)
 
     def _judge(self, values: np.ndarray, lines: np.ndarray | None) -> tuple[str, list[str]]:
         verdict = judge_values(values, self.values, self.path, lines)

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from tofcore.errors import InputError, suggest
-from tofcore.events import SingleIons
 from tofcore.files.reading import read_head
 from tofcore.files.writing import SQLITE_MARK, provenance
-from tofcore.formats.measurement import Measurement, PeakListFile, label_of
 from tofcore.formats.options import ReadOptions
+from tofcore.measurement import Measurement
 from tofcore.spectrum import Spectrum
 
 # Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order,
@@ -46,9 +45,7 @@ _OTHER_FILES = {
 }
 
 
-def read_measurements(
-    path: str | Path, options: ReadOptions | None = None
-) -> Iterator[Measurement]:
+def read_all(path: str | Path, options: ReadOptions | None = None) -> Iterator[Measurement]:
     """Yield all that a file holds, or the one that `options.spectrum` picks.
 
     Most files hold one measurement; a table may have many columns, and mzML many scans.
@@ -57,7 +54,7 @@ def read_measurements(
     reader = _module(_reader_of(path))
     found, wanted, labels = reader.read(path, options), options.spectrum, list[str]()
     while (measurement := _next_of(found, path)) is not None:
-        labels.append(label_of(measurement))
+        labels.append(measurement.conditions.label)
         if wanted is None:
             yield measurement
         elif wanted.casefold() in (labels[-1].casefold(), str(len(labels))):
@@ -75,13 +72,14 @@ def options_not_for(path: Path) -> set[str]:
     return set().union(*_READERS.values()) - set(_READERS[_reader_of(path)])
 
 
-def read_measurement(path: str | Path, options: ReadOptions | None = None) -> Measurement:
+def read_one(path: str | Path, options: ReadOptions | None = None) -> Measurement:
     """Read a file of any known format, which its content decides."""
-    found = read_measurements(path, options)
+    found = read_all(path, options)
     first = next(found)
     if (second := next(found, None)) is not None:
+        names = ", ".join(f"{one.conditions.label!r:.60}" for one in (first, second))
         raise InputError(
-            f"holds several spectra ({label_of(first)!r:.60}, {label_of(second)!r:.60}, …): pick "
+            f"holds several spectra ({names}, …): pick "
             "one by name or number with --spectrum, or take them all with `quicklook batch`",
             path,
         )
@@ -90,10 +88,14 @@ def read_measurement(path: str | Path, options: ReadOptions | None = None) -> Me
 
 def read_spectrum(path: str | Path, options: ReadOptions | None = None) -> Spectrum:
     """Read a spectrum, or the one that a file's single ions add up to."""
-    found = read_measurement(path, options)
-    if isinstance(found, PeakListFile):
+    return spectrum_in(read_one(path, options), path)
+
+
+def spectrum_in(measurement: Measurement, path: str | Path | None) -> Spectrum:
+    """Return a measurement's spectrum, or refuse the file that has none."""
+    if measurement.spectrum is None:
         raise InputError("holds a peak list but no spectrum; `analyze` can classify it", path)
-    return found.spectrum if isinstance(found, SingleIons) else found
+    return measurement.spectrum
 
 
 def write_spectrum(
@@ -104,11 +106,11 @@ def write_spectrum(
     force: bool = False,
 ) -> None:
     """Write a spectrum in the format that the path's extension names."""
-    write_measured(spectrum, Path(path), provenance(source, settings), force)
+    write_measured(Measurement.of(spectrum), Path(path), provenance(source, settings), force)
 
 
 def write_measured(
-    measured: Spectrum | PeakListFile, path: Path, about: Mapping[str, Any], force: bool
+    measured: Measurement, path: Path, about: Mapping[str, Any], force: bool
 ) -> None:
     """Write a spectrum or an onboard list, with the entries of `about` in its header."""
     _module(_WRITERS[extension_of(path)]).write(measured, path, about, force)

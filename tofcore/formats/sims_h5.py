@@ -11,12 +11,12 @@ import numpy as np
 
 from tofcore.calibration import Calibration
 from tofcore.errors import InputError
-from tofcore.events import SingleIons
 from tofcore.files.reading import read_bytes
 from tofcore.formats.facts import gather_facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.header import Header
 from tofcore.formats.text.ion_rows import MAX_IONS, MAX_PIXELS
+from tofcore.measurement import Measurement
 
 MAX_H5_BYTES = 512 * 2**20
 _FORMAT = "tof-sims-sparse-hdf5"
@@ -29,7 +29,7 @@ def recognises(head: bytes) -> bool:
     return head.startswith(b"\x89HDF\r\n\x1a\n")
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[SingleIons]:
+def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield the ions with their pixels. Frames and depth cycles are summed, and tiles joined."""
     import h5py
     import hdf5plugin  # noqa: F401  (registers the compression filters that these files use)
@@ -44,7 +44,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[SingleIons]:
     yield events
 
 
-def _events(file: Any, path: Path, options: ReadOptions) -> SingleIons:
+def _events(file: Any, path: Path, options: ReadOptions) -> Measurement:
     if _text(file, "format") != _FORMAT:
         raise InputError(f"is HDF5, but not SIMS-H5: its 'format' is not {_FORMAT!r}", path)
     if not (version := _text(file, "format_version")).startswith("0."):
@@ -70,11 +70,11 @@ def _events(file: Any, path: Path, options: ReadOptions) -> SingleIons:
     if entries.min(initial=0) < 0 or starts[0] != 0 or not starts[-1] == cells.size == counts.size:
         raise InputError("is damaged: its sparse arrays do not fit each other", path)
     bins = np.repeat(np.repeat(np.rint(times * unit_ps / bin_ps), entries), counts)
-    spectrum, bins = facts.spectrum(bins), bins.astype(np.int64)
+    summed = facts.spectrum(bins)
     pixel, shape, tile_columns = _pixels(file, cells.astype(np.int64), path)
     vendor = _array(file, "raw_header", path).tobytes() if "raw_header" in file else b""
     pixel_um = float(size[1]) / tile_columns if (size := _IMAGE_SIZE.search(vendor)) else None
-    return SingleIons(spectrum, bins, None, np.repeat(pixel, counts), shape, pixel_um or None)
+    return summed.ion_by_ion(bins, None, np.repeat(pixel, counts), shape, pixel_um or None)
 
 
 def _counts(file: Any, path: Path) -> np.ndarray:

@@ -8,9 +8,8 @@ import numpy as np
 
 from tofcore.files.writing import atomic_text, header_lines
 from tofcore.formats.axis.onboard_sums import ROW_MASSES, onboard_rows
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.text.header import header_of
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 _ROWS_AT_ONCE = 2**16
 _ABOUT_ROWS = (
@@ -19,15 +18,13 @@ _ABOUT_ROWS = (
 )
 
 
-def write(
-    measured: Spectrum | PeakListFile, path: Path, about: Mapping[str, Any], force: bool
-) -> None:
+def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bool) -> None:
     """Write the rows under a header that restores everything else."""
     header = header_of(measured) | dict(about)
-    if isinstance(measured, Spectrum):
-        filled = np.flatnonzero(measured.counts)
-        columns = {"channel": filled, "counts": measured.counts[filled]}
-    else:
+    if spectrum := measured.spectrum:
+        filled = np.flatnonzero(spectrum.counts)
+        columns = {"channel": filled, "counts": spectrum.counts[filled]}
+    elif measured.peak_list:
         inorganic, organic = onboard_rows(measured.peak_list)
         columns = {"mass": ROW_MASSES, "inorganic": inorganic, "organic": organic}
         header["rows"] = _ABOUT_ROWS

@@ -13,10 +13,9 @@ from tofcore.files.writing import write_json
 from tofcore.formats.axis.placing import place_rows
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import gather_facts
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.header import PROFILE_KEYS, UNKNOWN, Header, header_of
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 MAX_JSON_BYTES = 32 * 2**20
 _PEAK_LIST = {"below_range": 1, "inorganic": 300, "organic": 300, "high_mass": 30}
@@ -27,7 +26,7 @@ def recognises(head: bytes) -> bool:
     return head_text(head).startswith("{")
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
+def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield the spectrum or the onboard list."""
     raw = read_bytes(path, MAX_JSON_BYTES)
     try:
@@ -53,16 +52,14 @@ def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
         yield place_rows(Rows(_array(keys, "counts", path, channel.size), channel), facts)
 
 
-def write(
-    measured: Spectrum | PeakListFile, path: Path, about: Mapping[str, Any], force: bool
-) -> None:
+def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bool) -> None:
     """Write one object, with `channel` and `counts`, or with the report's `peak_list`."""
     header = header_of(measured)
     keys = header | {key: None for key in PROFILE_KEYS if header.get(key) == UNKNOWN} | dict(about)
-    if isinstance(measured, Spectrum):
-        filled = np.flatnonzero(measured.counts)
-        keys |= {"channel": filled.tolist(), "counts": measured.counts[filled].tolist()}
-    else:
+    if spectrum := measured.spectrum:
+        filled = np.flatnonzero(spectrum.counts)
+        keys |= {"channel": filled.tolist(), "counts": spectrum.counts[filled].tolist()}
+    elif measured.peak_list:
         keys["peak_list"] = measured.peak_list.as_dict()
     write_json(path, keys, force)
 

@@ -10,6 +10,7 @@ from typing import cast
 
 import numba
 
+from tofcore import line_shape
 from tofcore.jit import Function, kernel
 
 _FAST = {"reassoc", "contract", "arcp"}
@@ -20,7 +21,7 @@ _PART = {
     "no_cfunc_wrapper": True,
 }
 _FOLDER = Path(__file__).parent
-_SOURCES = (*sorted(_FOLDER.glob("*.py")), *_FOLDER.parent.glob("lines.py"))
+_SOURCES = (*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "lines.py", Path(line_shape.__file__))
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 

@@ -23,15 +23,16 @@ def fit_all(
     model: Model,
     price: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the fitted lines, where each window's begin, and its cost and excess deviance.
+    """Return the fitted lines, where each window's begin, and its cost and misfit.
 
     The rows of `data` are a `Window`'s arrays. With a price above 0 the model is revised, and only
     the lines of a window that changes stay UNSETTLED. The cost is the deviance and the price of
-    the lines' own shapes.
+    the lines' own shapes. A misfit is a row of the excess deviance, and the bump's time and ions.
     """
     windows = cells.first_edge.size
     fitted = np.empty((len(lines) + MOST_CHANGES * windows, COLUMNS))
-    firsts, costs, excess = np.empty(windows + 1, np.int64), np.empty(windows), np.empty(windows)
+    firsts, costs = np.empty(windows + 1, np.int64), np.empty(windows)
+    misfits = np.empty((windows, 3))
     firsts[0] = 0
     for w in range(windows):
         own = slice(cells.starts[w], cells.starts[w + 1])
@@ -46,12 +47,13 @@ def fit_all(
         beyond_chance = misfit.excess > 10 + 5 * math.sqrt(2 * cores)
         for k in range(len(found)):
             line = found[k]
-            top = top_fwhm(line[LORENTZIAN], line[TAIL], math.exp(line[LOG_TAIL_FWHM]), model.chen)
+            top = top_fwhm(line[LORENTZIAN], line[TAIL], math.exp(line[LOG_TAIL_FWHM]), model.core)
             line[column.TOP] = line[TIME] + top * math.exp(line[LOG_FWHM])
             line[column.MISFIT] = 1 + beyond_chance * misfit.excess / cores
             line[column.UNSETTLED] = changed
             cost += freedom_price(line[column.FREEDOM], price) if price > 0 else 0.0
             for j in range(COLUMNS):
                 fitted[firsts[w] + k, j] = line[j]
-        firsts[w + 1], costs[w], excess[w] = firsts[w] + len(found), cost, misfit.excess
-    return fitted[: firsts[windows]], firsts, costs, excess
+        firsts[w + 1], costs[w], misfits[w, 0] = firsts[w] + len(found), cost, misfit.excess
+        misfits[w, 1], misfits[w, 2] = misfit.bump_time_bins, misfit.bump_ions
+    return fitted[: firsts[windows]], firsts, costs, misfits

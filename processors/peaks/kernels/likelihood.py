@@ -10,11 +10,10 @@ import numpy as np
 
 from processors.peaks.kernels import part
 from processors.peaks.kernels.model import Window
-from processors.peaks.kernels.shape import share_before
+from processors.peaks.kernels.shape import GAUSSIAN_REACH_FWHM, is_compact, share_before
 from processors.peaks.lines import LOG_FWHM, LOG_TAIL_FWHM, LORENTZIAN, PARAMETERS, TAIL, TIME
 
 FIRST_LINE = 2
-_GAUSSIAN_REACH_FWHM = 3.0
 
 
 class Curve(NamedTuple):
@@ -29,7 +28,7 @@ class Curve(NamedTuple):
 
 
 @part
-def evaluate(x: np.ndarray, window: Window, chen: bool, curve: Curve) -> float:
+def evaluate(x: np.ndarray, window: Window, core: np.ndarray, curve: Curve) -> float:
     """Fill in the curve, and return its deviance."""
     counts, live, wings, beneath, first_edge, cell_bins = window
     rate, slopes, spans = curve
@@ -42,15 +41,15 @@ def evaluate(x: np.ndarray, window: Window, chen: bool, curve: Curve) -> float:
         area, time, fwhm = x[p], x[p + TIME], math.exp(x[p + LOG_FWHM])
         lorentzian, tail, length = x[p + LORENTZIAN], x[p + TAIL], math.exp(x[p + LOG_TAIL_FWHM])
         first, stop = 0, rate.size
-        if not (chen or lorentzian > 0 or tail > 0):
-            centre, reach = (time - first_edge) / cell_bins, _GAUSSIAN_REACH_FWHM * fwhm / cell_bins
+        if lorentzian <= 0 and tail <= 0 and is_compact(core):
+            centre, reach = (time - first_edge) / cell_bins, GAUSSIAN_REACH_FWHM * fwhm / cell_bins
             first, stop = max(int(centre - reach), first), min(int(centre + reach) + 1, stop)
         for j in range(PARAMETERS):
             spans[p + j, 0], spans[p + j, 1] = first, stop
         last_u, last = 0.0, (0.0, 0.0, 0.0, 0.0, 0.0)
         for i in range(first - 1, stop):
             u = (first_edge + (i + 1) * cell_bins - time) / fwhm
-            now = share_before(u, lorentzian, tail, length, chen)
+            now = share_before(u, lorentzian, tail, length, core)
             if i >= first:
                 share = max(now[0] - last[0], 0.0)
                 rate[i] += area * share

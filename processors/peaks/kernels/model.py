@@ -1,11 +1,13 @@
 """What the kernels are told: where the cells lie, what they hold, and what lines look like."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from processors.peaks.kernels import part
+from tofcore.line_shape import width_law
+
+_width_law = part(width_law)
 
 
 class Cells(NamedTuple):
@@ -42,7 +44,7 @@ class Model(NamedTuple):
     """A `ShapePrior` and a `Detector`. An ion fires its cell in `hazard_per_ion` of the shots."""
 
     law: Law
-    chen: bool
+    core: np.ndarray
     spreads: np.ndarray
     misfit_per_count: float
     hazard_per_ion: float
@@ -53,4 +55,4 @@ class Model(NamedTuple):
 @part
 def usual_fwhm(law: Law, time_bins: float) -> float:
     """Return the width that the law gives a line."""
-    return math.sqrt(law.fwhm_bins**2 + (law.fwhm_growth * (time_bins - law.origin_bins)) ** 2)
+    return _width_law(law.fwhm_bins, law.fwhm_growth, time_bins - law.origin_bins)

@@ -12,6 +12,7 @@ from processors.peaks.lines import (
     BLEND_FWHM,
     COLUMNS,
     FREEDOM,
+    HELD,
     IONS,
     LOG_FWHM,
     LOG_TAIL_FWHM,
@@ -68,6 +69,6 @@ def with_new(lines: np.ndarray, parent: int, time_bins: float, ions: float, law:
     new = len(lines)
     more = copied(lines, new + 1)
     more[new, TIME], more[new, IONS] = time_bins, ions
-    more[new, BACKGROUND], more[new, ANNOUNCED] = lines[parent, BACKGROUND], 0
+    more[new, BACKGROUND], more[new, ANNOUNCED], more[new, HELD] = lines[parent, BACKGROUND], 0, 0
     tie(more, new, law)
     return more

@@ -1,4 +1,4 @@
-"""A line's shape with its slopes. `LineShape.shares` is the plain version."""
+"""A line's shape with its slopes. `LineShape.share_before` is the plain version."""
 
 import math
 
@@ -7,52 +7,50 @@ import numpy as np
 from processors.peaks.kernels import entry, part
 from processors.peaks.kernels.model import Cells
 from processors.peaks.lines import IONS, LOG_FWHM, LOG_TAIL_FWHM, LORENTZIAN, TAIL, TIME
-from tofcore.line_shape import CHEN_FWHM, FWHM_PER_SIGMA
+from tofcore.line_shape import FWHM_PER_SIGMA, TABLE_WIDTHS, LineShape
 
-_REACH_SIGMAS, _NODES_PER_SIGMA = 10, 64
-_NODES = np.linspace(-_REACH_SIGMAS, _REACH_SIGMAS, 2 * _REACH_SIGMAS * _NODES_PER_SIGMA + 1)
-_NORMAL = np.array(
-    [(math.erfc(-z / 2**0.5) / 2, math.exp(-z * z / 2) / math.tau**0.5) for z in _NODES]
-)
+_GAUSSIAN = LineShape(1.0).core
+GAUSSIAN_REACH_FWHM = 3.0
 
 
 @part
-def normal(z: float) -> tuple[float, float]:
-    """Return the normal distribution and its density, by Taylor series from a table's nodes."""
-    if not abs(z) < _REACH_SIGMAS:
-        return (1.0 if z > 0 else 0.0), 0.0
-    node = int((z + _REACH_SIGMAS) * _NODES_PER_SIGMA + 0.5)
-    near = node / _NODES_PER_SIGMA - _REACH_SIGMAS
-    step, bell = z - near, _NORMAL[node, 1]
-    first, second = -near * step, (near * near - 1) * step * step / 2
-    return _NORMAL[node, 0] + bell * step * (1 + first / 2 + second / 3), bell * (
-        1 + first + second
-    )
+def read_table(table: np.ndarray, u: float) -> tuple[float, float]:
+    """Return a tabulated shape's share before `u` widths, and its density there."""
+    if not abs(u) < 1e9:
+        return (1.0 if u > 0 else 0.0), 0.0
+    half, squeeze = len(table) / 2, 1 / (TABLE_WIDTHS + abs(u))
+    place = half + half * u * squeeze
+    row = np.uint32(place)
+    along, b, c, d = place - row, table[row, 1], table[row, 2], table[row, 3]
+    slope = (b + along * (2 * c + along * 3 * d)) * half * TABLE_WIDTHS * squeeze * squeeze
+    return table[row, 0] + along * (b + along * (c + along * d)), slope
+
+
+@part
+def is_compact(core: np.ndarray) -> bool:
+    """Say whether a core ends as soon as a Gaussian does."""
+    reach = GAUSSIAN_REACH_FWHM
+    return read_table(core, reach)[0] - read_table(core, -reach)[0] > 1 - 1e-9
 
 
 @part
 def share_before(
-    u: float, lorentzian: float, tail: float, length: float, chen: bool
+    u: float, lorentzian: float, tail: float, length: float, core: np.ndarray
 ) -> tuple[float, float, float, float, float]:
     """Return a line's share before `u` widths, and its slopes by u and by the next three."""
-    z = u * FWHM_PER_SIGMA
-    gaussian, bell = normal(z)
-    share, density = gaussian, bell * FWHM_PER_SIGMA
-    if chen:
-        speed = 1 / max(1 + CHEN_FWHM * u, 0.1)
-        share, density = normal(-math.sqrt(2) * speed)
-        share, density = 2 * share, density * math.sqrt(8) * CHEN_FWHM * speed * speed
+    share, density = read_table(core, u)
     by_lorentzian = by_tail = by_length = 0.0
     if lorentzian > 0:
         by_lorentzian = 0.5 + math.atan(2 * u) / math.pi - share
         share += lorentzian * by_lorentzian
         density += lorentzian * (2 / math.pi / (1 + 4 * u * u) - density)
     if tail > 0:
-        decay = 1 / (length * FWHM_PER_SIGMA)
-        late = normal(z - decay)[0]
-        if late > 0:
-            late *= math.exp(decay * (decay / 2 - z))
-        by_tail, by_length = gaussian - late - share, -tail * decay * (late * (z - decay) + bell)
+        z, decay = u * FWHM_PER_SIGMA, 1 / (length * FWHM_PER_SIGMA)
+        gaussian, bell = read_table(_GAUSSIAN, u)
+        late = read_table(_GAUSSIAN, u - decay / FWHM_PER_SIGMA)[0]
+        late = late * math.exp(decay * (decay / 2 - z)) if late > 0 else 0.0
+        by_tail = gaussian - late - share
+        by_length = -tail * decay * (late * (z - decay) + bell / FWHM_PER_SIGMA)
         share += tail * by_tail
         density += tail * (late / length - density)
     return share, density, by_lorentzian * (1 - tail), by_tail, by_length
@@ -60,7 +58,7 @@ def share_before(
 
 @entry
 def add_lines(
-    ions: np.ndarray, cells: Cells, lines: np.ndarray, owners: np.ndarray, chen: bool
+    ions: np.ndarray, cells: Cells, lines: np.ndarray, owners: np.ndarray, core: np.ndarray
 ) -> None:
     """Add each line's ions to the cells of every window but its owner, as far as they curve.
 
@@ -68,11 +66,11 @@ def add_lines(
     step in the model would look like a line.
     """
     starts, first_edge, cell_bins = cells
-    window = 0
+    window, compact = 0, is_compact(core)
     for k in range(len(lines)):
         area, time, fwhm = lines[k, IONS], lines[k, TIME], math.exp(lines[k, LOG_FWHM])
-        shape = lines[k, LORENTZIAN], lines[k, TAIL], math.exp(lines[k, LOG_TAIL_FWHM]), chen
-        early = 6 + 2 * math.sqrt(math.sqrt(area)) if chen or shape[0] > 0 else 3.0
+        shape = lines[k, LORENTZIAN], lines[k, TAIL], math.exp(lines[k, LOG_TAIL_FWHM]), core
+        early = GAUSSIAN_REACH_FWHM if compact and shape[0] <= 0 else 6 + 2 * area**0.25
         late = max(early, 3 + 8 * shape[2]) if shape[1] > 0 else early
         low, high = time - early * fwhm, time + late * fwhm
         early_floor = share_before(-early, *shape)[1] * cell_bins / fwhm
@@ -97,12 +95,17 @@ def add_lines(
 
 
 @part
-def top_fwhm(lorentzian: float, tail: float, length: float, chen: bool) -> float:
+def top_fwhm(lorentzian: float, tail: float, length: float, core: np.ndarray) -> float:
     """Return how many widths a tail moves a line's top behind the centre of its core."""
-    low, high = 0.0, 1.5 if tail > 0 else 0.0
-    while high - low > 1e-4:
+    if tail <= 0:
+        return 0.0
+    low, high, low_rise, high_rise = -0.1, 1.5, 1.0, -1.0
+    for _ in range(12):
         u = (low + high) / 2
-        before = share_before(u - 1e-3, lorentzian, tail, length, chen)[1]
-        rises = share_before(u + 1e-3, lorentzian, tail, length, chen)[1] > before
-        low, high = (u, high) if rises else (low, u)
-    return low
+        rise = share_before(u + 1e-2, lorentzian, tail, length, core)[1]
+        rise -= share_before(u - 1e-2, lorentzian, tail, length, core)[1]
+        if rise > 0:
+            low, low_rise = u, rise
+        else:
+            high, high_rise = u, rise
+    return low + (high - low) * low_rise / (low_rise - high_rise)  # smooth, for the sampler

@@ -39,7 +39,7 @@ def maximise(
     best, score, damping, step = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     least, caution = math.inf, 1e-4
     for attempt in range(_MOST_STEPS + 2):
-        deviance = evaluate(x, window, model.chen, curve)
+        deviance = evaluate(x, window, model.core, curve)
         for p in free:
             deviance += weight[p] * (x[p] - prior[MEAN, p]) ** 2
         improved = deviance <= least + 1e-9 or attempt == 0

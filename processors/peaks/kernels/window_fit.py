@@ -67,7 +67,9 @@ def _set_up(
             prior[MEAN, p], prior[STRIDE, p] = means[j], strides[j]
             prior[LOW, p], prior[HIGH, p] = lows[j], highs[j]
             spread = 100 * fwhm if j == TIME else np.inf  # keeps a line without ions determined
-            if j >= LOG_FWHM:
+            if j == TIME and lines[k, column.HELD]:
+                spread = 0.0
+            elif j >= LOG_FWHM:
                 spread = model.spreads[int(lines[k, column.FREEDOM]), j - LOG_FWHM]
             prior[WEIGHT, p] = 1 / spread**2 if spread > 0 else -1.0
             x[p] = min(max(lines[k, j], lows[j]), highs[j]) if spread > 0 else means[j]

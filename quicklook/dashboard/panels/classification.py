@@ -8,6 +8,7 @@ import numpy as np
 from bokeh import models as m
 
 from processors.interface import Data
+from processors.results.sample import Classification
 from quicklook.dashboard import plots
 from quicklook.dashboard.markup import legend_entry, percent
 from quicklook.dashboard.panel import Card, Panel, Tab
@@ -72,34 +73,32 @@ class ClassificationPanel(Panel):
 
     def show(self, scene: Scene) -> None:
         product = scene.product("classify")
-        if not (found := product.get("classification")) or scene.shown is None:
+        if not (found := scene.findings("classify").classification) or scene.shown is None:
             self._card.empty(scene.why_missing("classify"))
             return
-        note = f"⊕ this exposure, against {escape(found['reference']['name'])}"
+        note = f"⊕ this exposure, against {escape(found.reference.name)}"
         self._card.filled(note, scene.lag("classify"))
         if self.unchanged(product):
             return
-        view, chances = product.get("view") or {}, found["probabilities"]
+        view, chances = product.get("view") or {}, found.probabilities
         history = view.get("history") or ()
         leaders = self._colour_leaders(found, history)
         self._legend.text = "".join(
             legend_entry(f"{label} {percent(chances[label])}", self._colours[label])
             for label in leaders
         )
-        self._draw_history(history, found, "shots" if scene.shown.spectrum.shots else "frame")
+        self._draw_history(history, found, "shots" if scene.shown.conditions.shots else "frame")
         self._draw_scores(view.get("reference_scores") or [])
         self._draw_point(view.get("point"), scene.shown.id)
 
-    def _colour_leaders(self, found: Data, history: Sequence[Data]) -> list[str]:
+    def _colour_leaders(self, found: Classification, history: Sequence[Data]) -> list[str]:
         """Return the likeliest class and its rivals, now or earlier. Each keeps its colour."""
-        chances = found["probabilities"]
+        chances = found.probabilities
 
         def best_ever(label: str) -> float:
             return max([chances[label], *(step["probabilities"].get(label, 0) for step in history)])
 
-        rivals = [
-            name for name in chances if best_ever(name) >= _LEAST or name == found.get("rival")
-        ]
+        rivals = [name for name in chances if best_ever(name) >= _LEAST or name == found.rival]
         ranked = sorted(rivals, key=lambda name: (-round(chances[name], 2), -best_ever(name)))
         leaders = ranked[: len(_COLOURS)]
         kept = {label: colour for label, colour in self._colours.items() if label in leaders}
@@ -107,7 +106,7 @@ class ClassificationPanel(Panel):
         self._colours = {label: kept.get(label) or next(free) for label in leaders}
         return leaders
 
-    def _draw_history(self, history: Sequence[Data], found: Data, clock: str) -> None:
+    def _draw_history(self, history: Sequence[Data], found: Classification, clock: str) -> None:
         history = [step for step in history if step[clock]]
         self._history.xaxis.axis_label = clock
         self._history.visible = bool(history) and self.tab.live
@@ -129,7 +128,7 @@ class ClassificationPanel(Panel):
         end = 2.0 ** math.ceil(math.log2(max(shots[-1], 8 * shots[0]) * 1.1))
         self._shots.update(start=start, end=end)
         self._ticks.ticks = _log_ticks(start, end)
-        at = [found["decided_at_shots"]] if found.get("decided_at_shots") else []
+        at = [found.decided_at_shots] if found.decided_at_shots else []
         self._mark.data = {
             "shots": at,
             "text": [f"decided at {one:,}" for one in at],

@@ -1,12 +1,11 @@
 """The table of detected peaks."""
 
-import math
 from typing import Any
 
 import numpy as np
 from bokeh import models as m
 
-from processors.interface import Data
+from processors.results.peaks import Peak
 from quicklook.dashboard.markup import counted, species_name, typeset
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
@@ -46,7 +45,7 @@ class DetectionsPanel(Panel):
     def show(self, scene: Scene) -> None:
         shown = scene.shown
         if shown is None or not (peaks := shown.peaks):
-            searched = scene.product("detect").get("peaks") is not None
+            searched = scene.findings("detect").peaks is not None
             nothing = "No line stands out yet." if scene.live else "No line stands out."
             self._card.empty(nothing if searched else scene.why_missing("detect"))
             return
@@ -59,35 +58,40 @@ class DetectionsPanel(Panel):
             "mz": has_scale,
             "species": has_scale,
             "time_bins": not has_scale,
-            "ions": bool(scene.product("detect").get("dead_time", {}).get("corrected")),
-            "first_seen_shots": scene.live and shown.spectrum.shots is not None,
+            "ions": any(peak.ions is not None for peak in peaks),
+            "first_seen_shots": scene.live and shown.conditions.shots is not None,
         }
         for column in self._table.columns:
             column.visible = wanted.get(column.field, True)
 
 
-def _latest_then_strongest(peak: Data) -> tuple[float, float]:
-    return -(peak.get("first_seen_shots") or 0), -(peak.get("counts") or 0)
+def _latest_then_strongest(peak: Peak) -> tuple[float, float]:
+    return -(peak.first_seen_shots or 0), -(peak.counts or 0)
 
 
-def _data(peaks: list[Data]) -> dict[str, Any]:
+def _data(peaks: list[Peak]) -> dict[str, Any]:
     numbers = ("mz", "time_bins", "fwhm_bins", "counts", "ions", "first_seen_shots")
     return {
-        **{key: np.array([peak.get(key, math.nan) for peak in peaks], float) for key in numbers},
+        **{key: np.array([getattr(peak, key) for peak in peaks], float) for key in numbers},
         "species": [species_name(peak) for peak in peaks],
         "species_tip": [_candidates(peak) for peak in peaks],
-        "flags": [", ".join(peak.get("flags") or ()).replace("_", " ") for peak in peaks],
+        "flags": [", ".join(peak.flags).replace("_", " ") for peak in peaks],
     }
 
 
-def _candidates(peak: Data) -> str:
+def _candidates(peak: Peak) -> str:
     """Return a line for each species that the peak may be, with the peak's offset from it.
 
-    >>> _candidates({"mz": 25.0, "species": [{"formula": "25Mg", "delta_mz": -0.0003}]})
+    >>> from processors.results.peaks import Candidate
+    >>> _candidates(Peak(counts=9, mz=25.0, species=[Candidate("25Mg", -0.0003)]))
     '²⁵Mg: -12 ppm'
     """
     return "\n".join(
-        typeset(one["formula"])
-        + (f": {1e6 * one['delta_mz'] / peak['mz']:+.0f} ppm" if "delta_mz" in one else "")
-        for one in peak.get("species") or ()
+        typeset(one.formula)
+        + (
+            f": {1e6 * one.delta_mz / peak.mz:+.0f} ppm"
+            if one.delta_mz is not None and peak.mz
+            else ""
+        )
+        for one in peak.species
     )

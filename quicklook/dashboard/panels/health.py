@@ -8,7 +8,7 @@ from processors.interface import Data
 from quicklook.dashboard.markup import badge, byte_size, figure_tile, time_span
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.show.figures import html_text
+from quicklook.show.pages import html_text
 
 _COUNTS = {"lag_frames": "Lag (frames)", "behind": "Exposures behind", "repairs": "Repairs"}
 _COUNTS["bad_messages"] = "Bad messages"

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from processors.interface import Data
+from processors.results.sample import Fraction
 from quicklook.dashboard import plots
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
@@ -21,23 +21,22 @@ class MixturePanel(Panel):
         self.layout = self._card.layout
 
     def show(self, scene: Scene) -> None:
-        if not (mixture := scene.product("mixture").get("mixture")):
+        if not (mixture := scene.findings("mixture").mixture):
             self._card.empty(scene.why_missing("mixture"))
             return
-        explained = mixture.get("explained", True)
-        ranked = sorted(mixture["fractions"].items(), key=lambda item: -item[1]["fraction"])
+        explained = mixture.explained
         bars = [
             _bar(name, part, plots.BLUE if explained else "#c3cad2")
-            for name, part in ranked[:_MOST]
-            if part["fraction"] >= _SMALLEST
+            for name, part in mixture.ranked[:_MOST]
+            if part.fraction >= _SMALLEST
         ]
         self._bars.text = "".join(bars)
         caution = scene.lag("mixture") or ("" if explained else "poor fit")
         self._card.filled("" if caution else "share of the signal", caution)
 
 
-def _bar(name: str, part: Data, colour: str) -> str:
-    fraction, sigma = part["fraction"], part.get("sigma")
+def _bar(name: str, part: Fraction, colour: str) -> str:
+    fraction, sigma = part.fraction, part.sigma
     digits = int(sigma is not None and sigma < 0.03)
     value, whisker = f"{100 * fraction:.{digits}f}", ""
     if sigma is not None:

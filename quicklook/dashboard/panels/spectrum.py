@@ -9,13 +9,14 @@ from bokeh import models as m
 from bokeh.core.properties import Bool, Float, Int, List, String
 from bokeh.model import DataModel
 
+from processors.results.peaks import Peak
 from quicklook.dashboard import plots
-from quicklook.dashboard.envelope import merge_equal_bins, reduce_to_pixels
-from quicklook.dashboard.fit_curves import fit_curves
 from quicklook.dashboard.markup import legend_entry, species_name
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.spectrum_plot import new_source, spectrum_plot
+from quicklook.show.envelope import merge_equal_bins, reduce_to_pixels
+from quicklook.show.fit_curves import fit_curves
 from tofcore import Calibration
 from tofcore.peak_list import INTEGER_MASSES
 
@@ -83,7 +84,7 @@ class SpectrumPanel(Panel):
         shown, window = scene.shown, tuple(self._state.window)
         if self.unchanged(shown, scene.overlays, window):
             return
-        if shown is None or shown.spectrum.instrument.bins < 2:
+        if shown is None or shown.conditions.instrument.bins < 2 or not shown.measurement.spectrum:
             self._card.empty("The spectrum appears here with the first frame of an exposure.")
             if not scene.live:
                 self._card.empty("This file holds only the peak list, not the spectrum.")
@@ -100,7 +101,7 @@ class SpectrumPanel(Panel):
         ]
         if self._is_new("overlays", (overlays, window)):
             self._send("overlays", [self._trace(window, *overlay) for overlay in overlays])
-        peaks = [peak for peak in shown.peaks if peak.get("time_bins") is not None]
+        peaks = [peak for peak in shown.peaks if peak.time_bins is not None]
         names = [_peak_row(peak) for peak in peaks]
         if shown.is_coarse and shown.calibration:
             names = _mass_rows(shown.spectrum.counts, shown.calibration)
@@ -145,7 +146,7 @@ class SpectrumPanel(Panel):
             first, last = scale.time_bins(max(first, 0.0)), scale.time_bins(max(last, 0.0))
         close = not self.tab.live or last - first <= _FIT_BINS
         if self._is_new("fit", close and (shown, first, last)):
-            self._send("fit", fit_curves(shown, first, last) if close else [])
+            self._send("fit", _fit(shown, first, last) if close else [])
         return len(self._given["fit"].data["counts"])
 
     def _is_new(self, name: str, key: object) -> bool:
@@ -155,6 +156,12 @@ class SpectrumPanel(Panel):
     def _send(self, name: str, rows: list[dict[str, Any]]) -> None:
         source = self._given[name]
         source.data = {column: [row[column] for row in rows] for column in source.data}
+
+
+def _fit(shown: Shown, first: float, last: float) -> list[dict[str, np.ndarray]]:
+    shots, then = shown.conditions.shots, shown.fitted_shots
+    growth = shots / then if shots and then else 1
+    return fit_curves(shown.spectrum, shown.findings("detect"), first, last, growth)
 
 
 def _home_bins(shown: Shown) -> list[float]:
@@ -170,7 +177,7 @@ def _home_bins(shown: Shown) -> list[float]:
     if scale and scale.offset < len(counts) - 4:
         is_narrow = shown.total_counts > 1000 and scale.mz(float(first)) > scale.mz(float(last)) / 3
         if not is_narrow:
-            heaviest = max((peak.get("mz") or 0 for peak in shown.peaks), default=0)
+            heaviest = max((peak.mz or 0 for peak in shown.peaks), default=0)
             end = 50.0 * math.ceil(heaviest / 48) or float(INTEGER_MASSES)
             return [scale.offset, min(scale.time_bins(end), len(counts) - 0.5)]
     return [first - 0.5, max(last, first + 4) - 0.5]
@@ -184,12 +191,12 @@ def _factor(overlay: Shown, shown: Shown) -> float:
     return float(f"{ours / theirs:.3g}")
 
 
-def _peak_row(peak: Any) -> dict[str, Any]:
-    mz = "" if peak.get("mz") is None else f"{peak['mz']:.3f}"
+def _peak_row(peak: Peak) -> dict[str, Any]:
+    mz = "" if peak.mz is None else f"{peak.mz:.3f}"
     name = species_name(peak)
     return {
-        "time_bins": peak["time_bins"],
-        "counts": peak.get("counts") or 0,
+        "time_bins": peak.time_bins,
+        "counts": peak.counts or 0,
         "name": name or mz[:-1],
         "mz": mz if name else "",
     }

@@ -11,7 +11,7 @@ from quicklook.dashboard.markup import byte_size, figure_tile, legend_entry, per
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.panels.peak_list import LEGEND, PeakListPlot
 from quicklook.dashboard.scene import Scene
-from quicklook.show.figures import html_table
+from quicklook.show.table import Table
 
 _FATES = ("sent_bytes", "waiting_bytes", "lost_bytes", "dropped_bytes")
 
@@ -48,13 +48,13 @@ class LinkPanel(Panel):
         if self.unchanged(scene.link):
             return
         self._figures.text = f"<div class=tiles>{_figures(link)}</div>"
-        self._products.text = html_table(
+        self._products.text = Table(
             ("Product", "Arrived", "Waiting", "Lost", "Dropped"),
             (
                 (one["product"], *(byte_size(one[key]) for key in _FATES))
                 for one in link["products"]
             ),
-        )
+        ).html()
         if history := (scene.link.get("view") or {}).get("history"):
             self._history.data = {key: np.array(history[key], float) for key in self._history.data}
 
@@ -104,7 +104,7 @@ class GroundPanel(Panel):
         if rows:
             self._peak_list.draw(rows)
         columns = ("Exposure", "Class", "Peaks", "Packets", "Whole spectrum")
-        self._exposures.text = html_table(columns, map(_ground_row, reversed(ground)))
+        self._exposures.text = Table(columns, map(_ground_row, reversed(ground))).html()
 
 
 def _ground_row(one: Data) -> tuple[object, ...]:

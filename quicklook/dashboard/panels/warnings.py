@@ -5,7 +5,7 @@ from html import escape
 from quicklook.dashboard.markup import counted
 from quicklook.dashboard.panel import Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.show.figures import html_text
+from quicklook.show.pages import html_text
 
 
 class WarningsPanel(Panel):
@@ -18,7 +18,7 @@ class WarningsPanel(Panel):
     def show(self, scene: Scene) -> None:
         found: list[str] = []
         if scene.shown:
-            found += scene.shown.spectrum.notes
+            found += scene.shown.conditions.notes
             for product in scene.shown.products.values():
                 if isinstance(own := product.get("warnings"), list):  # a user's may hold anything
                     found += map(str, own)

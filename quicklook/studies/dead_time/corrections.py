@@ -14,29 +14,41 @@ from tofcore import InputError
 from tofcore.plugins import load_attribute
 
 BUILT_IN = ("none", "whole-line", "bin-by-bin", "lehto", "model")
-_Correction = Callable[[np.ndarray, int, float], np.ndarray]
+Correction = Callable[[np.ndarray, int, float], np.ndarray]
 _LINE_REACH_FWHM = 2.5
 _LEHTO_ROUNDS = 100
 
 
-def estimate(name: str, condition: Condition, shots: int, counts: np.ndarray) -> Estimate:
-    """Apply a correction, built in or `module:function`, to each row of counts."""
+def estimate(
+    name: str | Correction, condition: Condition, shots: int, counts: np.ndarray
+) -> Estimate:
+    """Apply a correction, ours or the user's, to each row of counts."""
     dead_time_bins = condition.told_dead_time_bins
     if name == "model":
         return _fit_model(condition, shots, counts)
     if name == "whole-line":
         rows = [_line_by_line(condition, shots, row) for row in counts]
     else:
-        formulas = {"none": no_correction, "bin-by-bin": bin_by_bin, "lehto": _invert_lehto}
+        formulas: dict[object, Correction] = {
+            "none": no_correction,
+            "bin-by-bin": bin_by_bin,
+            "lehto": _invert_lehto,
+        }
         correct = formulas.get(name) or load_correction(name)
         rows = [correct(row, shots, dead_time_bins) for row in counts]
     return read_line(condition, shots, np.array(rows), counts)
 
 
-def load_correction(name: str) -> _Correction:
+def name_of(correction: str | Correction) -> str:
+    """Return what a correction is called in the results."""
+    return correction if isinstance(correction, str) else getattr(correction, "__name__", "yours")
+
+
+def load_correction(correction: str | Correction) -> Correction:
     """Return a user's function, wrapped so that its mistakes are reported as its own."""
     with redirect_stdout(sys.stderr):  # what it prints must not spoil the JSON
-        function = load_attribute(name)
+        function = load_attribute(correction) if isinstance(correction, str) else correction
+    name = name_of(correction)
     if not callable(function):
         raise InputError(f"{name} is not a function")
 

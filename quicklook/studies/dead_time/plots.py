@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from processors.dead_time import lehto_recorded, recorded_per_shot
-from quicklook.show.figures import COLOURS, new_figure, plain_label
+from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
 from quicklook.studies.dead_time.conditions import Condition
 from quicklook.studies.dead_time.study import Study
 from quicklook.studies.dead_time.tables import widths
@@ -22,6 +22,7 @@ _MARKERS = "os^vDPX*"
 _Measure = Callable[[Cell], tuple[float | None, float | None]]
 
 
+@styled()
 def plot_line_shapes(study: Study) -> "Figure":
     """Draw lines of 5 % and 50 % yield as they arrive and as they are recorded."""
     shapes = list(dict.fromkeys(one.shape for one in study.conditions))
@@ -35,6 +36,7 @@ def plot_line_shapes(study: Study) -> "Figure":
     return figure
 
 
+@styled()
 def plot_bias(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "Figure":
     """Draw the bias against the yield, with the tolerance as a band."""
     tolerance = 100 * study.plan.tolerance
@@ -47,6 +49,7 @@ def plot_bias(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "Figur
     return figure
 
 
+@styled()
 def plot_position(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "Figure":
     """Draw the position error against the yield."""
     figure = _plot(
@@ -61,6 +64,7 @@ def plot_position(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "F
     return figure
 
 
+@styled()
 def plot_coverage(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "Figure":
     """Draw how often the error bar holds the truth, against the yield."""
     figure = _plot(study, panels, "coverage, %", 100, lambda c: (c.coverage, c.coverage_sigma))

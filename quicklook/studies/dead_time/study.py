@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+from processors.results.record import caveat_keys
 from quicklook.parallel import run_tasks
 from quicklook.show.terminal import progress
 from quicklook.studies.dead_time.conditions import YIELDS, Condition, sweep
-from quicklook.studies.dead_time.corrections import BUILT_IN, load_correction
+from quicklook.studies.dead_time.corrections import BUILT_IN, Correction, load_correction, name_of
 from quicklook.studies.dead_time.trials import SIGMAS_OF_DOUBT, Cell, run_trials
 from sim.exposure import MAX_IONS
 from tofcore import InputError, Instrument
+from tofcore.caveat import Caveat
 from tofcore.files.writing import provenance
 
 MAX_YIELD = 20.0
@@ -21,9 +23,9 @@ SOURCE = "simulated shots"
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """`corrections` are the user's, as `module:function`; the built-in ones always run."""
+    """`corrections` are the user's, each a function or `module:function`; ours always run."""
 
-    corrections: tuple[str, ...] = ()
+    corrections: tuple[str | Correction, ...] = ()
     tolerance: float = 0.01
     max_yield: float = YIELDS[-1]
     shots: int = 100_000
@@ -39,14 +41,23 @@ class Plan:
                 f"--max-yield must lie between {YIELDS[0]} and {MAX_YIELD:g} ions a shot, "
                 f"not {self.max_yield}"
             )
+        if self.shots < 1000 or not 5 <= self.trials <= 10_000 or self.seed < 0:
+            raise InputError("--shots takes 1,000 or more, --trials 5 to 10,000, --seed 0 or more")
         if self.shots * self.trials * (self.max_yield + 1) > MAX_IONS / 2:
             raise InputError(
                 f"shots × trials × (yield + 1) is past the limit of {MAX_IONS / 2:.0e}; lower one"
             )
 
+    @property
+    def names(self) -> list[str]:
+        """What the user's corrections are called."""
+        return list(map(name_of, self.corrections))
+
     def as_dict(self) -> dict[str, Any]:
         """Return the settings that the outputs record."""
-        return asdict(self) | {"instrument": self.instrument and self.instrument.name}
+        return asdict(replace(self, corrections=tuple(self.names))) | {
+            "instrument": self.instrument and self.instrument.name
+        }
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,15 +107,18 @@ class Study:
     @property
     def users(self) -> list[Verdict]:
         """The verdicts on the user's own corrections."""
-        return [one for one in self.verdicts if one.name in self.plan.corrections]
+        return self.verdicts[len(BUILT_IN) :]
 
     @property
-    def warnings(self) -> list[str]:
+    def caveats(self) -> list[Caveat]:
         """Where a user's correction passed on too little evidence."""
         tolerance = self.plan.tolerance
         return [
-            f"{one.name}: the Monte Carlo error is too large to settle a tolerance of "
-            f"{tolerance:g} in every cell; raise --trials or --shots"
+            Caveat(
+                "not_converged",
+                f"{one.name}: the Monte Carlo error is too large to settle a "
+                f"tolerance of {tolerance:g} in every cell; raise --trials or --shots",
+            )
             for one in self.users
             if any(SIGMAS_OF_DOUBT * (cell.bias_sigma or 0) > tolerance for cell in one.cells)
         ]
@@ -112,7 +126,7 @@ class Study:
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON report."""
         return provenance(SOURCE, self.plan.as_dict()) | {
-            "warnings": self.warnings,
+            **caveat_keys(self.caveats),
             "corrections": [one.as_dict() for one in self.verdicts],
         }
 
@@ -129,7 +143,7 @@ def run_study(plan: Plan, threads: int | None = None, scheduler: str | None = No
     by_correction = zip(*progress(results, "Simulating", len(conditions)), strict=True)
     verdicts = [
         Verdict(
-            name,
+            name_of(name),
             plan.tolerance,
             [cell for cell in cells if not cell.broken],
             [cell for cell in cells if cell.broken],

@@ -1,8 +1,8 @@
 """The study's tables and sentences, the same in the terminal and on the page."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
+from quicklook.show.table import Table
 from quicklook.studies.dead_time.conditions import ASSUMPTIONS, CASES
 from quicklook.studies.dead_time.study import Study, Verdict
 from quicklook.studies.dead_time.trials import Cell
@@ -12,14 +12,6 @@ _CASE_WORDS = {
     "background": "on background",
     "neighbour": "its 1 % neighbour",
 }
-
-
-class Table(NamedTuple):
-    """Cells are text."""
-
-    title: str
-    columns: list[str]
-    rows: list[list[str]]
 
 
 def headline(study: Study) -> str:
@@ -48,7 +40,7 @@ def limits_table(study: Study) -> Table:
             ]
             rows.append([_CASE_WORDS[case], f"{fwhm:g}", *limits])
     title = f"Highest yield, in ions a shot, with a bias within {100 * study.plan.tolerance:g} %"
-    return Table(title, ["Case", "FWHM", *_names(study)], rows)
+    return Table(["Case", "FWHM", *_names(study)], rows, title=title)
 
 
 def cells_table(study: Study, title: str, case: str, text: Callable[[Cell], str]) -> Table:
@@ -59,7 +51,7 @@ def cells_table(study: Study, title: str, case: str, text: Callable[[Cell], str]
         for cells in zip(*(one.cells for one in study.verdicts), strict=True)
         if (cells[0].fwhm_bins, cells[0].case) == (fwhm, case)
     ]
-    return Table(f"{title}: {_CASE_WORDS[case]}", ["FWHM", "Yield", *_names(study)], rows)
+    return Table(["FWHM", "Yield", *_names(study)], rows, title=f"{title}: {_CASE_WORDS[case]}")
 
 
 def summary_table(study: Study) -> Table:
@@ -74,7 +66,7 @@ def summary_table(study: Study) -> Table:
         and cell.ions_per_shot in (0.05, 0.5, study.plan.max_yield)
     ]
     columns = ["Correction", "FWHM", "Yield", "Bias, %", "Position, bins", "Coverage, %"]
-    return Table("A line alone; ± is the Monte Carlo error", columns, rows)
+    return Table(columns, rows, title="A line alone; ± is the Monte Carlo error")
 
 
 def broken_table(study: Study) -> Table:
@@ -85,7 +77,7 @@ def broken_table(study: Study) -> Table:
         for cells in _broken_cells(study)
     ]
     columns = ["Assumption", "FWHM", "Yield", *_names(study)]
-    return Table("Bias in % with an assumption broken", columns, rows)
+    return Table(columns, rows, title="Bias in % with an assumption broken")
 
 
 def short_broken_table(study: Study) -> Table:
@@ -98,7 +90,7 @@ def short_broken_table(study: Study) -> Table:
         if cells[0].ions_per_shot == shown
     ]
     title = f"Bias in % with an assumption broken, at a yield of {shown:g}"
-    return Table(title, ["Assumption", "FWHM", *_names(study)], rows)
+    return Table(["Assumption", "FWHM", *_names(study)], rows, title=title)
 
 
 def verdict_text(verdict: Verdict) -> str:

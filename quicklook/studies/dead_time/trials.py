@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quicklook.studies.dead_time.conditions import Assumption, Case, Condition
-from quicklook.studies.dead_time.corrections import estimate
+from quicklook.studies.dead_time.corrections import Correction, estimate
 from quicklook.studies.dead_time.reading import Estimate, read_line
 from sim import SimulatedExposure
 
@@ -46,7 +46,11 @@ class Cell:
 
 
 def run_trials(
-    corrections: Sequence[str], shots: int, trials: int, seed: int, condition: Condition
+    corrections: Sequence[str | Correction],
+    shots: int,
+    trials: int,
+    seed: int,
+    condition: Condition,
 ) -> list[Cell]:
     """Return a cell for each correction. It depends on the seed and the condition alone."""
     if condition.broken:

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import structlog
 
+from processors.analysis import Analysis
 from processors.interface import Data
-from processors.report import final_products
+from processors.report import products_of
+from processors.results.report import Findings
 from processors.settings import Settings
 from processors.spot_map import Raster, Spots, group_spots, peak_list_spot, pixel_spots
 from quicklook.show.terminal import progress
 from streamer import Archive
-from tofcore import InputError, Position, Spectrum
-from tofcore.events import SingleIons
-from tofcore.formats import Measurement, PeakListFile
+from tofcore import InputError
+from tofcore.measurement import Measurement
 
 log = structlog.get_logger()
 
@@ -35,7 +36,7 @@ def archive_rasters(path: Path, settings: Settings) -> list[Raster]:
                 for kind, product in exposure.products.items()
                 if product.final and not product.data.get("failed") and settings == Settings()
             }
-            if found := _spot(exposure.spectrum, stored, settings):
+            if found := _spot(Analysis(exposure.spectrum, settings), stored):
                 yield found
 
     with Archive.open(path) as archive:
@@ -49,56 +50,39 @@ def file_rasters(
 
     def taken() -> Iterator[tuple[Spots, str]]:
         for path, measurement in measurements:
-            one = measurement.spectrum if isinstance(measurement, SingleIons) else measurement
-            if one.position is None:
+            if measurement.conditions.position is None:
                 raise InputError("has neither pixels nor a position, so it is on no map", path)
-            if isinstance(one, PeakListFile):
-                yield _peak_list_spot(one, one.position, settings)
-            elif found := _spot(one, {}, settings):
+            if found := _spot(Analysis(measurement, settings), {}):
                 yield found
 
     return group_spots(taken())
 
 
-def image_raster(
-    events: SingleIons, settings: Settings, binning: int | None, classify: bool
-) -> Raster:
+def image_raster(analysis: Analysis, binning: int | None, classify: bool) -> Raster:
     """Return an image on the mass scale of its whole spectrum."""
-    from processors.classification import classify_peak_list
-    from processors.self_calibration import self_calibrate
-
-    if events.raster_shape is None:
+    if (ions := analysis.measurement.single_ions) is None or ions.raster_shape is None:
         raise InputError("the image's size is unknown; give it, as in --raster 256x256")
-    if (scale := self_calibrate(events.spectrum, settings).calibration) is None:
+    if (scale := analysis.scale.calibration) is None:
         raise InputError("there is no mass scale; give one with --calibration OFFSET,SLOPE")
-    spots = pixel_spots(events, scale, binning)
+    spots = pixel_spots(ions, scale, binning)
     if not classify:
         return Raster((spots,))
     rows = progress(spots.peak_lists(), "classes", len(spots.x))
-    labels = (_label(classify_peak_list(one, spots.polarity, settings)) for one in rows)
-    return Raster((spots,), tuple(labels))
+    each = (Measurement(analysis.conditions, peak_list=one) for one in rows)
+    return Raster((spots,), tuple(_label(Analysis(one, analysis.settings)) for one in each))
 
 
-def _spot(
-    spectrum: Spectrum, stored: Mapping[str, Data], settings: Settings
-) -> tuple[Spots, str] | None:
-    missing = [kind for kind in ("map", "classify") if kind not in stored]
-    products = {**stored, **final_products(spectrum, settings, missing)}
-    if not (spot := products["map"].get("spot")):
-        log.warning("a spot has no mass scale and is left out", label=spectrum.label)
+def _spot(analysis: Analysis, stored: Mapping[str, Data]) -> tuple[Spots, str] | None:
+    known = analysis.conditions
+    if (rows := analysis.measurement.peak_list) and known.position:
+        facts = {"polarity": known.polarity, "origin": known.origin, "shots": known.shots}
+        return peak_list_spot(rows, known.position, **facts), _label(analysis)
+    if not (spot := (stored.get("map") or products_of(analysis, ["map"])["map"]).get("spot")):
+        log.warning("a spot has no mass scale and is left out", label=known.label)
         return None
-    return Spots.from_dict(spot), _label(products["classify"])
+    return Spots.from_dict(spot), _label(analysis, stored.get("classify"))
 
 
-def _peak_list_spot(
-    file: PeakListFile, position: Position, settings: Settings
-) -> tuple[Spots, str]:
-    from processors.classification import classify_peak_list
-
-    facts = {"polarity": file.polarity, "origin": file.origin, "shots": file.shots}
-    spots = peak_list_spot(file.peak_list, position, **facts)
-    return spots, _label(classify_peak_list(file.peak_list, file.polarity, settings, file.values))
-
-
-def _label(product: Data) -> str:
-    return str((product.get("classification") or {}).get("label", ""))
+def _label(analysis: Analysis, stored: Data | None = None) -> str:
+    found = Findings.from_dict(stored).classification if stored else analysis.classification.section
+    return found.label if found else ""

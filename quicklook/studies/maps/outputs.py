@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from processors.spot_map import Raster, SpotMap
-from quicklook.show.figures import new_figure, plain_label, save_figure
+from quicklook.show.figures import new_figure, plain_label, save_figure, styled
 from quicklook.show.map_colours import MASKED, class_colours
 from tofcore.files.writing import header_lines, write_table
 
@@ -35,6 +35,7 @@ def write_map_table(
     write_table(path, list(columns), zip(*columns.values(), strict=True), header, force)
 
 
+@styled()
 def write_map_figure(
     path: Path, raster: Raster, maps: Sequence[SpotMap], header: Mapping[str, Any], force: bool
 ) -> None:

@@ -11,10 +11,12 @@ from processors.classification.classifier import Classifier
 from processors.classification.reference import UNKNOWN
 from processors.classification.training import Training, thin
 from processors.classification.tuning import add_within_groups, tune
+from processors.results.record import caveat_keys
 from quicklook.studies.reference import figures_of_merit as merit
 from quicklook.studies.reference.baseline import fit_baseline
 from quicklook.studies.reference.summary import summarize
 from tofcore import InputError
+from tofcore.caveat import Caveat
 from tofcore.files.writing import provenance
 
 ION_COUNTS = (100, 300, 1_000, 3_000, 10_000, 30_000)
@@ -91,7 +93,7 @@ def evaluate(
             "pca": components,
             "lda": {"scores": reference.plane.project(training.counts).tolist()},
         },
-        "warnings": warnings,
+        **caveat_keys(Caveat("weak_reference", one) for one in warnings),
     }
 
 

@@ -3,16 +3,16 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 from processors.classification import Sample
-from processors.classification.features import MassTable
 from quicklook.api.option_scope import FOR_TABLES, check_read_options
-from tofcore import InputError, Spectrum
+from tofcore import InputError
 from tofcore.errors import suggest
-from tofcore.events import SingleIons
 from tofcore.files.protection import note_input
-from tofcore.formats import PeakListFile, ReadOptions, read_measurement
+from tofcore.formats import ReadOptions
+from tofcore.formats.registry import read_one
 from tofcore.formats.table import Table
 
 FILE_NAMES, LABEL_NAMES = ("file", "filename", "file name", "path"), ("label", "class")
@@ -85,14 +85,7 @@ def _listed_file(entry: _Entry, listed_in: Path) -> Path:
 
 
 def _file_sample(entry: _Entry, path: Path, options: ReadOptions) -> Sample:
-    def read() -> Spectrum | MassTable:
-        found = read_measurement(path, options)
-        if isinstance(found, PeakListFile):
-            return MassTable.of_peak_list(
-                found.peak_list, found.polarity, found.origin, found.values
-            )
-        return found.spectrum if isinstance(found, SingleIons) else found
-
+    read = partial(read_one, path, options)
     return Sample(entry.label, read, entry.group, f"{entry.name} (line {entry.line})")
 
 

@@ -1,11 +1,12 @@
 """The plots of an evaluation, as one figure or a page."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quicklook.show import figures
+from quicklook.show import figures, pages
 from quicklook.studies.reference.wording import Data, result_lines, result_tables, summary_lines
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ _PAPER: dict[str, Any] = {"color": figures.COLOURS[1], "linestyle": "--"}
 _LEAST_ANSWERS = 10
 
 
+@figures.styled()
 def evaluation_figure(result: Data) -> "Figure":
     """Return the score plots, the components, the confusion, accuracy and calibration."""
     figure = figures.new_figure(13, 8.5)
@@ -44,24 +46,27 @@ def write_evaluation_page(result: Data, path: Path, force: bool) -> None:
     """Write the figures, tables and plots as one self-contained page."""
     lines = [*summary_lines(result["reference"]), *result_lines(result)]
     lines += [("Warning", warning) for warning in result["warnings"]]
-    parts = [figures.html_text(f"{heading}: {line}") for heading, line in lines]
+    parts = [pages.html_text(f"{heading}: {line}") for heading, line in lines]
     parts.append(figures.html_figure(evaluation_figure(result)))
-    for table in result_tables(result):
-        parts += [
-            figures.html_text(table.title, "h3"),
-            figures.html_table(table.columns, table.rows),
-        ]
-    figures.write_page(path, f"Evaluation of {result['reference']['name']}", parts, force)
+    parts += [table.html() for table in result_tables(result)]
+    pages.write_page(path, f"Evaluation of {result['reference']['name']}", parts, force)
 
 
 def _scores(axes: "Axes", result: Data, which: str, title: str, axis: str) -> None:
     points, labels = np.array(result["plots"][which]["scores"]), np.array(result["plots"]["labels"])
-    for number in range(len(result["classes"])):
-        colour = figures.COLOURS[number % len(figures.COLOURS)]
-        marker = _MARKERS[number % len(_MARKERS)]
-        x, y = points[labels == number].T
-        axes.scatter(x, y, s=16, c=colour, marker=marker, alpha=0.75, lw=0)
+    draw_classes(axes, points, labels, result["classes"])
     axes.set(title=title, xlabel=f"{axis} 1", ylabel=f"{axis} 2")
+
+
+def draw_classes(
+    axes: "Axes", points: np.ndarray, labels: np.ndarray, names: Sequence[str]
+) -> None:
+    """Draw a point for each spectrum, in the colour and the shape of its class."""
+    for number, name in enumerate(names):
+        colour = figures.COLOURS[number % len(figures.COLOURS)]
+        marker, label = _MARKERS[number % len(_MARKERS)], figures.plain_label(name)
+        x, y = points[labels == number].T
+        axes.scatter(x, y, s=16, c=colour, marker=marker, alpha=0.75, lw=0, label=label)
 
 
 def _components(axes: "Axes", result: Data) -> None:

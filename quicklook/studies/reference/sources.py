@@ -7,10 +7,11 @@ from typing import Any
 from processors.classification import Sample
 from quicklook.api.option_scope import FOR_SCENARIOS, FOR_TABLES, check_read_options
 from quicklook.studies.reference import label_list
+from quicklook.studies.reference.columns import column_samples
 from quicklook.studies.reference.label_list import FILE_NAMES, LABEL_NAMES, SPECTRUM_NAMES
-from quicklook.studies.reference.peak_table import MASS_NAMES, column_samples
 from tofcore import InputError, Spectrum
 from tofcore.formats import ReadOptions
+from tofcore.formats.mass_table import MASS_NAMES, mass_column
 from tofcore.formats.table import read_table
 
 
@@ -34,7 +35,7 @@ def read_samples(
     else:
         expected = (*FILE_NAMES, *LABEL_NAMES, "group", *MASS_NAMES)
         table = read_table(path, expected, options.encoding, options.decimal)
-        has_labels = table.find(*LABEL_NAMES) is not None and table.find(*MASS_NAMES) is None
+        has_labels = table.find(*LABEL_NAMES) is not None and mass_column(table) is None
         if table.find(*FILE_NAMES) is None and not has_labels:
             options.allow_only(FOR_TABLES | {"values", "polarity"}, "on a peak table")
             samples = column_samples(table, options)

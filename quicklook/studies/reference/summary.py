@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from processors.classification import ReferenceSet
+from processors.results.record import caveat_keys
+from tofcore.caveat import Caveat
 
 
 def summarize(reference: ReferenceSet) -> dict[str, Any]:
@@ -13,6 +15,7 @@ def summarize(reference: ReferenceSet) -> dict[str, Any]:
     summary = about.model_dump(mode="json")
     if about.selection:
         summary["selection"]["features"] = [features.names[one] for one in reference.columns]
+    summary |= caveat_keys(Caveat("weak_reference", one) for one in about.warnings)
     return summary | {
         "features": features.kind,
         "feature_count": reference.columns.size,

@@ -1,17 +1,12 @@
 """The sentences and tables that the terminal and the page both show."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from processors.classification.features import KINDS
+from quicklook.show.table import Table
 
 Data = Mapping[str, Any]
-
-
-class Table(NamedTuple):
-    title: str
-    columns: list[str]
-    rows: list[list[Any]]
 
 
 def summary_lines(summary: Data) -> Iterator[tuple[str, str]]:
@@ -51,7 +46,6 @@ def result_lines(result: Data) -> Iterator[tuple[str, str]]:
 def result_tables(result: Data) -> Iterator[Table]:
     """Yield accuracy against ion count, the confusion matrix, and any classes left out."""
     yield Table(
-        "Held-out spectra, thinned; ECE is the expected calibration error",
         ["ions", "accuracy", "ECE", "unknown", "paper's accuracy", "paper's ECE"],
         [
             [
@@ -64,24 +58,25 @@ def result_tables(result: Data) -> Iterator[Table]:
             ]
             for one in (*result["by_ions"], result)
         ],
+        title="Held-out spectra, thinned; ECE is the expected calibration error",
     )
     classes = list(enumerate(result["classes"], 1))
     yield Table(
-        "Confusion on whole spectra: a row for each true class, a column for each nearest class",
         ["", *(str(number) for number, _ in classes)],
         [
             [f"{number} {name}", *(count or "·" for count in row)]
             for (number, name), row in zip(classes, result["confusion"], strict=True)
         ],
+        title="Confusion on whole spectra: a row for each true class, a column for each nearest",
     )
     if result["left_out"]:
         yield Table(
-            "Each class against a set made without it",
             ["class", "unknown", "named, but flagged as unfamiliar"],
             [
                 [one["label"], f"{one['unknown']:.0%}", f"{one['unfamiliar']:.0%}"]
                 for one in result["left_out"]
             ],
+            title="Each class against a set made without it",
         )
 
 

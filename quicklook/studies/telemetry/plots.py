@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quicklook.show.figures import new_figure
+from quicklook.show.figures import new_figure, styled
 from quicklook.studies.telemetry.study import Study
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _SPREAD = {"median": "median", "90": "9 lines in 10"}
 
 
+@styled()
 def sweep_figure(study: Study, title: str) -> "Figure":
     """Return four panels: classification, what came, and the errors of mass and intensity."""
     figure = new_figure(11, 7)

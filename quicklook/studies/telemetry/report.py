@@ -7,11 +7,11 @@ from typing import Any
 from rich.console import RenderableType
 
 from quicklook.show.figures import save_figure
-from quicklook.show.report_text import warnings_text
-from quicklook.show.terminal import plain, table
+from quicklook.show.table import Table
+from quicklook.show.terminal import plain, warnings_text
 from quicklook.studies.telemetry.plots import sweep_figure
 from quicklook.studies.telemetry.study import Study
-from tofcore.files.writing import check_outputs, write_table
+from tofcore.files.writing import check_outputs
 
 _CSV, _PLOT = "budgets.csv", "budgets.png"
 _COLUMNS = {
@@ -38,7 +38,7 @@ def study_text(study: Study) -> Iterator[RenderableType]:
     rows = [[_cell(row[key], form) for key, (_, form) in columns.items()] for row in study.rows]
     news = [row for row, above in zip(rows, [[], *rows], strict=False) if row[1:] != above[1:]]
     yield plain(_headline(study), "bold")
-    yield table([name for name, _ in columns.values()], news, left=(1,))
+    yield Table([name for name, _ in columns.values()], news, left=(1,))
     yield plain("Errors are those that 9 lines in 10 stay within; – is unknown.", "dim")
     sizes = (f"{name} {size:,}" for name, size in study.least_budgets.items())
     yield plain(f"Bytes that hold it for every exposure: {'; '.join(sizes)}.")
@@ -66,9 +66,8 @@ def check_folder(folder: Path, force: bool) -> None:
 
 def write_study(study: Study, folder: Path, record: Mapping[str, Any], force: bool) -> list[Path]:
     """Write the table and the plots, and return their paths."""
-    header = {**record, **study.as_dict(), "budgets": None}
-    rows = study.rows
-    write_table(folder / _CSV, list(rows[0]), (list(row.values()) for row in rows), header, force)
+    header = {**record, **study.as_dict(), "budgets": None, "caveats": None}
+    Table.of_records(study.rows).write_csv(folder / _CSV, header, force)
     save_figure(sweep_figure(study, _headline(study)), folder / _PLOT, force, record["source"])
     return [folder / _CSV, folder / _PLOT]
 

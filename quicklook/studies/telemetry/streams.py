@@ -7,8 +7,9 @@ from typing import Any
 from rich.console import RenderableType
 
 from processors.telemetry.decoder import Decoded
+from processors.telemetry.packets import Product
 from quicklook.exports import choose_product, write_product
-from quicklook.show.terminal import table
+from quicklook.show.table import Table
 from tofcore import InputError
 from tofcore.files.writing import check_writable, write_table
 
@@ -33,7 +34,7 @@ def contents_text(contents: Mapping[str, Any]) -> RenderableType:
         (name, f"{one['received']} of {one['packets']}", f"{one['bytes']:,}", notes.get(name, ""))
         for name, one in contents["products"].items()
     )
-    return table(("product", "packets", "bytes", ""), rows, left=(0, 3))
+    return Table(("product", "packets", "bytes", ""), rows, left=(0, 3))
 
 
 def check_output(path: Path, what: str | None, force: bool) -> None:
@@ -47,21 +48,21 @@ def check_output(path: Path, what: str | None, force: bool) -> None:
 
 def write_decoded(decoded: Decoded, path: Path, what: str | None, force: bool) -> None:
     """Write a product as `analyze` does, or else whatever bins came."""
-    report = decoded.report
+    report = decoded.typed_report
     if what == _BINS:
         if not (rows := list(decoded.delivery.bin_rows())):
-            raise InputError("holds no windows, rebinned spectrum or spectrum", report["source"])
-        header = {key: report[key] for key in ("software", "source", "label", "origin", "shots")}
+            raise InputError("holds no windows, rebinned spectrum or spectrum", report.source)
+        header = {
+            key: getattr(report, key) for key in ("software", "source", "label", "origin", "shots")
+        }
         write_table(path, ("product", "first_channel", "channels", "counts"), rows, header, force)
         return
     what = choose_product(path, what)
     if what == "spectrum" and decoded.spectrum is None:
-        sent = "spectrum" in report["telemetry"]["products"]
+        sent = Product.SPECTRUM in decoded.delivery.sent
         raise InputError(
             f"the spectrum {'did not come' if sent else 'was not sent'} whole, so {path} is not "
             "written; --what bins, peak-list or peaks writes what is here",
-            report["source"],
+            report.source,
         )
-    if what == "peak-list":
-        report = {"values": decoded.delivery.facts().get("values", "counts"), **report}
     write_product(path, what, decoded.spectrum, report, force)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from processors import Settings
+from processors.results.record import caveat_keys
 from processors.telemetry.link_plan import LinkPlan, load_link
 from quicklook.parallel import run_tasks
 from quicklook.show.terminal import progress
@@ -13,6 +14,7 @@ from quicklook.studies.telemetry.downlink import Downlink, Row
 from quicklook.studies.telemetry.needs import Need
 from quicklook.studies.telemetry.trial import Source, run_trial
 from tofcore import InputError
+from tofcore.caveat import Caveat
 
 MAX_BUDGETS = 200
 _STEPS = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
@@ -62,7 +64,7 @@ class Study:
             "needs": {need.name: need.bound for need in self.needs},
             "smallest_budget_bytes": self.smallest_budget_bytes,
             "budgets": self.rows,
-            "warnings": list(self.warnings()),
+            **caveat_keys(Caveat("telemetry", one) for one in self.warnings()),
         }
 
 

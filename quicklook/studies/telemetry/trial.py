@@ -6,6 +6,7 @@ from pathlib import Path
 
 import sim
 from processors import Settings
+from processors.analysis import Analysis
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Packet, Product
 from processors.telemetry.processor import duration_s
@@ -14,8 +15,8 @@ from quicklook.studies.telemetry.yardstick import Score, Yardstick, yardstick_of
 from streamer import Archive
 from streamer.archive import is_archive
 from tofcore import InputError, Spectrum
-from tofcore.events import SingleIons
-from tofcore.formats import PeakListFile, ReadOptions, read_measurements
+from tofcore.formats import ReadOptions
+from tofcore.formats.registry import read_all
 
 Source = sim.SimulatedExposure | Spectrum
 Packets = tuple[Packet, ...]
@@ -48,7 +49,7 @@ def run_trial(
     spectrum, truth = (
         (source, None) if isinstance(source, Spectrum) else (source.spectrum(), source)
     )
-    ladder = Ladder(spectrum, settings, wanted=wanted)
+    ladder = Ladder(Analysis(spectrum, settings), wanted)
     packings: dict[Packets, Packets] = {}  # equal ones are held, and sent to a cluster, once
     packed = (tuple(ladder.pack(one)) if one >= ladder.least_bytes else () for one in budgets)
     trial = Trial(
@@ -77,10 +78,10 @@ def read_sources(names: Sequence[str], options: ReadOptions, seed: int | None) -
         elif sim.is_scenario(name):
             yield from sim.load_scenario(name, options.instrument, options.shots, seed).exposures()
         else:
-            for found in read_measurements(path, options):
-                if isinstance(found, PeakListFile):
+            for found in read_all(path, options):
+                if found.spectrum is None:
                     raise InputError("holds a peak list, and a plan needs whole spectra", path)
-                yield found.spectrum if isinstance(found, SingleIons) else found
+                yield found.spectrum
 
 
 def _archived(path: Path) -> Iterator[Spectrum]:

@@ -7,14 +7,17 @@ import numpy as np
 
 import sim
 from processors import Settings
-from processors.classification import classify_peak_list
-from processors.interface import Data
+from processors.analysis import Analysis
+from processors.results.peaks import Peak
+from processors.results.report import Report
+from processors.results.sample import Classification
 from processors.telemetry.delivery import Delivery
 from processors.telemetry.packets import Packet
 from quicklook.studies.reference.simulated import BACKGROUND
 from tofcore import Calibration, PeakList, Spectrum
+from tofcore.measurement import Measurement
 from tofcore.peak_list import INTEGER_MASSES
-from tofcore.spectrum import Polarity, Values
+from tofcore.spectrum import Conditions, Polarity, Values, bare_profile
 
 _SAME_PEAK_SIGMA, _SAME_PEAK_SHARE = 0.25, 1e-7
 """Rounding moves a mass by at most σ/8, so a peak this near an onboard one is that peak."""
@@ -79,31 +82,32 @@ class Yardstick:
         return np.where(listed[:, None], np.column_stack([mass, counts]), np.inf)
 
     def _classify(self, rows: PeakList, settings: Settings) -> str | None:
-        return _label(classify_peak_list(rows, self.polarity, settings, values=self.values))
+        known = Conditions(bare_profile(), polarity=self.polarity, values=self.values)
+        return _label(Analysis(Measurement(known, peak_list=rows), settings).classification.section)
 
 
 def yardstick_of(
-    spectrum: Spectrum, report: Data, truth: sim.SimulatedExposure | None = None
+    spectrum: Spectrum, report: Report, truth: sim.SimulatedExposure | None = None
 ) -> Yardstick:
     """Return the yardstick for a spectrum and the report on the whole of it."""
-    peaks = [one for one in report["peaks"] or () if one["mz"] and one["counts"] > 0]
-    found, label = _columns(peaks), _label(report)
+    peaks = [one for one in report.peaks or () if one.mz and one.counts > 0]
+    found, label = _columns(peaks), _label(report.classification)
     true = found[:, ::2]
     if truth is not None:
         true = _true_lines(peaks, truth)
         real = true[:, 1] > 0
         found, true = found[real], true[real]
-        if truth.material and label:
-            label = _class_of(truth.material, report["classification"]["probabilities"])
+        if truth.material and report.classification:
+            label = _class_of(truth.material, list(report.classification.probabilities))
     facts = spectrum.polarity, spectrum.values, spectrum.instrument.split_slope
-    return Yardstick(label, _label(report), found, true, *facts)
+    return Yardstick(label, _label(report.classification), found, true, *facts)
 
 
-def _true_lines(peaks: Sequence[Data], truth: sim.SimulatedExposure) -> np.ndarray:
+def _true_lines(peaks: Sequence[Peak], truth: sim.SimulatedExposure) -> np.ndarray:
     """Return the mean mass and the expected ions of the lines within a width of each peak."""
     scale: Calibration = truth.calibration
-    times = np.array([one["time_bins"] for one in peaks])
-    width = np.median([one["fwhm_bins"] for one in peaks]) if peaks else 0.0
+    times = np.array([one.time_bins for one in peaks])
+    width = np.median([one.fwhm_bins for one in peaks]) if peaks else 0.0
     which = _nearest(scale.time_bins(truth.lines.mz), times, width)
     ions = truth.lines.ions_per_shot * truth.shots
     total, moment = (
@@ -119,12 +123,12 @@ def _class_of(material: str, classes: Sequence[str]) -> str:
     return BACKGROUND if BACKGROUND in classes and material in sim.materials("blank") else "unknown"
 
 
-def _label(product: Data) -> str | None:
-    return product["classification"]["label"] if product["classification"] else None
+def _label(found: Classification | None) -> str | None:
+    return found.label if found else None
 
 
-def _columns(peaks: Sequence[Data]) -> np.ndarray:
-    rows = [(one["mz"], one["mz_sigma"] or 0.0, one["ions"] or one["counts"]) for one in peaks]
+def _columns(peaks: Sequence[Peak]) -> np.ndarray:
+    rows = [(one.mz, one.mz_sigma or 0.0, one.ions or one.counts) for one in peaks]
     return np.array(rows, float).reshape(-1, 3)
 
 

@@ -1,8 +1,7 @@
 """Users' tables for `unmix`: a row for each channel, a column for each measurement."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -12,16 +11,13 @@ from processors.mixture import Signal
 from tofcore import InputError
 from tofcore.errors import suggest
 from tofcore.formats import ReadOptions
+from tofcore.formats.mass_table import MASS_NAMES, mass_column, value_columns
 from tofcore.formats.table import Row, Table, read_table
 
 MAX_MIXTURES = 1000
-_SIGMA = re.compile(r"(.+?)[ _-]+(?:sigma|error|err|sd)", re.IGNORECASE)
-_DIGIT = re.compile(r"\d")
-_CHANNEL_NAMES = ("mass", "mz", "m/z", "channel", "mass (u)")
 _RELATIVE_ERROR, _PRIOR_ERROR = 0.02, 0.2
 _FLOOR = 0.05
 """No value is known better than this share of the relative error of the largest."""
-_LARGEST = 1e100
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,62 +120,36 @@ def _choose(wanted: str, columns: Sequence[Column]) -> list[tuple[str, list[Colu
 
 
 def _read(path: Path, options: ReadOptions) -> list[Column]:
-    table = read_table(path, _CHANNEL_NAMES, options.encoding, options.decimal)
+    table = read_table(path, MASS_NAMES, options.encoding, options.decimal)
     if not any(table.names[1:]) or not table.rows:
         cause = "needs a header and rows: the channel first, then a named column for each spectrum"
         raise InputError(cause, path)
-    table = _channel_first(table)
-    rows: dict[str, Row] = {}
+    axis, rows = mass_column(table) or 0, dict[str, Row]()
     for row in table.rows:
-        if (first := rows.setdefault(_channel(table, row), row)) is not row:
-            cause = f"the channel {row.cells[0]!r:.80} is already on line {first.line}"
+        if (first := rows.setdefault(_channel(table, row, axis), row)) is not row:
+            cause = f"the channel {row.cells[axis]!r:.80} is already on line {first.line}"
             raise InputError(cause, path, row.line)
-    places = {name.casefold(): place for place, name in enumerate(table.names) if place}
-    sigmas, numbers = {}, {}
-    for place, name in enumerate(table.names[1:], 1):
-        if not name and any(row.cells[place] for row in table.rows):
-            raise InputError(f"column {place + 1} has no name", path)
-        own = {key: _number(table, row, place) for key, row in rows.items()}
-        if (match := _SIGMA.fullmatch(name)) and match[1].casefold() in places:
-            if negative := [rows[key].line for key, value in own.items() if value < 0]:
-                raise InputError(f"{name!r} must not be below 0", path, negative[0])
-            sigmas[match[1].casefold()] = own
-        elif name:
-            numbers[place] = own
+
+    def by_channel(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(rows, values.tolist(), strict=True))
+
+    columns = value_columns(table)
+    if unnamed := [one.place + 1 for one in columns if not one.name]:
+        raise InputError(f"column {unnamed[0]} has no name", path)
     return [
-        Column(table.names[place], path, own, sigmas.get(table.names[place].casefold()))
-        for place, own in numbers.items()
+        Column(c.name, path, by_channel(c.values), None if c.sigma is None else by_channel(c.sigma))
+        for c in columns
     ]
 
 
-def _channel_first(table: Table) -> Table:
-    """Put a column that is named as the channel first, and leave out columns of remarks."""
-    named = (table.find(name) for name in _CHANNEL_NAMES)
-    first = min((place for place in named if place is not None), default=0)
-    order = [first]
-    for place in range(len(table.names)):
-        cells = [row.cells[place] for row in table.rows]
-        if place != first and (not any(cells) or any(map(_DIGIT.search, cells))):
-            order.append(place)
-    rows = [Row(row.line, tuple(row.cells[place] for place in order)) for row in table.rows]
-    return replace(table, names=tuple(table.names[place] for place in order), rows=rows)
-
-
-def _channel(table: Table, row: Row) -> str:
+def _channel(table: Table, row: Row, axis: int) -> str:
     """Return a channel's name; 12 and 12.0 are one channel."""
-    if not row.cells[0]:
+    if not row.cells[axis]:
         raise InputError("the first column must name the channel", table.path, row.line)
     try:
-        return f"{table.number(row, 0):.12g}"
+        return f"{table.number(row, axis):.12g}"
     except InputError:
-        return row.cells[0]
-
-
-def _number(table: Table, row: Row, place: int) -> float:
-    value = table.number(row, place) if row.cells[place] else 0.0
-    if abs(value) > _LARGEST:
-        raise InputError(f"{value:g} is past the limit of {_LARGEST:g}", table.path, row.line)
-    return value
+        return row.cells[axis]
 
 
 def _sigma(

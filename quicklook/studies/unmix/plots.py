@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from processors.mixture import Signal
-from quicklook.show.figures import COLOURS, new_figure, plain_label
+from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
 from quicklook.studies.unmix.experiment import Experiment
 from quicklook.studies.unmix.results import Unmixed
 from tofcore import InputError
@@ -24,12 +24,13 @@ _CORNER_FRACTION = 0.1
 Project = Callable[[np.ndarray], np.ndarray]
 
 
+@styled()
 def table_figure(experiment: Experiment, unmixed: Sequence[Unmixed]) -> "Figure":
     """Return the figure for a table. The plane is fitted on the errors or replicates."""
-    found = unmixed[0].result["patterns"]
+    found = unmixed[0].patterns or {}
     components = [*experiment.pure]
     for prior in experiment.priors:
-        shares, sigma = (np.array(found[prior.name][key]) for key in ("shares", "sigma"))
+        shares, sigma = np.array([found[prior.name].shares, found[prior.name].sigma])
         components.append(Signal(prior.name, shares, sigma))
     rng = np.random.default_rng(0)
     clouds = np.array([_cloud(one, rng) for one in components])
@@ -38,17 +39,16 @@ def table_figure(experiment: Experiment, unmixed: Sequence[Unmixed]) -> "Figure"
     return _figure(names, patterns, list(clouds), _discriminants(clouds, sigma), unmixed, "")
 
 
+@styled()
 def reference_figure(unmixed: Sequence[Unmixed]) -> "Figure":
     """Return the figure for spectra, on their reference set's own plane."""
-    seen = [one.seen for one in unmixed if one.seen and one.result["fractions"]]
-    if not seen:
+    drawn = [one for one in unmixed if one.fractions]
+    if not drawn or (reference := drawn[0]._set) is None:
         raise InputError("no spectrum could be unmixed, so there is nothing to plot")
-    if len({id(one.reference) for one in seen}) > 1:
+    if any(one._set is not reference for one in drawn):
         raise InputError("the spectra differ in polarity or range of mass; plot each kind apart")
-    reference = seen[0].reference
     clouds = [reference.counts[reference.labels == n] for n in range(len(reference.classes))]
     about = f"against {reference.name} ({reference.origin} spectra)"
-    drawn = [one for one in unmixed if one.result["fractions"]]
     project = reference.plane.project
     return _figure(reference.classes, reference.patterns, clouds, project, drawn, about)
 
@@ -86,8 +86,7 @@ def _figure(
     unmixed: Sequence[Unmixed],
     about: str,
 ) -> "Figure":
-    rows = [one.result["fractions"] for one in unmixed]
-    fractions = np.array([[row[name]["fraction"] for name in names] for row in rows])
+    fractions = np.array([[one.fractions[name].fraction for name in names] for one in unmixed])
     largest = fractions.max(axis=0)
     corners = np.sort(np.argsort(-largest)[:_MOST_CORNERS])
     if len(names) > _MOST_CORNERS:
@@ -107,13 +106,13 @@ def _figure(
         if member in colours:
             plane.scatter(*centre, s=200, marker="*", color=colour, zorder=3)
             _name(plane, name, centre, color=colour, weight="bold", xytext=(7, 7))
-    measured = np.array([project(np.asarray(one.measured)) for one in unmixed])
+    measured = np.array([project(np.asarray(one._signal)) for one in unmixed])
     fitted = project(fractions @ patterns)
     plane.plot(*np.stack([measured, fitted]).transpose(2, 0, 1), color="0.4", linewidth=0.8)
     plane.scatter(*fitted.T, s=60, marker="D", facecolors="none", color="0.4", label="fitted")
     plane.scatter(*measured.T, s=16, color="black", zorder=4, label="measured")
     for one, point in zip(unmixed, measured, strict=True) if len(unmixed) <= _MOST_NAMED else ():
-        _name(plane, one.result["name"], point, fontsize=8, xytext=(6, -11))
+        _name(plane, one.name, point, fontsize=8, xytext=(6, -11))
     plane.set(xlabel="First discriminant", ylabel="Second discriminant")
     plane.margins(0.12)
     plane.legend()
@@ -136,8 +135,8 @@ def _bars(
     if len(colours) < len(names):
         axes.barh(places, 1 - left, left=left, color="0.8", label="others")
     shown = places[:: -(-len(places) // 30)]
-    results = [unmixed[place].result for place in shown]
-    marks = [plain_label(r["name"][:30]) + " (unexplained)" * (not r["explained"]) for r in results]
+    results = [unmixed[place] for place in shown]
+    marks = [plain_label(r.name[:30]) + " (unexplained)" * (not r.explained) for r in results]
     axes.set_yticks(shown, marks, fontsize=8)
     axes.set(xlim=(0, 1), ylim=(max(len(places), 4) - 0.5, -0.5))
     axes.set_xlabel("Fraction of the signal (not of the mass)")

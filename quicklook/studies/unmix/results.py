@@ -1,34 +1,53 @@
-"""Unmixing the columns of tables, or spectra against a reference set, into results as data."""
+"""Unmixing the columns of tables, or spectra against a reference set."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
-from processors import Settings
-from processors.classification import Observation, observe_spectrum
-from processors.classification.features import MassTable
-from processors.classification.observation import observe_table
+from processors.analysis import Analysis
+from processors.classification import ReferenceSet
 from processors.mixture import Decomposition, Signal, decompose
 from processors.mixture.diagnostics import MOST_MISFIT
-from processors.mixture.processor import unmix_observation
+from processors.results.record import Record, WithCaveats
+from processors.results.sample import Fraction, Mixture
 from quicklook.studies.unmix.experiment import Experiment
-from tofcore.events import SingleIons
-from tofcore.formats import PeakListFile, ReadOptions, read_measurements
+from tofcore.caveat import Caveat
 
 _NOTABLE_ERROR_SCALE = 2.0
 _ALIKE = 0.9999
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Unmixed:
-    """One mixture: its result as plain data, and the signal that was measured."""
+@dataclass
+class Pattern(Record):
+    """A component's share of its signal in each channel."""
 
-    result: dict[str, Any]
-    measured: np.ndarray | None
-    seen: Observation | None = None
+    prior_only: bool
+    shares: list[float]
+    sigma: list[float]
+
+
+@dataclass(kw_only=True)
+class Unmixed(WithCaveats, Mixture):
+    """One mixture. `fractions` is None if it could not be unmixed, and the caveats say why."""
+
+    name: str
+    file: str | None = None
+    errors: list[str] | None = None
+    """Where a table's errors come from."""
+    error_scale: float = 1.0
+    channels: list[str] = field(default_factory=list)
+    patterns: dict[str, Pattern] | None = None
+    _signal: np.ndarray | None = None
+    _set: ReferenceSet | None = None
+
+    _only_with: ClassVar = {
+        "file": (),
+        "reference": (),
+        "errors": ("error_scale", "channels", "patterns"),
+    }
 
 
 def unmix_table(experiment: Experiment, resamples: int, seed: int) -> Iterator[Unmixed]:
@@ -37,74 +56,63 @@ def unmix_table(experiment: Experiment, resamples: int, seed: int) -> Iterator[U
     for mixtures in together:
         found = decompose(mixtures, experiment.pure, experiment.priors, resamples, seed)
         for row, mixture in enumerate(mixtures):
-            yield Unmixed(_result(experiment, found, row, mixture.name), mixture.shares)
+            yield _result(experiment, found, row, mixture)
 
 
-def unmix_spectra(
-    paths: Sequence[Path], options: ReadOptions, settings: Settings
-) -> Iterator[Unmixed]:
-    """Yield each spectrum or peak list in the files, unmixed as the live processor would."""
-    for path in paths:
-        for found in read_measurements(path, options):
-            own = found.spectrum if isinstance(found, SingleIons) else found
-            if isinstance(own, PeakListFile):
-                seen = observe_table(MassTable.of_peak_list(own.peak_list, own.polarity), settings)
-            else:
-                seen = observe_spectrum(own, settings)
-            product = unmix_observation(seen)
-            result: dict[str, Any] = {"name": own.label or path.name, "file": str(path)}
-            result |= product["mixture"] or {"fractions": None}
-            result["warnings"] = [*own.notes, *seen.warnings, *product["warnings"]]
-            yield Unmixed(result, seen.counts, seen)
+def unmix_spectrum(analysis: Analysis, source: str) -> Unmixed:
+    """Return a spectrum or a peak list, unmixed as the live processor would."""
+    known, seen, (mixture, caveats, _) = analysis.conditions, analysis.observation, analysis.mixture
+    declined = {"fractions": None, "explained": False, "misfit": None}
+    return Unmixed(
+        **vars(mixture) if mixture else declined,  # type: ignore[arg-type]
+        name=known.label or Path(source).name,
+        file=source,
+        caveats=[*(Caveat.of(one, "source") for one in (*known.notes, *seen.warnings)), *caveats],
+        _signal=seen.counts,
+        _set=seen.reference,
+    )
 
 
-def _result(experiment: Experiment, found: Decomposition, row: int, name: str) -> dict[str, Any]:
-    components = [*experiment.pure, *experiment.priors]
-    misfit = float(found.misfit[row])
-    return {
-        "name": name,
-        "fractions": {
-            one.name: {"fraction": fraction, "sigma": sigma}
-            for one, fraction, sigma in zip(
-                components,
-                found.fractions[row].tolist(),
-                found.fraction_sigma[row].tolist(),
-                strict=True,
-            )
-        },
-        "basis": "signal",
-        "explained": misfit <= MOST_MISFIT,
-        "misfit": misfit,
-        "errors": experiment.errors,
-        "error_scale": found.error_scale,
-        "diagnostics": found.diagnostics,
-        "channels": experiment.channels,
-        "patterns": {
-            one.name: {
-                "prior_only": column >= len(experiment.pure),
-                "shares": found.patterns[:, column].tolist(),
-                "sigma": found.pattern_sigma[:, column].tolist(),
-            }
-            for column, one in enumerate(components)
-        },
-        "warnings": list(_warnings(components, found, misfit)),
-    }
+def _result(experiment: Experiment, found: Decomposition, row: int, mixture: Signal) -> Unmixed:
+    components, misfit = [*experiment.pure, *experiment.priors], float(found.misfit[row])
+    names = [one.name for one in components]
+    fractions = map(Fraction, found.fractions[row].tolist(), found.fraction_sigma[row].tolist())
+    prior_only = (one in experiment.priors for one in components)
+    patterns = map(Pattern, prior_only, found.patterns.T.tolist(), found.pattern_sigma.T.tolist())
+    return Unmixed(
+        name=mixture.name,
+        fractions=dict(zip(names, fractions, strict=True)),
+        explained=misfit <= MOST_MISFIT,
+        misfit=misfit,
+        errors=experiment.errors,
+        error_scale=found.error_scale,
+        diagnostics=found.diagnostics,
+        channels=experiment.channels,
+        patterns=dict(zip(names, patterns, strict=True)),
+        caveats=list(_caveats(components, found, misfit)),
+        _signal=mixture.shares,
+    )
 
 
-def _warnings(components: Sequence[Signal], found: Decomposition, misfit: float) -> Iterator[str]:
+def _caveats(components: Sequence[Signal], found: Decomposition, misfit: float) -> Iterator[Caveat]:
     if misfit > MOST_MISFIT:
-        yield (
+        yield Caveat(
+            "unexplained",
             f"the components do not explain this mixture: at least {misfit:.0%} of its signal is "
-            "left over, so do not trust the fractions"
+            "left over, so do not trust the fractions",
         )
     if found.error_scale > _NOTABLE_ERROR_SCALE:
-        yield f"residuals are {found.error_scale:.2g} times the errors, which were widened to match"
+        why = f"residuals are {found.error_scale:.2g} times the errors, which were widened to match"
+        yield Caveat("misfit", why)
     if not found.converged:
-        yield "the solver stopped short of its tolerance"
+        why = "the solver stopped short of its tolerance"
+        yield Caveat("not_converged", why)
     patterns = np.array([one.shares / np.linalg.norm(one.shares) for one in components])
     alike = np.argwhere(np.triu(patterns @ patterns.T, 1) > _ALIKE)
     for first, second in alike:
         names = f"{components[first].name!r} and {components[second].name!r}"
-        yield f"{names} have all but the same pattern, so only their sum is measured"
+        why = f"{names} have all but the same pattern, so only their sum is measured"
+        yield Caveat("ambiguous", why)
     if not alike.size and np.linalg.matrix_rank(patterns, 1e-6) < len(components):
-        yield "some components are mixtures of the others, so entropy and not data splits them"
+        why = "some components are mixtures of the others, so entropy and not data splits them"
+        yield Caveat("ambiguous", why)

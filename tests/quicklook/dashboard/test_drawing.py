@@ -9,9 +9,9 @@ from hypothesis.extra.numpy import arrays
 from processors import Settings
 from processors.dead_time import live_share
 from processors.report import final_products
-from quicklook.dashboard.envelope import merge_equal_bins, reduce_to_pixels
-from quicklook.dashboard.fit_curves import dead_shots, fit_curves
 from quicklook.dashboard.scene import Shown
+from quicklook.show.envelope import merge_equal_bins, reduce_to_pixels
+from quicklook.show.fit_curves import dead_shots, fit_curves
 from sim import simulate_lines
 from tofcore import Calibration
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from tofcore.errors import InputError
 from tofcore.formats.facts import Facts
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.values import judge_values
+from tofcore.measurement import Measurement
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES, PeakList
 
 SUMS = 1 + 2 * INTEGER_MASSES + len(HIGH_MASS_EDGES)
@@ -15,7 +15,7 @@ ROW_MASSES = np.r_[np.arange(INTEGER_MASSES + 1), np.ceil(HIGH_MASS_EDGES)].asty
 
 def from_peak_table(
     mz: np.ndarray, values: np.ndarray, facts: Facts, lines: np.ndarray | None = None
-) -> PeakListFile:
+) -> Measurement:
     """Sum peaks into the rows of the onboard list, by the rule that sums bins."""
     judge_values(values, facts.values, facts.path, lines)
     row = _row_of(mz)
@@ -31,7 +31,7 @@ def from_peak_table(
 
 def from_onboard_rows(
     mass: np.ndarray, inorganic: np.ndarray, organic: np.ndarray, facts: Facts
-) -> PeakListFile:
+) -> Measurement:
     """Read an onboard list. Outside masses 1 to 300, the two columns add up to the row's total."""
     row = _row_of(mass)
     if (wrong := np.flatnonzero(np.bincount(row, minlength=len(ROW_MASSES))[1:] != 1)).size:

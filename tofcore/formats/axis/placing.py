@@ -12,16 +12,15 @@ from tofcore.formats.axis.resample import even_grid, resampled
 from tofcore.formats.axis.rounding import rounding_error
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.text.column_names import MAX_FLIGHT_NS, TOO_LATE
 from tofcore.formats.values import check_sizes
 from tofcore.instrument import MAX_BINS
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 _MAX_AXIS = 1e18
 
 
-def place_rows(rows: Rows, facts: Facts) -> Spectrum | PeakListFile:
+def place_rows(rows: Rows, facts: Facts) -> Measurement:
     """Return the spectrum with the rows' exact total; a table of peaks gives a peak list."""
     if not rows.values.size:
         return facts.spectrum(np.empty(0), rows.values)
@@ -38,7 +37,7 @@ def place_rows(rows: Rows, facts: Facts) -> Spectrum | PeakListFile:
     return _by_mass(replace(rows, mz=mz).sorted_by(mz), facts)
 
 
-def _by_channel(rows: Rows, facts: Facts) -> Spectrum:
+def _by_channel(rows: Rows, facts: Facts) -> Measurement:
     channel = rows.channel
     assert channel is not None
     rows.refuse_repeats(facts, channel, "channel")
@@ -71,7 +70,7 @@ def _evident_binning(rows: Rows, facts: Facts) -> int:
     return 1
 
 
-def _by_time(rows: Rows, facts: Facts) -> Spectrum:
+def _by_time(rows: Rows, facts: Facts) -> Measurement:
     time_ns, bin_ns = rows.time_ns, facts.profile.get("bin_ns")
     assert time_ns is not None
     if time_ns[-1] > MAX_FLIGHT_NS:
@@ -99,7 +98,7 @@ def _by_time(rows: Rows, facts: Facts) -> Spectrum:
     return facts.spectrum(bins, rows.values, rows.lines)
 
 
-def _by_mass(rows: Rows, facts: Facts) -> Spectrum | PeakListFile:
+def _by_mass(rows: Rows, facts: Facts) -> Measurement:
     mz, given = rows.mz, facts.calibration
     assert mz is not None
     root = np.copysign(np.sqrt(np.abs(mz)), mz)

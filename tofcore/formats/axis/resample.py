@@ -8,7 +8,7 @@ from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
 from tofcore.formats.values import judge_values
 from tofcore.instrument import MAX_BINS
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 
 def is_regular(x: np.ndarray) -> bool:
@@ -23,7 +23,7 @@ def even_grid(x: np.ndarray, values: np.ndarray) -> Lattice:
     return Lattice(float(x[0]), max(step, float(x[-1] - x[0]) / (MAX_BINS / 2)))
 
 
-def resampled(rows: Rows, facts: Facts, position: np.ndarray) -> Spectrum:
+def resampled(rows: Rows, facts: Facts, position: np.ndarray) -> Measurement:
     """Return the spectrum of rows at fractional bins, with their exact total."""
     if not position[-1] < MAX_BINS:
         raise InputError(f"the axis spans more than the limit of {MAX_BINS:,} bins", facts.path)

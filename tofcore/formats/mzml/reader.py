@@ -20,11 +20,10 @@ from tofcore.formats.axis.onboard_sums import from_peak_table
 from tofcore.formats.axis.placing import place_rows
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import gather_facts
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.header import Header
 from tofcore.instrument import MAX_BINS
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 MAX_MZML_BYTES = 512 * 2**20
 MAX_ELEMENTS = 2_000_000
@@ -57,7 +56,7 @@ def recognises(head: bytes) -> bool:
     return text.startswith("<") and ("mzML" in text or text.startswith("<?xml"))
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
+def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield each MS1 scan: a profile as a spectrum, centroids as a peak list."""
     check_size(path, MAX_MZML_BYTES)
     for scan in _Parser(path).scans():

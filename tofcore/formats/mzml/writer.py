@@ -12,15 +12,15 @@ from tofcore.files.writing import atomic_path, one_line
 from tofcore.formats.axis.listed_bins import listed_bins
 from tofcore.formats.mzml.reader import OWN_PREFIX
 from tofcore.formats.text.header import header_of
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 from tofcore.version import __version__
 
 _SOFTWARE = "cosima-quicklook"
 
 
-def write(spectrum: Spectrum, path: Path, about: Mapping[str, Any], force: bool) -> None:
+def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bool) -> None:
     """Write one scan. Counts from before the mass scale's offset get a negative m/z."""
-    if (scale := spectrum.instrument.calibration) is None:
+    if not (spectrum := measured.spectrum) or not (scale := spectrum.instrument.calibration):
         raise InputError("mzML needs a mass scale, and the spectrum has none", path)
     mzml = import_extra("psims.mzml", "mzml", "writing mzML")
     vocabularies = import_extra("psims.controlled_vocabulary", "mzml", "writing mzML")
@@ -29,7 +29,7 @@ def write(spectrum: Spectrum, path: Path, about: Mapping[str, Any], force: bool)
     bins = bins[(bins > scale.offset) | (spectrum.counts[bins] != 0)]
     own = [
         {"name": OWN_PREFIX + key, "value": one_line(value)}
-        for key, value in (header_of(spectrum) | dict(about)).items()
+        for key, value in (header_of(measured) | dict(about)).items()
     ]
     with (
         atomic_path(path, force) as scratch,

@@ -15,12 +15,11 @@ from tofcore.formats.axis.onboard_sums import ROW_MASSES, from_onboard_rows
 from tofcore.formats.axis.placing import place_rows
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts, gather_facts
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.pds3.tables import PdsTable, read_product
 from tofcore.formats.text.column_names import role_of
 from tofcore.formats.text.header import Header
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 OWN_PREFIX = "QUICKLOOK:"
 """Of the keywords that carry the keys of our CSV header, percent-encoded."""
@@ -46,7 +45,7 @@ def recognises(head: bytes) -> bool:
     return head_text(head).startswith("PDS_VERSION_ID")
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
+def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield the product, with its columns as the user's format files name them."""
     label, tables = read_product(path, options.format_dir)
     table = tables.get("MASS_SPECTRUM_TABLE") or tables.get("PEAK_TABLE")
@@ -61,9 +60,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Spectrum | PeakListFile]:
     yield _spectrum(columns, table, facts) if is_spectrum else _peak_list(columns, facts)
 
 
-def _spectrum(
-    columns: Mapping[str, np.ndarray], table: PdsTable, facts: Facts
-) -> Spectrum | PeakListFile:
+def _spectrum(columns: Mapping[str, np.ndarray], table: PdsTable, facts: Facts) -> Measurement:
     counts, channel, mz = columns["counts"], columns.get("channel"), columns.get("mz")
     is_whole = counts.size == facts.profile.get("bins")
     if channel is None and (is_whole or len(table.columns) == 1):
@@ -163,7 +160,7 @@ def _take_scale(table: PdsTable, facts: Facts, has_masses: bool) -> None:
     )
 
 
-def _peak_list(columns: Mapping[str, np.ndarray], facts: Facts) -> PeakListFile:
+def _peak_list(columns: Mapping[str, np.ndarray], facts: Facts) -> Measurement:
     """Take the rows in rising mass. How the archive numbers its 30 totals is not published."""
     inorganic, organic = columns["inorganic"], columns["organic"]
     if inorganic.size != len(ROW_MASSES) - 1:

@@ -16,10 +16,9 @@ import numpy as np
 from tofcore.files.writing import atomic_text, check_writable, one_line
 from tofcore.formats.axis.listed_bins import listed_bins
 from tofcore.formats.axis.onboard_sums import ROW_MASSES, onboard_rows
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.pds3.reader import COSIMA_KEYWORDS, OWN_PREFIX
 from tofcore.formats.text.header import header_of
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 _INTEGER, _REAL = ("ASCII_INTEGER", 16, "d"), ("ASCII_REAL", 24, ".16E")
 _DESCRIPTIONS = {
@@ -56,20 +55,18 @@ class _Table:
         return f"QUICKLOOK_{self.name.removesuffix('_TABLE').removeprefix('MASS_')}{real}_V1.FMT"
 
 
-def write(
-    measured: Spectrum | PeakListFile, path: Path, about: Mapping[str, Any], force: bool
-) -> None:
+def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bool) -> None:
     """Write the product. Its format files are shared with other products in the folder."""
     check_writable(path, force)
     keys = header_of(measured)
-    if isinstance(measured, Spectrum):
-        scale, bins = measured.instrument.calibration, listed_bins(measured)
-        tables = [_Table("MASS_SPECTRUM_TABLE", {"CHANNEL": bins, "COUNTS": measured.counts[bins]})]
-    else:
-        scale, (inorganic, organic) = measured.calibration, onboard_rows(measured.peak_list)
+    if spectrum := measured.spectrum:
+        bins = listed_bins(spectrum)
+        tables = [_Table("MASS_SPECTRUM_TABLE", {"CHANNEL": bins, "COUNTS": spectrum.counts[bins]})]
+    elif measured.peak_list:
+        inorganic, organic = onboard_rows(measured.peak_list)
         columns = {"MASS": ROW_MASSES[1:], "INORGANIC": inorganic[1:], "ORGANIC": organic[1:]}
         tables, keys["below_range"] = [_Table("PEAK_TABLE", columns)], inorganic[0].item()
-    if scale:
+    if scale := measured.conditions.instrument.calibration:
         pair = {"OFFSET": np.array([scale.offset], float), "SLOPE": np.array([scale.slope], float)}
         tables.insert(0, _Table("SCALE_TABLE", pair))
     keys |= {key: one_line(value).replace('"', "'") for key, value in about.items()}

@@ -1,6 +1,7 @@
 """What the names of a table's columns mean."""
 
 import re
+from collections.abc import Sequence
 
 AXES = ("channel", "time", "mz")
 NS_PER_UNIT = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
@@ -10,7 +11,7 @@ TOO_LATE = "a flight time of over a second; give the right unit, as in --columns
 _NAMES = {
     "channel": r"(tdc|tof|time)?(channel|chan|ch|bin|kanal|canal)s?(index|number|no|nr|id)?",
     "time": r"(tof|t|time|flighttime|timeofflight|arrivaltime)(in)?(?P<unit>[pnum]?s)?(ec)?",
-    "mz": r"(mz|mq|moverz|masstocharge|masse?|massmz|mzvalue|m)(u|amu|da|th)?",
+    "mz": r"(mz|mq|moverz|masstocharge|(cent(er|re))?masse?|massmz|mzvalue|m)(u|amu|da|th)?",
     "counts": r"(raw|ion|total|spectrum)?(counts?|cts|intensity|intensities|intens|signal|ions|n)"
     r"(counts|cts|au|arbu|arbunits|perchannel|perbin)?|raw",
     "scaled": r"(normali[sz]ed|norm|relative|rel)(counts|intensity|signal|abundance)?(percent)?"
@@ -28,6 +29,7 @@ _NAMES = {
     r"|(counts?|intensity)?(error|err|sigma|uncertainty|sd|std)",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _NAMES.items()}
+_SIGMA = re.compile(r"(.+?)[ _-]+(?:sigma|error|err|sd)", re.IGNORECASE)
 _SPELLING = str.maketrans({"µ": "u", "μ": "u", "%": "percent"})
 
 
@@ -39,6 +41,18 @@ def role_of(name: str) -> str | None:
     """
     letters = _letters(name)
     return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(letters)), None)
+
+
+def sigma_columns(names: Sequence[str]) -> dict[int, int]:
+    """Return the place of each column's errors, by the place of the column.
+
+    >>> sigma_columns(["mass", "N2", "air", "N2_sigma"])
+    {1: 3}
+    """
+    of = {
+        found[1].casefold(): at for at, one in enumerate(names) if (found := _SIGMA.fullmatch(one))
+    }
+    return {place: of[name.casefold()] for place, name in enumerate(names) if name.casefold() in of}
 
 
 def ns_per_unit(name: str) -> float | None:

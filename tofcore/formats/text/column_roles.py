@@ -6,7 +6,7 @@ from pathlib import Path
 from tofcore.errors import InputError
 from tofcore.formats.facts import Facts
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.text.column_names import AXES, ns_per_unit, role_of
+from tofcore.formats.text.column_names import AXES, ns_per_unit, role_of, sigma_columns
 from tofcore.formats.text.layout import Layout
 
 _OF_EVENTS = ("shot", "pixel", "x", "y", "counts")
@@ -40,8 +40,9 @@ def name_columns(
 def assign_roles(names: tuple[str, ...], path: Path, line: int) -> tuple[dict[str, int], list[int]]:
     """Return the places of the columns that have a role, and of those that each hold a spectrum."""
     places: dict[str | None, list[int]] = {}
+    errors = sigma_columns(names).values()
     for place, name in enumerate(names):
-        if name not in ("", "-"):
+        if name not in ("", "-") and place not in errors:
             places.setdefault(role_of(name), []).append(place)
     spectra = places.get("counts") or places.get("corrected") or places.get("scaled") or []
     if spectra and len(names) == 1:

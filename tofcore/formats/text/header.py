@@ -9,11 +9,10 @@ from typing import Any
 
 from tofcore.errors import InputError, suggest
 from tofcore.files.writing import from_cell
-from tofcore.formats.measurement import PeakListFile
 from tofcore.formats.text.cells import decimal_mark, parse_number
 from tofcore.formats.text.layout import Line
 from tofcore.instrument import Instrument
-from tofcore.spectrum import Spectrum
+from tofcore.measurement import Measurement
 
 FORMAT_VERSION = 1
 UNKNOWN = "unknown"
@@ -155,21 +154,19 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def header_of(measured: Spectrum | PeakListFile) -> dict[str, Any]:
+def header_of(measured: Measurement) -> dict[str, Any]:
     """Return the entries that let a reader restore everything but the counts."""
-    keys: dict[str, Any] = {"format_version": FORMAT_VERSION, "label": measured.label or None}
-    if isinstance(measured, Spectrum):
-        profile = measured.instrument.model_dump()
+    known = measured.conditions
+    keys: dict[str, Any] = {"format_version": FORMAT_VERSION, "label": known.label or None}
+    if measured.spectrum:
+        profile = known.instrument.model_dump()
         keys["instrument"] = profile.pop("name")
         keys |= {key: UNKNOWN if value is None else value for key, value in profile.items()}
-        total = measured.total_counts
-    else:
-        scale = asdict(measured.calibration) if measured.calibration else {}
-        keys |= {f"calibration_{key}": float(value) for key, value in scale.items()}
-        total = measured.peak_list.total_counts
-    keys |= {key: getattr(measured, key) for key in ("shots", "polarity", "values", "origin")}
-    if measured.position:
-        keys |= {POSITION_KEYS[key]: value for key, value in asdict(measured.position).items()}
-    keys["total_counts"] = total
-    keys |= {f"note_{number}": note for number, note in enumerate(measured.notes, 1)}
+    elif scale := known.instrument.calibration:
+        keys |= {f"calibration_{key}": float(value) for key, value in asdict(scale).items()}
+    keys |= {key: getattr(known, key) for key in ("shots", "polarity", "values", "origin")}
+    if known.position:
+        keys |= {POSITION_KEYS[key]: value for key, value in asdict(known.position).items()}
+    keys["total_counts"] = measured.total_counts
+    keys |= {f"note_{number}": note for number, note in enumerate(known.notes, 1)}
     return {key: value for key, value in keys.items() if value is not None}

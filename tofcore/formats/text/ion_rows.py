@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.events import SingleIons, burst_warning
 from tofcore.formats.axis.rounding import rounding_unit
 from tofcore.formats.facts import MAX_SHOTS, Facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.column_names import MAX_FLIGHT_NS, TOO_LATE
+from tofcore.measurement import Measurement, burst_warning
 
 MAX_PIXELS = 2**26
 MAX_IONS = 25_000_000
@@ -20,14 +20,14 @@ _CHOSEN_BINS = 2**20
 
 def events_from_columns(
     columns: Mapping[str, np.ndarray], lines: np.ndarray, facts: Facts, options: ReadOptions
-) -> SingleIons:
+) -> Measurement:
     """Return the ions of a table that has a channel or a flight time, and shots or pixels."""
     if "channel" not in columns and "time" not in columns:
         raise InputError(
             "has no column of counts, and single ions need a channel or a flight time", facts.path
         )
     if not lines.size:
-        return SingleIons(facts.spectrum(lines), lines.astype(np.int64))
+        return facts.spectrum(lines).ion_by_ion(lines)
     if not columns.keys() & {"shot", "pixel", "x"}:
         if (np.diff(columns["channel" if "channel" in columns else "time"]) > 0).all():
             raise InputError("has no column of counts; --columns names the columns", facts.path)
@@ -55,11 +55,8 @@ def events_from_columns(
             lines[order],
         )
         pixel = None if pixel is None else pixel[order]
-    spectrum = facts.spectrum(bins, lines=lines)
     pixel_um = facts.header.number("pixel_um")
-    return SingleIons(
-        spectrum, bins.astype(np.int64, copy=False), shot_index, pixel, shape, pixel_um
-    )
+    return facts.spectrum(bins, lines=lines).ion_by_ion(bins, shot_index, pixel, shape, pixel_um)
 
 
 def parse_raster(text: str) -> tuple[int, int] | None:

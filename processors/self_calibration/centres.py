@@ -1,4 +1,4 @@
-"""Where a spectrum's clear peaks lie, in bins: quickly, and with no mass scale or line shape.
+"""Where exactly a spectrum's strongest peaks lie, in bins, with no mass scale or line shape.
 
 A position is the centre of a peak's top, as a Gaussian window about as wide as the peak sees it.
 A flat background does not move it, a neighbour hardly does, and tails are allowed for.
@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.analysis import Analysis
+from processors.detector import Detector
+from processors.rough_peaks import countable
 from tofcore import Spectrum
+from tofcore.line_shape import FWHM_PER_SIGMA
 
-FWHM_PER_SIGMA = 2.3548200450309493
-_CELLS_PER_FWHM = 2.5
-_MAX_PEAKS = 250
-_BACKGROUND_CELLS = 64
-_VALLEY_CELLS = 10
-_LEAST_HEIGHT_SIGMAS, _LEAST_VALLEY_SIGMAS = 4.5, 2.5
+_MAX_PEAKS, _TYPICAL_PEAKS = 250, 12
+_WIDEST_OF_TYPICAL = 8
 _LEAST_LIVE_SHARE = 0.01
 _SKEW_PEAKS, _NARROW_WINDOW = 24, 0.4
 _SHIFT_FWHM_PER_YIELD = 0.12  # Lehto et al. (2015), eq. 9
@@ -36,33 +36,23 @@ class ClearPeaks:
     @property
     def typical_fwhm_bins(self) -> float:
         """The median width of the strongest dozen."""
-        return float(np.median(self.fwhm_bins[np.argsort(self.counts)[-12:]]))
+        return float(np.median(self.fwhm_bins[np.argsort(self.counts)[-_TYPICAL_PEAKS:]]))
 
 
-def find_clear_peaks(spectrum: Spectrum, end_bin: int, guessed_fwhm_bins: float) -> ClearPeaks:
-    """Return the strongest peaks before `end_bin`; the guessed width may be off severalfold."""
-    fwhm_bins = guessed_fwhm_bins
-    for _ in range(4):
-        peaks = _peaks_at_width(spectrum, end_bin, fwhm_bins)
-        if not peaks or 0.7 < peaks.typical_fwhm_bins / fwhm_bins < 1.5:
-            break
-        fwhm_bins = peaks.typical_fwhm_bins
-    return peaks
-
-
-def _peaks_at_width(spectrum: Spectrum, end_bin: int, fwhm_bins: float) -> ClearPeaks:
-    cell_bins = max(1, round(fwhm_bins / _CELLS_PER_FWHM))
-    counts = spectrum.counts[:end_bin]
-    if spectrum.values == "scaled":  # no count is known, so let the usual value stand for one
-        counts = np.maximum(counts, 0) / np.median(counts[counts > 0] if counts.max() > 0 else 1)
-    cells = np.add.reduceat(counts, np.arange(0, counts.size, cell_bins), dtype=float)
-    tops = (_clear_maxima(np.maximum(cells, 0)) + 0.5) * cell_bins - 0.5
-
+def clear_peaks(analysis: Analysis, end_bin: float) -> ClearPeaks:
+    """Return the strongest of the rough peaks before `end_bin`, with their exact centres."""
+    spectrum, rough = analysis.spectrum, analysis.rough_peaks
+    early = np.flatnonzero(rough.time_bins < end_bin)
+    early = early[np.argsort(rough.counts[early] / rough.fwhm_bins[early])[-_MAX_PEAKS:]]
+    if not early.size:
+        return ClearPeaks(*np.empty((4, 0)))
+    fwhm_bins = float(np.median(rough.fwhm_bins[early[-_TYPICAL_PEAKS:]]))
+    tops = rough.time_bins[early[rough.fwhm_bins[early] < _WIDEST_OF_TYPICAL * fwhm_bins]]
     window_sigma = max(1.0, fwhm_bins / FWHM_PER_SIGMA)
     reach = int(5 * window_sigma) + 1
     bins = np.rint(tops).astype(np.int64)[:, None] + np.arange(-reach, reach + 1)
-    recorded = counts.take(bins, mode="clip").astype(float)
-    gain = _dead_time_gain(spectrum, bins, recorded)
+    recorded = countable(spectrum).take(bins, mode="clip").astype(float)
+    gain = _dead_time_gain(analysis.detector, spectrum.counts, bins)
     time_bins, variance, width = _centres(bins, recorded, gain, tops, window_sigma)
 
     in_top = np.abs(bins - time_bins[:, None]) < 1.2 * width[:, None] + 0.5
@@ -99,36 +89,15 @@ def _skew_bins(
     return lag if abs(lag) > 2 * error else 0.0
 
 
-def _clear_maxima(cells: np.ndarray) -> np.ndarray:
-    """Return the cells of the strongest maxima above the background and the valleys beside them."""
-    sums = np.pad(cells[:-2] + cells[1:-1] + cells[2:], 1)
-    # Twice the root of a Poisson count has unit variance.
-    level = 2 * np.sqrt(sums + 0.375)
-    blocks = np.pad(level, (0, -level.size % _BACKGROUND_CELLS), mode="edge")
-    background = np.sort(blocks.reshape(-1, _BACKGROUND_CELLS))[:, _BACKGROUND_CELLS // 2]
-    tops = 1 + np.flatnonzero((sums[1:-1] > sums[:-2]) & (sums[1:-1] >= sums[2:]))
-    tops = tops[level[tops] - background[tops // _BACKGROUND_CELLS] > _LEAST_HEIGHT_SIGMAS]
-    for side in (-1, 1):
-        flank = level.take(tops[:, None] + side * np.arange(1, _VALLEY_CELLS + 1), mode="clip")
-        past_a_higher_top = np.maximum.accumulate(flank, axis=1) > level[tops, None]
-        valley = np.where(past_a_higher_top, np.inf, flank).min(axis=1)
-        tops = tops[level[tops] - valley > _LEAST_VALLEY_SIGMAS]
-    return tops[np.argsort(sums[tops], kind="stable")[-_MAX_PEAKS:]]
-
-
-def _dead_time_gain(spectrum: Spectrum, bins: np.ndarray, recorded: np.ndarray) -> np.ndarray:
-    """Return ions for each count in the windows, by the bin-by-bin formula of Stephan (1994)."""
-    dead_time_bins, shots = spectrum.instrument.dead_time_bins, spectrum.shots
-    if not (dead_time_bins and shots and spectrum.values == "counts"):
-        return np.ones_like(recorded)
-    so_far = np.cumsum(spectrum.counts[: bins.max(initial=0) + 1])
-    whole, part = divmod(max(dead_time_bins - 0.5, 0), 1)
-    last, oldest, older = (
-        so_far.take(bins - 1 - int(by), mode="clip") for by in (0, whole, whole + 1)
-    )
-    live = np.maximum(shots - (last - oldest) - part * (oldest - older), _LEAST_LIVE_SHARE * shots)
-    fired = np.minimum(recorded / live, 1 - _LEAST_LIVE_SHARE)
-    gain: np.ndarray = -shots * np.log1p(-fired) / np.maximum(recorded, 1)
+def _dead_time_gain(detector: Detector, counts: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Return ions for each count in some bins, by the bin-by-bin formula of Stephan (1994)."""
+    if not detector.dead_time_bins:
+        return np.ones(bins.shape)
+    cells = detector.cells(counts, 0, bins.max(initial=0) + 1)
+    recorded, live = (one.take(bins, mode="clip") for one in cells)
+    fired = np.maximum(recorded, 1) / detector.shots
+    at_start = np.maximum(live + fired / 2, _LEAST_LIVE_SHARE)
+    gain: np.ndarray = -np.log1p(-np.minimum(fired / at_start, 1 - _LEAST_LIVE_SHARE)) / fired
     return gain
 
 

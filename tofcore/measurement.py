@@ -1,10 +1,12 @@
-"""Ion-by-ion data."""
+"""What there is of one measurement: a spectrum, perhaps ion by ion, or only sums by mass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from tofcore.spectrum import Spectrum
+from tofcore.peak_list import PeakList
+from tofcore.spectrum import Conditions, Spectrum
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,6 +25,33 @@ class SingleIons:
     raster_shape: tuple[int, int] | None = None
     """Rows and columns."""
     pixel_um: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What readers give and the analysis takes. It has a spectrum, or else a peak list."""
+
+    conditions: Conditions
+    spectrum: Spectrum | None = None
+    single_ions: SingleIons | None = None
+    peak_list: PeakList | None = None
+
+    @classmethod
+    def of(cls, spectrum: Spectrum, single_ions: SingleIons | None = None) -> Self:
+        """Return the measurement of a spectrum."""
+        return cls(spectrum, spectrum, single_ions)
+
+    def ion_by_ion(self, bins: np.ndarray, *more: Any) -> Self:
+        """Return this with the single ions that its spectrum is the sum of."""
+        assert self.spectrum is not None
+        ions = SingleIons(self.spectrum, bins.astype(np.int64, copy=False), *more)
+        return replace(self, single_ions=ions)
+
+    @property
+    def total_counts(self) -> int | float | None:
+        """The sum over all bins or rows."""
+        counted = self.spectrum or self.peak_list
+        return counted.total_counts if counted else None
 
 
 def burst_warning(shot_index: np.ndarray, shots: int) -> str | None:

@@ -1,7 +1,7 @@
-"""A table with a row for each mass and a column for each spectrum."""
+"""The columns of a table of masses, as labelled spectra."""
 
 import re
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from processors.classification.features import MassTable
 from quicklook.studies.reference.label_list import tidy
 from tofcore import InputError
 from tofcore.formats import ReadOptions
+from tofcore.formats.mass_table import mass_column, value_columns
 from tofcore.formats.table import Table
-from tofcore.formats.text.cells import parse_number
 from tofcore.formats.values import judge_values
+from tofcore.spectrum import Conditions, Values, bare_profile
 
-MASS_NAMES = ("mass", "mass (u)", "m/z", "mz", "center mass (u)")
 _REPLICATE = re.compile(
     r"(?<=\S)[-_ .#]+(?:[a-z]|rep[a-z]*|pos|neg)?[-_ ]?\d+$|(?<=[a-z])\d+$", re.I
 )
@@ -24,8 +24,7 @@ _ENDING = re.compile(r"(?<=\d)[ .]\D+$")
 
 def column_samples(table: Table, options: ReadOptions) -> list[Sample]:
     """Return a sample for each column of numbers beside the masses."""
-    masses = table.find(*MASS_NAMES) or 0
-    columns = [c for c in range(len(table.names)) if c != masses and _is_spectrum(table, c)]
+    masses, columns = mass_column(table) or 0, value_columns(table)
     if len(columns) < 2 or not table.rows or not any(table.names):
         raise InputError(
             "is neither a label list, with the columns file,label[,group], nor a peak table, "
@@ -36,31 +35,19 @@ def column_samples(table: Table, options: ReadOptions) -> list[Sample]:
     order, lines = np.argsort(mz, kind="stable"), np.array([row.line for row in table.rows])
     if mz.min() < 0:
         raise InputError("a mass is below 0", table.path, lines[mz.argmin()])
-    # An empty cell is a peak that this spectrum does not have.
-    spectra = np.array(
-        [[table.number(row, c) if row.cells[c] else 0.0 for row in table.rows] for c in columns]
-    )
-    judged = {judge_values(values, options.values, table.path, lines)[0] for values in spectra}
+    judged = {judge_values(one.values, options.values, table.path, lines)[0] for one in columns}
     kinds = ("integer", "onboard", "peaks") if (mz % 1).any() else ("integer",)
-
-    def reader(values: np.ndarray) -> Callable[[], MassTable]:
-        return lambda: MassTable(
-            mz[order], values[order], kinds, options.polarity, is_counts="scaled" not in judged
-        )
-
-    names = [tidy(table.names[column]) for column in columns]
+    values: Values = "scaled" if "scaled" in judged else "counts"
+    known = Conditions(bare_profile(), polarity=options.polarity, values=values)
+    names = [tidy(one.name) for one in columns]
     return [
-        Sample(label, reader(values), name=name or f"column {column + 1}")
-        for column, name, label, values in zip(columns, names, _labels(names), spectra, strict=True)
+        Sample(
+            label,
+            partial(MassTable, mz[order], one.values[order], kinds, known),
+            name=name or f"column {one.place + 1}",
+        )
+        for one, name, label in zip(columns, names, _labels(names), strict=True)
     ]
-
-
-def _is_spectrum(table: Table, column: int) -> bool:
-    """Pass over columns of text, such as formulas and remarks, and empty ones without a name."""
-    filled = [cell for row in table.rows if (cell := row.cells[column])]
-    if not filled:
-        return bool(table.names[column])
-    return any(parse_number(cell, mark) is not None for cell in filled for mark in ".,")
 
 
 def _labels(names: list[str]) -> list[str]:

@@ -1,0 +1,104 @@
+"""The peaks of a finished spectrum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from processors.analysis import Analysis
+from processors.peaks.rows import add_masses, add_species, describe_lines
+from processors.peaks.scan import METHODS
+from processors.results.peaks import DeadTime, Peak
+from processors.results.record import as_product
+from processors.self_calibration import is_coarse
+from processors.settings import Settings
+from processors.shape.prior import ShapePrior
+from tofcore import InputError, Spectrum
+from tofcore.caveat import Caveat, Kind
+from tofcore.errors import suggest
+from tofcore.line_shape import FAMILIES
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Detection:
+    """`peaks` are in order of mass, or None with the reason in `declined`."""
+
+    peaks: list[Peak] | None
+    prior: ShapePrior | None = None
+    uncorrected: str | None = None
+    """Why the peaks have no `ions`."""
+    declined: str | None = None
+
+    def as_product(self) -> dict[str, Any]:
+        """Return the detect product."""
+        corrected = self.peaks is not None and self.uncorrected is None
+        losses = [1 - peak.counts / peak.ions for peak in self.peaks or () if peak.ions]
+        dead_time = DeadTime(
+            corrected=corrected,
+            reason=self.declined or self.uncorrected,
+            worst_loss=max([0.0, *losses]) if corrected else None,
+        )
+        peaks = None if self.peaks is None else [peak.to_dict() for peak in self.peaks]
+        shape = self.prior and self.prior.section()
+        return {"peaks": peaks} | as_product(self._caveats(), line_shape=shape, dead_time=dead_time)
+
+    def _caveats(self) -> list[Caveat]:
+        if self.declined:
+            return [Caveat("no_peaks", f"no lines are fitted: {self.declined}")]
+        caveats, flagged = [], [peak for peak in self.peaks or () if peak.flags]
+        if self.uncorrected and self.peaks:
+            why = f"dead time is not corrected, so peaks have no ions: {self.uncorrected}"
+            caveats.append(Caveat("dead_time_uncorrected", why))
+        sentences: dict[Kind, str] = {
+            "saturated": "the detector is saturated at {}: ions are lower bounds",
+            "dead_time": "dead time takes over 10 % of the ions at {}; ions allow for it",
+        }
+        for flag, sentence in sentences.items():
+            if having := [peak for peak in flagged if flag in peak.flags]:
+                caveats.append(Caveat(flag, sentence.format(_places(having))))
+        return caveats
+
+
+def detect(analysis: Analysis) -> Detection:
+    """Return the fitted lines as peaks."""
+    check_settings(analysis.settings)
+    spectrum = analysis.spectrum
+    if declined := why_unfit(spectrum):
+        return Detection(None, declined=declined)
+    peaks = describe_lines(analysis.lines, analysis.shape, analysis.detector)
+    add_masses(peaks, spectrum, analysis.scale)
+    add_species(peaks, spectrum, analysis.scale, analysis.settings)
+    total = max(spectrum.total_counts, 1)
+    for peak in peaks:
+        peak.share = peak.counts / total
+    return Detection(peaks, analysis.shape, analysis.detector.uncorrected)
+
+
+def check_settings(settings: Settings) -> None:
+    """Raise an InputError for an unknown method or line shape."""
+    for option, word, known in (
+        ("--method", settings.method, METHODS),
+        ("--line-shape", settings.line_shape, ("auto", *FAMILIES)),
+    ):
+        if word not in known:
+            raise InputError(f"unknown {option} {word!r}: {suggest(word, known)}")
+
+
+def why_unfit(spectrum: Spectrum) -> str | None:
+    """Return why a spectrum's lines cannot be fitted, or None if they can."""
+    calibration = spectrum.instrument.calibration
+    if calibration is not None and is_coarse(calibration):
+        return "the bins are too coarse"
+    if spectrum.values == "scaled" or (spectrum.values != "counts" and spectrum.counts.min() < 0):
+        return "the values are not counts, so their noise is unknown"
+    return None
+
+
+def _places(peaks: list[Peak]) -> str:
+    """Return where the strongest peaks lie."""
+    peaks = sorted(peaks, key=lambda peak: -peak.amount[0])
+    names = ", ".join(
+        f"bin {peak.time_bins:.0f}" if peak.mz is None else f"m/z {peak.mz:.2f}"
+        for peak in peaks[:_MOST_NAMED]
+    )
+    return names + (f" and {len(peaks) - _MOST_NAMED} more" if len(peaks) > _MOST_NAMED else "")

@@ -1,0 +1,139 @@
+"""The mass scale, the fitted peaks, and what their fits assumed."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from processors.results.record import Record
+from tofcore import Calibration
+from tofcore.line_shape import LineShape
+
+# What every fit has, and only peaks that came by telemetry lack.
+if TYPE_CHECKING:
+    Fitted = float | Any
+else:
+    Fitted = float | None
+
+
+@dataclass(frozen=True)
+class CalibrationLine(Record):
+    """A known line that the scale was fitted on; the residual is measured less true mass."""
+
+    formula: str
+    mz: float
+    counts: float
+    residual_ppm: float
+
+
+@dataclass(kw_only=True)
+class MassScale(Record):
+    """bin = offset + slope·√(m/z). The errors of a scale that was kept as given are unknown."""
+
+    offset: float
+    slope: float
+    offset_sigma: float | None = None
+    slope_sigma: float | None = None
+    refitted: bool = False
+    residual_ppm: float | None = None
+    lines: list[CalibrationLine] = field(default_factory=list)
+
+    @property
+    def calibration(self) -> Calibration:
+        """The scale itself."""
+        return Calibration(self.offset, self.slope)
+
+
+@dataclass
+class Candidate(Record):
+    """An ion that a peak may be. `score` is its share of the odds."""
+
+    formula: str
+    delta_mz: float | None = None
+    score: float | None = None
+
+
+@dataclass(kw_only=True)
+class Peak(Record):
+    """A fitted line. `counts` were recorded; `ions` arrived, before dead time."""
+
+    time_bins: Fitted = None
+    top_bins: Fitted = None
+    time_sigma_bins: Fitted = None
+    fwhm_bins: Fitted = None
+    counts: float
+    counts_sigma: Fitted = None
+    ions: float | None = None
+    ions_sigma: float | None = None
+    background: Fitted = None
+    flags: list[str] = field(default_factory=list)
+    lorentzian_fraction: float | None = None
+    tail_fraction: float | None = None
+    tail_fwhm: float | None = None
+    mz: float | None = None
+    mz_sigma: float | None = None
+    organic: bool | None = None
+    species: list[Candidate] = field(default_factory=list)
+    share: float | None = None
+    id: int | None = None
+    first_seen_shots: int | None = None
+
+    @property
+    def amount(self) -> tuple[float, float | None]:
+        """The ions and their error; where dead time is not corrected, those of the counts."""
+        if self.ions is None:
+            return self.counts, self.counts_sigma
+        return self.ions, self.ions_sigma
+
+    def curve(self, family: str, edges: np.ndarray) -> np.ndarray:
+        """Return the fit's `amount` between edges, without its background."""
+        tail = self.tail_fraction or 0.0, self.tail_fwhm or 1.0
+        wings = self.lorentzian_fraction or 0.0
+        shape = LineShape(self.fwhm_bins, 0.0, 0.0, wings, *tail, chen=family == "chen")
+        return self.amount[0] * shape.shares(edges, self.time_bins)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Written out for speed: a live product has hundreds of peaks, many times a second."""
+        data = vars(self).copy()
+        data["flags"], data["species"] = [*self.flags], [vars(one).copy() for one in self.species]
+        if self.lorentzian_fraction is None:
+            del data["lorentzian_fraction"]
+        if self.tail_fraction is None:
+            del data["tail_fraction"], data["tail_fwhm"]
+        return data
+
+
+@dataclass(kw_only=True)
+class Shape(Record):
+    """The line shape that the fits used, and whether it is the profile's, measured or assumed."""
+
+    family: str
+    fwhm_bins: float
+    fwhm_growth: float
+    origin_bins: float
+    lorentzian_fraction: float
+    tail_fraction: float
+    tail_fwhm: float
+    source: str
+    fwhm_spread: float
+
+
+@dataclass(kw_only=True)
+class DeadTime(Record):
+    """Whether the peaks' ions allow for dead time, or the reason why not."""
+
+    corrected: bool
+    reason: str | None = None
+    worst_loss: float | None = None
+
+
+@dataclass(kw_only=True)
+class Watched(Record):
+    """How well a watched ion is known, and how many more shots its wanted precision takes."""
+
+    formula: str
+    precision: float | None = None
+    wanted_precision: float
+    more_shots: int | None = None
+    ions: float | None = None
+    ions_sigma: float | None = None

@@ -1,0 +1,124 @@
+"""The report on one exposure or file, and the one way in which products become one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from pydantic import ValidationError
+
+from processors.interface import Data, has_failed
+from processors.registry import REPORTED
+from processors.results.peaks import DeadTime, MassScale, Peak, Shape, Watched
+from processors.results.record import Record, Rows, WithCaveats
+from processors.results.sample import Classification, Mixture
+from processors.settings import Settings
+from tofcore import Position
+from tofcore.caveat import Caveat
+from tofcore.files.writing import provenance
+from tofcore.spectrum import Conditions, Origin, Polarity, Values
+
+REPORT_VERSION = 1
+
+
+@dataclass(kw_only=True)
+class Findings(WithCaveats):
+    """What the built-in processors have found, at the end or so far."""
+
+    calibration: MassScale | None = None
+    peak_list: Rows | None = None
+    peaks: list[Peak] | None = None
+    line_shape: Shape | None = None
+    dead_time: DeadTime | None = None
+    classification: Classification | None = None
+    mixture: Mixture | None = None
+    watch: list[Watched] | None = None
+
+    @staticmethod
+    def of(products: Mapping[str, Data]) -> "Findings":
+        """Return the sections of all products, and their caveats, each once."""
+        sections: dict[str, Any] = {}
+        caveats: list[Caveat] = []
+        for kind in dict.fromkeys([*(one for one in REPORTED if one in products), *products]):
+            if has_failed(product := products[kind]):
+                caveats.append(Caveat("processor_failed", product["warnings"][0]))
+            elif kind in REPORTED:
+                try:
+                    own = Findings.from_dict(product)
+                except (ValidationError, TypeError):
+                    caveats.append(Caveat("processor_failed", f"the {kind} product is malformed"))
+                    continue
+                sections |= {key: value for key, value in vars(own).items() if key in product}
+                caveats += own.caveats
+        sections["caveats"] = list(dict.fromkeys(caveats))
+        return Findings(**sections)
+
+
+@dataclass(kw_only=True)
+class Heading(Record):
+    """What made a report, from what, and how that was measured."""
+
+    report_version: int = REPORT_VERSION
+    software: str
+    source: str
+    settings: dict[str, Any]
+    label: str
+    origin: Origin
+    instrument: str
+    polarity: Polarity | None
+    position: Position | None
+    shots: int | None
+    total_counts: int | float | None
+    values: Values = "counts"
+
+
+@dataclass(kw_only=True)
+class Report(Findings, Heading):
+    """What cannot be known is None, with the reason among the caveats."""
+
+    products: dict[str, Any] | None = None
+    """The final products of further processors, by kind."""
+    exposure: str | None = None
+    time: str | None = None
+    end_reason: str | None = None
+    planned_shots: int | None = None
+    shots_saved: int = 0
+    telemetry: dict[str, Any] | None = None
+    """On the ground: what was sent, and what came."""
+
+    _only_with: ClassVar = {
+        "watch": (),
+        "products": (),
+        "telemetry": (),
+        "exposure": ("time", "end_reason", "planned_shots", "shots_saved"),
+    }
+
+    @classmethod
+    def assemble(
+        cls,
+        conditions: Conditions,
+        total_counts: float | None,
+        products: Mapping[str, Data],
+        settings: Settings,
+        source: str,
+    ) -> Self:
+        """Merge the built-in products into one report; any others go under `products`."""
+        facts, found = conditions.as_keywords(), Findings.of(products)
+        caveats = [Caveat.of(note, "source") for note in facts.pop("notes")]
+        if conditions.shots is None:
+            why = "the number of shots is unknown; --shots gives it"
+            caveats.append(Caveat("shots_unknown", why))
+        found.caveats = list(dict.fromkeys(caveats + found.caveats))
+        facts["instrument"] = conditions.instrument.name
+        others = {kind: without_view(one) for kind, one in products.items() if kind not in REPORTED}
+        return cls(
+            **provenance(source, settings.as_dict()),
+            **facts,
+            total_counts=total_counts,
+            **vars(found),
+            products=others or None,
+        )
+
+
+def without_view(product: Data) -> Data:
+    """Return a product less what is only there for live displays."""
+    return {key: value for key, value in product.items() if key != "view"}

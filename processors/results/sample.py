@@ -1,0 +1,72 @@
+"""What the sample is: its class in a reference set, and its fractions of the set's members."""
+
+from dataclasses import dataclass, field
+
+from processors.results.record import Record
+
+
+@dataclass
+class ReferenceName(Record):
+    """Which reference set was used, and whether its spectra are simulated or measured."""
+
+    name: str
+    origin: str
+    features: str | None = None
+
+
+@dataclass(kw_only=True)
+class Driver(Record):
+    """A feature that speaks for the label, with its observed and its rival's share."""
+
+    mz: float
+    name: str
+    evidence: float
+    observed: float
+    expected: float
+
+
+@dataclass(kw_only=True)
+class Classification(Record):
+    """The likeliest class, or `unknown` if none fits."""
+
+    label: str
+    probability: float
+    probabilities: dict[str, float]
+    decided: bool = False
+    decided_at_shots: int | None = None
+    unfamiliar: bool | None = None
+    ions: float | None = None
+    nearest: str | None = None
+    rival: str | None = None
+    drivers: list[Driver] | None = None
+    reference: ReferenceName
+
+    @property
+    def ranked(self) -> list[tuple[str, float]]:
+        """The classes with their probabilities, the likeliest first."""
+        return sorted(self.probabilities.items(), key=lambda item: -item[1])
+
+
+@dataclass
+class Fraction(Record):
+    """A component's share of the signal, not of the mass."""
+
+    fraction: float
+    sigma: float | None
+
+
+@dataclass(kw_only=True)
+class Mixture(Record):
+    """Fractions by component. `misfit` is the share of the signal that they leave over."""
+
+    fractions: dict[str, Fraction]
+    basis: str = "signal"
+    explained: bool
+    misfit: float
+    diagnostics: dict[str, int | float | None] = field(default_factory=dict)
+    reference: ReferenceName | None = None
+
+    @property
+    def ranked(self) -> list[tuple[str, Fraction]]:
+        """The components, the largest first."""
+        return sorted(self.fractions.items(), key=lambda item: -item[1].fraction)

@@ -1,0 +1,140 @@
+"""`ql.build_reference`."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+
+from processors import Settings, classification
+from processors.classification import ReferenceSet, Sample
+from quicklook.api.keywords import READING, checked, sort_keywords
+from quicklook.api.measurements import Measured, measurement_of
+from quicklook.api.result import AnyPath, Result
+from quicklook.api.wording import naming_keywords, worded
+from quicklook.show.figures import plain_label
+from quicklook.show.report_text import Parts
+from quicklook.show.table import Table
+from quicklook.show.terminal import heading, progress, warnings_text
+from quicklook.studies.reference import plots, simulated, sources
+from quicklook.studies.reference.summary import summarize
+from quicklook.studies.reference.wording import summary_lines
+from tofcore import InputError
+from tofcore.caveat import Caveat
+from tofcore.formats import ReadOptions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Recipe:
+    features: str = "auto"
+    select: Annotated[int, Field(ge=1, le=100)] | None = None
+    permutations: Annotated[int, Field(ge=1, le=100_000)] = 199
+    labels: Path | None = None
+    simulate: bool = False
+    materials: tuple[str, ...] = ()
+    spots: Annotated[int, Field(ge=1, le=5000)] | None = None
+    recalibrate: bool = True
+    name: str | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
+
+
+class Reference(Result, os.PathLike[str]):
+    """A reference set. Give it as `reference=` to `analyze` or `unmix`, or `write` it."""
+
+    def __init__(self, built: ReferenceSet) -> None:
+        self.set, self.name, self.classes = built, built.name, built.classes
+        self.caveats = [Caveat("weak_reference", worded(one)) for one in built.about.warnings]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `quicklook reference show --json` prints."""
+        return summarize(self.set)
+
+    @naming_keywords
+    def write(self, path: AnyPath, force: bool = False) -> None:
+        """Write the set, for `--reference`."""
+        classification.save_reference(self.set, Path(path), force)
+
+    def __fspath__(self) -> str:
+        """Return a file of the set, which lasts as long as this object."""
+        if not (path := Path(self._folder.name, "reference.npz")).exists():
+            self.write(path)
+        return str(path)
+
+    @cached_property
+    def _folder(self) -> "tempfile.TemporaryDirectory[str]":
+        return tempfile.TemporaryDirectory(prefix="quicklook-")
+
+    def _parts(self) -> Parts:
+        yield from (heading(*line) for line in summary_lines(self.to_dict()))
+        yield from warnings_text(self.caveats)
+
+    def _table(self) -> Table:
+        labels = (self.classes[label] for label in self.set.labels)
+        rows = ((label, *row) for label, row in zip(labels, self.set.counts.tolist(), strict=True))
+        return Table(("label", *self.set.features.names), rows)
+
+    def _draw(self, axes: "Axes") -> None:  # type: ignore[override]
+        points = self.set.plane.project(self.set.counts)
+        plots.draw_classes(axes, points, self.set.labels, self.classes)
+        title = f"{self.name} ({self.set.origin} spectra)"
+        axes.set(title=plain_label(title), xlabel="LDA score 1", ylabel="LDA score 2")
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=-(-len(self.classes) // 12))
+
+
+@naming_keywords
+def build_reference(
+    source: AnyPath | Mapping[str, Iterable[Measured]] | None = None,
+    read_options: ReadOptions | None = None,
+    **options: Any,
+) -> Reference:
+    """Make a reference set from `{label: spectra}`, a label list, a peak table or an archive.
+
+    The keywords are the options of `quicklook reference build`; `simulate=True` needs no source.
+    """
+    made, reading = sort_keywords(options, [field.name for field in fields(_Recipe)], READING)
+    recipe, chosen = checked(_Recipe, **made), read_options or checked(ReadOptions, **reading)
+    if recipe.simulate == (source is not None):
+        raise InputError("give either a source of labelled spectra or --simulate")
+    if source is not None and (recipe.materials or recipe.spots):
+        raise InputError("--materials and --spots go with --simulate")
+    if recipe.labels and not isinstance(source, str | os.PathLike):
+        raise InputError("--labels has no effect on spectra that are given their labels")
+    name, origin = "reference", "Python"
+    if source is None:
+        chosen.allow_only(("instrument", "shots", "polarity"), "with --simulate")
+        name, origin = "simulated" if recipe.materials else simulated.NAME, "the simulator"
+        sizes = recipe.spots or simulated.SPOTS, chosen.shots or simulated.SHOTS
+        kinds = chosen.polarity or "positive", chosen.instrument
+        samples = simulated.simulated_samples(recipe.materials, *sizes, *kinds, recipe.seed or 0)
+    elif isinstance(source, Mapping):
+        samples = [
+            Sample(str(label), partial(measurement_of, one, reading), name=f"{label} {number}")
+            for label, own in source.items()
+            for number, one in enumerate(own if _are_several(own) else [own], 1)
+        ]
+    else:
+        name, origin = Path(source).stem, str(source)
+        samples = sources.read_samples(Path(source), chosen, recipe.labels, recipe.seed)
+    built = classification.build_reference(
+        samples,
+        name=recipe.name or name,
+        source=origin,
+        features=recipe.features,
+        select=recipe.select,
+        permutations=recipe.permutations,
+        seed=recipe.seed or 0,
+        settings=Settings(recalibrate=recipe.recalibrate),
+        progress=progress,
+    )
+    return Reference(built)
+
+
+def _are_several(spectra: object) -> bool:
+    return isinstance(spectra, Iterable) and not isinstance(spectra, str)

@@ -1,0 +1,161 @@
+"""`ql.analyze`."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from processors import Processor, Settings
+from processors.analysis import Analysis
+from processors.interface import Data
+from processors.registry import reported
+from processors.report import exposure_report_on, products_of, report_on
+from processors.results import report, sample
+from processors.results.peaks import Peak
+from quicklook.api.keywords import ANALYSIS, READING, settings_of, sort_keywords, split_commas
+from quicklook.api.measurements import Measured, Measurement, measurement_of
+from quicklook.api.result import AnyPath, Doubted, Result
+from quicklook.api.wording import naming_keywords
+from quicklook.exports import write_product
+from quicklook.show import report_plot, report_text
+from quicklook.show.figures import plain_label
+from quicklook.show.peak_table import full_table
+from quicklook.show.report_text import Parts
+from quicklook.show.table import Table
+from streamer import Exposure
+from tofcore import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PEAKS, _MOST_BARS = 30, 8
+
+
+class Peaks(Result, list[Peak]):
+    """The peaks in order of mass."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report's `peaks`, under that key."""
+        return {"peaks": [peak.to_dict() for peak in self]}
+
+    def _parts(self) -> Parts:
+        return report_text.peaks_text(self, _MOST_PEAKS)
+
+    def _table(self) -> Table:
+        return full_table(self)
+
+    def _draw(self, axes: "Axes", **view: Any) -> None:
+        report_plot.draw_peaks(axes, self, **view)
+
+
+class Classification(Result, sample.Classification):
+    """The likeliest class, or `unknown` if none fits."""
+
+    def _parts(self) -> Parts:
+        return report_text.classification_text(self)
+
+    def _table(self) -> Table:
+        return Table(("label", "probability"), self.ranked)
+
+    def _draw(self, axes: "Axes", **view: Any) -> None:
+        rows = [(label, chance, None) for label, chance in self.ranked[:_MOST_BARS]]
+        report_plot.draw_shares(axes, rows, "probability", self.reference, **view)
+
+
+class Mixture(Result, sample.Mixture):
+    """The share of the signal that each member of the reference set gives."""
+
+    def _parts(self) -> Parts:
+        yield report_text.mixture_text(self)
+
+    def _table(self) -> Table:
+        rows = ((name, one.fraction, one.sigma, self.explained) for name, one in self.ranked)
+        return Table(("component", "signal_fraction", "sigma", "explained"), rows)
+
+    def _draw(self, axes: "Axes", **view: Any) -> None:
+        what = "fraction of the signal" + ", which they do not explain" * (not self.explained)
+        rows = [row[:3] for row in self._table().rows[:_MOST_BARS]]
+        report_plot.draw_shares(axes, rows, what, self.reference, **view)  # type: ignore[arg-type]
+
+
+class Report(Doubted, report.Report):
+    """What `quicklook analyze` prints. `plot(mz=(low, high))` draws a range with its fit."""
+
+    _measurement: Measurement | None = None
+    _products: Mapping[str, Data] = {}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Report":
+        """Read a report's JSON, of this or any earlier release. It has no spectrum to draw."""
+        return cls._of(report.Report.from_dict(data))
+
+    @classmethod
+    def json_schema(cls) -> dict[str, Any]:
+        """Return the JSON schema of `to_dict`."""
+        return report.Report.json_schema()
+
+    @naming_keywords
+    def write(self, path: AnyPath, what: str | None = None, force: bool = False) -> None:
+        """Write a page (`.html`), or the spectrum, peak-list, peaks or report, as `--out` does."""
+        measured, path = self._measurement, Path(path)
+        if what != "page" and (what or path.suffix.lower() != ".html"):
+            write_product(path, what, measured.spectrum if measured else None, self, force)
+        elif measured is None:
+            raise InputError("a page needs the spectrum, which a stored report lacks", path)
+        else:
+            from quicklook.dashboard.page import write_html
+
+            write_html(path, measured, self._products, force, Path(self.source).name or "spectrum")
+
+    @classmethod
+    def _of(cls, found: report.Report, **more: Any) -> "Report":
+        return cls._showing(
+            found,
+            peaks=None if found.peaks is None else Peaks(found.peaks),
+            classification=found.classification and Classification._showing(found.classification),
+            mixture=found.mixture and Mixture._showing(found.mixture),
+            **more,
+        )
+
+    def _parts(self) -> Parts:
+        return report_text.report_text(self)
+
+    def _table(self) -> Table:
+        return full_table(self.peaks or [])
+
+    def _draw(self, axes: "Axes", mz: tuple[float, float] | None = None) -> None:  # type: ignore[override]
+        if self._measurement:
+            report_plot.draw_measurement(axes, self._measurement, self, mz)
+        else:
+            report_plot.draw_peaks(axes, self.peaks or [], mz)
+        axes.set_title(plain_label(str(next(self._parts()))), fontsize="medium")
+
+
+@naming_keywords
+def analyze(
+    measured: Measured,
+    settings: Settings | None = None,
+    *,
+    process: str | type[Processor] | Iterable[str | type[Processor]] = (),
+    **options: Any,
+) -> Report:
+    """Report on a file, on what `read` or `simulate` gave, or on an exposure.
+
+    The keywords are the options of `quicklook analyze`, such as `shots=360_000`,
+    `recalibrate=False` and `watch="26Mg:1%"`. `process` adds processors, whose final products
+    are in the report's `products`.
+    """
+    reading, chosen = sort_keywords(options, READING, ANALYSIS)
+    settings, measurement = settings_of(settings, **chosen), measurement_of(measured, reading)
+    listed = [process] if isinstance(process, str | type) else process
+    own = [
+        one for item in listed for one in (split_commas(item) if isinstance(item, str) else [item])
+    ]
+    if own and measurement.spectrum is None:
+        raise InputError("--process needs a spectrum, and this is a peak list", measurement.source)
+    analysis = Analysis(measurement, settings)
+    products = products_of(analysis, dict.fromkeys([*reported(settings), *own]))
+    if isinstance(measured, Exposure):
+        found = exposure_report_on(measured, products, settings, measurement.source)
+    else:
+        found = report_on(analysis, measurement.source, products)
+    return Report._of(found, _measurement=measurement, _products=products)
