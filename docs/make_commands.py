@@ -1,12 +1,14 @@
-"""Writes commands.md from the commands' own help: `python docs/make_commands.py`."""
+"""Writes commands.md and the report's schema from the code: `python docs/make_commands.py`."""
 
 import inspect
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from processors.results.report import Report
 from quicklook.cli.app import app
 from quicklook.cli.inputs import with_read_options
 from quicklook.cli.options import with_settings
@@ -102,3 +104,5 @@ def _table(parameters: Iterable[Any]) -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    schema = json.dumps(Report.json_schema(), indent=1, ensure_ascii=False)
+    PAGE.with_name("report.schema.json").write_text(schema + "\n", encoding="utf-8")

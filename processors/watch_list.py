@@ -83,11 +83,13 @@ def peak_of(analysis: Analysis, mz: float) -> Peak:
     from processors.peaks.resolve import held_line  # only a watch list needs numba
     from processors.peaks.rows import describe_lines
 
-    assert analysis.scale.calibration is not None
-    scale, peaks = analysis.scale.calibration, analysis.detection.peaks or []
+    fit, peaks = analysis.scale.contradicted_by or analysis.scale, analysis.detection.peaks or []
+    scale = fit.calibration
+    assert scale is not None
     time_bins = scale.time_bins(mz)
     if near := min(peaks, key=lambda peak: abs(peak.top_bins - time_bins), default=None):
-        sigma_bins = (near.mz_sigma or 0) / scale.mz_per_bin(time_bins)
+        sigma_bins = fit.mz_sigma(np.array(mz)) / scale.mz_per_bin(time_bins)
+        sigma_bins = math.hypot(sigma_bins, near.time_sigma_bins)
         reach = np.clip(_OWN_SIGMAS * sigma_bins, _OWN_FWHM * near.fwhm_bins, near.fwhm_bins)
         if abs(near.top_bins - time_bins) < reach:
             return near

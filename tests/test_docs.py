@@ -1,5 +1,6 @@
 """The docs' examples run, and their links lead somewhere."""
 
+import json
 import os
 import re
 import runpy
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from processors.results.report import Report
 from quicklook.cli.app import app
 from sim import load_scenario
 from streamer import Publisher, running_hub
@@ -92,3 +94,13 @@ def test_links_lead_to_files_and_headings(page):
 def test_the_command_reference_is_current():
     made = runpy.run_path(ROOT / "docs/make_commands.py")["page"]()
     assert made == (ROOT / "docs/commands.md").read_text("utf-8"), "run docs/make_commands.py"
+
+
+def test_the_reports_schema_is_current():
+    def keys(schema):  # the rest depends on pydantic's version
+        return {
+            name: set(one["properties"]) for name, one in {"": schema, **schema["$defs"]}.items()
+        }
+
+    stored = json.loads((ROOT / "docs/report.schema.json").read_text("utf-8"))
+    assert keys(stored) == keys(Report.json_schema()), "run docs/make_commands.py"

@@ -92,7 +92,7 @@ def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
 
 def align_to(features: Features, analysis: Analysis, calibration: Calibration) -> Calibration:
     """Return the scale that puts a spectrum's clear peaks on the master list."""
-    clear = clear_peaks(analysis, calibration.time_bins(features.windows.max()))
+    clear = clear_peaks(analysis, calibration, calibration.time_bins(features.windows.max()))
     flown = clear.time_bins > calibration.time_bins(0.5)
     peaks = Peaks(
         (clear.time_bins[flown] - calibration.offset) / calibration.slope,

@@ -58,16 +58,17 @@ def observe(analysis: Analysis) -> Observation:
     """Return the features of a finished spectrum, or of a peak list."""
     if (rows := analysis.measurement.peak_list) is None:
         return _observe(analysis.spectrum, *_frame(analysis, analysis.scale.calibration))
-    table, polarity = (
-        MassTable.of_peak_list(rows, analysis.conditions),
-        analysis.conditions.polarity,
-    )
-    whole = choose_reference(analysis.settings, polarity)
+    return observe_table(MassTable.of_peak_list(rows, analysis.conditions), analysis.settings)
+
+
+def observe_table(table: MassTable, settings: Settings) -> Observation:
+    """Return the features of values at some masses."""
+    whole = choose_reference(settings, polarity := table.conditions.polarity)
     lacking = "this list of sums cannot give them"
     reference, warnings = _match(whole, polarity, table.kinds, lacking, table.mass_range)
     if reference is None:
         return Observation(whole, None, None, warnings)
-    return _counted(reference, reference.features.of_table(table), analysis.conditions, warnings)
+    return _counted(reference, reference.features.of_table(table), table.conditions, warnings)
 
 
 def kinds_of(calibration: Calibration) -> tuple[str, ...]:

@@ -65,7 +65,7 @@ def plain(value: Any) -> Any:
 
 @cache
 def _adapter(kind: type) -> TypeAdapter:
-    return TypeAdapter(kind)
+    return TypeAdapter(next(one for one in kind.__mro__ if "__dataclass_fields__" in vars(one)))
 
 
 def _read_from(stored: type, build: Any) -> GetPydanticSchema:

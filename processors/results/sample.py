@@ -61,8 +61,8 @@ class Mixture(Record):
 
     fractions: dict[str, Fraction]
     basis: str = "signal"
-    explained: bool
-    misfit: float
+    explained: bool = True
+    misfit: float = 0.0
     diagnostics: dict[str, int | float | None] = field(default_factory=dict)
     reference: ReferenceName | None = None
 

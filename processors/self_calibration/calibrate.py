@@ -93,7 +93,9 @@ def _refit(analysis: Analysis, given: Calibration, own: tuple[str, ...]) -> Cali
         [spectrum.polarity] if spectrum.polarity else ["positive", "negative"]
     )
     heaviest = np.max([known_lines(polarity, own).mz[-1] for polarity in polarities])
-    peaks = clear_peaks(analysis, given.time_bins(heaviest) + 2 * reach_bins(given, heaviest))
+    peaks = clear_peaks(
+        analysis, given, given.time_bins(heaviest) + 2 * reach_bins(given, heaviest)
+    )
     fit = _on_peaks(peaks, given, polarities, own)
     return replace(fit, fwhm_bins=peaks.typical_fwhm_bins) if peaks else fit
 

@@ -11,11 +11,12 @@ import numpy as np
 from processors.analysis import Analysis
 from processors.detector import Detector
 from processors.rough_peaks import countable
-from tofcore import Spectrum
+from tofcore import Calibration, Spectrum
 from tofcore.line_shape import FWHM_PER_SIGMA
 
 _MAX_PEAKS, _TYPICAL_PEAKS = 250, 12
 _WIDEST_OF_TYPICAL = 8
+_USUAL_FWHM_PER_SLOPE = 1e-3
 _LEAST_LIVE_SHARE = 0.01
 _SKEW_PEAKS, _NARROW_WINDOW = 24, 0.4
 _SHIFT_FWHM_PER_YIELD = 0.12  # Lehto et al. (2015), eq. 9
@@ -39,7 +40,7 @@ class ClearPeaks:
         return float(np.median(self.fwhm_bins[np.argsort(self.counts)[-_TYPICAL_PEAKS:]]))
 
 
-def clear_peaks(analysis: Analysis, end_bin: float) -> ClearPeaks:
+def clear_peaks(analysis: Analysis, scale: Calibration, end_bin: float) -> ClearPeaks:
     """Return the strongest of the rough peaks before `end_bin`, with their exact centres."""
     spectrum, rough = analysis.spectrum, analysis.rough_peaks
     early = np.flatnonzero(rough.time_bins < end_bin)
@@ -48,6 +49,9 @@ def clear_peaks(analysis: Analysis, end_bin: float) -> ClearPeaks:
         return ClearPeaks(*np.empty((4, 0)))
     fwhm_bins = float(np.median(rough.fwhm_bins[early[-_TYPICAL_PEAKS:]]))
     tops = rough.time_bins[early[rough.fwhm_bins[early] < _WIDEST_OF_TYPICAL * fwhm_bins]]
+    usual = spectrum.instrument.fwhm_bins or max(2.5, _USUAL_FWHM_PER_SLOPE * scale.slope)
+    if 0.5 < fwhm_bins / usual < 2:  # a window that stays put makes scales repeatable
+        fwhm_bins = usual
     window_sigma = max(1.0, fwhm_bins / FWHM_PER_SIGMA)
     reach = int(5 * window_sigma) + 1
     bins = np.rint(tops).astype(np.int64)[:, None] + np.arange(-reach, reach + 1)

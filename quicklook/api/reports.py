@@ -88,11 +88,6 @@ class Report(Doubted, report.Report):
         """Read a report's JSON, of this or any earlier release. It has no spectrum to draw."""
         return cls._of(report.Report.from_dict(data))
 
-    @classmethod
-    def json_schema(cls) -> dict[str, Any]:
-        """Return the JSON schema of `to_dict`."""
-        return report.Report.json_schema()
-
     @naming_keywords
     def write(self, path: AnyPath, what: str | None = None, force: bool = False) -> None:
         """Write a page (`.html`), or the spectrum, peak-list, peaks or report, as `--out` does."""

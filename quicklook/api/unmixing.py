@@ -100,6 +100,8 @@ def unmix(
     errors, chosen, reading = sort_keywords(options, _TABLE, ("reference", "recalibrate"), READING)
     is_one = isinstance(measured, str) or not isinstance(measured, Iterable)
     given = [measured] if is_one else list(measured)
+    if not given:
+        raise InputError("there is nothing to unmix: give spectra or tables")
     roles = {"pure": _entries(pure), "priors": _entries(prior), "mixtures": _entries(mixtures)}
     files = [Path(one) for one in given if isinstance(one, str | os.PathLike)]
     settings, how = settings_of(**chosen), checked(_Errors, **errors)

@@ -113,9 +113,12 @@ def _home(
 def _name(axes: "Axes", peaks: Sequence[Peak], heights: np.ndarray) -> None:
     """Name the highest peaks in view, as far as there is room."""
     (low, high), taken = axes.get_xlim(), list[float]()
+    places = np.array([_place(peak) for peak in peaks])
     for index in np.argsort(-heights):
-        at = _place(peak := peaks[index])
+        peak, at = peaks[index], places[index]
+        beside = np.abs(places - at) < _NAME_SHARE * (high - low) / 2
         has_room = all(abs(at - other) > _NAME_SHARE * (high - low) for other in taken)
+        has_room &= heights[beside].max(initial=0) <= heights[index]
         if low < at < high and has_room and len(taken) < _MOST_NAMES:
             taken.append(at)
             name = plain_label(species_text(peak.species, 1) or f"{at:.2f}")

@@ -9,6 +9,7 @@ from processors import Context
 from processors.detect import DetectProcessor
 from processors.detect.roster import Roster
 from processors.peaks import find_peaks
+from processors.results.peaks import Peak
 from sim import simulate_lines
 from tofcore import Spectrum
 
@@ -68,7 +69,7 @@ def test_live_ions_follow_the_truth(exposure):
 @pytest.mark.parametrize("frame_shots", [200, 7000])
 def test_the_final_product_depends_on_the_histogram_alone(exposure, frame_shots):
     products, _ = watch(exposure, frame_shots=frame_shots)
-    live = [{k: v for k, v in peak.items() if k not in HISTORY} for peak in products[-1]["peaks"]]
+    live = [peak | dict.fromkeys(HISTORY) for peak in products[-1]["peaks"]]
     assert live == find_peaks(exposure.spectrum()).peaks
 
 
@@ -98,13 +99,13 @@ def test_the_roster_looks_at_a_peak_no_more_often_when_there_are_many():
     def looks_a_peak(count):
         looks = Counter()
 
-        class Peak(dict):
-            def __getitem__(self, key):
+        class Spied(Peak):
+            def __getattribute__(self, key):
                 looks[key] += 1
-                return super().__getitem__(key)
+                return super().__getattribute__(key)
 
         facts = dict.fromkeys(("mz", "mz_sigma", "time_sigma_bins", "fwhm_bins", "counts"), 1.0)
-        peaks = [Peak(facts, time_bins=3.0 * n, flags=["blend"], species=[]) for n in range(count)]
+        peaks = [Spied(**facts, time_bins=3.0 * n, flags=["blend"]) for n in range(count)]
         context = Context(simulate_lines({}, 1).spectrum())
         roster = Roster(context)
         roster.announce(peaks[::2], set(), context)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from processors import Context, Settings
+from processors import Context, Settings, analyze
 from processors.report import final_products
 from processors.self_calibration import LiveCalibration, self_calibrate
 from sim import load_scenario, simulate_lines, simulate_material
@@ -127,10 +127,35 @@ def test_own_lines_that_cannot_give_a_scale_are_refused(lines):
         self_calibrate(poisson_spectrum(), Settings(calibration_lines=lines))
 
 
-def test_recalibration_can_be_turned_off():
-    spectrum = guessed(poisson_spectrum(USUAL), 20, 0)
-    fit = self_calibrate(spectrum, Settings(recalibrate=False))
-    assert fit.calibration == spectrum.instrument.calibration and not fit.warnings
+def test_a_kept_scale_that_known_lines_contradict_says_so_and_widens_its_errors():
+    spectrum = guessed(poisson_spectrum(USUAL), 2, 0)
+    report = analyze(spectrum, Settings(recalibrate=False))
+    assert (report["calibration"]["offset"], report["calibration"]["offset_sigma"]) == (4002, None)
+    assert "scale_contradicted" in [caveat["kind"] for caveat in report["caveats"]]
+    for peak, formula in zip(report["peaks"], USUAL, strict=True):
+        assert 0.8 < abs(peak["mz"] - ion_mz(formula)) / peak["mz_sigma"] < 1.1
+
+
+def test_a_kept_scale_is_trusted_only_where_known_lines_bear_it_out():
+    settings = Settings(recalibrate=False)
+    assert not self_calibrate(poisson_spectrum(USUAL), settings).warnings
+    (caveat,) = self_calibrate(poisson_spectrum({"Rh": 3000}), settings).warnings
+    assert caveat.kind == "scale_kept" and "error is unknown" in caveat
+
+
+def test_the_copper_grid_admits_its_400_ppm(shared):
+    spectrum = read_spectrum(shared / "data" / "phi-cu-grid" / "spectrum.csv")
+    report = analyze(spectrum, Settings(recalibrate=False))
+    peak = max((one for one in report["peaks"] if 62 < one["mz"] < 64), key=lambda p: p["counts"])
+    assert 350e-6 < abs(peak["mz"] / ion_mz("63Cu") - 1) < 1.2 * peak["mz_sigma"] / peak["mz"]
+    assert any("known lines contradict it" in warning for warning in report["warnings"])
+
+
+def test_counts_that_change_in_place_get_a_new_scale():
+    spectrum = poisson_spectrum(USUAL)
+    before = self_calibrate(spectrum).calibration.offset
+    spectrum.counts[:] = np.roll(spectrum.counts, 10)
+    assert self_calibrate(spectrum).calibration.offset == pytest.approx(before + 10, abs=0.1)
 
 
 def test_the_live_scale_is_refined_as_the_counts_grow():

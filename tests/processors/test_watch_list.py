@@ -3,13 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from processors import Context, Settings
+from processors import Context, Settings, analyze
 from processors.peak_list import PeakListProcessor
-from processors.self_calibration import self_calibrate
-from processors.watch_list import WatchList, parse_watched
+from processors.watch_list import parse_watched
 from sim import simulate_lines
 from tests.builders import poisson_spectrum
-from tofcore import InputError, Instrument
+from tofcore import InputError, Instrument, ion_mz, read_spectrum
 
 
 def watched(spectrum, *entries):
@@ -49,6 +48,27 @@ def test_an_ion_does_not_borrow_the_counts_of_its_neighbour():
     assert row["precision"] is None
 
 
+@pytest.mark.parametrize("recalibrate", [True, False])
+def test_a_watched_ion_has_the_ions_of_its_peak(shared, recalibrate):
+    spectrum = read_spectrum(shared / "data" / "phi-cu-grid" / "spectrum.csv")
+    report = analyze(spectrum, Settings(watch_ions=("Cs", "63Cu", "Na"), recalibrate=recalibrate))
+    for row in report["watch"]:
+        near = [one for one in report["peaks"] if abs(one["mz"] - ion_mz(row["formula"])) < 0.1]
+        peak = max(near, key=lambda peak: peak["counts"])
+        assert (row["ions"], row["ions_sigma"]) == (peak["counts"], peak["counts_sigma"])
+        assert row["precision"] == peak["counts_sigma"] / peak["counts"]
+
+
+def test_an_ion_too_weak_to_be_a_peak_is_fitted_at_its_mass():
+    pulls = []
+    for seed in range(12):
+        spectrum = poisson_spectrum({"Na": 3000, "K": 12}, 2.0, seed)
+        report = analyze(spectrum, Settings(watch_ions=("K",)))
+        assert len(report["peaks"]) == 1
+        pulls.append((report["watch"][0]["ions"] - 12) / report["watch"][0]["ions_sigma"])
+    assert abs(np.mean(pulls)) < 1  # the mean of twelve pulls scatters by 0.3
+
+
 def test_a_line_is_measured_with_no_stated_width():
     spectrum = poisson_spectrum({"Na": 10_000, "K": 5000})
     unstated = replace(spectrum, instrument=spectrum.instrument.replace(fwhm_bins=None))
@@ -56,17 +76,17 @@ def test_a_line_is_measured_with_no_stated_width():
 
 
 def test_the_live_list_counts_down_to_zero():
-    watch_list, counts, left = WatchList(["Na:2%", "K:4%"]), 0, []
-    scale = self_calibrate(poisson_spectrum())
+    processor, counts, left = PeakListProcessor(), 0, []
+    settings = Settings(watch_ions=("Na:2%", "K:4%"))
+    processor.start(Context(poisson_spectrum(), settings))
     for frame in range(1, 31):
         new = poisson_spectrum({"Na": 100, "K": 100}, seed=frame, shots=200 * frame)
         counts = counts + new.counts
-        left.append(
-            [row["more_shots"] for row in watch_list.follow(replace(new, counts=counts), scale)]
-        )
+        product = processor.update(Context(replace(new, counts=counts), settings, frame=frame))
+        left.append([row["more_shots"] for row in product["watch"]])
     # 2,500 and 625 counts take 25 and 6.25 frames; ten frames give the rate to 3 %.
     assert left[9] == [pytest.approx(3000, abs=700), 0]
-    assert left[0][1] is None and left[-1] == [0, 0]
+    assert left[0][1] > 0 and left[-1] == [0, 0]
 
 
 def test_without_shots_there_is_a_precision_but_no_forecast():

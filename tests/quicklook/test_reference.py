@@ -207,7 +207,7 @@ def test_real_alloys_are_named_from_a_thousand_ions(shared, tmp_path):
     settings = b.saved(tmp_path, [one for n, one in enumerate(samples) if n % 4])
     random, right = np.random.default_rng(0), []
     for sample in samples[::4]:
-        whole = sample.read()
+        whole = sample.read().spectrum
         for counts in random.multinomial(1000, whole.counts / whole.total_counts, 8):
             found = classify_spectrum(replace(whole, counts=counts), settings)["classification"]
             right.append(found["label"] == sample.label)

@@ -20,7 +20,7 @@ TRUTH = {"CH4": 852 / 1550.5, "N2": 428 / 1550.5, "=CH3": 270.5 / 1550.5}
 
 def unmixed(path, text, pure=("CH4", "N2"), priors=("=CH3",), encoding="utf-8"):
     path.write_text(text, encoding)
-    return [one.result for one in unmix_table(read_experiment([path], pure, priors), 10, 0)]
+    return [one.to_dict() for one in unmix_table(read_experiment([path], pure, priors), 10, 0)]
 
 
 def test_a_table_is_unmixed_drawn_and_saved(tmp_path):

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.stats import exponnorm, norm
 
 from tofcore import load_instrument
-from tofcore.line_shape import LineShape, peak_curve
+from tofcore.line_shape import FWHM_PER_SIGMA, LineShape
 
 SHAPES = {
     "gaussian": LineShape(4.0),
@@ -37,8 +38,9 @@ def test_a_profiles_shape_has_the_profiles_width():
     assert LineShape.of_profile(instrument).fwhm_bins_at(9000.0) == instrument.fwhm_bins_at(9000.0)
 
 
-def test_a_peaks_curve_holds_its_ions_or_else_its_counts():
-    peak = {"time_bins": 50.0, "fwhm_bins": 3.0, "counts": 80.0, "ions": 100.0}
-    edges = np.arange(101.0)
-    assert peak_curve(peak, "gaussian", edges).sum() == pytest.approx(100)
-    assert peak_curve(peak | {"ions": None}, "gaussian", edges).sum() == pytest.approx(80)
+def test_the_table_holds_the_formula():
+    widths = np.linspace(-6, 40, 5001)
+    sigmas, decay = widths * FWHM_PER_SIGMA, 1 / (3 * FWHM_PER_SIGMA)
+    assert LineShape(1.0).share_before(widths) == pytest.approx(norm.cdf(sigmas), abs=1e-10)
+    tailed = LineShape(1.0, tail_fraction=1.0).share_before(widths)
+    assert tailed == pytest.approx(exponnorm.cdf(sigmas, 1 / decay), abs=1e-9)

@@ -80,7 +80,8 @@ def read_one(path: str | Path, options: ReadOptions | None = None) -> Measuremen
         names = ", ".join(f"{one.conditions.label!r:.60}" for one in (first, second))
         raise InputError(
             f"holds several spectra ({names}, …): pick "
-            "one by name or number with --spectrum, or take them all with `quicklook batch`",
+            "one by name or number with --spectrum, or take them all with `quicklook batch` "
+            "or `ql.read_all`",
             path,
         )
     return first

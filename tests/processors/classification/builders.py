@@ -6,7 +6,8 @@ from processors import Settings
 from processors.classification import Sample, build_reference, save_reference
 from processors.classification.features import MassTable
 from processors.classification.observation import observe_table
-from processors.classification.verdict import make_product
+from processors.classification.verdict import classify
+from tofcore.spectrum import Conditions, bare_profile
 
 MASSES = np.arange(1.0, 41)
 _COMMON = np.random.default_rng(0).lognormal(0, 1, MASSES.size)
@@ -20,9 +21,8 @@ def pattern(number, random, spread=0.1):
 
 
 def table(counts, polarity="positive", **facts):
-    return MassTable(
-        MASSES[: len(counts)], np.asarray(counts, float), ("integer",), polarity, **facts
-    )
+    known = Conditions(bare_profile(), polarity=polarity, **facts)
+    return MassTable(MASSES[: len(counts)], np.asarray(counts, float), ("integer",), known)
 
 
 def sample(label, data, group=""):
@@ -45,4 +45,4 @@ def saved(folder, labelled, **options):
 
 
 def product(data, settings):
-    return make_product(observe_table(data, settings))
+    return classify(observe_table(data, settings)).as_product("classification")

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from benchmarks.posterior import log_density
 from processors.posterior.diagnostics import effective_samples, split_r_hat
-from processors.posterior.line_search import add_line, fit_named
+from processors.posterior.mode import find_mode
 from processors.posterior.model import Model, Priors
 from processors.posterior.sampler import log_evidence
 from processors.posterior.window import Window
@@ -27,7 +27,11 @@ def window(counts, live=1.0, spill=0.0):
         Priors(shape=LineShape(2.5)),
         Priors(shape=LineShape(5.7, lorentzian_fraction=0.2), log_ions=True, shift_dof=8.0),
         Priors(shape=LineShape(4.0, chen=True), background_per_bin=2.0),
-        Priors(shape=LineShape(4.0, tail_fraction=0.4), irregular=True),
+        Priors(
+            shape=LineShape(4.0, lorentzian_fraction=0.1, tail_fraction=0.4),
+            skirt_spreads=(0.3, 0.3, 1.0),
+            misfit=2.0,
+        ),
     ],
 )
 def test_the_kernel_agrees_with_plain_numpy(priors):
@@ -36,21 +40,22 @@ def test_the_kernel_agrees_with_plain_numpy(priors):
     points = random.uniform(model.low, model.high, (50, model.low.size))
     ours, plain = model.evaluate(points)[0], log_density(points, model)
     assert 10 < np.isfinite(ours).sum() < 40  # the unnamed lines are in order in half of them
-    assert ours == pytest.approx(plain, abs=0.2, rel=1e-4)  # the kernel reads shapes off a table
+    assert ours == pytest.approx(plain, abs=0.2, rel=1e-4)  # tops are found to 1e-4 widths
 
 
 def test_the_evidence_of_a_background_is_its_gamma_integral():
-    mode = fit_named(window(np.full(80, 3)), Priors(shape=LineShape(2.5)), ())
+    mode = find_mode(Model(window(np.full(80, 3)), Priors(shape=LineShape(2.5))), np.ones(4))
     # With b = r², ∫ b^240 · exp(−80 b) dr = Γ(240.5) / (2 · 80^240.5).
     exact = gammaln(240.5) - 240.5 * math.log(80) - math.log(2 * mode.model.high[0])
     found, error = log_evidence(mode, np.random.default_rng(0))
     assert abs(found - exact) < 4 * error < 0.05
 
 
-@pytest.mark.parametrize("log_ions", [False, True])
-def test_where_nothing_is_heard_every_model_has_the_same_evidence(log_ions):
-    priors = Priors(shape=LineShape(8.0), log_ions=log_ions, width_scale=0.2, shift_scale_bins=0.5)
-    mode = add_line(fit_named(window(np.zeros(80), live=1e-9), priors, (30.0,)))
+@pytest.mark.parametrize("more", [{}, {"log_ions": True}, {"skirt_spreads": (0.3, 0.3, 1.0)}])
+def test_where_nothing_is_heard_every_model_has_the_same_evidence(more):
+    priors = Priors(shape=LineShape(8.0), **more, width_scale=0.2, shift_scale_bins=0.5)
+    model = Model(window(np.zeros(80), live=1e-9), priors, (30.0,), 1)
+    mode = find_mode(model, (model.low + model.high) / 2)
     mode = replace(
         mode, covariance=np.diag(((mode.model.high - mode.model.low) / 4)[mode.model.free] ** 2)
     )

@@ -1,5 +1,6 @@
 import pytest
 
+from processors.analysis import Analysis
 from processors.telemetry.ladder import Ladder
 from sim import simulate_material
 
@@ -11,4 +12,4 @@ def spectrum():
 
 @pytest.fixture(scope="session")
 def ladder(spectrum):
-    return Ladder(spectrum)
+    return Ladder(Analysis(spectrum))

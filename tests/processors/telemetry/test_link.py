@@ -91,7 +91,7 @@ def test_the_ground_sees_only_what_was_delivered(spectrum, ladder, tmp_path):
     first, second = after["ground"]
     assert first["classification"]["label"] == second["classification"]["label"] == "olivine"
     assert not first["whole"]
-    assert after["view"]["peak_list"] == ladder.report["peak_list"]
+    assert after["view"]["peak_list"] == ladder.report.to_dict()["peak_list"]
     assert 0 < after["link"]["sent_bytes"] <= 1500 < after["link"]["backlog_bytes"]
 
 

@@ -50,9 +50,9 @@ def test_peak_lists_are_exact_or_within_their_stated_error(values):
 
 
 def test_fitted_peaks_move_by_an_eighth_of_their_error_at_most(ladder):
-    peaks = ladder.report["peaks"]
-    payloads, complete = PeakTable(peaks).payloads(10**6)
-    back = [peak for payload in payloads for peak in read_peaks(payload)]
+    peaks = ladder.report.to_dict()["peaks"]
+    payloads, complete = PeakTable(ladder.report.peaks).payloads(10**6)
+    back = [peak.to_dict() for payload in payloads for peak in read_peaks(payload)]
     assert complete
     for sent, received in zip(peaks, back, strict=True):
         assert set(received["flags"]) == set(sent["flags"])

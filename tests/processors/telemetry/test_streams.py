@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processors import analyze
+from processors.analysis import Analysis
 from processors.telemetry import decode, encode
 from processors.telemetry.delivery import Delivery
 from processors.telemetry.ground_report import contents
@@ -33,7 +34,7 @@ def test_the_budget_is_kept_and_the_peak_list_goes_first(ladder, spare):
         budget >= ladder.least_budgets()["exact peak list"]
     )
     if any(packet.product > Product.PEAK_LIST for packet in packets):
-        assert rows.peak_list.as_dict() == ladder.report["peak_list"]
+        assert rows.peak_list.as_dict() == ladder.report.to_dict()["peak_list"]
 
 
 def test_too_small_a_budget_names_the_minimum(spectrum, ladder):
@@ -52,7 +53,7 @@ def test_what_was_not_sent_is_null_with_a_reason(ladder):
     (decoded,) = decode(as_stream(ladder.pack(ladder.least_bytes)))
     report = decoded.report
     assert report["classification"]["label"] == "olivine"
-    assert report["total_counts"] == ladder.report["total_counts"]
+    assert report["total_counts"] == ladder.report.to_dict()["total_counts"]
     assert (report["peak_list"], report["peaks"], decoded.spectrum) == (None, None, None)
     assert "the peak list was not sent" in report["warnings"]
 
@@ -86,7 +87,7 @@ def test_any_packets_in_any_order_give_right_values_and_name_the_rest(spectrum, 
     arrived = data.draw(st.lists(st.sampled_from(sent), min_size=1, max_size=len(sent) - 1))
     (decoded,) = decode(as_stream(arrived))
     for key in ("shots", "total_counts", "peak_list"):
-        assert decoded.report[key] in (None, ladder.report[key])
+        assert decoded.report[key] in (None, ladder.report.to_dict()[key])
     for run in decoded.delivery.runs[Product.SPECTRUM]:
         assert np.array_equal(run.values, spectrum.counts[run.first_bin :][: run.values.size])
     assert any("missing or corrupt" in warning for warning in decoded.report["warnings"])
@@ -111,7 +112,7 @@ def test_another_library_parses_the_packets(ladder):
 
 def test_the_benchmark_spectrum_is_small(shared):
     (exposure,) = load_scenario(shared / "scenarios/bench.toml").exposures()
-    least = Ladder(spectrum := exposure.spectrum()).least_budgets()
+    least = Ladder(Analysis(spectrum := exposure.spectrum())).least_budgets()
     assert least["exact peak list"] <= 1000
     assert least["whole spectrum"] <= 0.8 * len(lzma.compress(spectrum.counts.astype("<u4")))
 
@@ -124,7 +125,7 @@ def test_version_1_still_opens():
     assert delivery.rows.peak_list.total_counts == delivery.summary.total_counts == 1039
     assert delivery.summary.verdict.label == "albite"
     assert contents(delivery)["peaks"] == 25
-    assert max(delivery.peaks, key=lambda peak: peak["counts"])["mz"] == pytest.approx(22.989058)
+    assert max(delivery.peaks, key=lambda peak: peak.counts).mz == pytest.approx(22.989058)
     for _, first, width, value in delivery.bin_rows():
         assert value == counts[first : first + width].sum()
 

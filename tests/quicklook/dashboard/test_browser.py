@@ -14,6 +14,7 @@ from streamer import Publisher, Subscriber, running_hub
 from tests.builders import COSIMA, poisson_spectrum, wait_until
 from tofcore import Position
 from tofcore.formats import read_measurement, read_spectrum
+from tofcore.formats.views import as_measurement
 from validation.browser import (
     HOW_TO_GET_IT,
     MODEL,
@@ -129,7 +130,7 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         with Subscriber(hub, follow=False) as processor:
             for kind, product in products.items():
                 processor.publish_product(exposure.id, kind, 1, spectrum.shots, product)
-            late = {"event": "appeared", "id": "late", "mz": 55.934, "time_bins": 15966.3}
+            late = {"event": "appeared", "id": 999, "mz": 55.934, "time_bins": 15966.3}
             late |= {"counts": 25, "species": "56Fe"}
             exposure.send(1, [], [])
             source.flush()
@@ -310,7 +311,7 @@ def test_maps_fill_in_and_the_archive_overlays_and_downloads(page, hub, dashboar
 def test_the_page_of_the_copper_grid_works_from_a_file(page, shared, tmp_path):
     events = read_measurement(shared / "data/phi-cu-grid/cu_grid.h5")
     products, counts = final_products(events.spectrum, Settings()), events.spectrum.counts
-    write_html(tmp_path / "page.html", events, products)
+    write_html(tmp_path / "page.html", as_measurement(events), products)
     load(page, (tmp_path / "page.html").as_uri())
     wait_for_top(page, counts.max())
     assert len(data(page, "spectrum_trace", "x")) < 4 * 1366

@@ -1,17 +1,15 @@
 """What is worked out on the server for the spectrum."""
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from processors import Settings
-from processors.dead_time import live_share
 from processors.report import final_products
-from quicklook.dashboard.scene import Shown
+from processors.results.report import Findings
 from quicklook.show.envelope import merge_equal_bins, reduce_to_pixels
-from quicklook.show.fit_curves import dead_shots, fit_curves
+from quicklook.show.fit_curves import fit_curves
 from sim import simulate_lines
 from tofcore import Calibration
 
@@ -46,18 +44,10 @@ def test_merging_equal_bins_loses_nothing(counts):
     assert np.array_equal(np.repeat(found.high, np.diff(found.edges)), counts)
 
 
-@given(histograms, st.floats(0, 12) | st.floats(0, 1e7), st.integers(0, 299))
-def test_dead_shots_agree_with_the_correction(counts, dead_time_bins, start):
-    start = min(start, len(counts) - 1)
-    dead = dead_shots(counts, start, len(counts), dead_time_bins)
-    assert 1 - dead / 3000 == pytest.approx(live_share(counts, 3000, dead_time_bins)[start:])
-
-
 def test_the_fit_follows_the_recorded_counts_of_a_line_that_dead_time_distorts():
     spectrum = simulate_lines({27.9764: 1.0, 100.0: 0.1}, shots=100_000, seed=1).spectrum()
     products = final_products(spectrum, Settings(recalibrate=False), ["detect"])
-    shown = Shown(id="a", spectrum=spectrum, total_counts=0, products=products)
-    (curve,) = fit_curves(shown, 12_000, 13_000)
+    (curve,) = fit_curves(spectrum, Findings.of(products), 12_000, 13_000)
     bins = np.arange(12_460, 12_467)
     drawn = np.interp(bins, curve["time_bins"], curve["counts"])
     # Five sigma of each bin, and 1 % for the correction's own error; uncorrected it is 60 % off.

@@ -10,12 +10,11 @@ from bokeh.document import Document
 from bokeh.models import Div
 from structlog.testing import capture_logs
 
+import quicklook as ql
 from processors import Settings
 from processors.registry import BUILT_IN
 from processors.report import final_products
-from quicklook.analysis import analyze_measurement
 from quicklook.dashboard.feed import Feed
-from quicklook.dashboard.page import write_html
 from quicklook.dashboard.panels import SECTIONS
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
@@ -23,12 +22,15 @@ from streamer import Publisher, Subscriber, running_hub
 from tests.builders import COSIMA, poisson_spectrum, wait_until
 from tofcore import InputError, Instrument, PeakList, Spectrum
 from tofcore.formats import PeakListFile
+from tofcore.measurement import Measurement
 
 SPECTRUM = poisson_spectrum({"Na": 3000, "24Mg": 9000, "In": 2000}, 0.01)
 
 
 def shown(spectrum=SPECTRUM, **facts):
-    return Shown(id="a", spectrum=spectrum, total_counts=spectrum.total_counts, **facts)
+    return Shown(
+        id="a", measurement=Measurement.of(spectrum), total_counts=spectrum.total_counts, **facts
+    )
 
 
 def drawn(scene, sections=("exposure",)):
@@ -140,12 +142,11 @@ def test_only_what_changed_is_sent():
 def test_a_peak_list_file_gets_a_page_that_is_not_overwritten(tmp_path):
     rows = PeakList(np.arange(300), np.arange(300), np.arange(30), 0)
     file = PeakListFile(rows, polarity="positive", label="</title></script><b>")
-    _, products = analyze_measurement(file, Settings(), "rows.tab")
-    write_html(tmp_path / "page.html", file, products)
+    (report := ql.analyze(file)).write(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "only the peak list" in page and file.label not in page
-    with pytest.raises(InputError, match="--force"):
-        write_html(tmp_path / "page.html", file, products)
+    with pytest.raises(InputError, match="force=True"):
+        report.write(tmp_path / "page.html")
 
 
 @contextmanager
