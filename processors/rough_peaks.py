@@ -30,9 +30,9 @@ def countable(spectrum: Spectrum) -> np.ndarray:
     return np.maximum(counts, 0) / np.median(counts[counts > 0] if counts.max() > 0 else 1)
 
 
-def find_rough_peaks(spectrum: Spectrum) -> RoughPeaks:
+def find_rough_peaks(spectrum: Spectrum, stop: int | None = None) -> RoughPeaks:
     """Take each line from the finest cells in which it stands out, doubling them as we go."""
-    cells, cell_bins = countable(spectrum), 1
+    cells, cell_bins = countable(spectrum)[:stop], 1
     found, taken = [np.empty((4, 0))], np.zeros(cells.size, bool)
     room = _MOST_PEAKS
     while cells.size >= 8 and room:
@@ -45,20 +45,26 @@ def find_rough_peaks(spectrum: Spectrum) -> RoughPeaks:
             rows = [(middle + 0.5) * cell_bins - 0.5, area, fwhm * cell_bins, base / cell_bins]
             found.append(np.array(rows)[:, _claim(taken, at, left - fwhm / 2, right + fwhm / 2)])
             room -= found[-1].shape[1]
-        cells, taken, cell_bins = pairs[::2], taken[:-1:2] | taken[1::2], 2 * cell_bins
+        cells, taken, cell_bins = pairs[::2].copy(), _either(taken), 2 * cell_bins
     peaks = np.concatenate(found, axis=1)
     return RoughPeaks(*peaks[:, peaks[0].argsort()])
 
 
 def _clear_pairs(pairs: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Return the first cell of each pair that tops the pairs three cells to either side."""
-    top = pairs[3:-3]
-    at = 3 + np.flatnonzero((top >= _LEAST_COUNTS) & (top > pairs[2:-4]) & (top >= pairs[4:-2]))
-    flank = np.maximum(np.maximum(pairs[at - 3], pairs[at + 3]), 0)
+    (at,) = (pairs[3:-3] >= _LEAST_COUNTS).nonzero()
+    flank = np.maximum(np.maximum(pairs[at], pairs[6:][at]), 0)
     # The root of a Poisson count has a variance of 1/4.
-    at = at[np.sqrt(pairs[at]) - np.sqrt(flank) > _LEAST_SIGMAS / math.sqrt(2)]
-    free: np.ndarray = at[~(taken[at] | taken[at + 1])]
-    return free
+    at = 3 + at[pairs[3:][at] > (np.sqrt(flank) + _LEAST_SIGMAS / math.sqrt(2)) ** 2]
+    if (at := at[~(taken[at] | taken[at + 1])]).size:
+        at = at[(pairs[at] > pairs[at - 1]) & (pairs[at] >= pairs[at + 1])]
+    return at
+
+
+def _either(taken: np.ndarray) -> np.ndarray:
+    """Say of each pair of cells whether one is taken, by reading the two flags as one number."""
+    either: np.ndarray = taken[: taken.size // 2 * 2].view(np.uint16) != 0
+    return either
 
 
 def _claim(taken: np.ndarray, at: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[int]:

@@ -1,14 +1,15 @@
 """The peaks of a running exposure, kept up a slice at a time."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from processors.detect.agenda import Agenda
 from processors.detect.roster import Roster
 from processors.detector import Detector
-from processors.interface import Context
+from processors.interface import Context, Data
 from processors.peaks import lines as column
 from processors.peaks.detection import Detection
 from processors.peaks.lines import NO_LINES, merged
@@ -21,11 +22,27 @@ _REFRESH_GROWTH, _MOST_IDLE_UPDATES = 1.01, 10
 _SHAPE_GROWTH, _UNKNOWN_SHAPE_GROWTH, _NAMES_GROWTH = 3.0, 1.3, 1.25
 
 
-class _Fitted(NamedTuple):
+@dataclass(slots=True)
+class _Fitted:
     """A peak as it was when the exposure held `total` counts."""
 
     peak: Peak
     total: float
+    row: dict[str, Any] | None = None
+    """The peak as plain data, until it is fitted again or its names are due."""
+
+    def grown(self, total: float) -> dict[str, Any]:
+        """Return the product's row, with the amounts that the peak should have reached."""
+        self.row = self.row or self.peak.to_dict()
+        row, growth = self.row.copy(), total / self.total
+        root = math.sqrt(growth)
+        row["share"] = row["counts"] / self.total
+        row["counts"] *= growth
+        row["counts_sigma"] *= root
+        row["background"] *= growth
+        row["ions"] = row["ions"] and row["ions"] * growth
+        row["ions_sigma"] = row["ions_sigma"] and row["ions_sigma"] * root
+        return row
 
 
 class LivePeaks:
@@ -55,8 +72,8 @@ class LivePeaks:
         has_grown = self._total > _REFRESH_GROWTH * self._refreshed_at
         return has_grown or self._idle_updates >= _MOST_IDLE_UPDATES
 
-    def refresh(self, context: Context) -> Detection:
-        """Search and refit what is due, announce what changed, and return all the peaks."""
+    def refresh(self, context: Context) -> Data:
+        """Search and refit what is due, announce what changed, and return the product."""
         new = self._total - self._refreshed_at
         self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
         self._refreshed_at, self._idle_updates = self._total, 0
@@ -68,15 +85,15 @@ class LivePeaks:
         if self._total > self._shape_due:
             self._measure_shape(context)
         if (search := self._search) is None:
-            return Detection([], None, detector.uncorrected)
+            return Detection([], None, detector.uncorrected).as_product()
         if first_search:
             replaced = self._begin(context, detector, search)
         else:
             runs = self._agenda.next_runs(self._lines, self._total, new)
             replaced = self._search_runs(runs, context, detector, search)
         self._introduce(replaced, context, scale)
-        peaks = [_grown(*fitted, self._total) for fitted in self._fitted]
-        return Detection(peaks, search.prior, detector.uncorrected)
+        rows = [fitted.grown(self._total) for fitted in self._fitted]
+        return Detection(self._peaks(), search.prior, detector.uncorrected).as_product(rows)
 
     def _peaks(self) -> list[Peak]:
         return [fitted.peak for fitted in self._fitted]
@@ -110,11 +127,13 @@ class LivePeaks:
         replaced: dict[int, Peak] = {}
         for run in runs:
             own, lines = resolve_run(context.spectrum.counts, detector, search, self._lines, *run)
-            replaced |= {peak.id: peak for peak, _ in self._fitted[own] if peak.id is not None}
+            replaced |= {one.peak.id: one.peak for one in self._fitted[own] if one.peak.id}
             peaks = describe_lines(lines, search.prior, detector)
             self._fitted[own] = [_Fitted(peak, self._total) for peak in peaks]
-            self._fitted.sort(key=lambda fitted: fitted.peak.time_bins)
-            self._lines = merged(self._lines[: own.start], lines, self._lines[own.stop :])
+            self._lines = np.concatenate([self._lines[: own.start], lines, self._lines[own.stop :]])
+            if (np.diff(self._lines[:, column.TIME]) < 0).any():
+                self._fitted.sort(key=lambda fitted: fitted.peak.time_bins)
+                self._lines = merged(self._lines)
         return replaced
 
     def _introduce(
@@ -124,24 +143,13 @@ class LivePeaks:
         fresh = [peak for peak in self._peaks() if peak.id is None]
         add_masses(fresh, context.spectrum, scale)
         self._roster.recognise(fresh, set(replaced))
-        if self._total > self._names_due or any(peak.id is None for peak in fresh):
+        if (are_due := self._total > self._names_due) or any(peak.id is None for peak in fresh):
             add_species(self._peaks(), context.spectrum, scale, context.settings)
-            self._names_due = self._total * _NAMES_GROWTH
+            if are_due:  # as they are after a new scale, too
+                self._names_due = self._total * _NAMES_GROWTH
+                for fitted in self._fitted:
+                    fitted.row = None
         else:
             for peak in fresh:
                 peak.species = replaced[peak.id or 0].species
         self._roster.announce(fresh, set(replaced), context)
-
-
-def _grown(peak: Peak, fitted_total: float, total: float) -> Peak:
-    """Return a copy of a peak with the amounts that it should have reached."""
-    growth = total / fitted_total
-    root = math.sqrt(growth)
-    return peak.but(
-        share=peak.counts / fitted_total,
-        counts=peak.counts * growth,
-        counts_sigma=peak.counts_sigma * root,
-        background=peak.background * growth,
-        ions=peak.ions and peak.ions * growth,
-        ions_sigma=peak.ions_sigma and peak.ions_sigma * root,
-    )

@@ -42,7 +42,7 @@ class DetectProcessor(Processor):
         if declined := why_unfit(context.spectrum):
             return Detection(None, declined=declined).as_product()
         if self._live.take_in(context):
-            self._product = self._live.refresh(context).as_product()
+            self._product = self._live.refresh(context)
         return self._product
 
     def finish(self, context: Context) -> Data:

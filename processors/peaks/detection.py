@@ -29,8 +29,8 @@ class Detection:
     """Why the peaks have no `ions`."""
     declined: str | None = None
 
-    def as_product(self) -> dict[str, Any]:
-        """Return the detect product."""
+    def as_product(self, rows: list[dict[str, Any]] | None = None) -> dict[str, Any]:
+        """Return the detect product, with `rows` in place of the peaks if they are at hand."""
         corrected = self.peaks is not None and self.uncorrected is None
         losses = [1 - peak.counts / peak.ions for peak in self.peaks or () if peak.ions]
         dead_time = DeadTime(
@@ -38,9 +38,10 @@ class Detection:
             reason=self.declined or self.uncorrected,
             worst_loss=max([0.0, *losses]) if corrected else None,
         )
-        peaks = None if self.peaks is None else [peak.to_dict() for peak in self.peaks]
+        if rows is None and self.peaks is not None:
+            rows = [peak.to_dict() for peak in self.peaks]
         shape = self.prior and self.prior.section()
-        return {"peaks": peaks} | as_product(self._caveats(), line_shape=shape, dead_time=dead_time)
+        return {"peaks": rows} | as_product(self._caveats(), line_shape=shape, dead_time=dead_time)
 
     def _caveats(self) -> list[Caveat]:
         if self.declined:

@@ -29,21 +29,12 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     least_ions = np.minimum(
         ions - 3 * ions_sigma, detector.most_ions / np.maximum(within_dead_time, 1e-9)
     )
-    columns = {
-        "time_bins": lines[:, TIME],
-        "top_bins": lines[:, column.TOP],
-        "time_sigma_bins": lines[:, SIGMA + TIME] * inflation,
-        "fwhm_bins": fwhm,
-        "counts": counts,
-        "counts_sigma": counts_sigma(lines, ions_sigma, prior.shape, detector),
-        "ions": np.where(beyond, np.maximum(least_ions, counts), ions),
-        "ions_sigma": ions_sigma,
-        "background": lines[:, column.BACKGROUND],
-    }
-    if detector.uncorrected:
-        del columns["ions"], columns["ions_sigma"]
-    rows = np.array(list(columns.values())).T.tolist()
-    peaks = [Peak(**dict(zip(columns, row, strict=True))) for row in rows]
+    columns = [counts, counts_sigma(lines, ions_sigma, prior.shape, detector)]  # as `Peak` has them
+    columns += [lines[:, TIME], lines[:, column.TOP], lines[:, SIGMA + TIME] * inflation]
+    columns += [fwhm, lines[:, column.BACKGROUND]]
+    if not detector.uncorrected:
+        columns += [np.where(beyond, np.maximum(least_ions, counts), ions), ions_sigma]
+    peaks = [Peak(*row) for row in np.array(columns).T.tolist()]
     flags = {
         "saturated": beyond,
         "dead_time": lost & ~beyond,

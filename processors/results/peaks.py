@@ -53,19 +53,19 @@ class Candidate(Record):
     score: float | None = None
 
 
-@dataclass(kw_only=True)
+@dataclass
 class Peak(Record):
     """A fitted line. `counts` were recorded; `ions` arrived, before dead time."""
 
+    counts: float
+    counts_sigma: Fitted = None
     time_bins: Fitted = None
     top_bins: Fitted = None
     time_sigma_bins: Fitted = None
     fwhm_bins: Fitted = None
-    counts: float
-    counts_sigma: Fitted = None
+    background: Fitted = None
     ions: float | None = None
     ions_sigma: float | None = None
-    background: Fitted = None
     flags: list[str] = field(default_factory=list)
     lorentzian_fraction: float | None = None
     tail_fraction: float | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from processors.analysis import Analysis
 from processors.detector import Detector
-from processors.rough_peaks import countable
+from processors.rough_peaks import countable, find_rough_peaks
 from tofcore import Calibration, Spectrum
 from tofcore.line_shape import FWHM_PER_SIGMA
 
@@ -42,7 +42,9 @@ class ClearPeaks:
 
 def clear_peaks(analysis: Analysis, scale: Calibration, end_bin: float) -> ClearPeaks:
     """Return the strongest of the rough peaks before `end_bin`, with their exact centres."""
-    spectrum, rough = analysis.spectrum, analysis.rough_peaks
+    spectrum, stop = analysis.spectrum, max(int(2 * end_bin), 0)
+    is_far_longer = spectrum.counts.size > 4 * stop  # then the whole is not worth a search
+    rough = find_rough_peaks(spectrum, stop) if is_far_longer else analysis.rough_peaks
     early = np.flatnonzero(rough.time_bins < end_bin)
     early = early[np.argsort(rough.counts[early] / rough.fwhm_bins[early])[-_MAX_PEAKS:]]
     if not early.size:

@@ -54,7 +54,8 @@ def measure_shape(
     if not len(seeds):
         return profile
     fwhm_bins = float(np.median(widths(seeds)))
-    stretch = cut_stretch(counts, detector, min(fwhm_bins, 2 * widths(seeds).min()))
+    stop = int(seeds[-1, TIME] + 4 * REACH_FWHM * widths(seeds).max()) + 8
+    stretch = cut_stretch(counts, detector, min(fwhm_bins, 2 * widths(seeds).min()), 0, stop)
     seeds[:, LOG_FWHM] = np.maximum(seeds[:, LOG_FWHM], math.log(0.7 * fwhm_bins))
     windows = cut_windows(stretch, seeds, LineShape(fwhm_bins), seeds[:0])
     first = _of_family(LineShape(fwhm_bins, origin_bins=origin_bins), family)

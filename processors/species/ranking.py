@@ -57,12 +57,31 @@ def name_peaks(
     >>> [candidates[0]["formula"] for candidates in named]
     ['63Cu', '65Cu']
     """
+    named = _candidates(np.array([mz, mz_sigma, ions, ions_sigma], float), polarity, extra, fwhm_mz)
+    return [[one.to_dict() for one in candidates] for candidates in named]
+
+
+def name(
+    peaks: Sequence[Peak],
+    polarity: Polarity | None,
+    extra: Sequence[str],
+    fwhm_mz: np.ndarray | None = None,
+) -> None:
+    """Give all the peaks of a spectrum their candidates."""
+    rows = [(peak.mz, peak.mz_sigma, *peak.amount) for peak in peaks]
+    numbers = np.array(rows, float).reshape(-1, 4).T
+    numbers[3] = np.where(numbers[3] > 0, numbers[3], numbers[2])  # a saturated line has no error
+    for peak, species in zip(peaks, _candidates(numbers, polarity, extra, fwhm_mz), strict=True):
+        peak.species = species
+
+
+def _candidates(
+    numbers: np.ndarray, polarity: Polarity | None, extra: Sequence[str], fwhm_mz: np.ndarray | None
+) -> list[list[Candidate]]:
     polarities: list[Polarity] = [polarity] if polarity else ["positive", "negative"]
     tables = [ion_table(one, tuple(extra)) for one in polarities]
-    named: list[list[dict[str, Any]]] = [[] for _ in mz]
-    mz, mz_sigma, ions, ions_sigma = np.nan_to_num(
-        np.array([mz, mz_sigma, ions, ions_sigma], float)
-    )
+    named: list[list[Candidate]] = [[] for _ in numbers.T]
+    mz, mz_sigma, ions, ions_sigma = np.nan_to_num(numbers)
     order = np.argsort(mz)
     order = order[mz[order] > 0]
     if not order.size:
@@ -83,23 +102,8 @@ def name_peaks(
         order[peak].tolist(), table.formulas[row], deltas.tolist(), score.tolist(), strict=True
     ):
         if len(named[index]) < _MOST_CANDIDATES:
-            named[index].append({"formula": formula, "delta_mz": delta_mz, "score": share})
+            named[index].append(Candidate(formula, delta_mz, share))
     return named
-
-
-def name(
-    peaks: Sequence[Peak],
-    polarity: Polarity | None,
-    extra: Sequence[str],
-    fwhm_mz: np.ndarray | None = None,
-) -> None:
-    """Give all the peaks of a spectrum their candidates."""
-    rows = [(peak.mz, peak.mz_sigma, *peak.amount) for peak in peaks]
-    mz, mz_sigma, ions, sigma = np.array(rows, float).reshape(-1, 4).T
-    known = np.where(sigma > 0, sigma, ions)  # a saturated line has none
-    named = name_peaks(mz, mz_sigma, ions, np.asarray(known), polarity, extra, fwhm_mz)
-    for peak, species in zip(peaks, named, strict=True):
-        peak.species = [Candidate(**one) for one in species]
 
 
 def _scores(peaks: _Peaks, table: IonTable) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

@@ -22,7 +22,7 @@ from processors.telemetry.summary import (
 )
 from tofcore import Instrument, Spectrum
 from tofcore.instrument import MAX_BINS
-from tofcore.spectrum import Conditions, bare_profile, keywords_in
+from tofcore.spectrum import Conditions, bare_profile
 
 _MALFORMED = (ValueError, TypeError, IndexError, OverflowError, RecursionError, zlib.error)
 _MOST_VALUES = 3 * MAX_BINS
@@ -97,7 +97,7 @@ class Delivery:
     def conditions(self) -> Conditions:
         """What is known of the spectrum beside its counts."""
         if self.setup:
-            return Conditions(**keywords_in(self.setup))
+            return self.setup
         if summary := self.summary:
             polarity, origin = POLARITIES[summary.polarity], ORIGINS[summary.origin]
             return Conditions(bare_profile(), summary.shots, polarity, origin=origin)

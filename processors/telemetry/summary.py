@@ -4,19 +4,19 @@ import json
 import struct
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter
+from pydantic import Field, FiniteFloat, TypeAdapter
 
 from processors.results.report import Report
 from processors.results.sample import Classification, ReferenceName
 from processors.settings import Settings
 from processors.telemetry.packets import Product
 from processors.telemetry.series import PAYLOAD_BYTES, pack, unpack
-from tofcore import InputError, Instrument, Position, Spectrum
-from tofcore.spectrum import Origin, Polarity, Values
+from tofcore import InputError, Spectrum
+from tofcore.spectrum import Conditions, Origin, Polarity
 
 POLARITIES: tuple[Polarity | None, ...] = (None, "positive", "negative")
 ORIGINS: tuple[Origin, ...] = ("unknown", "simulated", "measured")
@@ -117,23 +117,19 @@ def _verdict(found: Classification, settings: Settings) -> Verdict:
     )
 
 
-class Setup(BaseModel):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup(Conditions):
     """All that the ground needs beside the counts to repeat the onboard analysis."""
 
-    instrument: Instrument
     checksum: int
-    shots: int | None = None
-    polarity: Polarity | None = None
-    values: Values = "counts"
-    origin: Origin = "unknown"
-    label: str = ""
-    position: Position | None = None
-    notes: tuple[str, ...] = ()
-    settings: Settings = Settings()
+    settings: Settings = field(default_factory=Settings)
     own_reference: bool = False
     """Whether the instrument classified against another set than the built-in one."""
     warnings: tuple[str, ...] = ()
     """Of the onboard analysis."""
+
+
+_SETUP = TypeAdapter(Setup)
 
 
 def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> list[bytes]:
@@ -162,7 +158,7 @@ def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> li
 def read_setup(payloads: Sequence[bytes]) -> Setup:
     """Return the setup in all its payloads. It can name no file for the ground to open."""
     keys = json.loads(zlib.decompressobj(-15).decompress(b"".join(payloads), _MAX_SETUP_BYTES))
-    setup = Setup.model_validate(keys)
+    setup = _SETUP.validate_python(keys)
     if any(getattr(setup.settings, key) for key in _FILES_ON_BOARD):
         raise ValueError("the setup names a file")
     return setup

@@ -37,11 +37,12 @@ def evaluate(x: np.ndarray, window: Window, core: np.ndarray, curve: Curve) -> f
         along = (i + 0.5) / rate.size
         slopes[0, i], slopes[1, i] = 1 - along, along
         rate[i] = beneath[i] = x[0] * (1 - along) + x[1] * along + wings[i]
+    compact = is_compact(core)
     for p in range(FIRST_LINE, x.size, PARAMETERS):
         area, time, fwhm = x[p], x[p + TIME], math.exp(x[p + LOG_FWHM])
         lorentzian, tail, length = x[p + LORENTZIAN], x[p + TAIL], math.exp(x[p + LOG_TAIL_FWHM])
         first, stop = 0, rate.size
-        if lorentzian <= 0 and tail <= 0 and is_compact(core):
+        if lorentzian <= 0 and tail <= 0 and compact:
             centre, reach = (time - first_edge) / cell_bins, GAUSSIAN_REACH_FWHM * fwhm / cell_bins
             first, stop = max(int(centre - reach), first), min(int(centre + reach) + 1, stop)
         for j in range(PARAMETERS):
