@@ -99,13 +99,18 @@ class Roster:
         peak.id = self._last_id + 1
         peak.first_seen_shots = context.spectrum.shots if context.frame else None
         event = _event("appeared", peak)
-        if "blend" in peak.flags and kept:
-            after = bisect(kept, peak.time_bins, key=_time_of)
-            beside = kept[max(after - 1, 0) : after + 1]
-            parent = min(beside, key=lambda other: abs(other.time_bins - peak.time_bins))
-            if abs(parent.time_bins - peak.time_bins) < BLEND_FWHM * parent.fwhm_bins:
-                event |= {"event": "split", "parent": parent.id}
+        after = bisect(kept, peak.time_bins, key=_time_of)
+        beside = kept[max(after - 1, 0) : after + 1]
+        if parents := [other for other in beside if self._has_hidden(other, peak)]:
+            parent = min(parents, key=lambda other: abs(other.time_bins - peak.time_bins))
+            event |= {"event": "split", "parent": parent.id}
         self._announce(event, context)
+
+    def _has_hidden(self, known: Peak, new: Peak) -> bool:
+        """Say whether a new peak is blended with a known one, or lies where that was announced."""
+        told_bins = self._entries[known.id or 0].told["time_bins"]
+        is_near = abs(known.time_bins - new.time_bins) < BLEND_FWHM * known.fwhm_bins
+        return (is_near and "blend" in new.flags) or abs(told_bins - new.time_bins) < new.fwhm_bins
 
     def _announce(self, event: Data, context: Context) -> None:
         context.announce(f"{event['id']}.{self._note(event)}", event)

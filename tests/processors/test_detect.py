@@ -82,6 +82,17 @@ def test_a_neighbour_splits_from_the_line_that_hid_it():
     assert [event["parent"] for event in events if event["event"] == "split"] == [1]
 
 
+def test_a_pair_that_comes_wholly_apart_is_a_split_too():
+    def peak(time_bins, **more):
+        return Peak(counts=20, time_bins=time_bins, time_sigma_bins=0.3, fwhm_bins=2.5, **more)
+
+    context = Context(simulate_lines({}, 1).spectrum())
+    roster = Roster(context)
+    roster.announce([peak(97.6)], set(), context)
+    roster.announce([peak(96.9), peak(100.7, id=1), peak(110.0)], {1}, context)
+    assert [one["event"] for one in context.announced.values()] == ["appeared", "split", "appeared"]
+
+
 def test_a_line_that_the_final_spectrum_does_not_bear_out_is_withdrawn():
     burst = simulate_lines({"Na": 0.1}, 200, 0).spectrum()
     context = Context(burst, frame=1, new_bins=np.flatnonzero(burst.counts))
