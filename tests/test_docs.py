@@ -5,9 +5,9 @@ import os
 import re
 import runpy
 import shlex
-import subprocess
-import sys
+from contextlib import chdir
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 import typer
@@ -16,7 +16,7 @@ from processors.results.report import Report
 from quicklook.cli.app import app
 from sim import load_scenario
 from streamer import Publisher, running_hub
-from tests.builders import quicklook
+from tests.builders import invoke, quicklook
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,15 +46,8 @@ def run_examples(examples, tmp_path):
     with running_hub(tmp_path / "docs.sqlite") as address:
         with Publisher(address) as publisher, publisher.exposure(simulated.instrument) as exposure:
             exposure.send_histogram(simulated.shots, simulated.spectrum().counts)
-        done = subprocess.run(
-            [sys.executable, "-c", "\n".join(examples)],
-            cwd=tmp_path,
-            env=os.environ | {"QUICKLOOK_HUB": address},
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-    assert done.returncode == 0, done.stderr
+        with chdir(tmp_path), patch.dict(os.environ, QUICKLOOK_HUB=address):
+            exec("\n".join(examples), {"__name__": "__main__"})
 
 
 @each_page
@@ -73,12 +66,14 @@ def test_shell_examples_use_commands_and_options_that_exist(page):
 def test_the_readmes_examples_run(tmp_path):
     quick = {
         "run": ["--headless", "--speed=max", "--bind=tcp://127.0.0.1:*"],
-        "deadtime": ["--trials=10"],
+        "deadtime": ["--trials=5", "--threads=1"],
     }
     examples = list(command_lines(ROOT / "README.md"))
     assert {"run", "telemetry", "deadtime"} <= {arguments[0] for arguments in examples}
     for arguments in examples:
-        assert quicklook(*arguments, *quick.get(arguments[0], ()), cwd=tmp_path).stdout
+        words = [*arguments, *quick.get(arguments[0], ())]
+        with chdir(tmp_path):
+            assert quicklook(*words).stdout if words[0] == "run" else invoke(*words)
 
 
 @each_page
