@@ -11,6 +11,7 @@ from unittest.mock import patch
 
 import pytest
 import typer
+import zmq
 
 from processors.results.report import Report
 from quicklook.cli.app import app
@@ -47,7 +48,13 @@ def run_examples(examples, tmp_path):
         with Publisher(address) as publisher, publisher.exposure(simulated.instrument) as exposure:
             exposure.send_histogram(simulated.shots, simulated.spectrum().counts)
         with chdir(tmp_path), patch.dict(os.environ, QUICKLOOK_HUB=address):
-            exec("\n".join(examples), {"__name__": "__main__"})
+            names = {"__name__": "__main__"}
+            try:
+                exec("\n".join(examples), names)
+            finally:  # a bare socket that is left to the garbage collector hangs it
+                for one in names.values():
+                    if isinstance(one, zmq.Socket):
+                        one.context.destroy(linger=0)
 
 
 @each_page
