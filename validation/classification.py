@@ -29,6 +29,7 @@ from quicklook.studies.reference.simulated import BACKGROUND
 from quicklook.studies.reference.sources import read_samples
 from tofcore import Spectrum
 from tofcore.formats import ReadOptions, read_spectrum
+from tofcore.measurement import Measurement
 from validation.verdict import Check, conclude
 
 _ACCURACY = {300: 0.90, 1_000: 0.97, 3_000: 0.98}
@@ -103,7 +104,9 @@ def _thinned_spectra(samples: list[Sample]) -> Iterator[Check]:
             others = [one for number, one in enumerate(samples) if number % _FOLDS != fold]
             save_reference(build_reference(others), path)
             for sample in samples[fold::_FOLDS]:
-                whole: Any = sample.read()
+                measured = sample.read()
+                assert isinstance(measured, Measurement) and measured.spectrum is not None
+                whole = measured.spectrum
                 for ions in [*_ACCURACY] * _DRAWS:
                     counts = random.multinomial(ions, whole.counts / whole.total_counts)
                     product = classify_spectrum(replace(whole, counts=counts), settings)
