@@ -31,7 +31,9 @@ def check_oldest(wheel: str, folder: Path) -> Check:
     """Run the whole test suite with each library at its lower bound."""
     install(folder, f"{wheel}[dev]", *oldest_versions())
     command = [str(folder / "bin/pytest"), "-q", "-n=auto", "--maxprocesses=4", "--tb=short"]
-    failed = subprocess.run(command, cwd=CHECKOUT, check=False).returncode
+    # The tests import the checkout. So must their children, or they warm another copy's kernels.
+    environment = {**os.environ, "PYTHONPATH": str(CHECKOUT)}
+    failed = subprocess.run(command, cwd=CHECKOUT, env=environment, check=False).returncode
     return Check("Tests on the oldest versions", "fail" if failed else "pass", "pass", not failed)
 
 
