@@ -17,7 +17,7 @@ from tofcore.errors import suggest
 from tofcore.files.reading import read_text
 from tofcore.files.toml import MAX_TOML_BYTES, read_toml, validate
 
-_BUILT_IN = {path.stem: path for path in (Path(__file__).parent / "scenarios").glob("*.toml")}
+BUILT_IN = {path.stem: path for path in (Path(__file__).parent / "scenarios").glob("*.toml")}
 _SCENARIO_KEY = re.compile(
     r"^\s*((shots|line|background_per_shot|sample(\.\w+)?)\s*=|\[+(line|sample|raster|exposure)\])",
     re.MULTILINE,
@@ -69,7 +69,7 @@ def is_scenario(name_or_path: str | Path) -> bool:
     """Say whether this names a built-in scenario, or a file that is meant as one."""
     path = Path(name_or_path)
     if not path.is_file():
-        return str(name_or_path) in _BUILT_IN or path.suffix.lower() == ".toml"
+        return str(name_or_path) in BUILT_IN or path.suffix.lower() == ".toml"
     try:
         text = read_text(path, MAX_TOML_BYTES)
     except InputError:
@@ -90,9 +90,9 @@ def load_scenario(
     """
     path = Path(name_or_path)
     if not path.is_file():
-        if not path.suffix and len(path.parts) == 1 and path.name not in _BUILT_IN:
-            raise InputError(f"unknown scenario {path.name!r}: {suggest(path.name, _BUILT_IN)}")
-        path = _BUILT_IN.get(str(name_or_path), path)
+        if not path.suffix and len(path.parts) == 1 and path.name not in BUILT_IN:
+            raise InputError(f"unknown scenario {path.name!r}: {suggest(path.name, BUILT_IN)}")
+        path = BUILT_IN.get(str(name_or_path), path)
     return build_scenario(read_toml(path), path, instrument, shots, seed)
 
 

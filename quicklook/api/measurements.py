@@ -190,6 +190,7 @@ def _simulated(exposure: "SimulatedExposure", what: Any) -> Measurement:
 
 def _exposures(what: Any, **options: Any) -> Iterator["SimulatedExposure"]:
     import sim
+    from sim.scenario import BUILT_IN
 
     common = checked(ReadOptions, shots=options.pop("shots", None))
     profile = profile_of(name) if (name := options.pop("instrument", None)) else None
@@ -202,9 +203,9 @@ def _exposures(what: Any, **options: Any) -> Iterator["SimulatedExposure"]:
         yield make(what, **usual, **options)  # type: ignore[operator]
     elif str(what).lower() in known:
         yield sim.simulate_material(str(what).lower(), **usual, **options)
-    elif Path(what).suffix or Path(what).exists() or str(what) in ("default", "raster"):
+    elif Path(what).suffix or Path(what).exists() or str(what) in BUILT_IN:
         sort_keywords(options, usual)
         yield from sim.load_scenario(what, **usual).exposures()
     else:
         cause = f"no scenario or material is named {what!r}"
-        raise InputError(f"{cause}: {suggest(str(what), ['default', 'raster', *materials])}")
+        raise InputError(f"{cause}: {suggest(str(what), [*sorted(BUILT_IN), *materials])}")
