@@ -14,11 +14,6 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-def pytest_xdist_auto_num_workers():
-    """One more than there are cores: tests of faults spend their time waiting for time-outs."""
-    return (os.cpu_count() or 1) + 1
-
-
 def pytest_sessionstart(session):
     """Compile once before the workers start, and not in each of them and their processes."""
     if session.config.getoption("numprocesses", None) and not os.getenv("PYTEST_XDIST_WORKER"):
