@@ -15,7 +15,7 @@ from quicklook.service.processes import niceness_of
 from quicklook.service.supervisor import Child, stop_together
 from sim import SimulatedExposure, load_scenario
 from streamer import Publisher, Subscriber
-from streamer.replay import FRAME_S, shots_per_frame
+from tofcore.timeline.framing import FRAME_S, shots_per_frame
 
 _THREE_PRODUCTS = ("peak-list", "detect", "classify")
 _PACED_FRAMES = 250

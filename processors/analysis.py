@@ -18,9 +18,12 @@ from tofcore.measurement import Measurement
 
 if TYPE_CHECKING:
     from processors.classification import Observation
+    from processors.monitor.correcting import Corrected
+    from processors.monitor.course import Course
     from processors.peaks.detection import Detection
     from processors.results.record import Finding
     from processors.results.sample import Classification, Mixture
+    from processors.results.timeline import Correction
     from processors.self_calibration import CalibrationFit
     from processors.shape.prior import ShapePrior
 
@@ -34,15 +37,53 @@ class Analysis:
         self.measurement, self.settings = as_measurement(measured), settings or Settings()
         self.conditions = self.measurement.conditions
 
+    def of_part(self, spectrum: Spectrum) -> "Analysis":
+        """Return the analysis of some of the shots, on the mass scale of all."""
+        part = Analysis(spectrum, self.settings)
+        part.scale = self.scale
+        return part
+
     @property
-    def spectrum(self) -> Spectrum:
+    def recorded(self) -> Spectrum:
         """The histogram. Only `scale`, `peak_list` and what follows from them can do without."""
         return spectrum_in(self.measurement, None)
 
     @cached_property
+    def course(self) -> "Course | None":
+        """What happened as the exposure ran, if the order of its counts is known."""
+        if not (slices := self.measurement.slices):
+            return None
+        from processors.monitor.course import Course
+
+        return Course(self.recorded, slices, self.settings)
+
+    @property
+    def is_layered(self) -> bool:
+        """Whether the composition changed as the exposure ran."""
+        return self.course is not None and len(self.course.segment_edges) > 2
+
+    @cached_property
+    def _corrected(self) -> "Corrected | None":
+        if not self.settings.time_corrections or self.course is None:
+            return None
+        from processors.monitor.correcting import correct
+
+        return correct(self.course)
+
+    @property
+    def corrections(self) -> list["Correction"]:
+        """What was done to `spectrum` and `detector`, because the exposure was not steady."""
+        return self._corrected.corrections if self._corrected else []
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The histogram to fit and classify: with its slices aligned, if the lines drifted."""
+        return self._corrected.spectrum if self._corrected else self.recorded
+
+    @cached_property
     def detector(self) -> Detector:
         """The dead time to allow for."""
-        return Detector.of(self.spectrum)
+        return self._corrected.detector if self._corrected else Detector.of(self.spectrum)
 
     @cached_property
     def rough_peaks(self) -> RoughPeaks:
@@ -62,7 +103,7 @@ class Analysis:
         from processors.peak_list import make_peak_list
 
         if self.measurement.spectrum and self.scale.calibration:
-            return make_peak_list(self.spectrum, self.scale.calibration)
+            return make_peak_list(self.recorded, self.scale.calibration)
         return self.measurement.peak_list
 
     @cached_property
@@ -99,9 +140,10 @@ class Analysis:
     @cached_property
     def classification(self) -> "Finding[Classification]":
         """The class."""
-        from processors.classification.verdict import classify
+        from processors.classification.verdict import classify, of_layers
 
-        return classify(self.observation)
+        found = classify(self.observation)
+        return of_layers(found) if self.is_layered else found
 
     @cached_property
     def mixture(self) -> "Finding[Mixture]":

@@ -10,7 +10,7 @@ from tofcore import Spectrum
 _DEEPEST_YIELD, _LEAST_LIVE_SHOTS = 7.0, 10
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Detector:
     """The shots and the dead time that every stage allows for. The default allows for none."""
 
@@ -18,6 +18,10 @@ class Detector:
     dead_time_bins: float = 0.0
     uncorrected: str | None = None
     """Why a spectrum's dead time is not allowed for."""
+    live_factor: np.ndarray | None = None
+    """Where the yield was uneven, what each bin's live share is to that of `shots` even shots."""
+    saturated_bins: np.ndarray | None = None
+    """The bins that left no shot live in some part of such an exposure."""
 
     @classmethod
     def of(cls, spectrum: Spectrum, most_counts: float | None = None) -> "Detector":
@@ -46,24 +50,36 @@ class Detector:
         """Return the counts and the live share of a run of bins, in whole cells of `cell_bins`."""
         lead = min(first // cell_bins, math.ceil(self.dead_time_bins / cell_bins) + 1)
         part = counts[first - lead * cell_bins : stop]
-        if cell_bins == 1:
-            cells = part.astype(float)
-        else:
-            whole = part[: part.size // cell_bins * cell_bins]
-            cells = np.add.reduceat(whole, np.arange(0, whole.size, cell_bins), dtype=float)
+        cells = _in_cells(part, cell_bins)
         if not self.dead_time_bins:
             return cells[lead:], np.ones(cells[lead:].size)
-        return cells[lead:], live_share(cells, self.shots, self.dead_time_bins / cell_bins)[lead:]
+        live = live_share(cells, self.shots, self.dead_time_bins / cell_bins)
+        if self.live_factor is not None:
+            gained = _in_cells(part / self.live_factor[first - lead * cell_bins : stop], cell_bins)
+            live *= np.divide(cells, gained, out=np.ones(cells.size), where=cells > 0)
+        return cells[lead:], live[lead:]
 
     def own_dead_share(self, fwhm_bins: np.ndarray) -> np.ndarray:
         """Return about what share of a line's ions arrives within one dead time."""
         share: np.ndarray = np.tanh(self.dead_time_bins / fwhm_bins)
         return share
 
-    def saturated(self, ions: np.ndarray, fwhm_bins: np.ndarray) -> np.ndarray:
+    def saturated(
+        self, ions: np.ndarray, fwhm_bins: np.ndarray, time_bins: np.ndarray | None = None
+    ) -> np.ndarray:
         """Say of each line whether it leaves too few shots live to be measured."""
         saturated: np.ndarray = ions * self.own_dead_share(fwhm_bins) > self.most_ions
+        if self.saturated_bins is not None and time_bins is not None:
+            ends = self.saturated_bins.searchsorted([time_bins - fwhm_bins, time_bins + fwhm_bins])
+            saturated |= ends[1] > ends[0]
         return saturated
+
+
+def _in_cells(values: np.ndarray, cell_bins: int) -> np.ndarray:
+    if cell_bins == 1:
+        return values.astype(float)
+    whole = values[: values.size // cell_bins * cell_bins]
+    return np.add.reduceat(whole, np.arange(0, whole.size, cell_bins), dtype=float)
 
 
 def why_uncorrected(spectrum: Spectrum) -> str | None:

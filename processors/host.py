@@ -83,7 +83,8 @@ class Host:
             job = self._jobs[exposure.id] = self._begin(exposure, last.data if last else None)
             new = filled_bins(exposure.counts)  # an aborted exposure comes back with its source
         context = job.context
-        context.spectrum, context.frame = exposure.spectrum, exposure.frame
+        context.exposure, context.spectrum = exposure, exposure.spectrum
+        context.frame = exposure.frame
         context.new_bins, context.new_counts = new
         if exposure.end is not None:
             self._finished[exposure.id] = context.announced
@@ -110,6 +111,7 @@ class Host:
             previous=previous,
             announced=announced,
             shared=self._shared,
+            exposure=exposure,
         )
         job = _Job(context, None, len(announced))
         try:

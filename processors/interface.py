@@ -1,14 +1,21 @@
 """The interface between a processor and whatever feeds it: a hub or a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from processors.analysis import Analysis
 from processors.settings import Settings
 from tofcore import Spectrum
+from tofcore.measurement import Measurement
+
+if TYPE_CHECKING:
+    from streamer import Exposure
+
+_CORRECTED = ("signal_lost", "rate_change", "drift", "composition_change")
+_UNSTEADY_GROWTH, _UNSTEADY_FRAMES = 1.03, 10
 
 Data = Mapping[str, Any]
 """Plain data that JSON can hold: text keys; numbers, text, lists and None; no NaN."""
@@ -57,6 +64,11 @@ class Context:
     """Lives as long as the process, for state that outlasts one exposure."""
     finished: Analysis | None = None
     """The analysis of a finished measurement, which all its processors share."""
+    exposure: "Exposure | None" = None
+    """Live, the exposure itself, as in `exposure.slices`."""
+    _unsteady: Analysis | None = field(default=None, init=False)
+    _events_seen: int = field(default=0, init=False)
+    _alarmed: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         if not self.frame and not self.new_bins.size:  # all of a file is new
@@ -64,8 +76,45 @@ class Context:
 
     @property
     def analysis(self) -> Analysis:
-        """The built-in analysis of the counts so far. Ask once a call, since it is made anew."""
-        return self.finished or Analysis(self.spectrum, self.settings)
+        """The built-in analysis of the counts so far. Ask once a call, since it is made anew.
+
+        While the exposure runs it is of the plain sum, until the monitor has raised an alarm.
+        """
+        if self.exposure and self.exposure.end is None and not self._is_alarmed():
+            return Analysis(self.spectrum, self.settings)
+        return self.analysis_in_time
+
+    @property
+    def analysis_in_time(self) -> Analysis:
+        """The same, always with any slices."""
+        measured = self.exposure.measurement if self.exposure else self.spectrum
+        return self.finished or Analysis(measured, self.settings)
+
+    @property
+    def unsteady(self) -> Analysis | None:
+        """Once the running sum is known to mislead, a recent analysis to go by in its place."""
+        if not (self.exposure and self.settings.time_corrections and self._is_alarmed()):
+            return None
+        last, exposure = self._unsteady, self.exposure
+        frames = last.course.slices.frames[-1] if last and last.course else 0
+        if self.frame >= max(_UNSTEADY_GROWTH * frames, frames + _UNSTEADY_FRAMES) or not last:
+            spectrum = replace(self.spectrum, counts=self.spectrum.counts.copy())
+            self._unsteady = Analysis(
+                Measurement.of(spectrum, None, exposure.slices), self.settings
+            )
+        return self._unsteady
+
+    def _is_alarmed(self) -> bool:
+        if self.exposure is None:
+            return False
+        events, self._events_seen = (
+            self.exposure.events[self._events_seen :],
+            len(self.exposure.events),
+        )
+        self._alarmed |= any(
+            one.kind == "monitor" and one.data.get("kind") in _CORRECTED for one in events
+        )
+        return self._alarmed
 
     def announce(self, key: str, data: Data) -> None:
         """Publish an event, unless one with this key was already announced for the exposure."""
@@ -75,7 +124,7 @@ class Context:
 class Processor:
     """Turns counts into a product. Each exposure gets a new instance.
 
-    Subclass it and override what you need. `finish` should depend on the final spectrum alone:
+    Subclass it and override what you need. `finish` should depend on the final counts alone:
     on a file, `start` and `finish` are called with no `update` between them,
     and all counts are new.
     """

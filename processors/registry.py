@@ -12,18 +12,20 @@ BUILT_IN = {
     "detect": "processors.detect:DetectProcessor",
     "classify": "processors.classification.processor:ClassifyProcessor",
     "mixture": "processors.mixture:MixtureProcessor",
+    "monitor": "processors.monitor.processor:MonitorProcessor",
     "map": "processors.spot_map:MapProcessor",
     "telemetry": "processors.telemetry:TelemetryProcessor",
 }
-REPORTED = ("peak-list", "detect", "classify", "mixture")
+REPORTED = ("peak-list", "detect", "classify", "mixture", "monitor")
 """The processors whose final products make up the report."""
-_SCALE = frozenset(("recalibrate", "calibration_lines"))
+_SCALE = frozenset(("recalibrate", "calibration_lines", "time_corrections"))
 _LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions"}
 _SETTINGS_USED = {
     "peak-list": _SCALE | {"watch_ions"},
     "detect": _LINES,
     "classify": _SCALE | {"reference"},
     "mixture": _SCALE | {"reference"},
+    "monitor": _SCALE | {"false_alarm", "reference", "limits"},
     "map": _SCALE,
     "telemetry": _LINES | {"reference", "link"},
 }

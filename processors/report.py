@@ -12,9 +12,12 @@ from tofcore import Spectrum
 from tofcore.caveat import Caveat
 from tofcore.files.writing import iso_time
 from tofcore.instrument import check_possible
+from tofcore.measurement import Measurement
 
 if TYPE_CHECKING:
     from streamer import Exposure
+
+_ENOUGH = ("decided", "precise")
 
 
 def analyze(
@@ -44,18 +47,18 @@ def exposure_report_on(
     if reason is None:
         why = f"the exposure has not ended: it is {exposure.status}"
         report.caveats.append(Caveat("incomplete", why))
-    elif reason not in ("complete", "decided"):
+    elif reason not in ("complete", *_ENOUGH):
         report.caveats.append(Caveat("incomplete", f"the exposure ended early: {reason}"))
-    elif reason == "decided" and planned and exposure.shots is not None:
+    elif reason in _ENOUGH and planned and exposure.shots is not None:
         report.shots_saved = planned - exposure.shots
     return report
 
 
 def final_products(
-    spectrum: Spectrum, settings: Settings, names: Iterable[str] | None = None
+    measured: Spectrum | Measurement, settings: Settings, names: Iterable[str] | None = None
 ) -> dict[str, Data]:
     """Return the products of processors on a finished spectrum, by default a report's."""
-    return products_of(Analysis(spectrum, settings), names)
+    return products_of(Analysis(measured, settings), names)
 
 
 def products_of(
@@ -67,11 +70,11 @@ def products_of(
 
         classified = analysis.classification.as_product("classification")
         return {"peak-list": product_without_spectrum(analysis), "classify": classified}
-    check_possible(analysis.spectrum.instrument)
+    check_possible(analysis.recorded.instrument)
     products = {}
     for name in reported(analysis.settings) if names is None else names:
         processor = load_processor(name)()
-        context = Context(analysis.spectrum, analysis.settings, finished=analysis)
+        context = Context(analysis.recorded, analysis.settings, finished=analysis)
         processor.start(context)
         if (product := processor.finish(context)) is not None:
             products[kind_of(type(processor))] = product

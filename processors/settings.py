@@ -28,6 +28,10 @@ class Settings:
     """A reference set in place of the built-in, simulated minerals."""
     link: Path | None = None
     """A TOML description of the telemetry link."""
+    limits: tuple[str, ...] = ()
+    """`NAME:LOW..HIGH` entries for housekeeping values, such as `beam_na:0.1..0.3`."""
+    time_corrections: bool = True
+    """Whether to align slices, and allow for dead time in each, where an exposure is unsteady."""
 
     def __post_init__(self) -> None:
         if not 0 < self.false_alarm < 1:
@@ -40,7 +44,8 @@ class Settings:
 
     def flags(self, names: Collection[str]) -> list[str]:
         """Return the options behind those of these settings that are changed."""
-        odd = {"recalibrate": "no_recalibrate", "watch_ions": "watch"}
+        odd = {"recalibrate": "no_recalibrate", "watch_ions": "watch", "limits": "limit"}
+        odd["time_corrections"] = "no_time_corrections"
         changed = (odd.get(name, name) for name in self.changed() if name in names)
         return [f"--{name.replace('_', '-')}" for name in changed]
 

@@ -25,8 +25,6 @@ from sim.shot_kernel import (
 )
 from tofcore.spectrum import Frame
 
-"""Shots, the bins that were hit in rising order, and their counts."""
-
 _BLOCK_IONS = 2048
 """A block's ions stay in the fastest cache. Changing this changes what a seed gives."""
 _IONS_WORTH_A_THREAD = 100_000
@@ -92,16 +90,17 @@ class ShotSeries:
             own += other
         return own
 
-    def frames(self, shots: int, frame_shots: int, threads: int = 1) -> Iterator[Frame]:
-        """Yield the first `shots` as frames, each at a cost that follows its ions."""
-        edges = ((at, min(at + frame_shots, shots)) for at in range(0, shots, frame_shots))
+    def frames(self, begin: int, end: int, frame_shots: int, threads: int = 1) -> Iterator[Frame]:
+        """Yield what a range of shots has of each frame, at a cost that follows its ions."""
+        firsts = range(begin - begin % frame_shots, end, frame_shots)
+        edges = ((max(at, begin), min(at + frame_shots, end)) for at in firsts)
         if frame_shots * self.table.ions_per_shot > self.bins:
             for first, last in edges:
                 histogram = self.histogram(first, last, threads)
                 bins = np.flatnonzero(histogram)
                 yield Frame(last - first, bins, histogram[bins])
         else:
-            counts = self._record_block(0)
+            counts = self._record_block(begin // self.block_shots)
             for first, last in edges:
                 hits = []
                 for block in self._blocks(first, last):

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sim.course import Stretch
 from sim.lines import Lines
 from tofcore import Calibration, InputError, Instrument, Position, Spectrum
+from tofcore.measurement import Measurement
 from tofcore.spectrum import Conditions, Frame, Polarity
+from tofcore.timeline import slice_frames
+from tofcore.timeline.framing import shots_per_frame
+from tofcore.timeline.slices import sum_by_key
 
 if TYPE_CHECKING:
     from sim.arrivals import ArrivalTable
@@ -19,6 +25,7 @@ MAX_BINS = 2**22
 MAX_IONS_PER_SHOT = 10_000
 MAX_IONS = 10**11
 MAX_SUMMED_WIDTH_BINS = 2**22
+_GOLDEN = 0x9E3779B97F4A7C15
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,7 @@ class SimulatedExposure:
     polarity: Polarity
     shots: int
     lines: Lines
+    """At the start."""
     background_per_shot: float
     key: int
     """Picks the random numbers of the shots."""
@@ -44,14 +52,23 @@ class SimulatedExposure:
     """The main material: of the grain, or else the substrate."""
     fractions: Mapping[str, float] = field(default_factory=dict)
     """The share of the beam's area on each material, the substrate included."""
+    course: tuple[Stretch, ...] = ()
+    """How the exposure changes, if it does."""
+    layers: tuple[Lines, ...] = ()
+    """The lines of each deeper layer."""
+    beam_na: float | None = None
 
     def __post_init__(self) -> None:
-        ions_per_shot = float(self.lines.ions_per_shot.sum()) + self.background_per_shot
+        every = self.lines, *self.layers
+        ions_per_shot = max(float(lines.ions_per_shot.sum()) for lines in every)
+        ions_per_shot *= max(stretch.beam for stretch in self._stretches)
+        ions_per_shot += self.background_per_shot
+        width_bins = max(self._fwhm_bins(lines).sum() for lines in every)
         for size, what, limit in (
             (self.instrument.bins, "bins", MAX_BINS),
             (ions_per_shot, "ions a shot", MAX_IONS_PER_SHOT),
             (ions_per_shot * self.shots, "ions in an exposure", MAX_IONS),
-            (self._fwhm_bins.sum(), "bins of line width in all", MAX_SUMMED_WIDTH_BINS),
+            (width_bins, "bins of line width in all", MAX_SUMMED_WIDTH_BINS),
         ):
             if size > limit:
                 raise InputError(f"{size:,.0f} {what} are past the simulator's limit of {limit:,}")
@@ -67,36 +84,95 @@ class SimulatedExposure:
         facts = self.conditions.as_keywords()
         if not dead_time:
             facts["instrument"] = self.instrument.replace(dead_time_ns=0.0)
-        return Spectrum(self._series(dead_time).histogram(0, self.shots, threads), **facts)
+        histograms = (
+            self._series(one, dead_time).histogram(one.first, one.last, threads)
+            for one in self._stretches
+        )
+        return Spectrum(reduce(np.add, histograms), **facts)
 
     def frames(self, frame_shots: int, threads: int = 1) -> Iterator[Frame]:
         """Yield `(shots, bins, counts)` for every `frame_shots`; the last frame may be shorter."""
         if frame_shots < 1:
             raise InputError(f"a frame needs at least 1 shot, not {frame_shots}")
-        return self._series(dead_time=True).frames(self.shots, frame_shots, threads)
+        return self._frames(frame_shots, threads)
+
+    def measurement(self, frame_shots: int | None = None) -> Measurement:
+        """Return the spectrum with its slices, by default of the frames that are published."""
+        frames = self.frames(frame_shots or shots_per_frame(self.instrument, self.shots))
+        slices = slice_frames(frames)
+        counts = slices.histogram(self.instrument.bins)
+        return Measurement.of(Spectrum(counts, **self.conditions.as_keywords()), slices=slices)
+
+    def ions_of(self, formula: str) -> float:
+        """Return the ions of one isotopologue that are expected over the whole exposure."""
+        return sum(
+            (one.last - one.first) * self._lines_in(one).ions_per_shot_of(formula)
+            for one in self._stretches
+        )
+
+    @property
+    def _stretches(self) -> tuple[Stretch, ...]:
+        return self.course or (Stretch(0, self.shots),)
+
+    def _frames(self, frame_shots: int, threads: int) -> Iterator[Frame]:
+        """Join the parts that a frame has in each stretch."""
+        parts: list[Frame] = []
+        shots, charge = 0, 0.0
+        for one in self._stretches:
+            series = self._series(one, dead_time=True)
+            for part in series.frames(one.first, one.last, frame_shots, threads):
+                parts.append(part)
+                shots, charge = shots + (part.shots or 0), charge + (part.shots or 0) * one.beam
+                if shots % frame_shots == 0 or shots == self.shots:
+                    frame = _joined(parts)
+                    if self.beam_na:
+                        frame = frame.beside(
+                            {"beam_na": self.beam_na * charge / (frame.shots or 1)}
+                        )
+                    yield frame
+                    parts, charge = [], 0.0
+
+    def _fwhm_bins(self, lines: Lines) -> np.ndarray:
+        centres = self.calibration.time_bins(lines.mz)
+        return self.instrument.fwhm_bins_at(centres) * lines.width_factor
+
+    def _lines_in(self, stretch: Stretch) -> Lines:
+        shares = zip((self.lines, *self.layers), stretch.layers, strict=False)
+        return reduce(add, (lines.times(stretch.beam * share) for lines, share in shares if share))
 
     @cached_property
-    def _fwhm_bins(self) -> np.ndarray:
-        centres = self.calibration.time_bins(self.lines.mz)
-        return self.instrument.fwhm_bins_at(centres) * self.lines.width_factor
+    def _steady_table(self) -> "ArrivalTable":
+        return self._table(Stretch(0, self.shots))
 
-    @cached_property
-    def _table(self) -> "ArrivalTable":
+    def _table(self, stretch: Stretch) -> "ArrivalTable":
         from sim.arrivals import tabulate_arrivals
 
+        lines, scale = self._lines_in(stretch), self.calibration
+        moved = Calibration(
+            scale.offset + stretch.shift_bins, scale.slope * (1 + 1e-6 * stretch.shift_ppm)
+        )
         return tabulate_arrivals(
             self.instrument.bins,
-            self.calibration.time_bins(self.lines.mz),
-            self._fwhm_bins,
-            self.lines.ions_per_shot,
+            moved.time_bins(lines.mz),
+            self._fwhm_bins(lines),
+            lines.ions_per_shot,
             self.instrument.lorentzian_fraction,
             self.background_per_shot,
         )
 
-    def _series(self, dead_time: bool) -> "ShotSeries":
+    def _series(self, stretch: Stretch, dead_time: bool) -> "ShotSeries":
         from sim.counting import ShotSeries
         from sim.shot_kernel import Detector
 
         dead_bins = (self.instrument.dead_time_bins or 0.0) if dead_time else 0.0
         detector = Detector(min(dead_bins, float(self.instrument.bins)), self.paralysable)
-        return ShotSeries(self.key, self._table, detector, self.yield_variation)
+        table = self._table(stretch) if self.course else self._steady_table
+        key = self.key ^ (stretch.first * _GOLDEN) % 2**63  # each stretch has its own numbers
+        return ShotSeries(key, table, detector, self.yield_variation)
+
+
+def _joined(parts: list[Frame]) -> Frame:
+    if len(parts) == 1:
+        return parts[0]
+    shots, bins, counts = zip(*parts, strict=True)
+    return Frame(sum(shots), *sum_by_key(np.concatenate(bins), np.concatenate(counts)))

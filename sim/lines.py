@@ -26,6 +26,10 @@ class Lines:
             np.concatenate([self.width_factor, other.width_factor]),
         )
 
+    def times(self, factor: float) -> "Lines":
+        """Return the lines at another yield."""
+        return Lines(self.mz, factor * self.ions_per_shot, self.formula, self.width_factor)
+
     def ions_per_shot_of(self, formula: str) -> float:
         """Return the yield of one isotopologue, such as `Mg` (the most abundant) or `[26Mg]`."""
         return float(self.ions_per_shot[[name == formula for name in self.formula]].sum())

@@ -13,6 +13,7 @@ MAX_SHOTS = 10**12
 MAX_LINES = 20_000
 MAX_EXPOSURES = 100_000
 MAX_MATERIALS = 20
+MAX_CHANGES = 50
 
 
 def _as_mixture(given: Any) -> Any:
@@ -26,6 +27,9 @@ Mixture = Annotated[
 ]
 """A name, or names with their shares of the area."""
 _Micrometres = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Time = Annotated[float, Field(ge=0, le=1)]
+"""A share of the exposure."""
+_Bins = Annotated[float, Field(ge=-1e5, le=1e5)]
 _Length = Annotated[float, Field(ge=1e-3, le=1e6)]
 
 
@@ -79,6 +83,68 @@ class Raster(Table):
     grain: list[Grain] = Field([], max_length=MAX_MATERIALS)
 
 
+class Ramp(Table):
+    """A change that runs evenly from `start` to `end`."""
+
+    start: _Time = 0.0
+    end: _Time = 1.0
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.end < self.start:
+            raise ValueError("end must not come before start")
+        return self
+
+    def done(self, at: float) -> float:
+        """Return how much of the change has happened by a time."""
+        return 1.0 if at >= self.end else max(at - self.start, 0) / (self.end - self.start or 1)
+
+
+class Drift(Ramp):
+    """All lines move, by `bins` and by `ppm` of their flight time, and stay there."""
+
+    bins: _Bins = 0.0
+    ppm: _Bins = 0.0
+
+
+class Jump(Table):
+    """A drift that takes no time."""
+
+    at: _Time
+    bins: _Bins = 0.0
+    ppm: _Bins = 0.0
+
+    def as_drift(self) -> Drift:
+        """Return the same as a drift."""
+        return Drift(start=self.at, end=self.at, bins=self.bins, ppm=self.ppm)
+
+
+class Fade(Ramp):
+    """The yield of all lines changes exponentially by `factor`, and stays there."""
+
+    factor: float = Field(ge=1e-6, le=1e6)
+
+
+class Layer(Table):
+    """Another material, other lines or both, which the beam lays bare over a `width`."""
+
+    at: _Time
+    width: _Time = 0.0
+    material: Mixture | None = None
+    line: list[Line] | None = Field(None, max_length=MAX_LINES)
+
+    @model_validator(mode="after")
+    def _is_of_something(self) -> Self:
+        if self.material is None and self.line is None:
+            raise ValueError("a layer needs a material or lines")
+        return self
+
+    @property
+    def ramp(self) -> Ramp:
+        """When it is laid bare."""
+        return Ramp(start=max(self.at - self.width / 2, 0), end=min(self.at + self.width / 2, 1))
+
+
 class Step(Table):
     """What may differ between the exposures of a sequence."""
 
@@ -91,6 +157,18 @@ class Step(Table):
     sample: Sample | None = None
     paralysable: bool = False
     yield_variation: float = Field(0.0, ge=0, le=3)
+    drift: list[Drift] = Field([], max_length=MAX_CHANGES)
+    jump: list[Jump] = Field([], max_length=MAX_CHANGES)
+    fade: list[Fade] = Field([], max_length=MAX_CHANGES)
+    gap: list[Ramp] = Field([], max_length=MAX_CHANGES)
+    layer: list[Layer] = Field([], max_length=MAX_CHANGES)
+    beam_na: float | None = Field(None, gt=0, le=1e9)
+    """The beam current at the start, which frames then carry as a housekeeping value."""
+
+    @field_validator("layer")
+    @classmethod
+    def _from_the_top(cls, layers: list[Layer]) -> list[Layer]:
+        return sorted(layers, key=lambda layer: layer.at)
 
     @field_validator("polarity", mode="before")
     @classmethod

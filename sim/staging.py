@@ -1,15 +1,16 @@
 """Turning one step of a scenario into an exposure's truth."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sim.course import plan_course
 from sim.exposure import SimulatedExposure
 from sim.lines import Lines
 from sim.material import Material, find_material
 from sim.raster import beam_shares
-from sim.scenario_file import Raster, Sample, Step
+from sim.scenario_file import Layer, Raster, Sample, Step
 from sim.spot import Spread, spot_lines
 from tofcore import Calibration, InputError, Instrument, Position, ion_mz
 
@@ -32,18 +33,34 @@ class Stage:
             raise InputError("nothing to simulate: give a line, a sample or background_per_shot")
         if self.raster and step.sample and step.sample.material:
             raise InputError("in a raster, materials belong to [[raster.grain]], not to [sample]")
+        if self.raster and any(layer.material for layer in step.layer):
+            raise InputError("in a raster, materials belong to [[raster.grain]], not to a layer")
         self.expose(step, np.random.SeedSequence(0), "", Position(0.0, 0.0))
 
     def expose(
         self, step: Step, seeds: np.random.SeedSequence, label: str, position: Position | None
     ) -> SimulatedExposure:
-        """Return the exposure of one spot."""
+        """Return the exposure of one spot. Its layers share the spot's spread."""
+        spot = seeds.spawn(1)[0]
+        top = self._steady(step, seeds, spot, position)
+        deeper = (self._steady(_bared(step, one), seeds, spot, position) for one in step.layer)
+        layers = tuple(one.lines for one in deeper)
+        course = plan_course(step)
+        return replace(top, label=label, course=course, layers=layers, beam_na=step.beam_na)
+
+    def _steady(
+        self,
+        step: Step,
+        seeds: np.random.SeedSequence,
+        spot: np.random.SeedSequence,
+        position: Position | None,
+    ) -> SimulatedExposure:
         calibration = self._calibration()
         lines = self._explicit_lines(step, calibration)
         background, main = step.background_per_shot, None
         fractions: dict[str, float] = {}
         if (sample := step.sample) is not None:
-            spread = Spread(np.random.default_rng(seeds.spawn(1)[0]), sample.spread)
+            spread = Spread(np.random.default_rng(spot), sample.spread)
             calibration = spread.calibration(calibration)
             main, fractions = self._surface(sample, spread, position)
             surface = [(self.materials[name], share) for name, share in fractions.items()]
@@ -61,7 +78,6 @@ class Stage:
             key=int(seeds.generate_state(1, np.uint64)[0]) >> 1,
             paralysable=step.paralysable,
             yield_variation=step.yield_variation,
-            label=label,
             position=position,
             material=main,
             fractions=fractions,
@@ -131,3 +147,12 @@ class Stage:
             known = find_material(name, self.materials)
             shares[known] = shares.get(known, 0.0) + share / total
         return shares
+
+
+def _bared(step: Step, layer: Layer) -> Step:
+    """Return the step with a layer on top."""
+    sample = step.sample
+    if layer.material is not None:
+        sample = (sample or Sample()).model_copy(update={"material": layer.material})
+    lines = step.line if layer.line is None else layer.line
+    return step.model_copy(update={"sample": sample, "line": lines})

@@ -7,18 +7,22 @@ from typing import Any, Literal
 import numpy as np
 from pydantic_core import from_json
 
-from streamer.sparse import unpack_counts
+from streamer.slicing import unpack_slices
+from streamer.sparse import unpack_counts, view_counts
 from streamer.start import Start
 from streamer.wire import Message
 from tofcore import Position, Spectrum
-from tofcore.spectrum import Origin, Polarity, keywords_in
+from tofcore.measurement import Measurement
+from tofcore.spectrum import NO_VALUES, Origin, Polarity, keywords_in
+from tofcore.timeline import Slicer, Slices, Tally
+from tofcore.timeline.slicer import Piece
 
 Status = Literal["running", "stalled", "ended", "aborted"]
 
 
 @dataclass(frozen=True, slots=True)
 class End:
-    """Why an exposure ended: complete, stopped, decided or error; aborted if the hub ended it."""
+    """Why an exposure ended: the reason that its source gave, or aborted if the hub ended it."""
 
     reason: str
 
@@ -87,6 +91,7 @@ class Exposure:
         self._announced: set[tuple[str, str]] = set()
         self._counts = np.zeros(self.start.instrument.bins, np.int64) if counts else None
         self._untaken: _Untaken | None = None
+        self._slicer: Slicer | None = None
         self.apply(change)
 
     def __repr__(self) -> str:
@@ -104,6 +109,21 @@ class Exposure:
         """`counts` with the facts of the exposure."""
         return Spectrum(self.counts, shots=self.shots or None, **keywords_in(self.start))
 
+    @property
+    def slices(self) -> Slices | None:
+        """The counts so far in order of time; None if that is made up or was not asked for."""
+        return self._slicer.slices() if self._slicer else None
+
+    @property
+    def tally(self) -> Tally | None:
+        """The slices' tally alone, which is far quicker to get."""
+        return self._slicer.tally() if self._slicer else None
+
+    @property
+    def measurement(self) -> Measurement:
+        """The spectrum with its slices."""
+        return Measurement.of(self.spectrum, slices=self.slices)
+
     def take_new(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the bins that gained counts since the last call, in order, and their gains."""
         if self._untaken is None:
@@ -117,6 +137,8 @@ class Exposure:
         """Take in a change from the hub. What is already held is not taken twice."""
         self.number, self.status = change["number"], change["status"]
         self.end = End(change["reason"]) if change["reason"] else None
+        if "slices" in change and change["frame"] >= self.frame:
+            self._take_slices(change["slices"])
         if change["frame"] > self.frame:  # a hub that lost frames may be behind us for a moment
             if self._counts is not None:
                 self._add_counts(change)
@@ -138,6 +160,21 @@ class Exposure:
             raise RuntimeError("this exposure was asked for with counts=False")
         return self._counts
 
+    def _take_slices(self, packed: Message) -> None:
+        if not packed["after"]:
+            self._slicer = Slicer()
+        if self._slicer:
+            unpack_slices(packed, self._slicer)
+
+    def _slice_frames(self, change: Message, gains: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        if self._slicer is None or "beside" not in change:  # as from a hub that knows no slices
+            self._slicer = None
+            return
+        for back in range(-len(gains), 0):
+            shots, housekeeping = change["beside"][back]
+            piece = Piece(change["frame"] + back + 1, *view_counts(change["frames"][back]))
+            self._slicer.add(piece, shots, int(gains[back][1].sum()), housekeeping or NO_VALUES)
+
     def _add_counts(self, change: Message) -> None:
         histogram = self._histogram()
         if "histogram" in change:
@@ -146,6 +183,8 @@ class Exposure:
             gains = [(bins[counts != 0], counts[counts != 0])]
         else:
             gains = list(map(unpack_counts, change["frames"][self.frame - change["frame"] :]))
+        if "slices" not in change:
+            self._slice_frames(change, gains)
         for bins, counts in gains:
             np.add.at(histogram, bins, counts)
             if self._untaken is not None:

@@ -53,6 +53,8 @@ class Health(Request):
 
 class Begin(Write):
     start: dict[str, Any]
+    metadata: Any = None
+    """Taken as part of `start`."""
 
 
 class Counts(Write):
@@ -63,7 +65,8 @@ class Counts(Write):
 
 
 class NewFrame(Counts):
-    pass
+    housekeeping: Any = None
+    """Checked apart, so that a bad value costs no counts."""
 
 
 class Total(Counts):
@@ -100,10 +103,13 @@ class Resume(Fields):
 
 class Wants(Request):
     counts: bool = True
+    slices: bool = False
     products: list[Name] | None = None
 
 
 class Subscribe(Wants):
+    events: list[Name] = []
+    """Kinds whose events are wanted even without their products."""
     unfinished_for: Name | None = None
     backlog: bool = True
     since: Count | None = None

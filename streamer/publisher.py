@@ -3,7 +3,7 @@
 import operator
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
@@ -14,6 +14,7 @@ import numpy as np
 import structlog
 
 from streamer.link import BUFFER_BYTES, Link
+from streamer.slicing import sort_housekeeping
 from streamer.sparse import (
     MAX_TOTAL,
     Packed,
@@ -23,13 +24,16 @@ from streamer.sparse import (
     whole_numbers,
 )
 from streamer.start import MAX_NOTES, MAX_TEXT, Start, parse_start
-from streamer.wire import Message, Reason
+from streamer.wire import MAX_BATCH, Message, Reason
 from tofcore import InputError, Instrument, Position, load_instrument
 from tofcore.spectrum import Origin, Polarity, Values
+from tofcore.timeline.tally import MOST_NAMES
 
 _AFTER_ERROR_S = 10.0
+_MOST_KEYS, _MOST_GROUPS = 64, 24
 _REASONS = get_args(Reason)
 log = structlog.get_logger()
+Housekeeping = Mapping[str, float | None] | None
 
 
 class Publisher(Link):
@@ -82,6 +86,8 @@ class Publisher(Link):
         position: Position | None = None,
         values: Values = "counts",
         notes: Iterable[str] = (),
+        metadata: Mapping[str, Any] | None = None,
+        synthetic_order: bool = False,
     ) -> "OpenExposure":
         """Start an exposure. As a context manager, it ends when its block does."""
         fields = {
@@ -97,8 +103,11 @@ class Publisher(Link):
             "values": values,
             "notes": [_text(note) for note in notes][:MAX_NOTES],
             "series": self._series,
+            "metadata": metadata and dict(metadata),
+            "synthetic_order": synthetic_order,
         }
         exposure = OpenExposure(self, parse_start(fields))
+        _check_metadata(exposure.start.metadata)
         with self._changed:
             self._make_room()
             self._unsettled[exposure.id] = self._open[exposure.id] = exposure
@@ -207,6 +216,7 @@ class OpenExposure:
         self._packed: Packed | None = None
         self._restored_seq = self._end_seq = 0
         self._refusal: InputError | None = None
+        self._names: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -219,9 +229,14 @@ class OpenExposure:
         elif self._publisher._error is None and self._refusal is None:
             self.end("stopped" if isinstance(error, KeyboardInterrupt) else "error")
 
-    def send(self, shots: int | None, bins: Any, counts: Any) -> None:
-        """Send one frame: its shots, if known, and what these bins gained. Bins may repeat."""
-        shots = _shots(shots)
+    def send(
+        self, shots: int | None, bins: Any, counts: Any, housekeeping: Housekeeping = None
+    ) -> None:
+        """Send one frame: its shots, if known, and what these bins gained. Bins may repeat.
+
+        `housekeeping` names numbers that were read meanwhile, such as a beam current.
+        """
+        shots, beside = _shots(shots), self._beside(housekeeping) if housekeeping else {}
         bins, counts, gained = tidy_counts(bins, counts, self.start.instrument.bins)
         if max(self.total_counts + gained, (self.shots or 0) + (shots or 0)) > MAX_TOTAL:
             raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
@@ -231,20 +246,22 @@ class OpenExposure:
             self._raise_refusal()
             if self.reason:
                 raise InputError(f"exposure {self.id} has ended")
-            about = {"exposure": self.id, "frame": self.frame + 1, "shots": shots}
+            about = {"exposure": self.id, "frame": self.frame + 1, "shots": shots, **beside}
             self._publisher._put("frame", about | {"bins": packed[0], "counts": packed[1]})
             self.frame += 1
             self.shots = None if shots is None or self.shots is None else self.shots + shots
             self.total_counts += gained
             np.add.at(self._histogram, bins, counts)
 
-    def send_histogram(self, shots: int | None, counts: Any) -> None:
+    def send_histogram(
+        self, shots: int | None, counts: Any, housekeeping: Housekeeping = None
+    ) -> None:
         """Send one frame, as what every bin gained since the last."""
         counts, size = whole_numbers(counts, "counts"), self.start.instrument.bins
         if counts.size != size:
             raise InputError(f"a histogram of {counts.size:,} bins, for an instrument of {size:,}")
         bins = np.flatnonzero(counts != 0)
-        self.send(shots, bins, counts[bins])
+        self.send(shots, bins, counts[bins], housekeeping)
 
     def end(self, reason: str = "complete") -> None:
         """End the exposure, unless it has ended."""
@@ -257,6 +274,13 @@ class OpenExposure:
                 self.reason, self._packed = reason, self._total()
                 self._histogram = np.empty(0, np.int64)
                 self._publisher._send_end(self)
+
+    def _beside(self, housekeeping: Housekeeping) -> Message:
+        values, problem = sort_housekeeping(housekeeping)
+        if problem or len(names := self._names | values.keys()) > MOST_NAMES:
+            raise InputError(problem or f"an exposure has at most {MOST_NAMES} housekeeping names")
+        self._names = names
+        return {"housekeeping": values}
 
     def _raise_refusal(self) -> None:
         if self._refusal is not None:
@@ -273,6 +297,25 @@ def _shots(shots: int | None) -> int | None:
     if not isinstance(shots, int | np.integer) or shots < 0:
         raise InputError(f"shots must be a whole number from 0 up, or None; not {shots!r}")
     return int(shots)
+
+
+def _check_metadata(metadata: dict[str, Any]) -> None:
+    """Refuse here what would make the hub refuse the whole batch of messages that it came in."""
+    values: list[Any] = [metadata]
+    groups = 0
+    for value in values:
+        if isinstance(value, dict | list):
+            groups += 1
+            if groups > _MOST_GROUPS or len(value) > (
+                _MOST_KEYS if isinstance(value, dict) else MAX_BATCH
+            ):
+                raise InputError(
+                    f"metadata is limited to {_MOST_GROUPS} maps and lists, of {_MOST_KEYS} keys "
+                    f"or {MAX_BATCH} items each"
+                )
+            values += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, int) and abs(value) >= 2**63:
+            raise InputError("a whole number in metadata is limited to 63 bits; give it as text")
 
 
 def _text(text: str) -> str:

@@ -1,19 +1,49 @@
 """An exposure as the hub holds it, and the changes that bring a reader up to date."""
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from streamer.exposure import Event, Product, Status
-from streamer.sparse import Packed, pack_histogram, unpack_counts
+from streamer.slicing import pack_slices
+from streamer.sparse import Packed, pack_histogram, unpack_counts, view_counts
 from streamer.start import Start
 from streamer.wire import Message
+from tofcore.timeline.slicer import Piece, Slicer
 
 _RECENT_BYTES = 2**19
 _FRAME_OVERHEAD_BYTES = 2**10
+
+
+class PackedFrame(NamedTuple):
+    """A frame as it is sent and stored. After a loss, it is the sum of all up to `frame`."""
+
+    frame: int
+    shots: int | None
+    packed: Packed
+    housekeeping: Mapping[str, float]
+
+    def add_to(self, slicer: Slicer, total_counts: int) -> None:
+        """Hand the frame, whose counts have this sum, to a slicer."""
+        piece = Piece(self.frame, *view_counts(self.packed))
+        slicer.add(piece, self.shots, total_counts, self.housekeeping)
+
+
+class Wanted(NamedTuple):
+    """What a reader wants of an exposure. `events` are kinds beside those of `products`."""
+
+    counts: bool = True
+    slices: bool = False
+    products: Collection[str] | None = None
+    events: Collection[str] = ()
+
+    def has_products(self, kind: str) -> bool:
+        """Say whether the products of a kind are wanted."""
+        return self.products is None or kind in self.products
 
 
 @dataclass(slots=True)
@@ -41,9 +71,20 @@ class Record:
     products: dict[str, Product] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     packed: Packed | None = (b"", b"")
+    load_slices: Callable[[], Slicer] = Slicer
+    """Gives the slices of the frames so far. Most readers of a finished exposure need none."""
+    _slicer: Slicer | None = None
     _dense: np.ndarray | None = None
-    _recent: deque[Packed] = field(default_factory=deque)
+    _recent: deque[PackedFrame] = field(default_factory=deque)
     _recent_bytes: int = 0
+    _merged_at: int = 0
+    """The last frame that came as a sum of several."""
+
+    def slicer(self) -> Slicer | None:
+        """Return the slices, unless the order of the counts is made up."""
+        if self._slicer is None and self.start.has_true_order:
+            self._slicer = self.load_slices()
+        return self._slicer
 
     def histogram(self) -> np.ndarray:
         """Return the dense histogram."""
@@ -64,17 +105,19 @@ class Record:
         self.snapshot()
         self._dense = None
 
-    def add(self, frame: int, packed: Packed, bins: np.ndarray, counts: np.ndarray) -> None:
-        """Add the counts that take the histogram up to `frame`."""
+    def add(self, one: PackedFrame, bins: np.ndarray, counts: np.ndarray) -> None:
+        """Add the counts that take the histogram up to a frame."""
         np.add.at(self.histogram(), bins, counts)
-        if frame == self.frame + 1:
-            self._recent.append(packed)
-            self._recent_bytes += _weight(packed)
-        while self._recent and (self._recent_bytes > _RECENT_BYTES or frame > self.frame + 1):
-            self._recent_bytes -= _weight(self._recent.popleft())
-        self.frame, self.packed = frame, None
+        if is_next := one.frame == self.frame + 1:
+            self._recent.append(one)
+            self._recent_bytes += _weight(one.packed)
+        else:
+            self._merged_at = one.frame
+        while self._recent and (self._recent_bytes > _RECENT_BYTES or not is_next):
+            self._recent_bytes -= _weight(self._recent.popleft().packed)
+        self.frame, self.packed = one.frame, None
 
-    def change(self, cursor: Cursor, counts: bool, kinds: Collection[str] | None) -> Message:
+    def change(self, cursor: Cursor, wanted: Wanted) -> Message:
         """Return all that a reader lacks, and move its cursor on."""
         change: Message = {
             "exposure": self.id,
@@ -87,24 +130,36 @@ class Record:
             "products": [
                 _fields(one) | {"final": one.final}
                 for kind, one in self.products.items()
-                if cursor.products.get(kind) is not one and (kinds is None or kind in kinds)
+                if cursor.products.get(kind) is not one and wanted.has_products(kind)
             ],
             "events": [
                 _fields(one) | {"key": one.key}
                 for one in self.events[cursor.events :]
-                if kinds is None or one.kind in kinds
+                if wanted.has_products(one.kind) or one.kind in wanted.events
             ],
         }
         if not cursor.introduced:
             change["start"] = self.start.model_dump()
-        if counts and (behind := self.frame - cursor.frame):
-            if behind <= len(self._recent):
-                change["frames"] = list(islice(self._recent, len(self._recent) - behind, None))
-            else:
-                change["histogram"] = self.snapshot()
+        if wanted.counts:
+            change |= self._gains(cursor, self.slicer() if wanted.slices else None)
         cursor.introduced, cursor.frame, cursor.events = True, self.frame, len(self.events)
         cursor.products = dict(self.products)
         return change
+
+    def _gains(self, cursor: Cursor, slicer: Slicer | None) -> Message:
+        """A reader that comes back may hold finer slices than a hub that has lost frames."""
+        behind, gains = self.frame - cursor.frame, Message()
+        if behind > len(self._recent):
+            gains["histogram"] = self.snapshot()
+        elif behind:
+            recent = list(islice(self._recent, len(self._recent) - behind, None))
+            gains["frames"] = [one.packed for one in recent]
+            if slicer and cursor.introduced:
+                return gains | {"beside": [(one.shots, one.housekeeping or None) for one in recent]}
+        if slicer and (behind or not cursor.introduced):
+            held_frames = cursor.frame if cursor.frame >= self._merged_at else 0
+            gains["slices"] = pack_slices(slicer, held_frames)
+        return gains
 
     def outdate_finals(self) -> list[Product]:
         """A product is final only while it covers every frame. Return those that no longer do."""

@@ -8,13 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamer.publisher import OpenExposure, Publisher
-from tofcore import InputError, Instrument, Spectrum
+from streamer.start import SYNTHETIC_NOTE
+from tofcore import InputError, Spectrum
 from tofcore.spectrum import Conditions, Frame
-
-FRAME_S = 0.1
-DEFAULT_FRAMES = 300
-"""Into how many frames an exposure is cut when its duration is unknown."""
-MAX_FRAMES = 18_000
+from tofcore.timeline.framing import DEFAULT_FRAMES, FRAME_S, frames_of_ions, shots_per_frame
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,25 +20,21 @@ class Recording:
 
     frames: Iterable[Frame]
     conditions: Conditions
+    synthetic_order: bool = False
 
     @classmethod
-    def of(cls, conditions: Conditions, frames: Iterable[Frame], *notes: str) -> "Recording":
+    def of(
+        cls, conditions: Conditions, frames: Iterable[Frame], *notes: str, synthetic: bool = False
+    ) -> "Recording":
         """Return frames with further notes."""
-        return cls(frames, replace(conditions, notes=(*conditions.notes, *notes)))
-
-
-def shots_per_frame(instrument: Instrument, shots: int) -> int:
-    """Return the shots in a tenth of a second, or more where that would make too many frames."""
-    if instrument.shot_rate_hz is None:
-        return math.ceil(shots / DEFAULT_FRAMES)
-    return max(round(instrument.shot_rate_hz * FRAME_S), math.ceil(shots / MAX_FRAMES), 1)
+        return cls(frames, replace(conditions, notes=(*conditions.notes, *notes)), synthetic)
 
 
 def deal_spectrum(spectrum: Spectrum, seed: int = 0, frame_shots: int | None = None) -> Recording:
     """Deal a finished spectrum's counts out over frames at random."""
     if spectrum.values == "scaled":
         raise InputError("normalised or subtracted values are not counts, and cannot be streamed")
-    notes = ["replayed from a finished spectrum: the order of its counts in time is synthetic"]
+    notes = [SYNTHETIC_NOTE]
     counts = np.rint(spectrum.counts).astype(np.int64)
     if not np.array_equal(counts, spectrum.counts):
         notes.append("the file's values were rounded to whole counts for the stream")
@@ -53,7 +46,7 @@ def deal_spectrum(spectrum: Spectrum, seed: int = 0, frame_shots: int | None = N
         step = frame_shots or shots_per_frame(spectrum.instrument, ticks)
     dealt = _deal(bins, counts[bins], ticks, step, np.random.default_rng(seed))
     frames = (Frame(None if spectrum.shots is None else n, *gains) for n, *gains in dealt)
-    return Recording.of(spectrum, frames, *notes)
+    return Recording.of(spectrum, frames, *notes, synthetic=True)
 
 
 def _deal(
@@ -75,13 +68,8 @@ def order_events(
     """Cut single ions, sorted by shot, into frames in their true order."""
     shots = max(spectrum.shots or 1, int(shot_index[-1]) + 1 if shot_index.size else 1)
     step = frame_shots or shots_per_frame(spectrum.instrument, shots)
-
-    def frames() -> Iterator[Frame]:
-        for first in range(0, shots, step):
-            begin, end = np.searchsorted(shot_index, [first, first + step])
-            yield Frame(min(step, shots - first), *np.unique(bins[begin:end], return_counts=True))
-
-    return Recording.of(replace(spectrum, shots=shots), frames())
+    frames = frames_of_ions(bins, shot_index, shots, step)
+    return Recording.of(replace(spectrum, shots=shots), frames)
 
 
 def play(
@@ -96,17 +84,18 @@ def play(
     `reason_to_stop` is asked after each frame. An answer ends the exposure, for that reason.
     """
     facts = recording.conditions.as_keywords()
+    facts["synthetic_order"] = recording.synthetic_order
     rate_hz = recording.conditions.instrument.shot_rate_hz
     with publisher.exposure(planned_shots=facts.pop("shots"), **facts) as exposure:
         due = None
-        for frames, (shots, bins, counts) in enumerate(recording.frames, 1):
+        for frames, frame in enumerate(recording.frames, 1):
             # The clock starts at the first frame, so that no burst makes up for a slow start.
             now = time.monotonic()
-            duration_s = shots / rate_hz if shots and rate_hz else FRAME_S
+            duration_s = frame.shots / rate_hz if frame.shots and rate_hz else FRAME_S
             due = now if due is None else due + duration_s / speed
             if due > now:
                 sleep(due - now)
-            exposure.send(shots, bins, counts)
+            exposure.send(*frame, frame.housekeeping)
             if reason := reason_to_stop(exposure.id, frames):
                 exposure.end(reason)
                 break

@@ -12,7 +12,7 @@ MAX_TOTAL = 2**53
 Packed = tuple[bytes, bytes]
 """Rising bins as uint32, and their counts as uint8, 16, 32 or 64; all little-endian."""
 
-_WIDTHS = (1, 2, 4, 8)
+_TYPES = {width: np.dtype(f"<u{width}") for width in (1, 2, 4, 8)}
 
 
 def pack_counts(bins: np.ndarray, counts: np.ndarray) -> Packed:
@@ -22,8 +22,8 @@ def pack_counts(bins: np.ndarray, counts: np.ndarray) -> Packed:
     (b'\\x01\\x00\\x00\\x00\\x00\\x01\\x00\\x00', b'\\x03\\x04')
     """
     largest = int(counts.max(initial=0))
-    width = next(width for width in _WIDTHS if largest < 256**width)
-    return bins.astype("<u4").tobytes(), counts.astype(f"<u{width}").tobytes()
+    width = next(width for width in _TYPES if largest < 256**width)
+    return bins.astype("<u4").tobytes(), counts.astype(_TYPES[width]).tobytes()
 
 
 def pack_histogram(histogram: np.ndarray) -> Packed:
@@ -34,12 +34,17 @@ def pack_histogram(histogram: np.ndarray) -> Packed:
 
 def unpack_counts(packed: Packed) -> tuple[np.ndarray, np.ndarray]:
     """Return bins and counts as int64."""
+    bins, counts = view_counts(packed)
+    return bins.astype(np.int64), counts.astype(np.int64)
+
+
+def view_counts(packed: Packed) -> tuple[np.ndarray, np.ndarray]:
+    """Return bins and counts in their own types, without a copy."""
     size, rest = divmod(len(packed[0]), 4)
     width = len(packed[1]) // size if size else 1
-    if rest or width not in _WIDTHS or size * width != len(packed[1]):
+    if rest or width not in _TYPES or size * width != len(packed[1]):
         raise InputError("bins take 4 bytes each, and counts 1, 2, 4 or 8 for each bin")
-    bins, counts = np.frombuffer(packed[0], "<u4"), np.frombuffer(packed[1], f"<u{width}")
-    return bins.astype(np.int64), counts.astype(np.int64)
+    return np.frombuffer(packed[0], "<u4"), np.frombuffer(packed[1], _TYPES[width])
 
 
 def check_counts(bins: np.ndarray, counts: np.ndarray, size: int) -> int:

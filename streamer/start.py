@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
-from pydantic_core import PydanticSerializationError, to_json
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from streamer.sparse import MAX_TOTAL
 from tofcore import InputError, Instrument, Position
@@ -12,6 +12,7 @@ from tofcore.spectrum import Origin, Polarity, Values
 
 MAX_TEXT = 2000
 MAX_NOTES = 100
+SYNTHETIC_NOTE = "replayed from a finished spectrum: the order of its counts in time is synthetic"
 _MAX_BYTES = 2**20
 _YEAR_3000 = 32_503_680_000
 
@@ -32,6 +33,22 @@ class Start(BaseModel):
     notes: Annotated[tuple[str, ...], Field(max_length=MAX_NOTES)] = ()
     series: str | None = None
     """Shared by the exposures of one run of a source, over its restarts."""
+    synthetic_order: bool = False
+    """Whether the counts were dealt out over the frames, and not recorded in them."""
+    metadata: dict[Any, Any] = {}
+    """The user's own keys and values."""
+
+    @field_validator("metadata", mode="before")
+    @classmethod
+    def _as_plain_data(cls, given: Any) -> Any:
+        """Whatever it holds, it is no reason to refuse an exposure."""
+        plain = from_json(to_json(given, inf_nan_mode="null"))
+        return plain if isinstance(plain, dict) else {} if plain is None else {"metadata": plain}
+
+    @property
+    def has_true_order(self) -> bool:
+        """Whether the frames say when things happened. Older replays have only their note."""
+        return not self.synthetic_order and SYNTHETIC_NOTE not in self.notes
 
 
 def parse_start(fields: Mapping[str, Any]) -> Start:

@@ -33,6 +33,7 @@ class Subscriber(Link):
     `unfinished_for` adds each finished exposure that lacks the final product of that kind:
     one at a time and after all news, or with `backlog=False` not at all.
     `counts=False` leaves out histograms, and `products` all but those kinds of product and event.
+    `slices=False` leaves out the counts' order in time; `events` adds those kinds' events alone.
     `follow=False` only asks and publishes. One thread may poll; any may call the other methods.
     """
 
@@ -48,10 +49,14 @@ class Subscriber(Link):
         since: int | None = None,
         follow: bool = True,
         backlog: bool = True,
+        slices: bool = True,
+        events: Iterable[str] = (),
     ) -> None:
         kinds = [products] if isinstance(products, str) else products
         self._wants = {"counts": counts, "products": None if kinds is None else list(kinds)}
-        which = {"unfinished_for": unfinished_for, "backlog": backlog, "since": since}
+        self._wants["slices"] = slices
+        which: Message = {"unfinished_for": unfinished_for, "backlog": backlog, "since": since}
+        which["events"] = [events] if isinstance(events, str) else list(events)
         self._which = which if follow else None
         self._created = time.monotonic()
         self._resume: Message | None = None
@@ -95,7 +100,8 @@ class Subscriber(Link):
 
     def fetch(self, exposure: str, counts: bool = True) -> Exposure:
         """Return an exposure as it is now, by its id, the start of its id, or "last"."""
-        return Exposure(self._ask("fetch", exposure=exposure, counts=counts), counts)
+        wants = {"counts": counts, "slices": self._wants["slices"]}
+        return Exposure(self._ask("fetch", exposure=exposure, **wants), counts)
 
     def list_exposures(self, limit: int | None = None) -> list[Summary]:
         """Return the archive's exposures, or the latest `limit` of them, oldest first."""
@@ -234,6 +240,8 @@ class Subscriber(Link):
         weight = sum(len(one["data"]) for one in (*change["products"], *change["events"]))
         for packed in (change.get("histogram", ()), *change.get("frames", ())):
             weight += sum(map(len, packed))
+        if slices := change.get("slices"):
+            weight += len(slices["tally"]) + sum(len(a) + len(b) for _, a, b in slices["slices"])
         if "start" in change and self._wants["counts"]:
             weight += 8 * change["start"]["instrument"]["bins"]
         return weight

@@ -21,7 +21,7 @@ MAX_NAME = 200
 _MAX_CONTAINERS = 4096
 
 Message = dict[str, Any]
-Reason = Literal["complete", "stopped", "decided", "error"]
+Reason = Literal["complete", "stopped", "decided", "precise", "alarm", "error"]
 
 
 class NewerVersion(InputError):

@@ -9,6 +9,8 @@ Kind = Literal[
     "not_classified", "polarity_assumed", "mass_range", "weak_reference", "unfamiliar",
     "overturned", "no_mixture", "unexplained", "ambiguous", "misfit", "not_converged", "blend",
     "upper_limit", "incomplete", "processor_failed", "telemetry", "onboard", "other",
+    "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit",
+    "layered", "unmonitored",
 ]  # fmt: skip
 
 

@@ -1,7 +1,9 @@
 """A histogram of flight times, with what is known of how it was taken."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Literal, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +14,7 @@ Polarity = Literal["positive", "negative"]
 Origin = Literal["simulated", "measured", "unknown"]
 Values = Literal["counts", "corrected", "scaled"]
 """Raw counts; counts already corrected for dead time; or normalised or subtracted values."""
+NO_VALUES: Mapping[str, float] = MappingProxyType({})
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +41,8 @@ class Conditions:
     position: Position | None = None
     notes: tuple[str, ...] = ()
     """What a reader or a source wants the user to know; they end up in the warnings."""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    """The user's own keys and values, as plain data."""
 
     def as_keywords(self) -> dict[str, Any]:
         """Return the conditions by name."""
@@ -46,7 +51,7 @@ class Conditions:
 
 def keywords_in(holder: object) -> dict[str, Any]:
     """Return those of the conditions that a message or a stored record has as attributes."""
-    names = (field.name for field in fields(Conditions))
+    names = (one.name for one in fields(Conditions))
     return {name: getattr(holder, name) for name in names if hasattr(holder, name)}
 
 
@@ -56,12 +61,26 @@ def bare_profile(scale: Calibration | None = None) -> Instrument:
     return Instrument(bins=1, calibration_offset=offset, calibration_slope=slope)
 
 
-class Frame(NamedTuple):
-    """Some consecutive shots: how many, the bins that gained counts, and what they gained."""
-
+class _Gains(NamedTuple):
     shots: int | None
     bins: np.ndarray
     counts: np.ndarray
+
+
+class Frame(_Gains):
+    """Some consecutive shots: how many, the bins that gained counts, and what they gained.
+
+    It unpacks into those three. `housekeeping` holds any values that were read beside them.
+    """
+
+    housekeeping = NO_VALUES
+
+    def beside(self, housekeeping: Mapping[str, float]) -> Self:
+        """Return the frame with housekeeping values."""
+        frame = type(self)(*self)
+        if housekeeping:
+            frame.housekeeping = housekeeping
+        return frame
 
 
 @dataclass(frozen=True, eq=False)

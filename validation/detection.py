@@ -1,17 +1,16 @@
 """False lines, weak lines, blends and the real copper grid: `python -m validation.detection`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from processors import Context
 from processors.detect import DetectProcessor
 from processors.peaks import find_peaks
 from sim import SimulatedExposure, load_scenario, simulate_lines
 from tofcore import Spectrum, ion_mz, load_instrument
 from tofcore.formats import read_spectrum
+from validation.feeding import feed
 from validation.verdict import Check, conclude
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -50,18 +49,7 @@ def distances_bins(time_bins: list[float] | np.ndarray, exposure: SimulatedExpos
 
 def announced(exposure: SimulatedExposure) -> list[float]:
     """Return the flight time of every line announced while an exposure runs or when it ends."""
-    counts = np.zeros(exposure.instrument.bins, np.int64)
-    context = Context(Spectrum(counts, exposure.instrument, 0, exposure.polarity))
-    processor = DetectProcessor()
-    processor.start(context)
-    for shots, context.new_bins, context.new_counts in exposure.frames(FRAME_SHOTS):
-        counts[context.new_bins] += context.new_counts
-        context.spectrum = replace(
-            context.spectrum, shots=(context.spectrum.shots or 0) + (shots or 0)
-        )
-        context.frame += 1
-        processor.update(context)
-    processor.finish(context)
+    *_, (context, _) = feed(DetectProcessor(), exposure.conditions, exposure.frames(FRAME_SHOTS))
     events = context.announced.values()
     return [event["time_bins"] for event in events if event["event"] in ("appeared", "split")]
 

@@ -43,6 +43,8 @@ class Observer:
         """Return the features so far; the final ones depend on the spectrum alone."""
         if final:
             return context.analysis.observation
+        if unsteady := context.unsteady:
+            return unsteady.observation
         if (fit := self._live.fit(context)) is not self._fit:
             self._fit = fit
             self._frame = _frame(context.analysis, fit.calibration)

@@ -1,7 +1,7 @@
 """The `classify` processor: live probabilities, and one event when the answer is settled."""
 
 from processors.classification import Observer, choose_reference
-from processors.classification.verdict import DECIDED_LIVE, classify
+from processors.classification.verdict import DECIDED_LIVE, classify, of_layers
 from processors.interface import Context, Data, Processor
 from processors.results.record import Finding
 from processors.results.sample import Classification
@@ -31,6 +31,8 @@ class ClassifyProcessor(Processor):
 
     def update(self, context: Context) -> Data:
         finding = classify(self._observer.observe(context), DECIDED_LIVE)
+        if (unsteady := context.unsteady) and unsteady.is_layered:
+            return self._product(of_layers(finding), context)
         self._announce(finding.section, context)
         if (found := finding.section) and (event := context.announced.get("decided")):
             # Once announced, a decision stands until the evidence turns, and does not flicker.

@@ -69,6 +69,15 @@ def classify(seen: Observation, threshold: float = DECIDED_AT_END) -> Finding[Cl
     return Finding(found, caveats, view)
 
 
+def of_layers(finding: Finding[Classification]) -> Finding[Classification]:
+    """Return the class of a sum over several materials, which decides nothing."""
+    if finding.section is None:
+        return finding
+    why = "the class is that of a sum over unlike segments, and is not decided"
+    caveats = [*finding.caveats, Caveat("layered", why)]
+    return Finding(finding.section.but(decided=False), caveats, finding.view)
+
+
 def _classify(
     reference: ReferenceSet, counts: np.ndarray, counted: float | None, threshold: float
 ) -> Classification:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
 from processors.interface import Context, Data, Processor
@@ -36,18 +37,25 @@ class DetectProcessor(Processor):
         self._roster = Roster(context)
         self._live = LivePeaks(context, self._roster)
         self._product: Data = {}
+        self._unsteady: Analysis | None = None
 
     def update(self, context: Context) -> Data:
         """Return the peaks, which are worked out anew whenever the counts have grown by 1 %."""
         if declined := why_unfit(context.spectrum):
             return Detection(None, declined=declined).as_product()
-        if self._live.take_in(context):
+        if unsteady := context.unsteady:  # the running sum would show each line twice
+            if unsteady is not self._unsteady:
+                self._unsteady, self._product = unsteady, self._afresh(unsteady, context)
+        elif self._live.take_in(context):
             self._product = self._live.refresh(context)
         return self._product
 
     def finish(self, context: Context) -> Data:
-        """Analyse the final histogram afresh; only ids and first sightings carry over."""
-        found = context.analysis.detection
+        return self._afresh(context.analysis, context)
+
+    def _afresh(self, analysis: Analysis, context: Context) -> Data:
+        """Return the peaks of a whole analysis; only ids and first sightings carry over."""
+        found = analysis.detection
         peaks = [peak.but() for peak in found.peaks or ()]
         standing = {event["id"] for event in self._roster.standing()}
         self._roster.recognise(peaks, standing)

@@ -24,7 +24,10 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     inflation = np.sqrt(np.maximum(lines[:, column.MISFIT], 1))
     ions, ions_sigma = lines[:, IONS], lines[:, SIGMA + IONS] * inflation
     counts, fwhm = lines[:, COUNTS], column.widths(lines)
-    lost, beyond = counts < (1 - NOTABLE_LOSS) * ions, detector.saturated(ions, fwhm)
+    lost, beyond = (
+        counts < (1 - NOTABLE_LOSS) * ions,
+        detector.saturated(ions, fwhm, lines[:, TIME]),
+    )
     within_dead_time = detector.own_dead_share(fwhm)
     least_ions = np.minimum(
         ions - 3 * ions_sigma, detector.most_ions / np.maximum(within_dead_time, 1e-9)

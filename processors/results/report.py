@@ -1,7 +1,7 @@
 """The report on one exposure or file, and the one way in which products become one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from pydantic import ValidationError
@@ -11,10 +11,12 @@ from processors.registry import REPORTED
 from processors.results.peaks import DeadTime, MassScale, Peak, Shape, Watched
 from processors.results.record import Record, Rows, WithCaveats
 from processors.results.sample import Classification, Mixture
+from processors.results.timeline import Alarm, Correction, Housekeeping, Segment
 from processors.settings import Settings
 from tofcore import Position
 from tofcore.caveat import Caveat
 from tofcore.files.writing import provenance
+from tofcore.measurement import NOT_POISSON
 from tofcore.spectrum import Conditions, Origin, Polarity, Values
 
 REPORT_VERSION = 1
@@ -32,6 +34,11 @@ class Findings(WithCaveats):
     classification: Classification | None = None
     mixture: Mixture | None = None
     watch: list[Watched] | None = None
+    alarms: list[Alarm] | None = None
+    """None where the order of the counts in time is unknown; likewise `segments`."""
+    segments: list[Segment] | None = None
+    corrections: list[Correction] = field(default_factory=list)
+    housekeeping: dict[str, Housekeeping] = field(default_factory=dict)
 
     @staticmethod
     def of(products: Mapping[str, Data]) -> "Findings":
@@ -69,6 +76,7 @@ class Heading(Record):
     shots: int | None
     total_counts: int | float | None
     values: Values = "counts"
+    metadata: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)
@@ -104,6 +112,8 @@ class Report(Findings, Heading):
         """Merge the built-in products into one report; any others go under `products`."""
         facts, found = conditions.as_keywords(), Findings.of(products)
         caveats = [Caveat.of(note, "source") for note in facts.pop("notes")]
+        if any(one.kind == "bursts" for one in found.caveats):  # which says it better
+            caveats = [one for one in caveats if not one.startswith(NOT_POISSON)]
         if conditions.shots is None:
             why = "the number of shots is unknown; --shots gives it"
             caveats.append(Caveat("shots_unknown", why))

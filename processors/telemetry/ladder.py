@@ -20,7 +20,7 @@ from processors.telemetry.peak_table import PeakTable
 from processors.telemetry.summary import setup_payloads, summarise
 from tofcore import InputError, Spectrum
 
-_ON_BOARD = ("peak-list", "detect", "classify")
+_ON_BOARD = ("peak-list", "detect", "classify", "monitor")
 _REBIN_FACTORS = (1024, 512, 256, 128, 64, 32, 16, 8, 4, 2)
 
 Payloads = dict[Product, list[bytes]]
@@ -31,7 +31,7 @@ class Ladder:
 
     def __init__(self, analysis: Analysis, wanted: Collection[Product] = tuple(Product)) -> None:
         """Products that are not `wanted` are never sent, and take up none of a budget."""
-        spectrum, settings = analysis.spectrum, analysis.settings
+        spectrum, settings = analysis.recorded, analysis.settings
         report = report_on(analysis, products=products_of(analysis, _ON_BOARD))
         self.report, self._counts, self._wanted = report, spectrum.counts, wanted
         self._summary = summarise(spectrum, report, settings)

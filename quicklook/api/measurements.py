@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ from tofcore.files.writing import provenance
 from tofcore.formats import ReadOptions, registry
 from tofcore.formats.axis.onboard_sums import ROW_MASSES, onboard_rows
 from tofcore.formats.views import as_measurement
-from tofcore.spectrum import Conditions, Spectrum
+from tofcore.spectrum import Conditions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,25 +167,25 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
     if isinstance(measured, Measurement):
         return measured
     if isinstance(measured, Exposure):  # whose counts may go on growing
-        counts = measured.counts.copy()
-        spectrum = Spectrum(counts, **measured.spectrum.as_keywords())
-        return _from(as_measurement(spectrum), f"exposure {measured.id}")
+        spectrum = replace(measured.spectrum, counts=measured.counts.copy())
+        return _from(Measurement.of(spectrum, slices=measured.slices), f"exposure {measured.id}")
     if isinstance(measured, formats.Measurement | measurement.Measurement):
         return _from(as_measurement(measured), "")
-    if callable(simulated := getattr(measured, "spectrum", None)):
-        return _from(as_measurement(simulated()), "")
+    if callable(getattr(measured, "spectrum", None)):
+        return _from(measured.measurement(), "")
     raise InputError(
         f"give a path, or what `read` or `simulate` gave, not {type(measured).__name__}"
     )
 
 
 def _from(found: measurement.Measurement, source: str) -> Measurement:
-    return Measurement(found.conditions, found.spectrum, found.single_ions, found.peak_list, source)
+    parts = {one.name: getattr(found, one.name) for one in fields(measurement.Measurement)}
+    return Measurement(**parts, source=source)
 
 
 def _simulated(exposure: "SimulatedExposure", what: Any) -> Measurement:
     source = f"simulated {what}" if isinstance(what, str | os.PathLike) else "the simulator"
-    return _from(as_measurement(exposure.spectrum()), source)
+    return _from(exposure.measurement(), source)
 
 
 def _exposures(what: Any, **options: Any) -> Iterator["SimulatedExposure"]:

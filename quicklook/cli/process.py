@@ -61,6 +61,13 @@ def command(
         gc.freeze()  # a full collection of all that numba has loaded would stall a frame for 0.1 s
         kind, stop = kind_of(processor), stop_on_signal()
         with Subscriber(
-            hub, kind, key, products=[kind], unfinished_for=kind, since=since, backlog=backlog
+            hub,
+            kind,
+            key,
+            products=[kind],
+            events=["monitor"],
+            unfinished_for=kind,
+            since=since,
+            backlog=backlog,
         ) as subscriber:
             Host(processor, subscriber, settings, 0 if backlog else since or 0).serve(stop, timeout)

@@ -15,8 +15,9 @@ from quicklook.api.option_scope import check_read_options
 from streamer import Archive, Publisher, Subscriber
 from streamer.archive import is_archive
 from streamer.link import Unacknowledged
-from streamer.replay import Recording, deal_spectrum, order_events, play, shots_per_frame
+from streamer.replay import Recording, deal_spectrum, order_events, play
 from tofcore import InputError
+from tofcore.timeline.framing import shots_per_frame
 
 if TYPE_CHECKING:
     from sim import Scenario
@@ -72,7 +73,11 @@ def _archive_recordings(path: Path, wanted: str | None) -> Iterator[Recording]:
             raise InputError("holds no exposure", path)
         for exposure in map(archive.load, ids):
             frames = archive.frames(exposure.id)
-            yield Recording.of(exposure.spectrum, frames, f"a replay of exposure {exposure.id}")
+            note, synthetic = (
+                f"a replay of exposure {exposure.id}",
+                not exposure.start.has_true_order,
+            )
+            yield Recording.of(exposure.spectrum, frames, note, synthetic=synthetic)
 
 
 def publish(

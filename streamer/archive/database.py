@@ -38,6 +38,15 @@ CREATE TABLE events (
     exposure INTEGER NOT NULL, position INTEGER NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL,
     frame INTEGER NOT NULL, shots INTEGER, data TEXT NOT NULL, PRIMARY KEY (exposure, position));
 """
+OPTIONAL_TABLES = {
+    "housekeeping": """CREATE TABLE IF NOT EXISTS housekeeping (
+    exposure INTEGER NOT NULL, frame INTEGER NOT NULL, data TEXT NOT NULL,
+    PRIMARY KEY (exposure, frame))""",
+    "slices": """CREATE TABLE IF NOT EXISTS slices (
+    exposure INTEGER PRIMARY KEY, frame INTEGER NOT NULL,
+    checksum INTEGER NOT NULL, data BLOB NOT NULL)""",
+}
+"""Made when first needed. A release that knows neither can still read, write and prune the file."""
 
 
 class Damaged(InputError):

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from streamer.archive.database import Damaged, checksum
+from streamer.archive.database import OPTIONAL_TABLES, Damaged, checksum
 from streamer.archive.file import ArchiveFile
 from streamer.archive.reader import Archive
 from streamer.sparse import Packed, pack_histogram
@@ -41,15 +41,14 @@ class Pruner:
         self._put_sum(number, record.frame, record.shots, record.snapshot())
         with self._step():
             self._execute("DELETE FROM snapshots WHERE exposure = ?", (number,))
+        for table in filter(self._archive.has_table, OPTIONAL_TABLES):
+            self._delete_rows(table, number)
 
     def sweep(self) -> None:
         """Delete the rows of deleted exposures, and give the free pages back to the disk."""
-        for table in (*_WITH_COUNTS, *_WITH_DATA):
+        for table in _tables(self._archive):
             for number in _orphans(self._archive, table):
-                for last in self._step_ends(table, "rowid", number):
-                    with self._step():
-                        statement = f"DELETE FROM {table} WHERE exposure = ? AND rowid <= ?"
-                        self._execute(statement, (number, last))
+                self._delete_rows(table, number)
         page_bytes = self._archive.rows("PRAGMA page_size")[0][0]
         free_pages = self._archive.rows("PRAGMA freelist_count")[0][0]
         while free_pages > 0:
@@ -57,6 +56,12 @@ class Pruner:
             self._file.database.executescript(f"PRAGMA incremental_vacuum({pages})")
             self._file.checkpoint("TRUNCATE")
             free_pages -= pages
+
+    def _delete_rows(self, table: str, number: int) -> None:
+        for last in self._step_ends(table, "rowid", number):
+            with self._step():
+                statement = f"DELETE FROM {table} WHERE exposure = ? AND rowid <= ?"
+                self._execute(statement, (number, last))
 
     def _merge_up_to(self, ends: set[int], number: int, bins: int) -> None:
         """Make the frames up to each of `ends` one, in turn."""
@@ -99,8 +104,12 @@ class Pruner:
 
 def has_leftovers(archive: Archive) -> bool:
     """Say whether a pruning was interrupted before it had given all its room back."""
-    orphans = (_orphans(archive, table) for table in (*_WITH_COUNTS, *_WITH_DATA))
+    orphans = (_orphans(archive, table) for table in _tables(archive))
     return archive.rows("PRAGMA freelist_count")[0][0] > _USUAL_FREE_PAGES or any(orphans)
+
+
+def _tables(archive: Archive) -> list[str]:
+    return [*_WITH_COUNTS, *_WITH_DATA, *filter(archive.has_table, OPTIONAL_TABLES)]
 
 
 def _orphans(archive: Archive, table: str) -> list[int]:

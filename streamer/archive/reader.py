@@ -2,28 +2,34 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import UnionType
 from typing import Any, Self
 
+import msgpack
 import numpy as np
+import structlog
 from pydantic import ValidationError
 from pydantic_core import from_json
 
 from streamer.archive.database import Damaged, checksum, explained, open_to_read
 from streamer.exposure import Event, Exposure, Product, Summary
-from streamer.record import Cursor, Record
+from streamer.record import Cursor, PackedFrame, Record, Wanted
+from streamer.slicing import sort_housekeeping, unpack_slices
 from streamer.sparse import Packed, unpack_counts
 from streamer.start import Start
 from tofcore import InputError
-from tofcore.spectrum import Frame
+from tofcore.spectrum import NO_VALUES, Frame
+from tofcore.timeline import Slicer
 
 _FRAMES_A_READ = 64
 _STATE = "id, number, start, frames, shots, total_counts, status, reason"
 _STATE_TYPES = str, int, str, int, int | None, int, str, str | None
 _RESULT = "kind, frame, shots, CAST(data AS BLOB)"
 _RESULT_TYPES = str, int, int | None, bytes
+log = structlog.get_logger()
 
 
 class Archive:
@@ -62,8 +68,9 @@ class Archive:
         return summaries
 
     def load(self, exposure: str) -> Exposure:
-        """Return an exposure with its histogram, products and events."""
-        return Exposure(self.record(self.find(exposure)).change(Cursor(), True, None))
+        """Return an exposure with its histogram, slices, products and events."""
+        with self.one_moment():
+            return Exposure(self.record(self.find(exposure)).change(Cursor(), Wanted(slices=True)))
 
     def frames(self, exposure: str) -> Iterator[Frame]:
         """Yield an exposure's frames in their order."""
@@ -71,8 +78,8 @@ class Archive:
 
     def numbered_frames(self, number: int) -> Iterator[tuple[int, Frame]]:
         """Yield the frames of the exposure with this number, each after the last that it holds."""
-        for last, shots, packed in self._frames(number, 0):
-            yield last, Frame(shots, *unpack_counts(packed))
+        for one in self._frames(number, 0):
+            yield one.frame, Frame(one.shots, *unpack_counts(one.packed)).beside(one.housekeeping)
 
     def find(self, exposure: str) -> int:
         """Return an exposure's number."""
@@ -112,12 +119,17 @@ class Archive:
             if record.frame != frames or unpack_counts(record.snapshot())[1].sum() != total_counts:
                 raise Damaged(f"the counts of exposure {id_} do not add up", self.path)
             self._fill_results(record)
+        record.load_slices = partial(self._slices, record)
         return record
 
     def rows(self, query: str, *values: Any) -> list[Any]:
         """Run a query."""
         with explained(self.path):
             return self._database.execute(query, values).fetchall()
+
+    def has_table(self, name: str) -> bool:
+        """Say whether one of the optional tables has been made."""
+        return bool(self.rows("SELECT 1 FROM sqlite_master WHERE name = ?", name))
 
     @contextmanager
     def one_moment(self) -> Iterator[None]:
@@ -137,9 +149,30 @@ class Archive:
             if _is_intact(packed, expected):  # if not, the frames still hold every count
                 record.frame, record.packed = frame, (packed[0], packed[1])
                 self._unpack(record, record.packed)
-        for frame, _, frame_packed in self._frames(record.number, record.frame):
-            record.add(frame, frame_packed, *self._unpack(record, frame_packed))
+        for one in self._frames(record.number, record.frame):
+            record.add(one, *self._unpack(record, one.packed))
         record.rest()
+
+    def _slices(self, record: Record) -> Slicer:
+        """Return the stored slices with the frames since; or one slice, if a frame is damaged."""
+        slicer, held = Slicer(), 0
+        try:
+            query = "SELECT frame, checksum, data FROM slices WHERE exposure = ?"
+            stored = self.rows(query, record.number) if self.has_table("slices") else []
+            for _, expected, data in stored:
+                if _is_intact([data, b""], expected):
+                    unpack_slices(msgpack.unpackb(data), slicer)
+                    held = slicer.pieces()[-1].frame
+            for one in self._frames(record.number, held):
+                one.add_to(slicer, int(self._unpack(record, one.packed)[1].sum()))
+            tally = slicer.tally()
+            if (tally.frames[-1], tally.counts[-1]) != (record.frame, record.total_counts):
+                raise Damaged(f"the frames of exposure {record.id} do not add up", self.path)
+        except Damaged as error:
+            log.warning("the order of the counts in time is lost", cause=str(error))
+            whole = PackedFrame(record.frame, record.shots, record.snapshot(), NO_VALUES)
+            whole.add_to(slicer := Slicer(), record.total_counts)
+        return slicer
 
     def _unpack(self, record: Record, packed: Packed) -> tuple[np.ndarray, np.ndarray]:
         bins, counts = unpack_counts(packed)
@@ -155,19 +188,30 @@ class Archive:
         query = f"SELECT {_RESULT}, key FROM events WHERE exposure = ? ORDER BY position"
         record.events = [Event(*row) for row in filter(_is_result, self.rows(query, record.number))]
 
-    def _frames(self, number: int, after: int) -> Iterator[tuple[int, int | None, Packed]]:
+    def _frames(self, number: int, after: int) -> Iterator[PackedFrame]:
         """Read a few at a time: an open query would keep the hub from tidying its log."""
         query = (
             "SELECT frame, shots, checksum, bins, counts FROM frames "
             "WHERE exposure = ? AND frame > ? ORDER BY frame LIMIT ?"
         )
         while rows := self.rows(query, number, after, _FRAMES_A_READ):
-            for frame, shots, expected, *packed in self._typed(rows, int, int | None):
+            read = self._housekeeping(number, after, self._typed(rows, int, int | None)[-1][0])
+            for frame, shots, expected, *packed in rows:
                 if frame <= after or not _is_intact(packed, expected):
                     cause = f"frame {frame} of exposure number {number} is garbled"
                     raise Damaged(cause, self.path)
                 after = frame
-                yield frame, shots, (packed[0], packed[1])
+                yield PackedFrame(frame, shots, (packed[0], packed[1]), read.get(frame, NO_VALUES))
+
+    def _housekeeping(self, number: int, after: int, last: int) -> dict[int, dict[str, float]]:
+        """Leave out what is garbled, which must not cost the counts."""
+        query = "SELECT frame, CAST(data AS BLOB) FROM housekeeping WHERE exposure = ?"
+        found = {}
+        if self.has_table("housekeeping"):
+            for frame, text in self.rows(f"{query} AND frame BETWEEN ? AND ?", number, after, last):
+                with suppress(ValueError, TypeError):
+                    found[frame] = sort_housekeeping(from_json(text))[0]
+        return found
 
     def _typed(self, rows: list[Any], *types: type | UnionType) -> list[Any]:
         """Check the first columns: in a damaged file, any may hold a value of any type."""

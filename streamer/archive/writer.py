@@ -7,12 +7,16 @@ from contextlib import suppress
 from itertools import count
 from typing import Any
 
-from streamer.archive.database import checksum
+import msgpack
+from pydantic_core import to_json
+
+from streamer.archive.database import OPTIONAL_TABLES, checksum
 from streamer.archive.file import ArchiveFile
 from streamer.archive.reader import Archive
 from streamer.exposure import Event, Product
-from streamer.record import Record
-from streamer.sparse import Packed
+from streamer.record import PackedFrame, Record
+from streamer.slicing import pack_slices
+from tofcore.timeline import Slicer
 
 _ROW_BYTES = 2**9
 
@@ -65,10 +69,26 @@ class ArchiveWriter(Archive):
         )
         self._has_finished |= record.reason is not None
 
-    def put_frame(self, record: Record, shots: int | None, packed: Packed) -> None:
+    def put_frame(self, record: Record, one: PackedFrame) -> None:
         """Queue the exposure's latest frame."""
-        values = record.number, record.frame, shots, checksum(packed), *packed
+        where, packed = (record.number, one.frame), one.packed
+        values = *where, one.shots, checksum(packed), *packed
         self._put("INSERT INTO frames VALUES (?, ?, ?, ?, ?, ?)", values, sum(map(len, packed)))
+        if one.housekeeping:
+            text = to_json(one.housekeeping).decode()
+            self._put(OPTIONAL_TABLES["housekeeping"], (), replaces="housekeeping")
+            self._put("INSERT INTO housekeeping VALUES (?, ?, ?)", (*where, text), len(text))
+
+    def put_slices(self, record: Record, slicer: Slicer) -> None:
+        """Queue the slices so far, which spare readers the frames before them."""
+        data = msgpack.packb(pack_slices(slicer))
+        self._put(OPTIONAL_TABLES["slices"], (), replaces="slices")
+        self._put(
+            "INSERT OR REPLACE INTO slices VALUES (?, ?, ?, ?)",
+            (record.number, record.frame, checksum((data, b"")), data),
+            len(data),
+            replaces=("slices", record.number),
+        )
 
     def put_snapshot(self, record: Record) -> None:
         """Queue the histogram so far, which spares readers the frames before it."""

@@ -11,7 +11,7 @@ from streamer import messages as m
 from streamer.hub.gate import Gate
 from streamer.hub.ledger import Ledger, Missing
 from streamer.hub.subscription import Subscription
-from streamer.record import Cursor
+from streamer.record import Cursor, Wanted
 from streamer.sparse import MAX_TOTAL
 from streamer.wire import (
     MAX_EVENT_BYTES,
@@ -179,7 +179,8 @@ class Desk:
             return
         if isinstance(question, m.Fetch):
             record = ledger.record(ledger.archive.find(question.exposure))
-            result = record.change(Cursor(), question.counts, question.products)
+            wanted = Wanted(question.counts, question.slices, question.products)
+            result = record.change(Cursor(), wanted)
         elif isinstance(question, m.List):
             result = [asdict(one) for one in ledger.archive.exposures(question.limit)]
         else:

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, OrderedDict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,15 +12,19 @@ from streamer import messages as m
 from streamer.archive.writer import ArchiveWriter
 from streamer.exposure import Status
 from streamer.hub.results import Results
-from streamer.record import Record
-from streamer.sparse import MAX_TOTAL, Packed, check_counts, pack_counts, unpack_counts
+from streamer.record import PackedFrame, Record
+from streamer.slicing import sort_housekeeping
+from streamer.sparse import MAX_TOTAL, check_counts, pack_counts, unpack_counts
 from streamer.start import parse_start
 from tofcore import InputError
+from tofcore.spectrum import NO_VALUES
 
 MAX_OPEN = 200
 MAX_OPEN_BINS = 2**26
 _FINISHED_KEPT = 8
 _SNAPSHOT_BYTES = 8 * 2**20
+_SLICES_BYTES, _SLICES_BYTES_AN_ENTRY = 32 * 2**20, 32
+"""Slices are stored once the frames since the last time outweigh both."""
 _FRAME_OVERHEAD_BYTES = 2**11
 _FINISHING_S = 10.0
 """How long processors may still be at work on an exposure that is over."""
@@ -37,6 +42,8 @@ class _Entry:
     results: Results
     silent_s: float = 0.0
     bytes_since_snapshot: int = 0
+    bytes_to_slices: int = _SLICES_BYTES
+    has_bad_housekeeping: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,8 +136,9 @@ class Ledger:
         self._entries[record.number] = _Entry(record, Results(record))
 
     def _begin(self, entry: _Entry | None, message: m.Begin) -> None:
-        start = parse_start(message.start)
-        if entry is not None and entry.record.start == start:
+        start = parse_start({"metadata": message.metadata} | message.start)
+        bare = start.model_copy(update={"metadata": {}, "synthetic_order": False})
+        if entry is not None and entry.record.start in (start, bare):  # as an older hub stored it
             self.counters["duplicates"] += 1
             return
         if entry is not None or message.exposure == "last":
@@ -166,23 +174,40 @@ class Ledger:
         if max(record.total_counts + gained, all_shots or 0) > MAX_TOTAL:
             raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
         self._revive(entry)
-        record.add(message.frame, packed, bins, counts)
+        one = PackedFrame(message.frame, shots, packed, self._housekeeping(entry, message))
+        if slicer := record.slicer():
+            one.add_to(slicer, gained)
+        record.add(one, bins, counts)
         record.shots, record.total_counts = all_shots, record.total_counts + gained
-        self._store_frame(entry, shots, packed)
+        self._store_frame(entry, one)
         self.counters["frames"] += 1
         self.counters["counts"] += gained
         self.news.append(News(record))
 
-    def _store_frame(self, entry: _Entry, shots: int | None, packed: Packed) -> None:
+    def _housekeeping(self, entry: _Entry, message: m.Counts) -> Mapping[str, float]:
+        if not isinstance(message, m.NewFrame) or message.housekeeping is None:
+            return NO_VALUES
+        values, problem = sort_housekeeping(message.housekeeping)
+        if problem and not entry.has_bad_housekeeping:
+            entry.has_bad_housekeeping = True
+            log.warning("housekeeping is left out", exposure=entry.record.id, cause=problem)
+        return values
+
+    def _store_frame(self, entry: _Entry, one: PackedFrame) -> None:
         record = entry.record
-        self.archive.put_frame(record, shots, packed)
+        self.archive.put_frame(record, one)
         self.archive.put_state(record)
         for product in record.outdate_finals():
             self.archive.put_product(record, product)
-        entry.bytes_since_snapshot += len(packed[0]) + len(packed[1]) + _FRAME_OVERHEAD_BYTES
+        size = len(one.packed[0]) + len(one.packed[1]) + _FRAME_OVERHEAD_BYTES
+        entry.bytes_since_snapshot += size
         if entry.bytes_since_snapshot > max(_SNAPSHOT_BYTES, 8 * record.start.instrument.bins):
             entry.bytes_since_snapshot = 0
             self.archive.put_snapshot(record)
+        entry.bytes_to_slices -= size
+        if entry.bytes_to_slices < 0 and (slicer := record.slicer()):
+            self.archive.put_slices(record, slicer)
+            entry.bytes_to_slices = max(_SLICES_BYTES, _SLICES_BYTES_AN_ENTRY * slicer.entries)
 
     def _finish(self, entry: _Entry, message: m.Finish) -> None:
         record = entry.record

@@ -8,7 +8,7 @@ import structlog
 
 from streamer.hub.ledger import Ledger, News
 from streamer.messages import Next, Subscribe
-from streamer.record import Cursor
+from streamer.record import Cursor, Wanted
 from streamer.wire import Message
 from tofcore import InputError
 
@@ -34,6 +34,7 @@ class Subscription:
         self.catch_ups = 0
         """How often it fell so far behind that it was sent a whole histogram."""
         self._request, self._ledger = request, ledger
+        self._wanted = Wanted(request.counts, request.slices, request.products, request.events)
         self._cursors: dict[int, Cursor] = {}
         self._finished: dict[int, tuple[str, int]] = {}
         self._is_first = self._may_send = self._may_send_backlog = True
@@ -72,7 +73,7 @@ class Subscription:
 
     def note(self, news: list[News]) -> None:
         """Mark the exposures whose news this subscriber wants."""
-        kinds, own_kind = self._request.products, self._request.unfinished_for
+        own_kind = self._request.unfinished_for
         for one in news:
             number = one.record.number
             if one.kind is None and one.record.reason is None:
@@ -84,7 +85,8 @@ class Subscription:
             elif one.kind == own_kind:  # a processor needs no echo of each of its updates
                 wanted = number in self._cursors and not one.live
             else:
-                wanted = kinds is None or one.kind in kinds
+                is_event_wanted = not one.live and one.kind in self._wanted.events
+                wanted = is_event_wanted or self._wanted.has_products(one.kind)
             if wanted:
                 self._stale.setdefault(number, self._revision)
             if one.kind is None and one.record.reason:
@@ -127,7 +129,7 @@ class Subscription:
         self._finished.pop(number, None)
         if record.reason:
             self._finished[number] = record.id, record.start.instrument.bins * self._request.counts
-        return record.change(cursor, self._request.counts, self._request.products)
+        return record.change(cursor, self._wanted)
 
     def _forget(self) -> list[str]:
         """Let both sides drop old finished exposures. One that changes again is sent whole."""

@@ -33,6 +33,10 @@ class ReadOptions:
     """The rows and columns that the pixel numbers of an event file run over."""
     format_dir: Path | None = None
     """Where the format files of a PDS3 product are."""
+    from_shot: int | None = None
+    """Leave out this many shots at the start of an event file."""
+    to_shot: int | None = None
+    """Take no more than the shots up to here."""
 
     def allow_only(self, names: Collection[str], why: str) -> None:
         """Refuse any other option that is set. `why` ends the sentence "… has no effect"."""

@@ -14,15 +14,16 @@ from tofcore.formats.options import ReadOptions
 from tofcore.measurement import Measurement
 from tofcore.spectrum import Spectrum
 
+_STRETCH = ("from_shot", "to_shot")
 # Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order,
 # each with the options that it takes beside those of every format.
 _READERS = {
-    "crd": (),
+    "crd": _STRETCH,
     "sims_h5": (),
     "pds3.reader": ("columns", "format_dir"),
     "mzml.reader": (),
     "spectrum_json": (),
-    "delimited": ("columns", "decimal", "encoding", "raster"),
+    "delimited": ("columns", "decimal", "encoding", "raster", *_STRETCH),
 }
 # Modules with `write(measured, path, about, force)`, by the extension that asks for them.
 _WRITERS = {
@@ -56,9 +57,9 @@ def read_all(path: str | Path, options: ReadOptions | None = None) -> Iterator[M
     while (measurement := _next_of(found, path)) is not None:
         labels.append(measurement.conditions.label)
         if wanted is None:
-            yield measurement
+            yield _stretch(measurement, options, path)
         elif wanted.casefold() in (labels[-1].casefold(), str(len(labels))):
-            yield measurement
+            yield _stretch(measurement, options, path)
             return
     if not labels:
         raise InputError("holds no spectrum", path)
@@ -123,6 +124,15 @@ def extension_of(path: Path) -> str:
         if path.name.lower().endswith(extension):
             return extension
     raise InputError(f"the extension names no format: {suggest(path.suffix, _WRITERS)}", path)
+
+
+def _stretch(measurement: Measurement, options: ReadOptions, path: Path) -> Measurement:
+    if options.from_shot is None and options.to_shot is None:
+        return measurement
+    try:
+        return measurement.stretch(options.from_shot, options.to_shot)
+    except InputError as error:
+        raise InputError(str(error), path) from error
 
 
 def _reader_of(path: Path) -> str:

@@ -1,8 +1,9 @@
 """A measurement as the one thing that its file holds, which is how `tofcore.formats` gives it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from tofcore import measurement as whole
 from tofcore.calibration import Calibration
@@ -34,6 +35,7 @@ class PeakListFile:
     position: Position | None = None
     values: Values = "counts"
     notes: tuple[str, ...] = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
 
 
 Measurement = Spectrum | whole.SingleIons | PeakListFile

@@ -1,0 +1,1 @@
+"""An exposure in time: alarms, corrections, segments and traces."""

@@ -1,0 +1,35 @@
+"""Alarms in words: what happened, when, and what to do."""
+
+from processors.results.timeline import Alarm, AlarmKind
+from tofcore.timeline import Tally
+
+MOST_OF_A_KIND = 10
+_ADVICE: dict[AlarmKind, str] = {
+    "signal_lost": "Check the beam, the extraction and the detector; yields count these shots too",
+    "rate_change": "Check the beam current and charging; yields a shot are averages",
+    "drift": "Check the voltages, the temperature and charging; the raw histogram is blurred",
+    "composition_change": "Read the segments, since the sum mixes them",
+    "bursts": "Counting errors and dead-time corrections are too small: steady the source",
+    "saturation": "Lower the beam current; ions there are poorly known, or only lower bounds",
+    "limit": "Check the instrument before trusting these shots",
+}
+
+
+def alarm(
+    kind: AlarmKind, what: str, tally: Tally, first: int, stop: int, name: str | None = None
+) -> Alarm:
+    """Return the alarm for the ticks from `first` up to `stop`."""
+    begin, end = int(tally.clock[first]), int(tally.clock[stop])
+    unit = "shot" if tally.knows_shots else "frame"
+    when = f"from {unit} {begin:,}" + (" on" if stop == len(tally) else f" to {end:,}")
+    message = f"{what} {when}. {_ADVICE[kind]}"
+    if tally.knows_shots:
+        return Alarm(kind=kind, first_shot=begin, last_shot=end, message=message, name=name)
+    return Alarm(kind=kind, first_frame=begin, last_frame=end, message=message, name=name)
+
+
+def fewest(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Join the runs past the most that anyone would read."""
+    if len(runs) <= MOST_OF_A_KIND:
+        return runs
+    return [*runs[: MOST_OF_A_KIND - 1], (runs[MOST_OF_A_KIND - 1][0], runs[-1][1])]

@@ -1,0 +1,126 @@
+"""The `monitor` processor: alarms as they arise, segments, and what was corrected."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from processors.analysis import Analysis
+from processors.interface import Context, Data, Processor
+from processors.monitor.course import Course
+from processors.monitor.limits import parse_limits, summarise, unread_limits
+from processors.monitor.sentinel import Sentinel
+from processors.results.record import as_product
+from processors.results.timeline import Alarm, Segment
+from processors.settings import Settings
+from tofcore.caveat import Caveat
+
+_SETTLING_FRAMES = 5
+"""For this long, a fall in the rate may still turn out to be a lost signal, and a rise a burst."""
+_SLACK = 0.05
+_MERGED_SHARE = 0.2
+
+
+class MonitorProcessor(Processor):
+    """Publishes on every update, since a source may be waiting to hear whether to stop."""
+
+    kind = "monitor"
+
+    @classmethod
+    def prepare(cls, settings: Settings) -> None:
+        """Check the user's limits."""
+        parse_limits(settings.limits)
+
+    def start(self, context: Context) -> None:
+        self._sentinel = Sentinel(context.settings)
+        self._product = _product(None, [])
+
+    def update(self, context: Context) -> Data:
+        tally = context.exposure.tally if context.exposure else None
+        if tally and self._sentinel.is_due(context, tally):
+            analysis = context.analysis_in_time
+            assert analysis.course is not None
+            settled_by = tally.clock[max(len(tally) - _SETTLING_FRAMES, 0)]
+            found = analysis.course.alarms
+            alarms = [
+                one for one in found if one.kind != "rate_change" or one.span[0] <= settled_by
+            ]
+            self._sentinel.rest(context, again=len(alarms) < len(found))
+            _announce(alarms, context, tally.clock[-1])
+            self._product = _product(analysis, alarms, final=False)
+        return self._product
+
+    def finish(self, context: Context) -> Data:
+        analysis = context.analysis
+        alarms = analysis.course.alarms if analysis.course else []
+        if analysis.course and context.frame:
+            _announce(alarms, context, analysis.course.slices.tally.clock[-1])
+        return _product(analysis, alarms)
+
+
+def _announce(alarms: list[Alarm], context: Context, now: float) -> None:
+    """Announce those that are new. More counts move an alarm's ends, so the nearest is the same."""
+    new = list(alarms)
+    for told in map(Alarm.from_dict, list(context.announced.values())):
+        begin, end = told.span
+        kin = [
+            one
+            for one in new
+            if (one.kind, one.name) == (told.kind, told.name)
+            and one.span[0] <= end + _SLACK * now + (end - begin) * (told.kind != "signal_lost")
+            and one.span[1] >= begin - _SLACK * now
+        ]
+        if kin:
+            new.remove(min(kin, key=lambda one: abs(one.span[0] - begin)))
+    for one in new:
+        context.announce(f"{one.kind}.{len(context.announced) + 1}", one.to_dict())
+
+
+def _product(analysis: Analysis | None, alarms: list[Alarm], final: bool = True) -> Data:
+    course = analysis.course if analysis else None
+    names = course.slices.tally.names if course else ()
+    caveats = [Caveat(one.kind, one.message) for one in alarms]  # type: ignore[arg-type]
+    caveats += unread_limits(names, parse_limits(analysis.settings.limits)) if analysis else []
+    if analysis is None or course is None:
+        return as_product(caveats, alarms=None, segments=None, corrections=[], housekeeping={})
+    caveats += _blind_spots(course)
+    has_order = len(course.slices.tally) > 1
+    return as_product(
+        caveats,
+        alarms=alarms if has_order or alarms else None,
+        segments=_segments(analysis, course, final) if has_order else None,
+        corrections=analysis.corrections if alarms else [],
+        housekeeping=summarise(course.slices.tally),
+    )
+
+
+def _blind_spots(course: Course) -> list[Caveat]:
+    frames = course.slices.tally.frames
+    merged = max(stop - first for first, stop in pairwise(frames.tolist()))
+    if merged < max(_MERGED_SHARE * frames[-1], 2):
+        return []
+    why = (
+        f"{merged:,} of the {frames[-1]:,} frames are held only as their sum, after a pruning or "
+        "a loss: what changed within them is neither seen nor corrected"
+    )
+    return [Caveat("unmonitored", why)]
+
+
+def _segments(analysis: Analysis, course: Course, final: bool) -> list[Segment]:
+    """Each part is classified on the mass scale of the whole."""
+    totals, segments = course.slices.totals, []
+    is_whole = len(course.segment_edges) == 2
+    for first, stop in pairwise(course.segment_edges):
+        begin, end = int(totals.clock[first]), int(totals.clock[stop])
+        segment = Segment(total_counts=int(totals.counts[stop] - totals.counts[first]))
+        if totals.knows_shots:
+            segment.first_shot, segment.last_shot = begin, end
+        else:
+            segment.first_frame, segment.last_frame = begin, end
+        if not is_whole:
+            counts = course.aligned.histogram(course.recorded.counts.size, first, stop)
+            shots = end - begin if totals.knows_shots else None
+            part = analysis.of_part(replace(course.recorded, counts=counts, shots=shots))
+            segment.classification = part.classification.section
+        elif final:
+            segment.classification = analysis.classification.section
+        segments.append(segment)
+    return segments

@@ -1,0 +1,69 @@
+"""When to look at a running exposure in full. It only saves work: it raises no alarm itself."""
+
+import numpy as np
+
+from processors.interface import Context
+from processors.monitor.limits import parse_limits
+from processors.monitor.partition import best_cut, poisson_score, price_of, x_log
+from processors.settings import Settings
+from tofcore.timeline import Tally
+
+_GROWTH = 1.25
+_LEAST_FRAMES, _LEAST_GROWTH = 3, 1.01
+_GROUPS, _BINS_A_GROUP = 32, 64
+_RECENT_TICKS = 64
+
+
+class Sentinel:
+    """Holds the counts since the last look against those before it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._false_alarm, self._limits = settings.false_alarm, parse_limits(settings.limits)
+        self._looked_at, self._again = 0, True
+        self._past_limits: list[bool] = []
+
+    def is_due(self, context: Context, tally: Tally) -> bool:
+        """Take in the new counts, and say whether anything may have changed."""
+        if self._again or context.frame > _GROWTH * self._looked_at:
+            return True
+        groups = self._group_of[context.new_bins]
+        self._since += np.bincount(groups, context.new_counts, self._since.size)
+        if self._crosses_a_limit(tally):
+            return True
+        if context.frame < self._looked_at + _LEAST_FRAMES:
+            return False
+        price = price_of(len(tally), self._false_alarm)
+        if self._rate_gain(tally) > price:
+            return True
+        is_rested = context.frame > _LEAST_GROWTH * self._looked_at
+        return is_rested and self._shares_gain() > price + _GROUPS
+
+    def rest(self, context: Context, again: bool) -> None:
+        """Note a look, and put the fullest bins into groups by flight time."""
+        self._looked_at, self._again = context.frame, again
+        counts = context.spectrum.counts
+        filled = np.flatnonzero(counts > counts.max() / _GROUPS / _BINS_A_GROUP)
+        so_far = counts[filled].cumsum()
+        self._group_of = np.zeros(counts.size, np.uint8)
+        self._group_of[filled] = 1 + (_GROUPS - 1) * so_far / max(so_far.max(initial=0), 1)
+        self._before = np.bincount(self._group_of[filled], counts[filled], _GROUPS + 1)
+        self._before[0] = counts.sum() - self._before.sum()
+        self._since = np.zeros(_GROUPS + 1)
+
+    def _crosses_a_limit(self, tally: Tally) -> bool:
+        first = max(int(tally.frames.searchsorted(self._looked_at)), 0)
+        past = []
+        for name in (one for one in self._limits if one in tally.names):
+            (least, most), series = self._limits[name], tally.series(name)
+            past.append(bool(((series.low[first:] < least) | (series.high[first:] > most)).any()))
+        earlier, self._past_limits = self._past_limits, past
+        return any(past) and past != earlier
+
+    def _rate_gain(self, tally: Tally) -> float:
+        so_far = np.column_stack([tally.clock, tally.counts])[-_RECENT_TICKS:]
+        return best_cut(so_far, poisson_score)[1] if len(so_far) > 2 else 0.0
+
+    def _shares_gain(self) -> float:
+        parts = self._before, self._since, self._before + self._since
+        before, since, both = (x_log(one, one.sum()).sum() for one in parts)
+        return float(before + since - both)

@@ -1,0 +1,66 @@
+"""What happened as the exposure ran. A stretch has `first_shot` shots before it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from processors.results.record import Record
+from processors.results.sample import Classification
+
+AlarmKind = Literal[
+    "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit"
+]
+
+
+@dataclass(kw_only=True)
+class Stretch(Record):
+    """Where the shots are unknown, frames stand in for them."""
+
+    first_shot: int | None = None
+    last_shot: int | None = None
+    first_frame: int | None = None
+    last_frame: int | None = None
+
+    _only_with: ClassVar[Mapping[str, tuple[str, ...]]] = {"first_frame": ("last_frame",)}
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The begin and the end, in shots or else in frames."""
+        return self.first_shot or self.first_frame or 0, self.last_shot or self.last_frame or 0
+
+
+@dataclass(kw_only=True)
+class Alarm(Stretch):
+    """Something that went wrong, and what to do. Programs go by its kind; new kinds may appear."""
+
+    kind: str
+    message: str
+    name: str | None = None
+    """The housekeeping value that is past its limit."""
+
+    _only_with: ClassVar = {**Stretch._only_with, "name": ()}
+
+
+@dataclass(kw_only=True)
+class Segment(Stretch):
+    """A stretch of one composition."""
+
+    total_counts: int
+    classification: Classification | None = None
+
+
+@dataclass
+class Correction(Record):
+    """What was done before fitting: `alignment`, or `dead_time_by_slice`."""
+
+    kind: str
+    message: str
+
+
+@dataclass
+class Housekeeping(Record):
+    """A value that frames carried, over the whole exposure."""
+
+    mean: float
+    lowest: float
+    highest: float
