@@ -49,6 +49,7 @@ services:
   detect: {<<: *publishing-client, command: [process, detect]}
   classify: {<<: *publishing-client, command: [process, classify]}
   mixture: {<<: *publishing-client, command: [process, mixture]}
+  monitor: {<<: *publishing-client, command: [process, monitor]}
 
   dashboard:
     <<: *service

@@ -12,6 +12,7 @@ from processors.detector import Detector
 from processors.rough_peaks import RoughPeaks, find_rough_peaks
 from processors.settings import Settings
 from tofcore import PeakList, Spectrum, formats
+from tofcore.caveat import Caveat
 from tofcore.formats.registry import spectrum_in
 from tofcore.formats.views import as_measurement
 from tofcore.measurement import Measurement
@@ -56,6 +57,15 @@ class Analysis:
         from processors.monitor.course import Course
 
         return Course(self.recorded, slices, self.settings)
+
+    @property
+    def time_caveats(self) -> list[Caveat]:
+        """The alarms; or, with no order in time, that the options on it have no effect."""
+        if self.course is not None:
+            return [alarm.caveat for alarm in self.course.alarms]
+        flags = self.settings.flags(("limits", "time_corrections"))
+        why = "the order of the counts in time is unknown, so there is no use for"
+        return [Caveat("option_unused", f"{why} {', '.join(flags)}")] if flags else []
 
     @property
     def is_layered(self) -> bool:

@@ -43,6 +43,7 @@ class PeakListProcessor(Processor):
         self._live = LiveCalibration()
         self._fit: CalibrationFit | None = None
         self._watch_due = -1.0
+        self._watch_list: WatchList
 
     def update(self, context: Context) -> Data:
         """Add the new counts to their rows; sum all bins again only when the scale moves."""
@@ -55,7 +56,8 @@ class PeakListProcessor(Processor):
         elif fit.calibration:
             rows = np.searchsorted(self._first_bins, context.new_bins, side="right")
             np.add.at(self._sums, rows, context.new_counts)
-        if (progress := spectrum.shots or context.frame) > self._watch_due:
+        progress = spectrum.shots or context.frame
+        if progress > self._watch_due or self._watch_list.seems_reached(spectrum.shots):
             self._watch_list = WatchList(context.analysis)
             self._watch_due = progress * _WATCH_GROWTH
         listed = _as_peak_list(self._sums) if fit.calibration else None

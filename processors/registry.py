@@ -27,7 +27,7 @@ _SETTINGS_USED = {
     "mixture": _SCALE | {"reference"},
     "monitor": _SCALE | {"false_alarm", "reference", "limits"},
     "map": _SCALE,
-    "telemetry": _LINES | {"reference", "link"},
+    "telemetry": _LINES | {"reference", "link", "limits"},
 }
 
 

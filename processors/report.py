@@ -37,10 +37,18 @@ def report_on(
 
 
 def exposure_report_on(
-    exposure: "Exposure", products: Mapping[str, Data], settings: Settings, source: str
+    exposure: "Exposure",
+    products: Mapping[str, Data],
+    settings: Settings,
+    source: str,
+    part: Measurement | None = None,
 ) -> Report:
-    """Return the report that final products make, with when and how their exposure ended."""
-    report = Report.assemble(exposure.spectrum, exposure.total_counts, products, settings, source)
+    """Return the report that final products make, with when and how their exposure ended.
+
+    `part` is what they were made from, if that is only a stretch of the exposure.
+    """
+    taken = part or Measurement.of(exposure.spectrum)
+    report = Report.assemble(taken.conditions, taken.total_counts, products, settings, source)
     report.exposure, report.time = exposure.id, iso_time(exposure.start.time)
     report.end_reason = reason = exposure.end.reason if exposure.end else None
     report.planned_shots = planned = exposure.start.planned_shots

@@ -67,6 +67,11 @@ class WatchList:
                     )
         return rows
 
+    def seems_reached(self, shots: int | None) -> bool:
+        """Say whether all ions should be precise by now, which only a new analysis can confirm."""
+        then, now = ([row.more_shots == 0 for row in self.at(n)] for n in (self._shots, shots))
+        return all(now) and not all(then)
+
     def _measure(self, formula: str, analysis: Analysis) -> tuple[float, float] | None:
         mz = ion_mz(formula, analysis.scale.polarity_of(analysis.spectrum))
         if not (why := _why_unmeasurable(analysis, mz)):

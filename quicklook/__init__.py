@@ -22,6 +22,7 @@ __all__ = [
     "read_all",
     "simulate",
     "simulate_all",
+    "trace",
     "unmix",
     "validate_dead_time",
 ]
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from quicklook.api.references import build_reference
     from quicklook.api.reports import Report, analyze
     from quicklook.api.streams import connect, open_archive
+    from quicklook.api.tracing import trace
     from quicklook.api.unmixing import unmix
     from tofcore import InputError, __version__
 else:
@@ -49,6 +51,7 @@ else:
         "quicklook.api.references": ("build_reference",),
         "quicklook.api.reports": ("Report", "analyze"),
         "quicklook.api.streams": ("connect", "open_archive"),
+        "quicklook.api.tracing": ("trace",),
         "quicklook.api.unmixing": ("unmix",),
         "tofcore": ("InputError", "__version__"),
     }

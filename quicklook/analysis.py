@@ -27,7 +27,7 @@ def analyze_exposure(
     exposure: "Exposure", settings: Settings, source: str, names: Iterable[str] | None = None
 ) -> dict[str, Any]:
     """Return the report on an archived exposure, made afresh so that `settings` describe it."""
-    products = final_products(exposure.spectrum, settings, names)
+    products = final_products(exposure.measurement, settings, names)
     return exposure_report(exposure, products, settings, source)
 
 

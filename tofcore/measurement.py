@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from tofcore.errors import InputError
 from tofcore.peak_list import PeakList
 from tofcore.spectrum import Conditions, Spectrum
 from tofcore.timeline import Slices, slice_frames
@@ -63,20 +62,6 @@ class Measurement:
         frames = frames_of_ions(ions.bins, ions.shot_index, shots, step)
         return slice_frames(frames).later_by(ions.first_shot)
 
-    def stretch(self, from_shot: int | None, to_shot: int | None) -> "Measurement":
-        """Return only some of the shots of single ions."""
-        ions, shots = self.single_ions, self.conditions.shots
-        if not ions or ions.shot_index is None or not shots:
-            raise InputError("--from-shot and --to-shot need single ions, each with its shot")
-        first, stop = shots_between(from_shot, to_shot, shots)
-        own = slice(*ions.shot_index.searchsorted([first, stop]))
-        counts = np.bincount(ions.bins[own], minlength=self.conditions.instrument.bins)
-        spectrum = stretch_spectrum(self.conditions, counts, first, stop)
-        cut = {"bins": ions.bins[own], "shot_index": ions.shot_index[own] - first}
-        pixel = None if ions.pixel is None else ions.pixel[own]
-        ions = replace(ions, spectrum=spectrum, pixel=pixel, first_shot=first, **cut)  # type: ignore[arg-type]
-        return Measurement.of(spectrum, ions)
-
     def ion_by_ion(self, bins: np.ndarray, *more: Any) -> Self:
         """Return this with the single ions that its spectrum is the sum of."""
         assert self.spectrum is not None
@@ -88,25 +73,6 @@ class Measurement:
         """The sum over all bins or rows."""
         counted = self.spectrum or self.peak_list
         return counted.total_counts if counted else None
-
-
-def shots_between(from_shot: int | None, to_shot: int | None, shots: int) -> tuple[int, int]:
-    """Return the shots before a stretch and those at its end, which is at most the run's."""
-    first, stop = from_shot or 0, shots if to_shot is None else to_shot
-    if not 0 <= first < shots:
-        raise InputError(f"--from-shot must lie between 0 and {shots - 1:,}, not {first:,}")
-    if stop <= first:
-        raise InputError(f"--to-shot must be above {first:,}, not {stop:,}")
-    return first, min(stop, shots)
-
-
-def stretch_spectrum(whole: Conditions, counts: np.ndarray, first: int, stop: int) -> Spectrum:
-    """Return the spectrum of a stretch of shots, which says that it is one."""
-    notes = [note for note in whole.notes if not note.startswith(NOT_POISSON)]
-    note = f"only shots {first:,} to {stop:,} of {whole.shots:,} are taken"
-    return replace(
-        Spectrum(counts, **whole.as_keywords()), shots=stop - first, notes=(*notes, note)
-    )
 
 
 def burst_warning(shot_index: np.ndarray, shots: int) -> str | None:

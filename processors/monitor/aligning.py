@@ -1,11 +1,14 @@
 """Moving each slice's counts back to where the lines began. They stay whole, and so Poisson."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from processors.monitor.drift import Drift, Template
 from tofcore.timeline import Slices
 
-_JUMP_CELLS, _ROUNDS = 1.0, 8
+_JUMP_CELLS, _MOST_STEPS, _ROUNDS = 1.0, 24, 20
+_SHARPENINGS, _CLEAR_SLOPE_SIGMAS = 3, 3.0
 
 
 def align(slices: Slices, drift: Drift) -> Slices:
@@ -17,7 +20,8 @@ def align(slices: Slices, drift: Drift) -> Slices:
     counts, parts = counts.copy(), []
     for index in _beside_jumps(shifts, _JUMP_CELLS * axis.cell_bins):
         own = slice(*slices.starts[index : index + 2])
-        choices = axis.shift_bins(shifts[max(index - 1, 0) : index + 2, None], bins[own])
+        passed = _on_the_way(shifts[max(index - 1, 0) : index + 2], axis.cell_bins)
+        choices = axis.shift_bins(passed[:, None], bins[own])
         heights = template.at(template.level, bins[own] - choices) + template.floor
         dealt = random.multinomial(counts[own], _chances(heights, counts[own]).T).T
         parts += [(owners[own], bins[own], *one) for one in zip(choices, dealt, strict=True)]
@@ -25,20 +29,45 @@ def align(slices: Slices, drift: Drift) -> Slices:
     owners, bins, moved, counts = map(
         np.concatenate, zip((owners, bins, moved, counts), *parts, strict=True)
     )
-    if shifts[:, 1].any():  # rounding would leave each line an error of its own
-        further = random.binomial(counts, moved % 1)
-        owners, counts = np.tile(owners, 2), np.concatenate([counts - further, further])
-        bins = np.concatenate([bins - np.floor(moved), bins - np.floor(moved) - 1])
-    else:
-        bins = bins - np.rint(moved)
+    time_bins = bins - moved
+    later = random.binomial(counts, _later_share(time_bins, counts, axis.bins))
+    owners, counts = np.tile(owners, 2), np.concatenate([counts - later, later])
+    bins = np.concatenate([np.floor(time_bins), np.floor(time_bins) + 1])
     kept = (counts > 0) & (bins >= 0) & (bins < axis.bins)
     return slices.refilled(owners[kept], bins[kept].astype(np.int64), counts[kept], slices.frames)
+
+
+def _later_share(time_bins: np.ndarray, counts: np.ndarray, size: int) -> np.ndarray:
+    """Return what share of each moved bin falls into the later of the two bins that it covers.
+
+    On the flank of a line, counts crowd towards its top. Even shares would widen every line.
+    """
+    first = np.clip(np.floor(time_bins).astype(np.int64), 0, size - 1)
+    share = part = time_bins % 1
+    for _ in range(_SHARPENINGS):
+        level = np.bincount(first, counts * (1 - share), size + 1)
+        level += np.bincount(first + 1, counts * share, size + 1)
+        squares = (2 * np.gradient(np.sqrt(level))) ** 2 * 2  # of the slope, in its own errors
+        slopes = np.gradient(np.log(level + 1)) * squares / (squares + _CLEAR_SLOPE_SIGMAS**2)
+        slope = slopes[first] * (1 - part) + slopes[first + 1] * part
+        slope[np.abs(slope) < 1e-6] = 1e-6
+        share = np.expm1(-slope * part) / np.expm1(-slope)
+    return np.clip(share, 0, 1)
 
 
 def _beside_jumps(shifts: np.ndarray, least_bins: float) -> np.ndarray:
     """Return the slices that may hold counts from both sides of a jump."""
     jumps = np.abs(np.diff(shifts, axis=0)).sum(axis=1) > least_bins
     return np.flatnonzero(np.append(jumps, False) | np.append(False, jumps))
+
+
+def _on_the_way(shifts: np.ndarray, cell_bins: int) -> np.ndarray:
+    """Return the shifts that a slice may have passed through, between its neighbours'."""
+    legs = [shifts[:1]]
+    for start, end in pairwise(shifts):
+        steps = min(int(np.abs(end - start).sum() / cell_bins), _MOST_STEPS) + 1
+        legs.append(np.linspace(start, end, steps + 1)[1:])
+    return np.concatenate(legs)
 
 
 def _chances(heights: np.ndarray, counts: np.ndarray) -> np.ndarray:

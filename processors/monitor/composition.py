@@ -15,7 +15,9 @@ LEAST_DISTANCE = 0.05
 """Hellinger's, between the shares: that of a new line with 0.5 % of the ions."""
 _THINNEST_SHARE = 0.08
 """A part that is thinner, and a blend of its neighbours, is only the way from one to the other."""
-_DETOUR = 1.15
+_BLENDS, _DETOUR = np.linspace(0, 1, 21)[:, None, None], 0.25
+_NOISE = 3.0
+"""Over a part's counts, three times the scatter of its squared distance from the truth."""
 
 
 def find_changes(cells: np.ndarray, dispersion: float, false_alarm: float) -> list[int]:
@@ -35,7 +37,7 @@ def find_segments(sums: Sequence[np.ndarray], changes: list[int], clock: np.ndar
     cells, edges = sums[0], list(changes)
     so_far = np.vstack([np.zeros(cells.shape[1]), cells.cumsum(axis=0)])
     while len(edges) > 2:
-        steps = np.min([_distances(_parts(one, edges), 1) for one in sums], axis=0)
+        steps = np.min([_steps(_parts(one, edges)) for one in sums], axis=0)
         thickness = np.diff(clock[edges])[1:-1] / (clock[-1] - clock[0])
         is_way = _is_between(_parts(cells, edges)) & (thickness < _THINNEST_SHARE)
         if steps.min() < LEAST_DISTANCE:
@@ -93,21 +95,25 @@ def _parts(cells: np.ndarray, edges: list[int]) -> np.ndarray:
     return np.add.reduceat(cells, edges[:-1])
 
 
-def _distances(parts: np.ndarray, apart: int) -> np.ndarray:
-    """Return the Hellinger distances between parts, less what counting alone adds."""
-    totals = np.maximum(parts.sum(axis=1), 1e-9)
-    roots = np.sqrt(parts / totals[:, None])
-    squares = ((roots[apart:] - roots[:-apart]) ** 2).sum(axis=1) / 2
-    lines = np.count_nonzero(parts[apart:] + parts[:-apart], axis=1)
-    noise = (lines - 1) / 8 * (1 / totals[apart:] + 1 / totals[:-apart])
-    distances: np.ndarray = np.sqrt(np.maximum(squares - noise, 0))
+def _distances(ones: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return the Hellinger distances between rows of counts, less what counting alone adds."""
+    totals = [np.maximum(rows.sum(axis=-1), 1e-9) for rows in (ones, others)]
+    roots = np.sqrt(ones / totals[0][..., None]) - np.sqrt(others / totals[1][..., None])
+    noise = (np.count_nonzero(ones + others, axis=-1) - 1) / 8 * (1 / totals[0] + 1 / totals[1])
+    distances: np.ndarray = np.sqrt(np.maximum((roots**2).sum(axis=-1) / 2 - noise, 0))
     return distances
 
 
+def _steps(parts: np.ndarray) -> np.ndarray:
+    return _distances(parts[:-1], parts[1:])
+
+
 def _is_between(parts: np.ndarray) -> np.ndarray:
-    """Say of each inner part whether it lies on the way between its neighbours."""
-    if len(parts) < 3:
-        return np.zeros(0, bool)
-    steps = _distances(parts, 1)
-    is_between: np.ndarray = steps[1:] + steps[:-1] < _DETOUR * _distances(parts, 2)
+    """Say of each inner part whether it is a blend of its neighbours."""
+    before, after = parts[:-2], parts[2:]
+    totals = [np.maximum(rows.sum(axis=1, keepdims=True), 1e-9) for rows in (before, after)]
+    blends = (_BLENDS * before / totals[0] + (1 - _BLENDS) * after / totals[1]) * sum(totals)
+    off = _distances(blends, parts[1:-1]).min(axis=0)
+    noise = np.sqrt(_NOISE / np.maximum(parts[1:-1].sum(axis=1), 1))
+    is_between: np.ndarray = off < np.hypot(_DETOUR * _distances(before, after), noise)
     return is_between

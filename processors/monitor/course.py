@@ -185,11 +185,21 @@ class Course:
         return [counts * has_signal, np.where(fires_once, ions, counts) * has_signal]
 
     def _line_rate(self, begin: float, end: float) -> float | None:
-        clock = self.slices.totals.clock
+        """Where no slice lies within, what is outside is taken to be like the earlier slices."""
+        clock, tops, tally = self.slices.totals.clock, self._top_counts, self.levels.tally
         first, stop = clock.searchsorted(begin), clock.searchsorted(end, "right") - 1
-        if stop <= first or clock[stop] == clock[first] or not self.peaks.counts.size:
+        if not tops.any():
             return None
-        return float(self._top_counts[first:stop].sum() / (clock[stop] - clock[first]))
+        if stop > first and clock[stop] > clock[first]:
+            return float(tops[first:stop].sum() / (clock[stop] - clock[first]))
+        first, stop = clock.searchsorted(begin, "right") - 1, clock.searchsorted(end)
+        so_far = self.slices.totals.counts
+        if not so_far[first]:
+            return None
+        inside = np.diff(np.interp([begin, end], tally.clock, tally.counts))[0]
+        outside = so_far[stop] - so_far[first] - inside
+        left = tops[first:stop].sum() - outside * tops[:first].sum() / so_far[first]
+        return float(max(left, 0) + np.sqrt(outside)) / (end - begin)
 
     def _expected_scatter(self) -> np.ndarray:
         """Each pair of counts that the dead time forbids takes two from the variance."""

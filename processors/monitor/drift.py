@@ -15,6 +15,7 @@ from tofcore.timeline import Slices
 LEAST_DRIFT_FWHM, LEAST_DRIFT_BINS = 0.25, 0.5
 _PASSES = 4
 _FLOOR_COUNTS, _TOP_CELLS = 2.0, 4
+_LEAST_STRETCH_BINS = 0.03
 _STRETCH_PRECISION = 1e-3
 """Keeps the stretch finite where there is but one line."""
 
@@ -77,12 +78,32 @@ class _Fit(NamedTuple):
 
 def measure_drift(slices: Slices, ions: np.ndarray, axis: Axis, false_alarm: float) -> Drift | None:
     """Return the shifts, or None if no line is clear enough. `ions` are those of each entry."""
-    shifts, price = track(slices, axis), price_of(len(slices), false_alarm)
+    price = price_of(len(slices), false_alarm)
+    found = _measure(slices, ions, axis, price, may_stretch=True)
+    if found is None or not found.shifts[:, 1].any():
+        return found
+    # Weak lines can be stretched onto their own noise, so the sum must come out sharper for it.
+    plain = _measure(slices, ions, axis, price, may_stretch=False) or found
+    gain = _sharpness(slices, ions, found) - _sharpness(slices, ions, plain)
+    return found if gain > price + 3 * len(found.shifts) else plain
+
+
+def _sharpness(slices: Slices, ions: np.ndarray, drift: Drift) -> float:
+    """Return the log likelihood of the aligned counts under their own sum."""
+    time_bins = slices.bins - drift.axis.shift_bins(drift.by_slice[slices.owners], slices.bins)
+    template = Template(drift.axis, time_bins, ions)
+    return float(slices.counts @ np.log(template.at(template.level, time_bins) + template.floor))
+
+
+def _measure(
+    slices: Slices, ions: np.ndarray, axis: Axis, price: float, may_stretch: bool
+) -> Drift | None:
+    shifts = track(slices, axis, may_stretch)
     for _ in range(_PASSES):
         cells = _evidence(slices, ions, axis, shifts)
         if not cells.any():
             return None
-        edges, levels, sums = _fit(cells, price)
+        edges, levels, sums = _fit(cells, price, may_stretch)
         earlier, shifts = shifts, np.repeat(levels, np.diff(edges), axis=0)
         if edges.size == 2 or np.abs(shifts - earlier).max() < 0.05 * axis.cell_bins:
             break
@@ -102,9 +123,7 @@ def drift_alarms(drift: Drift, slices: Slices, fwhm_bins: float) -> list[Alarm]:
     for first, stop in fewest(departures(moved / least, matter, times[:-1], times[1:])):
         far = max(moved[first:stop][matter[first:stop]], key=abs)
         way = "later" if far > 0 else "earlier"
-        what = (
-            f"the lines come up to {abs(far):.1f} bins {way}, or {abs(far) / fwhm_bins:.1f} widths,"
-        )
+        what = f"the lines come up to {abs(far):.1f} bins {way},"
         alarms.append(alarm("drift", what, slices.totals, drift.edges[first], drift.edges[stop]))
     return alarms
 
@@ -137,13 +156,16 @@ def _evidence(slices: Slices, ions: np.ndarray, axis: Axis, shifts: np.ndarray) 
     return cells
 
 
-def _fit(cells: np.ndarray, price: float) -> _Fit:
+def _fit(cells: np.ndarray, price: float, may_stretch: bool) -> _Fit:
     """Let the lines stretch only where they clearly do."""
     edges = partition(cells, _stretching_score, price)
     sums = np.add.reduceat(cells, edges[:-1])
-    gain = (_stretching_score(sums) - mean_score(sums)).sum()
-    if edges.size > 2 and gain > price + 1.5 * len(sums):
-        return _Fit(edges, np.column_stack(_solve(sums)), sums)
+    (a, b), (one, _, x, xx, _) = _solve(sums), sums.T
+    precision = np.maximum(xx - x * x / (one + 1e-6), 0) + _STRETCH_PRECISION
+    squares = (b - np.average(b, weights=precision)) ** 2
+    matters = precision @ squares > one.sum() * _LEAST_STRETCH_BINS**2
+    if may_stretch and matters and precision @ squares / 2 > price + 1.5 * len(sums):
+        return _Fit(edges, np.column_stack([a, b]), sums)
     edges = partition(cells[:, :2], mean_score, price / 2 if edges.size > 2 else price)
     sums = np.add.reduceat(cells, edges[:-1])
     return _Fit(edges, np.column_stack([sums[:, 1] / (sums[:, 0] + 1e-9), 0 * sums[:, 0]]), sums)

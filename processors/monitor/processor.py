@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from processors.analysis import Analysis
+from processors.classification.processor import ClassifyProcessor
 from processors.interface import Context, Data, Processor
 from processors.monitor.course import Course
 from processors.monitor.limits import parse_limits, summarise, unread_limits
@@ -14,7 +15,7 @@ from processors.settings import Settings
 from tofcore.caveat import Caveat
 
 _SETTLING_FRAMES = 5
-"""For this long, a fall in the rate may still turn out to be a lost signal, and a rise a burst."""
+"""For this long, and until it fills a slice, a fall in the rate may yet be a lost signal."""
 _SLACK = 0.05
 _MERGED_SHARE = 0.2
 
@@ -26,8 +27,9 @@ class MonitorProcessor(Processor):
 
     @classmethod
     def prepare(cls, settings: Settings) -> None:
-        """Check the user's limits."""
+        """Check the user's limits, and load what classifies the segments."""
         parse_limits(settings.limits)
+        ClassifyProcessor.prepare(settings)
 
     def start(self, context: Context) -> None:
         self._sentinel = Sentinel(context.settings)
@@ -38,12 +40,14 @@ class MonitorProcessor(Processor):
         if tally and self._sentinel.is_due(context, tally):
             analysis = context.analysis_in_time
             assert analysis.course is not None
-            settled_by = tally.clock[max(len(tally) - _SETTLING_FRAMES, 0)]
-            found = analysis.course.alarms
+            found, slices = analysis.course.alarms, analysis.course.slices
+            settled_by = min(
+                tally.clock[max(len(tally) - _SETTLING_FRAMES, 0)], slices.totals.clock[-2]
+            )
             alarms = [
                 one for one in found if one.kind != "rate_change" or one.span[0] <= settled_by
             ]
-            self._sentinel.rest(context, again=len(alarms) < len(found))
+            self._sentinel.rest(context, soon=len(alarms) < len(found))
             _announce(alarms, context, tally.clock[-1])
             self._product = _product(analysis, alarms, final=False)
         return self._product
@@ -75,13 +79,11 @@ def _announce(alarms: list[Alarm], context: Context, now: float) -> None:
 
 
 def _product(analysis: Analysis | None, alarms: list[Alarm], final: bool = True) -> Data:
-    course = analysis.course if analysis else None
-    names = course.slices.tally.names if course else ()
-    caveats = [Caveat(one.kind, one.message) for one in alarms]  # type: ignore[arg-type]
-    caveats += unread_limits(names, parse_limits(analysis.settings.limits)) if analysis else []
-    if analysis is None or course is None:
+    if analysis is None or (course := analysis.course) is None:
+        caveats = analysis.time_caveats if analysis else []
         return as_product(caveats, alarms=None, segments=None, corrections=[], housekeeping={})
-    caveats += _blind_spots(course)
+    caveats = [*(one.caveat for one in alarms), *_blind_spots(course)]
+    caveats += unread_limits(course.slices.tally.names, parse_limits(analysis.settings.limits))
     has_order = len(course.slices.tally) > 1
     return as_product(
         caveats,

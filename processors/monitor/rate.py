@@ -18,7 +18,7 @@ LOST_AT_ONCE, LOST_AT_ALL = 0.2, 0.05
 _MEDIAN_SQUARE = 0.455
 
 LineRate = Callable[[float, float], float | None]
-"""The rate within the lines between two times, where the slices are fine enough to tell."""
+"""The rate within the lines between two times, if there are any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +111,14 @@ def rate_alarms(levels: Levels, lost: np.ndarray) -> list[Alarm]:
     unit = "shot" if tally.knows_shots else "frame"
     times = tally.clock[levels.edges]
     for first, stop in fewest(departures(change / least, matter, times[kept], times[kept + 1])):
-        far = first + np.abs(change[first:stop] * matter[first:stop]).argmax()
-        way = "rises" if change[far] > 0 else "falls"
-        what = f"the count rate {way} from {rates[0]:.3g} to {rates[far]:.3g} a {unit},"
+        far = rates[first:stop][matter[first:stop]]
+        if far.min() < rates[0] < far.max():
+            way = f"goes from {rates[0]:.3g} to between {far.min():.3g} and {far.max():.3g}"
+        elif far.max() > rates[0]:
+            way = f"rises from {rates[0]:.3g} to {far.max():.3g}"
+        else:
+            way = f"falls from {rates[0]:.3g} to {far.min():.3g}"
+        what = f"the count rate {way} a {unit},"
         ticks = edges[kept[first]], edges[kept[stop - 1] + 1]
         alarms.append(alarm("rate_change", what, tally, *ticks))
     return alarms

@@ -8,9 +8,11 @@ from processors.monitor.partition import best_cut, poisson_score, price_of, x_lo
 from processors.settings import Settings
 from tofcore.timeline import Tally
 
-_GROWTH = 1.25
+_GROWTH, _SOON_GROWTH = 1.25, 1.001
 _LEAST_FRAMES, _LEAST_GROWTH = 3, 1.01
 _GROUPS, _BINS_A_GROUP = 32, 64
+_LEAST_COUNTS = 10
+"""Emptier bins are chosen by luck, which later counts would not share."""
 _RECENT_TICKS = 64
 
 
@@ -19,12 +21,12 @@ class Sentinel:
 
     def __init__(self, settings: Settings) -> None:
         self._false_alarm, self._limits = settings.false_alarm, parse_limits(settings.limits)
-        self._looked_at, self._again = 0, True
+        self._looked_at = self._due = 0
         self._past_limits: list[bool] = []
 
     def is_due(self, context: Context, tally: Tally) -> bool:
         """Take in the new counts, and say whether anything may have changed."""
-        if self._again or context.frame > _GROWTH * self._looked_at:
+        if context.frame > self._due:
             return True
         groups = self._group_of[context.new_bins]
         self._since += np.bincount(groups, context.new_counts, self._since.size)
@@ -38,11 +40,12 @@ class Sentinel:
         is_rested = context.frame > _LEAST_GROWTH * self._looked_at
         return is_rested and self._shares_gain() > price + _GROUPS
 
-    def rest(self, context: Context, again: bool) -> None:
+    def rest(self, context: Context, soon: bool) -> None:
         """Note a look, and put the fullest bins into groups by flight time."""
-        self._looked_at, self._again = context.frame, again
+        self._looked_at = context.frame
+        self._due = int(context.frame * (_SOON_GROWTH if soon else _GROWTH))
         counts = context.spectrum.counts
-        filled = np.flatnonzero(counts > counts.max() / _GROUPS / _BINS_A_GROUP)
+        filled = np.flatnonzero(counts > max(counts.max() / _GROUPS / _BINS_A_GROUP, _LEAST_COUNTS))
         so_far = counts[filled].cumsum()
         self._group_of = np.zeros(counts.size, np.uint8)
         self._group_of[filled] = 1 + (_GROUPS - 1) * so_far / max(so_far.max(initial=0), 1)

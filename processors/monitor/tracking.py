@@ -18,6 +18,7 @@ _NEAR_CELLS = 2
 _NEAR_SIGMAS, _FAR_SIGMAS = 2.0, 4.0
 _SLIP, _LEAST_MATCH = 0.75, 0.5
 """Shares of the usual overlap: below one the search goes far, and below the other nothing fits."""
+_SIDES, _SIDE_SHARES = np.array([[-1], [0], [1]]), np.array([[0.2], [0.6], [0.2]])
 _WAYS = np.array([[1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 """All lines alike; in proportion to flight time; and about the typical line."""
 
@@ -40,13 +41,13 @@ class Axis(NamedTuple):
         return moved
 
 
-def track(slices: Slices, axis: Axis) -> np.ndarray:
+def track(slices: Slices, axis: Axis, may_stretch: bool) -> np.ndarray:
     """Return a and b for each slice."""
     so_far = slices.totals.counts // _GROUP_COUNTS
     edges = np.unique([0, *(np.flatnonzero(np.diff(so_far))[:-1] + 1), len(slices)])
     groups = np.repeat(np.arange(edges.size - 1), np.diff(slices.starts[edges]))
     keys, sums = sum_by_key(groups << 32 | slices.bins // axis.cell_bins, slices.counts)
-    tracker, shifts = _Tracker(axis), []
+    tracker, shifts = _Tracker(axis, may_stretch), []
     for first, stop in pairwise(keys.searchsorted(np.arange(edges.size) << 32).tolist()):
         cells, counts = keys[first:stop] & 0xFFFFFFFF, sums[first:stop].astype(float)
         if cells.size > _MOST_CELLS:
@@ -57,12 +58,12 @@ def track(slices: Slices, axis: Axis) -> np.ndarray:
 
 
 class _Tracker:
-    def __init__(self, axis: Axis) -> None:
+    def __init__(self, axis: Axis, may_stretch: bool) -> None:
         self._axis = axis
         self._template = np.zeros(axis.bins // axis.cell_bins + 1)
         self._total = self._usual_overlap = self._usual_match = 0.0
         self._shift = np.zeros(2)
-        self._near, self._far = _moves(_NEAR_CELLS), _moves(REACH_CELLS)
+        self._near, self._far = (_moves(n, may_stretch) for n in (_NEAR_CELLS, REACH_CELLS))
 
     def follow(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Return one group's shift in cells, and add the group to the template."""
@@ -70,10 +71,8 @@ class _Tracker:
         if self._total and total:
             self._shift = self._shift + self._move(cells, lever, counts)
         at = self._places(self._shift[None], cells, lever)[0]
-        for side, share in ((-1, 0.2), (0, 0.6), (1, 0.2)):
-            np.add.at(
-                self._template, np.clip(at + side, 0, self._template.size - 1), share * counts
-            )
+        around = np.minimum(np.maximum(at + _SIDES, 0), self._template.size - 1)
+        np.add.at(self._template, around.ravel(), (_SIDE_SHARES * counts).ravel())
         self._total += total
         return self._shift
 
@@ -88,18 +87,17 @@ class _Tracker:
             overlap = expected @ root / total
             if overlap.max() > _SLIP * self._usual_overlap > 0:
                 break
-        best, plain = overlap.argmax(), np.where(moves[:, 1] == 0, overlap, 0).argmax()
-        if _sigmas(root, expected[best] - expected[plain]) < _NEAR_SIGMAS:
-            best = plain
+        best = int(overlap.argmax())
+        if moves[best, 1]:
+            plain = int(np.where(moves[:, 1] == 0, overlap, 0).argmax())
+            best = best if _sigmas(root, expected[best] - expected[plain]) > _FAR_SIGMAS else plain
         # The share of the filled cells that land on lines, however strong those are.
         match = np.minimum(expected[[0, best]], 1) @ np.minimum(root, 1.5) / root.size
-        sigmas = _sigmas(root, expected[best] - expected[0])
-        if np.abs(moves[best]).max() <= 1:
-            is_real = sigmas > _NEAR_SIGMAS
-        else:
-            is_real = sigmas > _FAR_SIGMAS and match[1] > max(
-                match[0], _LEAST_MATCH * self._usual_match
-            )
+        sigmas = _sigmas(root, expected[best] - expected[0]) if best else 0.0
+        is_real = sigmas > _NEAR_SIGMAS
+        if is_real and np.abs(moves[best]).max() > 1:
+            least_match = max(match[0], _LEAST_MATCH * self._usual_match)
+            is_real = sigmas > _FAR_SIGMAS and match[1] > least_match
         best = best if is_real else 0
         self._usual_overlap = max(overlap[best], 0.98 * self._usual_overlap)
         self._usual_match = max(match[int(is_real)], 0.98 * self._usual_match)
@@ -107,10 +105,11 @@ class _Tracker:
         return move
 
 
-def _moves(reach: int) -> np.ndarray:
+def _moves(reach: int, may_stretch: bool) -> np.ndarray:
     """Return rows of a and b; the first is no move."""
     steps = np.arange(1, reach + 1)[:, None]
     ways = [steps * _WAYS[0], steps * _WAYS[1] / 2, steps[:_NEAR_CELLS] * _WAYS[2] / 2]
+    ways = ways if may_stretch else ways[:1]
     return np.vstack([np.zeros(2), *ways, *(-way for way in ways)])
 
 

@@ -20,6 +20,7 @@ from processors.posterior.window import Window
 from processors.self_calibration import is_coarse
 from processors.settings import Settings
 from tofcore import Calibration, InputError, Spectrum, ion_mz
+from tofcore.measurement import Measurement
 
 MOST_BINS = 200_000
 _LEAST_FWHM = 3
@@ -36,10 +37,11 @@ class Posteriors:
 
 
 def fit_posteriors(
-    spectrum: Spectrum, request: FitRequest, settings: Settings | None = None
+    spectrum: Spectrum | Measurement, request: FitRequest, settings: Settings | None = None
 ) -> Posteriors:
     """Sample the posterior of the lines in each window that the request names."""
     analysis, masses = Analysis(spectrum, settings), request.windows()
+    spectrum = analysis.spectrum
     if (calibration := analysis.scale.calibration) is None:
         raise InputError(analysis.scale.warnings[0])
     if spectrum.values == "scaled" or spectrum.counts.min() < 0:

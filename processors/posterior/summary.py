@@ -32,6 +32,8 @@ def summarise(
     """Return what `quicklook fit` prints. The report's peaks lend their species to lines."""
     spectrum, scale, peaks = analysis.spectrum, analysis.scale, analysis.detection.peaks or []
     caveats = [Caveat.of(one, "source") for one in (*spectrum.notes, *scale.warnings)]
+    caveats += analysis.time_caveats
+    caveats += [Caveat("corrected", one.message) for one in analysis.corrections]
     if why := analysis.detector.uncorrected:
         why = f"ions are the file's counts, with no correction for dead time: {why}"
         caveats.append(Caveat("dead_time_uncorrected", why))

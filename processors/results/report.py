@@ -40,6 +40,12 @@ class Findings(WithCaveats):
     corrections: list[Correction] = field(default_factory=list)
     housekeeping: dict[str, Housekeeping] = field(default_factory=dict)
 
+    @property
+    def other_caveats(self) -> list[Caveat]:
+        """Those that are not also among the alarms."""
+        alarms = {alarm.message for alarm in self.alarms or ()}
+        return [caveat for caveat in self.caveats if caveat not in alarms]
+
     @staticmethod
     def of(products: Mapping[str, Data]) -> "Findings":
         """Return the sections of all products, and their caveats, each once."""

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 
 from processors.results.record import Record
 from processors.results.sample import Classification
+from tofcore.caveat import Caveat
 
 AlarmKind = Literal[
     "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit"
@@ -39,6 +40,11 @@ class Alarm(Stretch):
     """The housekeeping value that is past its limit."""
 
     _only_with: ClassVar = {**Stretch._only_with, "name": ()}
+
+    @property
+    def caveat(self) -> Caveat:
+        """The alarm as a warning, of the same kind."""
+        return Caveat(self.kind, self.message)  # type: ignore[arg-type]
 
 
 @dataclass(kw_only=True)

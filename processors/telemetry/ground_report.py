@@ -38,8 +38,14 @@ def ground_report(delivery: Delivery, settings: Settings | None = None, source: 
                 "one and there is no mixture; --reference gives the set to the ground"
             )
             report.caveats.append(Caveat("telemetry", why))
+        if alarms := delivery.setup.alarms:
+            why = (
+                "the exposure was not steady, and the ground has only its sum: nothing is corrected"
+            )
+            report.caveats += [*(alarm.caveat for alarm in alarms), Caveat("telemetry", why)]
     else:
         report = _from_products(delivery, settings, source)
+    report.alarms = list(delivery.setup.alarms if delivery.setup else ()) or None
     report.caveats[:0] = (Caveat("telemetry", loss) for loss in _losses(delivery))
     if flags := given.flags(settings_unusable_on(delivery)):
         why = f"too little of this spectrum came for {', '.join(flags)}"
@@ -51,7 +57,7 @@ def ground_report(delivery: Delivery, settings: Settings | None = None, source: 
 def settings_unusable_on(delivery: Delivery) -> set[str]:
     """Return the settings that can change nothing in the report on what has come."""
     if delivery.can_be_analysed:
-        return {"link"}
+        return {"link", "limits", "time_corrections"}
     usable = {"reference": delivery.rows, "ions": delivery.peaks}
     return {field.name for field in fields(Settings) if not usable.get(field.name)}
 

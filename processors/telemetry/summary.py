@@ -12,6 +12,7 @@ from pydantic import Field, FiniteFloat, TypeAdapter
 
 from processors.results.report import Report
 from processors.results.sample import Classification, ReferenceName
+from processors.results.timeline import Alarm
 from processors.settings import Settings
 from processors.telemetry.packets import Product
 from processors.telemetry.series import PAYLOAD_BYTES, pack, unpack
@@ -28,6 +29,7 @@ _LIKELIEST = 3
 _NAME_CHARACTERS = 400
 _MAX_SETUP_BYTES = 2**20
 _FILES_ON_BOARD = ("reference", "link")
+_ONLY_IN_TIME = ("limits", "time_corrections")
 _Index = Annotated[int, Field(ge=0, le=2)]
 _Chance = Annotated[int, Field(ge=0, le=_PROBABILITY_STEPS)]
 
@@ -127,6 +129,8 @@ class Setup(Conditions):
     """Whether the instrument classified against another set than the built-in one."""
     warnings: tuple[str, ...] = ()
     """Of the onboard analysis."""
+    alarms: tuple[Alarm, ...] = ()
+    """The ground has only the sum, and could not find them."""
 
 
 _SETUP = TypeAdapter(Setup)
@@ -142,10 +146,11 @@ def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> li
         "settings": {
             key: value
             for key, value in settings.as_dict().items()
-            if value != usual[key] and key not in _FILES_ON_BOARD
+            if value != usual[key] and key not in (*_FILES_ON_BOARD, *_ONLY_IN_TIME)
         },
         "own_reference": True if settings.reference else None,
         "warnings": [one for one in report.warnings if one not in spectrum.notes],
+        "alarms": [alarm.to_dict() for alarm in report.alarms or ()],
     }
     given = {key: value for key, value in keys.items() if value or value == 0}
     text = json.dumps(given, separators=(",", ":")).encode()

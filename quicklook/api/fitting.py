@@ -22,7 +22,7 @@ from tofcore.files.writing import provenance
 from tofcore.formats.registry import spectrum_in
 
 _REQUEST = tuple(field.name for field in fields(FitRequest))
-_SETTINGS = ("recalibrate", "calibration_lines", "line_shape")
+_SETTINGS = ("recalibrate", "calibration_lines", "line_shape", "time_corrections")
 
 
 class Fit(Doubted, FitSummary):
@@ -78,7 +78,8 @@ def fit(measured: Measured, **options: Any) -> Fit:
     if request.scale_error is not None and not request.named:
         raise InputError("--scale-error has no effect without --species or --ratio")
     measurement = measurement_of(measured, reading)
-    posteriors = fit_posteriors(spectrum_in(measurement, measurement.source), request, settings)
+    spectrum_in(measurement, measurement.source)  # refuses a peak list
+    posteriors = fit_posteriors(measurement, request, settings)
     used = asdict(request) | {name: getattr(settings, name) for name in _SETTINGS}
     summary = FitSummary.from_dict(posteriors.summary)
     return Fit._showing(

@@ -22,7 +22,7 @@ Listed = str | Iterable[str] | None
 """Items in a list, or in a text with commas."""
 
 READING = frozenset(field.name for field in fields(ReadOptions))
-ANALYSIS = frozenset(field.name for field in fields(Settings)) | {"watch"}
+ANALYSIS = frozenset(field.name for field in fields(Settings)) | {"watch", "limit"}
 
 _POLARITIES = {"positive": "positive", "negative": "negative", "+": "positive", "-": "negative"}
 _VALUES = {name: name for name in ("counts", "corrected", "scaled")}
@@ -67,8 +67,9 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
     """Return the settings, refusing a wrong one now, also if only some inputs would show it."""
     if base and not keywords:
         return base
-    if "watch" in keywords:
-        keywords["watch_ions"] = keywords.pop("watch")
+    for flag, name in (("watch", "watch_ions"), ("limit", "limits")):
+        if flag in keywords:
+            keywords[name] = keywords.pop(flag)
     settings = checked(Settings, **(base.changed() if base else {}) | keywords)
     if settings.calibration_lines and not settings.recalibrate:
         raise InputError("--calibration-lines has no effect with --no-recalibrate")
@@ -80,6 +81,10 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
         from processors.watch_list import parse_watched
 
         parse_watched(settings.watch_ions)
+    if settings.limits:
+        from processors.monitor.limits import parse_limits
+
+        parse_limits(settings.limits)
     if settings.reference:
         from processors.classification import load_reference
 
@@ -168,7 +173,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "raster": _raster,
     "spectrum": str,
     "ratio": lambda ratio: ",".join(ion_names(ratio)) or None,
-    **dict.fromkeys(("columns", "materials"), split_commas),
+    **dict.fromkeys(("columns", "materials", "limits"), split_commas),
     **dict.fromkeys(("reference", "link", "format_dir", "labels"), os.fspath),
     **dict.fromkeys(("calibration_lines", "ions", "watch_ions", "species"), ion_names),
 }

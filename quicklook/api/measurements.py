@@ -115,7 +115,7 @@ class Measurement(Result, measurement.Measurement):
 def read(path: AnyPath, read_options: ReadOptions | None = None, **options: Any) -> Measurement:
     """Read a file of any known format. The keywords are the reading options of `analyze`."""
     path, chosen = Path(path), options_for(path, read_options, options)
-    return _from(registry.read_one(path, chosen), str(path))
+    return with_source(registry.read_one(path, chosen), str(path))
 
 
 @naming_keywords
@@ -124,7 +124,7 @@ def read_all(
 ) -> Iterator[Measurement]:
     """Yield each spectrum of a file that may hold several, as a table's columns are."""
     path, chosen = Path(path), options_for(path, read_options, options)
-    yield from (_from(one, str(path)) for one in registry.read_all(path, chosen))
+    yield from (with_source(one, str(path)) for one in registry.read_all(path, chosen))
 
 
 @naming_keywords
@@ -168,24 +168,27 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
         return measured
     if isinstance(measured, Exposure):  # whose counts may go on growing
         spectrum = replace(measured.spectrum, counts=measured.counts.copy())
-        return _from(Measurement.of(spectrum, slices=measured.slices), f"exposure {measured.id}")
+        return with_source(
+            Measurement.of(spectrum, slices=measured.slices), f"exposure {measured.id}"
+        )
     if isinstance(measured, formats.Measurement | measurement.Measurement):
-        return _from(as_measurement(measured), "")
+        return with_source(as_measurement(measured), "")
     if callable(getattr(measured, "spectrum", None)):
-        return _from(measured.measurement(), "")
+        return with_source(measured.measurement(), "")
     raise InputError(
         f"give a path, or what `read` or `simulate` gave, not {type(measured).__name__}"
     )
 
 
-def _from(found: measurement.Measurement, source: str) -> Measurement:
+def with_source(found: measurement.Measurement, source: str) -> Measurement:
+    """Return a measurement as one that shows itself, and knows where it is from."""
     parts = {one.name: getattr(found, one.name) for one in fields(measurement.Measurement)}
     return Measurement(**parts, source=source)
 
 
 def _simulated(exposure: "SimulatedExposure", what: Any) -> Measurement:
     source = f"simulated {what}" if isinstance(what, str | os.PathLike) else "the simulator"
-    return _from(exposure.measurement(), source)
+    return with_source(exposure.measurement(), source)
 
 
 def _exposures(what: Any, **options: Any) -> Iterator["SimulatedExposure"]:

@@ -82,6 +82,8 @@ class Report(Doubted, report.Report):
 
     _measurement: Measurement | None = None
     _products: Mapping[str, Data] = {}
+    _fitted: Analysis | None = None
+    """The analysis, where what it fitted is not the plain sum."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Report":
@@ -119,7 +121,7 @@ class Report(Doubted, report.Report):
 
     def _draw(self, axes: "Axes", mz: tuple[float, float] | None = None) -> None:  # type: ignore[override]
         if self._measurement:
-            report_plot.draw_measurement(axes, self._measurement, self, mz)
+            report_plot.draw_measurement(axes, self._measurement, self, mz, self._fitted)
         else:
             report_plot.draw_peaks(axes, self.peaks or [], mz)
         axes.set_title(plain_label(str(next(self._parts()))), fontsize="medium")
@@ -153,4 +155,9 @@ def analyze(
         found = exposure_report_on(measured, products, settings, measurement.source)
     else:
         found = report_on(analysis, measurement.source, products)
-    return Report._of(found, _measurement=measurement, _products=products)
+    return Report._of(
+        found,
+        _measurement=measurement,
+        _products=products,
+        _fitted=analysis if found.corrections else None,
+    )

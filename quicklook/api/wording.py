@@ -15,9 +15,9 @@ _FLAG = re.compile(
     r"(?: (?!or\b|and\b)(?P<value>[\w\[][\w,/:%\[\]+-]*(?<![,:])))?"
 )
 _BEFORE_AN_EXAMPLE = re.compile(r"\b(as in|pass|try|use|add|with|or) $")
-_SWITCHES = {"no-recalibrate": "recalibrate=False"} | {
-    name: f"{name}=True" for name in ("recalibrate", "force", "simulate")
-}
+_SWITCHES = {
+    f"no-{name}": f"{name.replace('-', '_')}=False" for name in ("recalibrate", "time-corrections")
+} | {name: f"{name}=True" for name in ("recalibrate", "force", "simulate")}
 _in_a_command: ContextVar[bool] = ContextVar("in_a_command", default=False)
 
 

@@ -53,7 +53,7 @@ class Job:
         if item.exposure:
             with Archive.open(path) as archive:
                 exposure = archive.load(item.exposure)
-            products = final_products(exposure.spectrum, settings)
+            products = final_products(exposure.measurement, settings)
             yield exposure_report_on(exposure, products, settings, item.path)
             return
         for found in read_all(path, _anchored(self.options, self.folder, "format_dir")):

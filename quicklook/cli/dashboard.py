@@ -37,7 +37,7 @@ def command(
     from streamer import Subscriber
 
     access = Access.for_server(bind, token, o.split_commas(allow_origin))
-    with Subscriber(hub, name="dashboard", key=key) as subscriber:
+    with Subscriber(hub, name="dashboard", key=key, slices=False) as subscriber:
         sockets = listen(bind, port)
         print(url_of(sockets, access), flush=True)
         gc.freeze()  # Bokeh collects after each closed tab; this keeps that from stalling the rest

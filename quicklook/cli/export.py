@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _PROCESSORS_FOR = {
     "spectrum": ("peak-list",),
     "peak-list": ("peak-list",),
-    "peaks": ("peak-list", "detect"),
+    "peaks": ("peak-list", "detect", "monitor"),
 }
 
 
@@ -30,6 +30,8 @@ def command(
         str | None,
         Option(help="spectrum, peak-list, peaks or report; by default spectrum, in .json report."),
     ] = None,
+    from_shot: o.FromShot = None,
+    to_shot: o.ToShot = None,
     force: o.Force = False,
     as_json: o.Json = False,
     *,
@@ -48,18 +50,21 @@ def command(
 
     what = choose_product(out, what)
     names = _PROCESSORS_FOR.get(what) or reported(settings)
-    unused = settings_unused_by(*names) | (set() if what == "report" else {"watch_ions"})
+    unused = settings_unused_by(*names) | (
+        set() if what == "report" else {"watch_ions", "reference"}
+    )
     refuse_unused(context, unused, f"on the {what}; --what report holds all")
     check_writable(out, force)
     with Archive.open(archive) as opened:
         found = opened.load(exposure)
-    products = final_products(found.spectrum, settings, names)
-    report = exposure_report_on(found, products, settings, str(archive))
-    write_product(out, what, found.spectrum, report, force)
+        measured = opened.stretch(found, from_shot, to_shot)
+    products = final_products(measured, settings, names)
+    report = exposure_report_on(found, products, settings, str(archive), measured)
+    write_product(out, what, measured.spectrum, report, force)
     if as_json:
         facts = {key: getattr(report, key) for key in ("exposure", "shots", "total_counts")}
         o.print_json({"file": str(out), "what": what, **facts})
     else:
         state = "" if found.status == "ended" else f", {found.status}"
-        counts = f"{found.total_counts:,} counts{state}"
+        counts = f"{report.total_counts:,} counts{state}"
         o.print_text(f"{out}: the {what} of exposure {found.id} ({counts})")

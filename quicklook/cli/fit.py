@@ -50,6 +50,7 @@ def command(
     line_shape: Annotated[
         str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
     ] = "auto",
+    time_corrections: o.TimeCorrections = True,
     plot: Annotated[
         Path | None, Option("--plot", "--out", help="Draw the fit: a .png, .svg or .pdf file.")
     ] = None,

@@ -40,6 +40,8 @@ def _read_options(
         Path | None,
         Option(exists=True, file_okay=False, help="The folder with a PDS3 product's format files."),
     ] = None,
+    from_shot: o.FromShot = None,
+    to_shot: o.ToShot = None,
 ) -> "ReadOptions":
     given = {name: value for name, value in locals().items() if value != ""}
     from quicklook.api.keywords import checked

@@ -37,6 +37,11 @@ InstrumentName = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDR", help="Work on this Dask cluster.")
 ]
+TimeCorrections = Annotated[
+    bool, Option(help="Align an unsteady exposure's slices, and allow for dead time in each.")
+]
+FromShot = Annotated[int | None, Option(min=0, metavar="N", help="Leave out the first N shots.")]
+ToShot = Annotated[int | None, Option(min=1, metavar="N", help="Leave out all after N shots.")]
 Speed = Annotated[str, Option("--speed", metavar="X|max", help="1 is real time.")]
 
 
@@ -131,6 +136,15 @@ def _settings(
         Path | None, Option(help="A reference set, in place of the simulated minerals.")
     ] = None,
     link: Annotated[Path | None, Option(help="A TOML description of the telemetry link.")] = None,
+    limits: Annotated[
+        list[str] | None,
+        Option(
+            "--limit",
+            metavar="NAME:LOW..HIGH",
+            help="Raise an alarm when a housekeeping value leaves a range, as in beam_na:0.1..0.3.",
+        ),
+    ] = None,
+    time_corrections: TimeCorrections = True,
 ) -> "Settings":
     given = dict(locals())
     from quicklook.api.keywords import settings_of

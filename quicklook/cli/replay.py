@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.inputs import with_read_options
-from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhenDecided
+from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhen, StopWhenDecided
 
 if TYPE_CHECKING:
     from tofcore.formats import ReadOptions
@@ -24,6 +24,7 @@ def command(
     speed: o.Speed = "1",
     frame_shots: FrameShots = None,
     skip: Skip = 0,
+    stop_when: StopWhen = None,
     stop_when_decided: StopWhenDecided = False,
     key: o.Key = None,
     series: Series = None,
@@ -37,6 +38,7 @@ def command(
     """
     from quicklook.service.lifetime import stop_on_signal
     from quicklook.service.sources import file_recordings, publish
+    from quicklook.service.stopping import parse_conditions
 
     publish(
         file_recordings(file, read_options, seed or 0, frame_shots, exposure),
@@ -46,5 +48,5 @@ def command(
         stop=stop_on_signal(),
         skip=skip,
         series=series,
-        stop_when_decided=stop_when_decided,
+        stop_when=parse_conditions(o.split_commas(stop_when), stop_when_decided),
     )

@@ -9,7 +9,7 @@ from quicklook.cli import options as o
 from quicklook.cli.forward import forwarded, options_of, refuse_unused
 from quicklook.cli.inputs import with_read_options
 from quicklook.cli.process import DEFAULT_TIMEOUT_S, Processes, Timeout
-from quicklook.cli.source_options import FrameShots, StopWhenDecided
+from quicklook.cli.source_options import FrameShots, StopWhen, StopWhenDecided
 
 if TYPE_CHECKING:
     from processors import Settings
@@ -24,7 +24,7 @@ def command(
         str,
         Argument(
             metavar="[SCENARIO|FILE]",
-            help="A scenario (a TOML file, default or raster), or a file to replay.",
+            help="A scenario (a TOML file, default, raster or troubled), or a file to replay.",
         ),
     ] = "default",
     headless: Annotated[
@@ -38,6 +38,7 @@ def command(
     seed: o.Seed = None,
     threads: o.Threads = None,
     frame_shots: FrameShots = None,
+    stop_when: StopWhen = None,
     stop_when_decided: StopWhenDecided = False,
     processes: Processes = None,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
@@ -58,8 +59,12 @@ def command(
     from quicklook.service.lifetime import stop_on_signal
     from quicklook.service.processes import Plan, running_service
     from quicklook.service.reporting import report_until_done
+    from quicklook.service.stopping import parse_conditions
+    from tofcore import InputError
 
     o.parse_speed(speed)
+    if "precise" in parse_conditions(o.split_commas(stop_when)) and not settings.watch_ions:
+        raise InputError("--stop-when precise needs ions to --watch, as in --watch 26Mg:1%")
     if headless:
         refuse_unused(context, ["port"], "with --headless, which starts no dashboard")
     plan = Plan(
@@ -76,12 +81,14 @@ def command(
 
 
 def _source_arguments(context: Context, source: str) -> list[str]:
-    from sim import is_scenario
+    from sim.scenario import BUILT_IN, is_scenario
     from tofcore import InputError
 
     path = Path(source)
     if not path.exists() and (path.suffix or not is_scenario(source)):
-        raise InputError("no such file; the built-in scenarios are default and raster", source)
+        raise InputError(
+            f"no such file; the built-in scenarios are {', '.join(sorted(BUILT_IN))}", source
+        )
     name = "simulate" if is_scenario(source) else "replay"
     other, why = ("replay", "a scenario") if name == "simulate" else ("simulate", "a file")
     unused = options_of(context, other).keys() - options_of(context, name).keys() - {"as_json"}

@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.forward import refuse_unused
-from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhenDecided
+from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhen, StopWhenDecided
 
 if TYPE_CHECKING:
     from sim import Scenario
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 def command(
     context: Context,
-    scenario: Annotated[str, Argument(help="A TOML file, or default or raster.")] = "default",
+    scenario: Annotated[
+        str, Argument(help="A TOML file, or default, raster or troubled.")
+    ] = "default",
     hub: o.Hub = o.DEFAULT_HUB,
     out: Annotated[
         Path | None,
@@ -33,6 +35,7 @@ def command(
     threads: o.Threads = None,
     frame_shots: FrameShots = None,
     skip: Skip = 0,
+    stop_when: StopWhen = None,
     stop_when_decided: StopWhenDecided = False,
     key: o.Key = None,
     force: o.Force = False,
@@ -52,13 +55,14 @@ def command(
     loaded = load_scenario(scenario, instrument=profile, shots=shots, seed=seed)
     if out is not None:
         paced = ["speed"] if o.parse_speed(speed) < math.inf else []
-        for_hubs = "hub", "key", "frame_shots", "stop_when_decided", "series", *paced
+        for_hubs = "hub", "key", "frame_shots", "stop_when", "stop_when_decided", "series", *paced
         refuse_unused(context, for_hubs, "with --out, which publishes nothing")
         _write(loaded, scenario, out, skip, threads or 1, truth, force, as_json)
         return
     if truth:
         raise InputError("--truth needs --out: the truth is never published")
     from quicklook.service.sources import publish, scenario_recordings
+    from quicklook.service.stopping import parse_conditions
 
     publish(
         scenario_recordings(loaded, threads or 1, frame_shots),
@@ -69,7 +73,7 @@ def command(
         skip=skip,
         series=series,
         on_stored=o.print_json if as_json else None,
-        stop_when_decided=stop_when_decided,
+        stop_when=parse_conditions(o.split_commas(stop_when), stop_when_decided),
     )
 
 

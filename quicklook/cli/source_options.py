@@ -11,7 +11,14 @@ Skip = Annotated[int, Option(min=0, help="Leave out this many exposures at the s
 Series = Annotated[
     str | None, Option(hidden=True, help="Mark the exposures, so that `run` knows its own.")
 ]
+StopWhen = Annotated[
+    list[str] | None,
+    Option(
+        metavar="decided,precise,alarm",
+        help="End an exposure at an alarm, or once all named of decided and precise hold.",
+    ),
+]
 StopWhenDecided = Annotated[
     bool,
-    Option("--stop-when-decided", help="End each exposure once its class is decided."),
+    Option("--stop-when-decided", help="The same as --stop-when decided."),
 ]

@@ -49,14 +49,15 @@ def encode(
     from quicklook.api.option_scope import check_read_options
     from quicklook.show.terminal import plain, show, warnings_text
     from quicklook.studies.telemetry.streams import contents_text
-    from tofcore import read_spectrum
     from tofcore.files.writing import atomic_path, check_writable
+    from tofcore.formats.registry import read_one, spectrum_in
 
     budget_bytes = _bytes(budget, "--budget")
     refuse_unused(context, ["link"], "on packing; `analyze` and `telemetry plan` model a link")
     check_writable(out, force)
     check_read_options(read_options, [file])
-    ladder = Ladder(Analysis(read_spectrum(file, read_options), settings))
+    spectrum_in(measured := read_one(file, read_options), file)  # refuses a peak list
+    ladder = Ladder(Analysis(measured, settings))
     stream = as_stream(packets := ladder.pack(budget_bytes))
     if not (delivery := Delivery(packets)).can_be_analysed:
         refuse_unused(context, ["watch_ions"], "unless the budget holds the whole spectrum")

@@ -14,6 +14,8 @@ _WARNING_LOSS = 0.1
 _ENDINGS = {
     "complete": ("Complete", ""),
     "decided": ("Stopped when decided", "good"),
+    "precise": ("Stopped when precise", "good"),
+    "alarm": ("Stopped at an alarm", "bad"),
     "stopped": ("Stopped early", ""),
     "error": ("Ended by an error", "bad"),
     "aborted": ("Aborted", "bad"),

@@ -36,7 +36,7 @@ def report_until_done(
     console = Console(stderr=True, highlight=False, markup=False)
     service.start()
     with (
-        Subscriber(service.address, name="run", since=service.earlier) as subscriber,
+        Subscriber(service.address, name="run", since=service.earlier, slices=False) as subscriber,
         LiveText(console) as view,
     ):
         ledger, savings, url, said_done = _Ledger(service), _Savings(), None, False
@@ -84,13 +84,15 @@ def report_until_done(
 
 
 class _Savings:
-    """What stopping when decided saved over a sequence or a raster."""
+    """What stopping early saved over a sequence or a raster."""
 
     def __init__(self) -> None:
         self._sums: Counter[str] = Counter()
+        self._why: str | None = None
 
     def add(self, report: Report) -> None:
         saved, planned = report.shots_saved, report.planned_shots or 0
+        self._why = report.end_reason if saved else self._why
         self._sums.update(exposures=1, early=saved > 0, saved=saved, planned=planned)
 
     def take_total(self) -> str | None:
@@ -98,7 +100,7 @@ class _Savings:
         if sums["exposures"] < 2 or not sums["early"]:
             return None
         return (
-            f"{sums['early']} of {sums['exposures']} exposures stopped when decided, "
+            f"{sums['early']} of {sums['exposures']} exposures stopped when {self._why}, "
             f"which saved {sums['saved']:,} of {sums['planned']:,} shots."
         )
 

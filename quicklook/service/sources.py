@@ -1,7 +1,7 @@
 """Publishing scenarios, files and archives."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import structlog
 
 from quicklook.api.option_scope import check_read_options
+from quicklook.service.stopping import SAID_BY, Stopper
 from streamer import Archive, Publisher, Subscriber
 from streamer.archive import is_archive
 from streamer.link import Unacknowledged
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from sim import Scenario
     from tofcore.formats import ReadOptions
 
-_CLASSIFIER_PATIENCE_S = 30.0
 _HUB_PATIENCE_S = 5.0
 """How long a source that is told to stop waits for a hub that stores nothing."""
 log = structlog.get_logger()
@@ -88,7 +88,7 @@ def publish(
     speed: float,
     stop: threading.Event,
     skip: int = 0,
-    stop_when_decided: bool = False,
+    stop_when: Collection[str] = (),
     series: str | None = None,
     on_stored: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
@@ -97,12 +97,11 @@ def publish(
         with ExitStack() as stack:
             publisher = stack.enter_context(Publisher(hub, "source", key, series=series))
             threading.Thread(target=_lose_patience, args=(stop, publisher), daemon=True).start()
-            listener = None
-            if stop_when_decided:
-                listener = stack.enter_context(
-                    Subscriber(hub, name="stopper", key=key, counts=False, products=["classify"])
-                )
-            reason_to_stop = partial(_reason_to_stop, stop, listener)
+            stopper = None
+            if kinds := [SAID_BY[condition] for condition in stop_when]:
+                listener = Subscriber(hub, name="stopper", key=key, counts=False, products=kinds)
+                stopper = Stopper(stack.enter_context(listener), stop_when, stop)
+            reason_to_stop = partial(_reason_to_stop, stop, stopper)
             for recording in islice(recordings, skip, None):
                 if stop.is_set():
                     break
@@ -121,24 +120,7 @@ def _lose_patience(stop: threading.Event, publisher: Publisher) -> None:
 
 
 def _reason_to_stop(
-    stop: threading.Event, listener: Subscriber | None, exposure_id: str, frames: int
+    stop: threading.Event, stopper: Stopper | None, exposure_id: str, frames: int
 ) -> str | None:
-    if listener is not None and _decided(listener, stop, exposure_id, frames):
-        return "decided"
-    return "stopped" if stop.is_set() else None
-
-
-def _decided(listener: Subscriber, stop: threading.Event, exposure_id: str, frames: int) -> bool:
-    """Wait for the classifier's word on this frame, so that the stop is the same at any speed."""
-    for _ in range(int(_CLASSIFIER_PATIENCE_S / 0.1)):
-        for exposure in listener.poll(0.1):
-            if exposure.id != exposure_id:
-                continue
-            if any(event.key == "decided" for event in exposure.events):
-                return True
-            if (product := exposure.products.get("classify")) and product.frame >= frames:
-                return False
-        if stop.is_set():
-            return False
-    log.warning("no word from a classify processor; going on", exposure=exposure_id)
-    return False
+    reason = stopper.reason(exposure_id, frames) if stopper else None
+    return reason or ("stopped" if stop.is_set() else None)

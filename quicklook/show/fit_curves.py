@@ -20,6 +20,7 @@ def fit_curves(
     first_bin: float = 0,
     last_bin: float = math.inf,
     growth: float = 1.0,
+    detector: Detector | None = None,
 ) -> list[dict[str, np.ndarray]]:
     """Return `time_bins` and `counts` for each group of overlapping peaks in a range of bins.
 
@@ -38,7 +39,7 @@ def fit_curves(
             groups[-1] = (groups[-1][0], max(end, groups[-1][1]), [*groups[-1][2], peak])
         elif start < end:
             groups.append((start, end, [peak]))
-    detector = (
+    detector = detector or (
         Detector.of(spectrum) if found.dead_time and found.dead_time.corrected else Detector()
     )
     curves: list[dict[str, np.ndarray]] = []

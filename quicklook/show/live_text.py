@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from types import TracebackType
 from typing import Self
+from weakref import WeakKeyDictionary
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -16,7 +17,7 @@ from streamer import Exposure
 
 _REDRAW_S = 0.25
 _LINE_S = 2.0
-_ROWS_BESIDE_PEAKS = 21
+_ROWS_BESIDE_PEAKS, _MOST_ALARMS = 21, 4
 
 
 class LiveText:
@@ -28,6 +29,7 @@ class LiveText:
         self._live: Live | None = None
         self._due = 0.0
         self._last_line = ""
+        self._events_seen: WeakKeyDictionary[Exposure, int] = WeakKeyDictionary()
 
     def __enter__(self) -> Self:
         return self
@@ -51,6 +53,8 @@ class LiveText:
 
     def show(self, exposure: Exposure | None, connected: bool = True) -> None:
         """Show an exposure, unless the last showing was just now."""
+        if exposure is not None and not self._console.is_terminal:
+            self._print_alarms(exposure)
         if (now := time.monotonic()) < self._due:
             return
         if self._console.is_terminal:
@@ -64,6 +68,13 @@ class LiveText:
         elif (line := _line(exposure, connected)) != self._last_line:
             self._due, self._last_line = now + _LINE_S, line
             self._console.print(plain(line), soft_wrap=True)
+
+    def _print_alarms(self, exposure: Exposure) -> None:
+        """In a log, each gets a line of its own, at once."""
+        for event in exposure.events[self._events_seen.get(exposure, 0) :]:
+            if event.kind == "monitor":
+                self._console.print(text.alarm_text(event.data.get("message", "")), soft_wrap=True)
+        self._events_seen[exposure] = len(exposure.events)
 
     def _screen(self, exposure: Exposure | None, connected: bool) -> Iterator[RenderableType]:
         if exposure is None or not connected:
@@ -81,6 +92,11 @@ class LiveText:
             yield Group(ProgressBar(start.planned_shots, exposure.shots, min(width, 80)), "")
         data = {kind: product.data for kind, product in exposure.products.items()}
         found = Findings.of(data)
+        alarms = [alarm.message for alarm in found.alarms or ()]
+        shown = found.but(alarms=found.alarms and found.alarms[-_MOST_ALARMS:], corrections=[])
+        course = list(text.course_text(shown.but(segments=(found.segments or [])[-_MOST_ALARMS:])))
+        yield from course
+        height -= sum(len(str(line)) // width + 1 for line in course)
         yield from text.calibration_text(found.calibration)
         if found.peak_list:
             yield from text.peak_list_text(found.peak_list, width)
@@ -91,7 +107,7 @@ class LiveText:
         if found.peaks:
             yield from text.peaks_text(found.peaks, max(3, height - _ROWS_BESIDE_PEAKS))
         warnings = [*start.notes, *(w for one in data.values() for w in one.get("warnings", ()))]
-        yield from warnings_text(list(dict.fromkeys(warnings))[:3])
+        yield from warnings_text([one for one in dict.fromkeys(warnings) if one not in alarms][:3])
 
 
 def _appeared(exposure: Exposure) -> list[str]:

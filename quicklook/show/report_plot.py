@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from processors.analysis import Analysis
 from processors.results.peaks import Peak
 from processors.results.report import Findings
 from processors.results.sample import ReferenceName
@@ -24,7 +25,11 @@ _SHOWN_SHARE = 0.999
 
 
 def draw_measurement(
-    axes: "Axes", measured: Measurement, found: Findings | None, mz: tuple[float, float] | None
+    axes: "Axes",
+    measured: Measurement,
+    found: Findings | None,
+    mz: tuple[float, float] | None,
+    corrected: Analysis | None = None,
 ) -> None:
     """Draw every bin, with any fit and names. By default the view ends past the heaviest peak."""
     if (spectrum := measured.spectrum) is None:
@@ -32,13 +37,15 @@ def draw_measurement(
         _draw_peak_list(axes, measured.peak_list)
         axes.set_xlim(mz)
         return
-    found = found or Findings()
+    found, spectrum = found or Findings(), corrected.spectrum if corrected else spectrum
     scale = found.calibration.calibration if found.calibration else spectrum.instrument.calibration
     steps, peaks = merge_equal_bins(spectrum.counts), found.peaks or []
     x, heights = _on_axis(steps.edges - 0.5, scale), np.append(steps.high, steps.high[-1])
     axes.step(x, heights, where="post", color=COLOURS[0], linewidth=0.6, label="counts")
     low, high = mz or _home(x, steps.high, peaks, scale)
-    if mz and (curves := fit_curves(spectrum, found)):
+    if mz and (
+        curves := fit_curves(spectrum, found, detector=corrected.detector if corrected else None)
+    ):
         for curve in curves:
             at = _on_axis(curve["time_bins"], scale)
             (line,) = axes.plot(at, curve["counts"], color=COLOURS[1], linewidth=0.8)
@@ -50,7 +57,11 @@ def draw_measurement(
     axes.set_yscale("symlog", linthresh=unit, linscale=0.3)
     axes.set(xlim=(low, high), ylim=(0, 8 * max(float(seen.max(initial=0)), unit)))
     axes.set_xlabel("m/z" if scale else "channel")
-    axes.set_ylabel("scaled value a bin" if is_scaled else "counts a bin")
+    axes.set_ylabel(
+        "scaled value a bin"
+        if is_scaled
+        else "counts a bin" + ", aligned" * (spectrum is not measured.spectrum)
+    )
     tops = [round(peak.top_bins or peak.time_bins) for peak in peaks]
     _name(axes, peaks, spectrum.counts.take(np.array(tops, int), mode="clip"))
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
@@ -20,14 +21,18 @@ _BLOCKS = " ▁▂▃▄▅▆▇█"
 
 def report_text(report: Report, most_peaks: int | None = 20) -> Parts:
     """Yield a report's parts, with only the strongest peaks."""
-    saved = f"stopped when decided, {report.shots_saved:,} shots saved" * bool(report.shots_saved)
+    saved = f"stopped when {report.end_reason}, {report.shots_saved:,} shots saved"
+    saved *= bool(report.shots_saved)
     yield title_text(report.label or report.source, report, report.total_counts, saved)
+    if report.metadata:
+        yield heading("Metadata", ", ".join(f"{k}: {v}" for k, v in report.metadata.items())[:500])
+    yield from course_text(report)
     yield from calibration_text(report.calibration)
     yield from sample_text(report)
     yield from link_text((report.products or {}).get("telemetry", {}))
     if report.peaks is not None:
         yield from peaks_text(report.peaks, most_peaks)
-    yield from warnings_text(report.caveats)
+    yield from warnings_text(report.other_caveats)
 
 
 def title_text(name: str, conditions: Any, counts: float | None = None, more: str = "") -> Text:
@@ -41,6 +46,34 @@ def title_text(name: str, conditions: Any, counts: float | None = None, more: st
         more,
     ]
     return plain(name, "bold") + plain("  " + ", ".join(filter(None, facts)), "not bold")
+
+
+def course_text(found: Findings) -> Parts:
+    """Yield the alarms, the segments, what was corrected, and the housekeeping values."""
+    yield from (alarm_text(alarm.message) for alarm in found.alarms or ())
+    for one in found.segments if found.segments and found.segments[1:] else ():
+        unit, named = "frames" if one.first_shot is None else "shots", one.classification
+        what = f": {named.label} {named.probability:.1%}" if named else ""
+        first, last = one.span
+        yield heading("Segment", f"{unit} {first:,} to {last:,}, {one.total_counts:,} counts{what}")
+    yield from (heading("Corrected", one.message) for one in found.corrections)
+    ranges = (
+        f"{name} {v.mean:.4g} ({v.lowest:.4g} to {v.highest:.4g})"
+        for name, v in found.housekeeping.items()
+    )
+    if found.housekeeping:
+        yield heading("Readings", ", ".join(ranges))
+
+
+def alarm_text(message: str) -> Text:
+    """Return an alarm's line."""
+    return plain(f"{'Alarm':<12}", "bold red") + plain(message, "not bold red")
+
+
+def bars(values: np.ndarray, top: float | None = None) -> str:
+    """Return a character for each value, from a blank at 0 to a full block at `top` or the most."""
+    heights = 8 * np.maximum(values, 0) / (top or max(values.max(), 1e-300))
+    return "".join(_BLOCKS[math.ceil(height - 1e-9)] for height in heights)
 
 
 def calibration_text(scale: MassScale | None) -> Parts:
@@ -59,8 +92,8 @@ def peak_list_text(rows: PeakList, width: int) -> Parts:
     yield heading("Peak list", ", ".join(f"{one.sum():,.0f} {name}" for name, one in parts.items()))
     top = math.log1p(max(1, rows.inorganic.max(), rows.organic.max()))
     for side, colour in (("inorganic", "blue"), ("organic", "yellow")):
-        heights = (8 * math.log1p(max(n, 0)) / top - 1e-9 for n in parts[side][:masses])
-        yield Text(f"  {side:<10}") + Text("".join(_BLOCKS[math.ceil(h)] for h in heights), colour)
+        heights = np.log1p(np.maximum(parts[side][:masses], 0))
+        yield Text(f"  {side:<10}") + Text(bars(heights, top), colour)
     ticks = "".join(f"{mass:<10}" for mass in range(10, masses - 2, 10))
     yield Text(f"  {'m/z':<10}{'1':<9}{ticks}".rstrip(), "dim")
 

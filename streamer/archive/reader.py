@@ -21,8 +21,10 @@ from streamer.slicing import sort_housekeeping, unpack_slices
 from streamer.sparse import Packed, unpack_counts
 from streamer.start import Start
 from tofcore import InputError
+from tofcore.measurement import Measurement
 from tofcore.spectrum import NO_VALUES, Frame
 from tofcore.timeline import Slicer
+from tofcore.timeline.stretches import stretch_of_frames
 
 _FRAMES_A_READ = 64
 _STATE = "id, number, start, frames, shots, total_counts, status, reason"
@@ -71,6 +73,19 @@ class Archive:
         """Return an exposure with its histogram, slices, products and events."""
         with self.one_moment():
             return Exposure(self.record(self.find(exposure)).change(Cursor(), Wanted(slices=True)))
+
+    def stretch(
+        self, exposure: Exposure, from_shot: int | None, to_shot: int | None
+    ) -> Measurement:
+        """Return the whole frames that come nearest to a range of an exposure's shots."""
+        if from_shot is None and to_shot is None:
+            return exposure.measurement
+        if not (exposure.shots and exposure.start.has_true_order):
+            cause = (
+                "--from-shot and --to-shot need an exposure with known shots in their true order"
+            )
+            raise InputError(cause, self.path)
+        return stretch_of_frames(exposure.spectrum, self.frames(exposure.id), from_shot, to_shot)
 
     def frames(self, exposure: str) -> Iterator[Frame]:
         """Yield an exposure's frames in their order."""

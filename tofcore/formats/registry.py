@@ -13,6 +13,7 @@ from tofcore.files.writing import SQLITE_MARK, provenance
 from tofcore.formats.options import ReadOptions
 from tofcore.measurement import Measurement
 from tofcore.spectrum import Spectrum
+from tofcore.timeline.stretches import stretch_of_ions
 
 _STRETCH = ("from_shot", "to_shot")
 # Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order,
@@ -130,7 +131,7 @@ def _stretch(measurement: Measurement, options: ReadOptions, path: Path) -> Meas
     if options.from_shot is None and options.to_shot is None:
         return measurement
     try:
-        return measurement.stretch(options.from_shot, options.to_shot)
+        return stretch_of_ions(measurement, options.from_shot, options.to_shot)
     except InputError as error:
         raise InputError(str(error), path) from error
 

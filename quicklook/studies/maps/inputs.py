@@ -36,7 +36,7 @@ def archive_rasters(path: Path, settings: Settings) -> list[Raster]:
                 for kind, product in exposure.products.items()
                 if product.final and not product.data.get("failed") and settings == Settings()
             }
-            if found := _spot(Analysis(exposure.spectrum, settings), stored):
+            if found := _spot(Analysis(exposure.measurement, settings), stored):
                 yield found
 
     with Archive.open(path) as archive:

@@ -1,0 +1,106 @@
+"""Ions against time: what a window around each line gained in each slice."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.analysis import Analysis
+from processors.monitor.course import Course
+from processors.monitor.lines import WHOLE_FWHM
+from processors.results.peaks import Peak
+from tofcore import InputError, ion_mz
+from tofcore.caveat import Caveat
+
+BIN = re.compile(r"bin ?(\d{1,9})", re.IGNORECASE)
+_OWN_FWHM, _NOTABLE_SHARE = 0.5, 0.05
+_SURE_SCORE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class IonTrace:
+    """An ion's amount in each slice, less the background, and the variance of that."""
+
+    amounts: np.ndarray
+    variances: np.ndarray
+    caveats: tuple[Caveat, ...] = ()
+
+
+def trace_ion(analysis: Analysis, course: Course, ion: str) -> IonTrace:
+    """Trace a formula, an m/z, all of an integer mass, a line as in `bin2468`, or `total`."""
+    size = analysis.recorded.counts.size
+    if ion.lower() == "total":
+        return IonTrace(*_sums(analysis, course, 0, size))
+    if place := BIN.fullmatch(ion):
+        return _line(analysis, course, ion, float(place[1]))
+    if (scale := analysis.scale.calibration) is None:
+        raise InputError(
+            f"{ion} needs a mass scale: give --calibration, or a line's bin, as bin2468"
+        )
+    try:
+        mz = float(ion)
+    except ValueError:
+        mz = ion_mz(ion, analysis.scale.polarity_of(analysis.recorded))
+    if not (mz > 0 and 0 <= scale.time_bins(mz) < size):
+        covered = f"{max(scale.mz(0.0), 0):.4g} to {scale.mz(float(size)):.5g}"
+        raise InputError(f"{ion} is outside the spectrum, which covers m/z {covered}")
+    if ion.isdigit():
+        first, stop = np.ceil(scale.time_bins(mz + np.array([-0.5, 0.5]))).astype(int)
+        return IonTrace(*_sums(analysis, course, first, stop))
+    return _line(analysis, course, ion, scale.time_bins(mz))
+
+
+def name_of(peak: Peak) -> str:
+    """Return a name by which `trace_ion` finds a peak."""
+    if peak.species and (peak.species[0].score or 0) > _SURE_SCORE:
+        return peak.species[0].formula
+    return f"bin{peak.top_bins:.0f}" if peak.mz is None else f"{peak.mz:.3f}"
+
+
+def _line(analysis: Analysis, course: Course, ion: str, time_bins: float) -> IonTrace:
+    """The window ends half way to any neighbour, and is scaled by the line's share in it."""
+    if time_bins >= analysis.recorded.counts.size:
+        raise InputError(f"{ion} is past the last bin, {analysis.recorded.counts.size - 1:,}")
+    if (peaks := analysis.detection.peaks) is None:
+        raise InputError(f"{ion} cannot be traced: {analysis.detection.declined}; try a whole mass")
+    shape, caveats = analysis.shape.shape, []
+    own = min(peaks, key=lambda peak: abs(peak.top_bins - time_bins), default=None)
+    if own and abs(own.top_bins - time_bins) > _OWN_FWHM * own.fwhm_bins + 0.5:
+        own = None
+    if own is None:
+        why = f"no peak is found at {ion}, so its trace is the background there"
+        caveats.append(Caveat("upper_limit", why))
+    centre, fwhm = (
+        (own.top_bins, own.fwhm_bins) if own else (time_bins, shape.fwhm_bins_at(time_bins))
+    )
+    others = [peak for peak in peaks if peak is not own and abs(peak.top_bins - centre) < 9 * fwhm]
+    borders = [(peak.top_bins + centre) / 2 for peak in others]
+    low = max([centre - WHOLE_FWHM * fwhm, *(one for one in borders if one < centre)])
+    high = min([centre + WHOLE_FWHM * fwhm, *(one for one in borders if one > centre)])
+    first = min(int(np.ceil(low)), round(centre))
+    stop = max(int(high), round(centre)) + 1
+    amounts, variances = _sums(analysis, course, first, stop)
+    if own is None:
+        return IonTrace(amounts, variances, tuple(caveats))
+    edges = np.array([first, stop]) - 0.5
+    inside, *foreign = (float(peak.curve(shape.family, edges)[0]) for peak in (own, *others))
+    if (share := sum(foreign) / (inside + sum(foreign))) > _NOTABLE_SHARE:
+        caveats.append(Caveat("blend", f"{share:.0%} of the trace of {ion} is from its neighbours"))
+    durations = np.diff(course.slices.totals.clock)
+    amounts -= own.background * (stop - first) * durations / durations.sum()
+    gain = own.amount[0] / inside
+    return IonTrace(gain * amounts, gain**2 * variances, tuple(caveats))
+
+
+def _sums(
+    analysis: Analysis, course: Course, first: int, stop: int
+) -> tuple[np.ndarray, np.ndarray]:
+    slices, ions = course.aligned, course.ions
+    if not analysis.settings.time_corrections:
+        slices, ions = course.slices, course.slices.counts.astype(float)
+    own = (slices.bins >= first) & (slices.bins < stop)
+    amounts, variances = (
+        np.bincount(slices.owners[own], values, len(slices)).astype(float)
+        for values in (ions[own], ions[own] ** 2 / slices.counts[own])
+    )
+    return amounts, variances

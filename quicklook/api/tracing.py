@@ -1,0 +1,146 @@
+"""`ql.trace`."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from processors import Settings
+from processors.analysis import Analysis
+from processors.monitor.traces import BIN, IonTrace, name_of, trace_ion
+from processors.report import products_of, report_on
+from processors.results.record import plain
+from processors.results.report import Findings
+from quicklook.api.keywords import READING, ion_names, settings_of, sort_keywords, split_commas
+from quicklook.api.measurements import Measured, measurement_of
+from quicklook.api.result import AnyPath, Result
+from quicklook.api.wording import naming_keywords, worded
+from quicklook.show.report_text import Parts, course_text, title_text
+from quicklook.show.table import Table
+from quicklook.show.terminal import warnings_text
+from quicklook.show.trace_plot import trace_figure
+from quicklook.show.traces import Traces, traces_text
+from tofcore import InputError
+from tofcore.files.writing import provenance
+from tofcore.spectrum import Conditions
+
+SETTINGS = (
+    "recalibrate", "calibration_lines", "false_alarm", "line_shape", "reference", "limits", "limit",
+    "time_corrections",
+)  # fmt: skip
+MOST_IONS = 12
+_USUAL_IONS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace(Result):
+    """Ions against time, with the monitor's `findings`. Its table has a row for each slice."""
+
+    traces: Traces
+    findings: Findings
+    conditions: Conditions
+    record: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `quicklook trace --json` prints."""
+        found, table = self.findings.to_dict(), self._table()
+        keys = "alarms", "segments", "corrections", "housekeeping", "warnings", "caveats"
+        slices = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+        return self._about() | {key: found[key] for key in keys} | {"slices": slices}
+
+    @naming_keywords
+    def write(self, path: AnyPath, force: bool = False) -> None:
+        """Write the table as `.csv`, or the plot as `.png`, `.svg` or `.pdf`."""
+        if Path(path).suffix.lower() != ".csv":
+            self.plot(path, force=force)
+            return
+        said = [*self.findings.warnings, *(one.message for one in self.findings.corrections)]
+        notes = {f"note_{number}": note for number, note in enumerate(said, 1)}
+        self._table().write_csv(Path(path), self._about() | notes, force)
+
+    def _about(self) -> dict[str, Any]:
+        known = {key: plain(getattr(self.conditions, key)) for key in ("label", "origin", "shots")}
+        return self.record | known | {"unit": self.traces.unit}
+
+    def _title(self) -> Any:
+        name = self.conditions.label or Path(self.record["source"]).name
+        return title_text(name, self.conditions, self.traces.slices.counts[-1])
+
+    def _parts(self) -> Parts:
+        yield self._title()
+        yield from traces_text(self.traces)
+        yield from course_text(self.findings)
+        yield from warnings_text(map(worded, self.findings.other_caveats))
+
+    def _table(self) -> Table:
+        columns = self.traces.columns()
+        cells = (
+            [None if cell != cell else cell for cell in one.tolist()] for one in columns.values()
+        )
+        return Table(columns, zip(*cells, strict=True))
+
+    def _figure(self) -> Any:  # type: ignore[override]
+        return trace_figure(self.traces, self.findings, str(self._title()))
+
+    def _description(self) -> str:
+        return json.dumps(self.record)
+
+
+@naming_keywords
+def trace(
+    measured: Measured,
+    ion: str | Iterable[str] | None = None,
+    settings: Settings | None = None,
+    **options: Any,
+) -> Trace:
+    """Follow ions and their ratios through an event file or an exposure, as in `"24Mg,28Si/Au"`.
+
+    By default they are the three strongest. The keywords are the options of `quicklook trace`.
+    """
+    reading, chosen = sort_keywords(options, READING, SETTINGS)
+    settings, asked = settings_of(settings, **chosen), _parse(ion)
+    measurement = measurement_of(measured, reading)
+    analysis = Analysis(measurement, settings)
+    if (course := analysis.course) is None or len(course.slices) < 2:
+        raise InputError(
+            "does not hold its counts in their true order; a trace needs single ions with their "
+            "shots, or an exposure that came in several frames",
+            measurement.source or None,
+        )
+    if not asked:
+        peaks = sorted(analysis.detection.peaks or (), key=lambda peak: -peak.counts)
+        asked = [(name_of(peak),) for peak in peaks[:_USUAL_IONS]]
+    ions: dict[str, IonTrace] = {
+        name: trace_ion(analysis, course, name) for names in asked for name in names
+    }
+    findings = report_on(analysis, products=products_of(analysis, ["monitor"]))
+    findings.caveats += [caveat for one in ions.values() for caveat in one.caveats]
+    is_corrected = settings.time_corrections and not course.detector.uncorrected
+    traces = Traces(
+        course.levels.tally,
+        course.slices.totals,
+        ions,
+        asked,
+        "ions" if is_corrected else "counts",
+        course.drift.measured if course.drift else np.full((2, len(course.slices)), np.nan),
+    )
+    record = provenance(measurement.source, settings.as_dict())
+    return Trace(traces, findings, measurement.conditions, record)
+
+
+def _parse(given: str | Iterable[str] | None) -> list[tuple[str, ...]]:
+    """Return each ion alone, or with its divisor."""
+    asked = []
+    for item in split_commas(given):
+        names = [name.strip() for name in item.split("/")]
+        if len(names) > 2 or not all(names):
+            raise InputError(f"--ion takes ions and ratios, as in 24Mg,28Si/Au, not {item!r}")
+        asked.append(
+            tuple(one if BIN.fullmatch(one) else ion_names(one, numbers=True)[0] for one in names)
+        )
+    if len(asked) > MOST_IONS:
+        raise InputError(f"--ion takes at most {MOST_IONS} ions and ratios")
+    return list(dict.fromkeys(asked))

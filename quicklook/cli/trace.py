@@ -1,0 +1,82 @@
+"""`quicklook trace`."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context, Option
+
+import quicklook as ql
+from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
+from quicklook.cli.inputs import with_read_options
+
+if TYPE_CHECKING:
+    from processors import Settings
+    from tofcore.formats import ReadOptions
+
+_SUFFIXES = (".csv", ".png", ".svg", ".pdf")
+
+
+@o.with_settings
+@with_read_options
+def command(
+    context: Context,
+    file: Annotated[Path, Argument(help="An event file, or a hub's archive.")],
+    ion: Annotated[
+        list[str] | None,
+        Option(
+            "--ion",
+            "--ratio",
+            help="24Mg, 28Si/Au, 27.02, 56, bin2468 or total; by default the strongest three.",
+        ),
+    ] = None,
+    out: Annotated[
+        list[Path] | None, Option(help="A plot (.png, .svg, .pdf), or a .csv with a row a slice.")
+    ] = None,
+    exposure: Annotated[
+        str | None,
+        Option(metavar="ID|last", help="One exposure of an archive; by default the last."),
+    ] = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    read_options: "ReadOptions",
+    settings: "Settings",
+) -> None:
+    """Show ions, their ratios, the count rate and the drift against time, with any alarms."""
+    from quicklook.api.tracing import SETTINGS
+    from quicklook.show.terminal import show
+    from tofcore import InputError
+    from tofcore.files.writing import check_outputs
+
+    unused = {field.name for field in fields(settings)} - set(SETTINGS)
+    refuse_unused(context, unused, "on a trace")
+    for path in (one for one in out or () if one.suffix.lower() not in _SUFFIXES):
+        raise InputError(f"a trace is written as {', '.join(_SUFFIXES)}", path)
+    check_outputs(out or (), force)
+    result = ql.trace(_measurement(file, exposure, read_options), ion, settings)
+    for path in out or ():
+        result.write(path, force)
+    if as_json:
+        o.print_json(result.to_dict())
+    else:
+        show(result)
+
+
+def _measurement(file: Path, exposure: str | None, options: "ReadOptions") -> "ql.Measurement":
+    from quicklook.api.measurements import with_source
+    from quicklook.api.option_scope import check_read_options
+    from streamer.archive import Archive, is_archive
+    from tofcore import InputError
+
+    if not is_archive(file):
+        check_read_options(options, [file])
+        if exposure is not None:
+            raise InputError("--exposure picks from an archive, and this is none", file)
+        return ql.read(file, options)
+    check_read_options(options, [file], also=("from_shot", "to_shot"))
+    with Archive.open(file) as archive:
+        found = archive.load(exposure or "last")
+        measured = archive.stretch(found, options.from_shot, options.to_shot)
+    return with_source(measured, f"{file}, exposure {found.id}")

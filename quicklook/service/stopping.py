@@ -1,0 +1,75 @@
+"""Ending an exposure on the processors' word."""
+
+import threading
+from collections.abc import Collection, Iterable
+
+import structlog
+
+from streamer import Exposure, Subscriber
+from tofcore import InputError
+from tofcore.errors import suggest
+
+SAID_BY = {"decided": "classify", "precise": "peak-list", "alarm": "monitor"}
+"""The processor behind each condition."""
+_PATIENCE_S, _POLL_S = 30.0, 0.1
+log = structlog.get_logger()
+
+
+def parse_conditions(names: Iterable[str], decided: bool = False) -> frozenset[str]:
+    """Return the conditions of `--stop-when`, with that of `--stop-when-decided`."""
+    conditions = frozenset(name.lower() for name in names)
+    for name in conditions - SAID_BY.keys():
+        raise InputError(f"unknown --stop-when {name!r}: {suggest(name, SAID_BY)}")
+    return conditions | {"decided"} if decided else conditions
+
+
+class Stopper:
+    """Waits for the word on each frame, so that the stop is the same at any speed."""
+
+    def __init__(
+        self, listener: Subscriber, conditions: Collection[str], stop: threading.Event
+    ) -> None:
+        self._listener, self._conditions, self._stop = listener, conditions, stop
+        self._exposure: Exposure | None = None
+        self._silent: set[str] = set()
+        """The processors that have let the patience run out, and are not waited for any more."""
+
+    def reason(self, exposure_id: str, frames: int) -> str | None:
+        """Return why to end an exposure that has sent so many frames, if it is time."""
+        kinds = {SAID_BY[name] for name in self._conditions}
+        for polls in range(int(_PATIENCE_S / _POLL_S)):
+            for one in self._listener.poll(_POLL_S if polls else 0):
+                self._exposure = one if one.id == exposure_id else self._exposure
+            seen = self._exposure if self._exposure and self._exposure.id == exposure_id else None
+            products = seen.products if seen else {}
+            heard = {kind for kind, product in products.items() if product.frame >= frames}
+            self._silent -= heard
+            if self._stop.is_set() or kinds <= heard | self._silent:
+                return _reason(seen, self._conditions) if seen else None
+        self._silent = kinds - heard
+        log.warning(f"no word from the {', '.join(self._silent)} processor; going on")
+        return None
+
+
+def _reason(exposure: Exposure, conditions: Collection[str]) -> str | None:
+    if "alarm" in conditions and any(event.kind == "monitor" for event in exposure.events):
+        return "alarm"
+    holds = {"decided": _is_decided, "precise": _is_precise}
+    named = [name for name in holds if name in conditions]
+    return named[0] if named and all(holds[name](exposure) for name in named) else None
+
+
+def _is_decided(exposure: Exposure) -> bool:
+    """A decision that further counts have overturned is none."""
+    product = exposure.products.get("classify")
+    found = (product.data.get("classification") if product else None) or {}
+    return bool(found.get("decided", True)) and any(one.key == "decided" for one in exposure.events)
+
+
+def _is_precise(exposure: Exposure) -> bool:
+    product = exposure.products.get("peak-list")
+    watched = (product.data.get("watch") if product else None) or ()
+    return bool(watched) and all(
+        one["precision"] is not None and one["precision"] <= one["wanted_precision"]
+        for one in watched
+    )
