@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from streamer import Exposure
 
 _CORRECTED = ("signal_lost", "rate_change", "drift", "composition_change")
-_UNSTEADY_GROWTH, _UNSTEADY_FRAMES = 1.03, 10
+_UNSTEADY_GROWTH, _UNSTEADY_FRAMES = 1.05, 20
 
 Data = Mapping[str, Any]
 """Plain data that JSON can hold: text keys; numbers, text, lists and None; no NaN."""

@@ -47,7 +47,7 @@ class MonitorProcessor(Processor):
             alarms = [
                 one for one in found if one.kind != "rate_change" or one.span[0] <= settled_by
             ]
-            self._sentinel.rest(context, soon=len(alarms) < len(found))
+            self._sentinel.rest(analysis.course, soon=len(alarms) < len(found))
             _announce(alarms, context, tally.clock[-1])
             self._product = _product(analysis, alarms, final=False)
         return self._product

@@ -3,6 +3,7 @@
 import numpy as np
 
 from processors.interface import Context
+from processors.monitor.course import Course
 from processors.monitor.limits import parse_limits
 from processors.monitor.partition import best_cut, poisson_score, price_of, x_log
 from processors.settings import Settings
@@ -13,7 +14,7 @@ _LEAST_FRAMES, _LEAST_GROWTH = 3, 1.01
 _GROUPS, _BINS_A_GROUP = 32, 64
 _LEAST_COUNTS = 10
 """Emptier bins are chosen by luck, which later counts would not share."""
-_RECENT_TICKS = 64
+_RECENT_TICKS, _CALM = 64, 20
 
 
 class Sentinel:
@@ -40,11 +41,15 @@ class Sentinel:
         is_rested = context.frame > _LEAST_GROWTH * self._looked_at
         return is_rested and self._shares_gain() > price + _GROUPS
 
-    def rest(self, context: Context, soon: bool) -> None:
-        """Note a look, and put the fullest bins into groups by flight time."""
-        self._looked_at = context.frame
-        self._due = int(context.frame * (_SOON_GROWTH if soon else _GROWTH))
-        counts = context.spectrum.counts
+    def rest(self, course: Course, soon: bool) -> None:
+        """Note a look. The fullest bins since the last change are grouped by flight time."""
+        slices = course.slices
+        first = max(course.composition_edges[-2], course.drift.edges[-2] if course.drift else 0)
+        self._looked_at = frame = int(slices.frames[-1])
+        calm_frames = max(frame - int(slices.frames[first]), _LEAST_GROWTH * frame - frame, _CALM)
+        self._due = int(min(frame * (_SOON_GROWTH if soon else _GROWTH), frame + calm_frames))
+        self._level_from = int(course.levels.tally.frames[course.levels.edges[-2]])
+        counts = slices.histogram(course.recorded.counts.size, first)
         filled = np.flatnonzero(counts > max(counts.max() / _GROUPS / _BINS_A_GROUP, _LEAST_COUNTS))
         so_far = counts[filled].cumsum()
         self._group_of = np.zeros(counts.size, np.uint8)
@@ -54,7 +59,7 @@ class Sentinel:
         self._since = np.zeros(_GROUPS + 1)
 
     def _crosses_a_limit(self, tally: Tally) -> bool:
-        first = max(int(tally.frames.searchsorted(self._looked_at)), 0)
+        first = tally.frames.searchsorted(self._looked_at, "right") - 1
         past = []
         for name in (one for one in self._limits if one in tally.names):
             (least, most), series = self._limits[name], tally.series(name)
@@ -63,7 +68,8 @@ class Sentinel:
         return any(past) and past != earlier
 
     def _rate_gain(self, tally: Tally) -> float:
-        so_far = np.column_stack([tally.clock, tally.counts])[-_RECENT_TICKS:]
+        first = max(int(tally.frames.searchsorted(self._level_from)), len(tally) - _RECENT_TICKS)
+        so_far = np.column_stack([tally.clock, tally.counts])[first:]
         return best_cut(so_far, poisson_score)[1] if len(so_far) > 2 else 0.0
 
     def _shares_gain(self) -> float:

@@ -11,6 +11,7 @@ from processors.interface import Context, Data, Processor
 from quicklook.service.lifetime import end_with_parent, stop_on_signal
 from quicklook.service.logs import configure_logs
 from streamer import Exposure, Subscriber
+from tofcore.timeline import Slices
 
 RAISES, HANGS = "processor raises", "processor hangs"
 
@@ -32,9 +33,12 @@ class Unruly(Processor):
         return {"counts": self._counts}
 
 
-def digest(counts: np.ndarray) -> str:
-    """Return a fingerprint of a histogram."""
-    return hashlib.sha256(counts.astype("<i8").tobytes()).hexdigest()
+def digest(counts: np.ndarray, slices: Slices | None) -> str:
+    """Return a fingerprint of a histogram and its slices."""
+    parts = [counts]
+    if slices:
+        parts += [slices.frames, slices.starts, slices.bins, slices.counts, slices.tally.clock]
+    return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()
 
 
 def witness(address: str, key: str | None = None) -> None:
@@ -47,7 +51,8 @@ def witness(address: str, key: str | None = None) -> None:
                 bins, counts = exposure.take_new()
                 sums.setdefault(exposure, np.zeros_like(exposure.counts))[bins] += counts
                 if exposure.end is not None:
-                    print(exposure.id, exposure.status, digest(sums[exposure]), flush=True)
+                    held = digest(sums[exposure], exposure.slices)
+                    print(exposure.id, exposure.status, held, flush=True)
 
 
 if __name__ == "__main__":

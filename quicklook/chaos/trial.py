@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from sim import MINERALS, simulate_material
 from tofcore import Instrument
 from tofcore.spectrum import Frame
 
-SHOTS, FRAME_SHOTS = 12_000, 200
+SHOTS, FRAME_SHOTS = 12_000, 40
+"""More frames than slices, so that those merge."""
 FIRST_HALF_S = 0.15
 
 
@@ -40,7 +42,9 @@ class Trial:
 
     def __init__(self, system: System, label: str, draw: random.Random, pause_s: float) -> None:
         self.system, self.draw, self.pause_s = system, draw, pause_s
-        source = simulate_material(draw.choice(MINERALS), shots=SHOTS, seed=draw.getrandbits(32))
+        dark = draw.uniform(0.1, 0.8)  # so that the monitor has something to say
+        keys: dict[str, Any] = {"gap": [{"start": dark, "end": dark + 0.1}], "beam_na": 0.2}
+        source = simulate_material(draw.choice(MINERALS), SHOTS, draw.getrandbits(32), **keys)
         frames = list(source.frames(FRAME_SHOTS))
         self.exposure = system.publisher.exposure(
             source.instrument,
@@ -70,9 +74,9 @@ class Trial:
         if self.draw.random() < 0.3:
             self.finish()
         else:
-            self.send_more(10)
+            self.send_more(50)
 
     def _send_up_to(self, last: int) -> None:
         for frame in self._frames[self.exposure.frame : last]:
-            self.exposure.send(*frame)
+            self.exposure.send(*frame, frame.housekeeping)
             time.sleep(FIRST_HALF_S / self._half)

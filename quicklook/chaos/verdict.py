@@ -14,6 +14,7 @@ from quicklook.chaos.process import Broken, wait_for
 from quicklook.chaos.system import UNRULY, System
 from quicklook.chaos.trial import Truth
 from streamer import Archive, Exposure
+from tofcore.timeline import slice_frames
 
 _HISTORY = {"view", "id", "first_seen_shots", "decided_at_shots"}
 """The record of when things were first seen, which a file cannot give."""
@@ -25,11 +26,14 @@ def verify(system: System, truth: Truth) -> None:
     histogram = truth.histogram()
     with Archive.open(system.archive) as archive:
         stored, frames = archive.load(truth.id), list(archive.frames(truth.id))
+    slices = slice_frames(truth.frames) if truth.whole_frames else stored.slices
     for holder, exposure in (("archive", stored), ("viewer", seen)):
         if not np.array_equal(exposure.counts, histogram):
             raise Broken(f"the {holder}'s histogram is not the source's")
         if exposure.shots != sum(shots or 0 for shots, _, _ in truth.frames):
             raise Broken(f"the {holder}'s shots are not the source's")
+        if exposure.slices != slices:
+            raise Broken(f"the {holder}'s slices are not those of the frames")
         _check_products(exposure, system)
         _check_events(exposure)
     if truth.whole_frames and list(map(_as_lists, frames)) != list(map(_as_lists, truth.frames)):
@@ -39,8 +43,8 @@ def verify(system: System, truth: Truth) -> None:
         lambda: [line for line in system.clients["witness"].lines() if line.startswith(about)],
         "the witness to see the end",
     )
-    if said[-1] != about + digest(histogram):
-        raise Broken("the witness's histogram is not the source's")
+    if said[-1] != about + digest(histogram, slices):
+        raise Broken("the witness's histogram or slices are not the source's")
 
 
 def _settled(system: System, truth: Truth) -> Exposure | None:
@@ -53,7 +57,7 @@ def _settled(system: System, truth: Truth) -> Exposure | None:
 
 
 def _check_products(exposure: Exposure, system: System) -> None:
-    for kind, expected in final_products(exposure.spectrum, Settings(), system.kinds).items():
+    for kind, expected in final_products(exposure.measurement, Settings(), system.kinds).items():
         found = exposure.products[kind]
         if not found.final or _timeless(found.data) != _timeless(json.loads(json.dumps(expected))):
             raise Broken(f"the final {kind} product is not what `analyze` gives")
@@ -69,6 +73,9 @@ def _check_events(exposure: Exposure) -> None:
     """No line may appear, under whatever id, where one stands that was announced before."""
     if max(Counter((one.kind, one.key) for one in exposure.events).values(), default=1) > 1:
         raise Broken("an event was delivered twice")
+    alarms = Counter(one.data["kind"] for one in exposure.events if one.kind == "monitor")
+    if max(alarms.values(), default=1) > 1:  # no trial has two troubles of a kind
+        raise Broken(f"an alarm was announced twice: {dict(alarms)}")
     standing: dict[Any, float] = {}
     for event in (one.data for one in exposure.events if one.kind == "detect"):
         if event["event"] == "withdrawn":

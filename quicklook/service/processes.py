@@ -137,7 +137,7 @@ class Service:
 
 def niceness_of(processor: str) -> int:
     """Where cores are few, the products that an operator watches go first."""
-    return {"peak-list": 0, "detect": 3, "classify": 5}.get(processor, 12)
+    return {"peak-list": 0, "monitor": 1, "detect": 3, "classify": 5}.get(processor, 12)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from tests.builders import quicklook_json, wait_until
 from tests.namespaces import private_network
 from tofcore import InputError
 
-KINDS = ("peak-list", "detect", "classify")
+KINDS = ("peak-list", "detect", "classify", "monitor")
 SOURCE = """
 import sys
 import numpy as np

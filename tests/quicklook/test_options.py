@@ -17,6 +17,7 @@ from tempfile import TemporaryDirectory
 from types import GeneratorType
 from unittest.mock import MagicMock
 
+import numpy as np
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -51,6 +52,7 @@ TEXTS = {
     "gas.csv": "mass,A,B,C,one,two\n1,9.5,0,1,5,3\n2,1,8,1,4,6\n3,0,2,9,3,1\n4,5,5,0,4,5\n",
     "labels.csv": "file,label,group\n" + "".join(f"{n}.csv,{n % 2},{n // 2}\n" for n in range(6)),
     "names.csv": "name,label\n",
+    "ions.csv": "channel,shot\n" + "".join(f"{500 + n % 3},{8 * n}\n" for n in range(999)),
     "bad.csv": "channel,counts\n1,x\n",
 }
 USES = {
@@ -58,6 +60,8 @@ USES = {
     "run ../0.csv --headless": "",
     "analyze ../0.csv --json": "--all-peaks --force",
     "analyze ../0.csv --out=a.csv --false-alarm=0.9999": "only --all-peaks --what --force",
+    "trace ../a.sqlite --ion=Mg --json": "--force",
+    "trace ../ions.csv --ion=total --out=a.csv": "only --force --from-shot --to-shot --exposure",
     "watch": "",
     "dashboard": "",
     "simulate ../spots.toml": "--force",
@@ -83,11 +87,11 @@ USES = {
     "telemetry decode ../part.bin --what=peak-list --out=a.csv --json": "",
     "telemetry plan ../0.csv --budgets=400,900 --json": "--force --seed",
     "telemetry plan ../spots.toml --budgets=900 --out=a": "only --force --seed --shots",
-    "map ../a.sqlite --ion=Mg/Si,class --out=a.csv": "",
-    "map ../0.csv ../1.csv --ion=Mg,class --out=a.csv": "",
+    "map ../a.sqlite --ion=Mg/Si,class --out=a.csv": "--recalibrate --calibration-lines",
+    "map ../0.csv ../1.csv --ion=Mg,class --out=a.csv": "--time-corrections",
     "batch .. --pattern=[0b]*.csv --out=a.csv": "",
     "export ../a.sqlite --out=a.json": "",
-    "export ../a.sqlite --out=a.csv": "",
+    "export ../a.sqlite --out=a.csv": "--time-corrections",
     "list ../a.sqlite": "",
     "archive check ../a.sqlite": "",
     "archive prune a.sqlite --keep=1": "",
@@ -109,7 +113,7 @@ VALUES = """
     --dead-time-ns=40 --exposure=none --false-alarm=1e-30 --faults=1 --features=integer --folds=2
     --format-dir=.. --frame-shots=7 --html=b.html --hub=tcp://127.0.0.1:1
     --instrument=../broad.toml --ion=Al --ions=Mg2++ --keep=0 --key=../laptop.key --keys=../keys
-    --label=none --labels=../names.csv --limit=1 --line-shape=gauss-lorentz --lines=3
+    --label=none --labels=../names.csv --line-shape=gauss-lorentz --lines=3
     --link=../link.toml --mass=28 --materials=olivine,albite --max-yield=0.02 --method=odds-ratio
     --metrics=127.0.0.1:1 --min-counts=1e6 --mixtures=one --name=mine --near=0,0 --need=lines=10%
     --number=2 --older-than=1d --only=none --out=b.csv --pattern=1.csv --pause=1 --permutations=9
@@ -119,12 +123,13 @@ VALUES = """
     --seed=5 --select=2 --series=mine --shots=2500 --since=2200-01-01 --skip=1 --species=C2
     --speed=3 --spots=4 --stall-after=9 --steps=1500 --threads=2 --timeout=9 --token=0123456789ab
     --tolerance=0.5 --trials=6 --until=2000-01-01 --values=scaled --watch=Mg:1% --what=peaks
-    --window=0.3 --within=500
+    --window=0.3 --within=500 --from-shot=3000 --to-shot=5000 --stop-when=alarm --limit=beam:..1
     --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none
 """
 OWN_VALUES = {
     "dashboard": "--bind=localhost",
     "fit": "--prior=log",
+    "list": "--limit=1",
     "map": "--calibration-lines=Li,Be",
     "process": "--since=1",
     "reference evaluate": "--ions=30",
@@ -166,7 +171,8 @@ def folder(tmp_path_factory):
                 if number < 2:
                     facts = {"position": one.position, "polarity": "positive"}
                     with source.exposure(one.instrument, **facts) as exposure:
-                        exposure.send_histogram(one.shots, spectrum.counts)
+                        for frame, (shots, bins, counts) in enumerate(one.frames(500)):
+                            exposure.send(shots, np.maximum(bins - 9 * (frame > 9), 0), counts)
         with Path("0.csv").open("a") as file:
             file.write("15999,0.0\n")  # for --decimal to act on
         invoke("reference", "build", "labels.csv", "--out=set.npz")

@@ -41,6 +41,6 @@ def test_the_feed_tells_each_thing_once(address, capsys):
         watch_as_json(subscriber, threading.Event(), until_end=True)
     lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
     assert sorted(line.get("kind", line["type"]) for line in lines) == [
-        *("classify", "detect", "exposure", "mine", "mixture", "peak-list")
+        *("classify", "detect", "exposure", "mine", "mixture", "monitor", "peak-list")
     ]
     assert lines[0]["total_counts"] == SPECTRUM.total_counts
