@@ -47,6 +47,7 @@ def measure(scenario: Path) -> list[Row]:
             ours >= bare,
         )
     ]
+    rows.append(_cost_of_slices(instrument, frames))
     for what, sources, subscribers in (("30 subscribers", 1, 30), ("10 sources", 10, 3)):
         rate = _through_hub(instrument, frames, sources, subscribers)
         growth = sources * ours / rate
@@ -63,10 +64,28 @@ def measure(scenario: Path) -> list[Row]:
     return rows
 
 
-def _through_hub(instrument: Instrument, frames: list, sources: int, subscribers: int) -> float:
+def _cost_of_slices(instrument: Instrument, frames: list) -> Row:
+    """Nobody keeps slices of an exposure whose order is said to be made up."""
+    rates = [
+        [_through_hub(instrument, frames, 1, 3, one) for one in (True, False)] for _ in range(3)
+    ]
+    ours, without = np.median(rates, axis=0).tolist()
+    return Row(
+        "The same, with slices in the hub and every subscriber",
+        f"{ours:,.0f}",
+        f"{without:,.0f} (no slices)",
+        f"{ours / without:.2f}×",
+        "0.8×",
+        ours >= 0.8 * without,
+    )
+
+
+def _through_hub(
+    instrument: Instrument, frames: list, sources: int, subscribers: int, slices: bool = True
+) -> float:
     with tempfile.TemporaryDirectory() as folder, _hub_process(Path(folder)) as address:
         total = sum(int(counts.sum()) for _, _, counts in frames)
-        actors: list[Actor] = [(_publish, (address, instrument, frames))] * sources
+        actors: list[Actor] = [(_publish, (address, instrument, frames, slices))] * sources
         actors += [(_subscribe, (address, sources, total))] * subscribers
         return sources * len(frames) / _median_round_s(actors)
 
@@ -123,10 +142,12 @@ def _serve(pipe: Any, archive: Path) -> None:
         pipe.recv()
 
 
-def _publish(barrier: Any, address: str, instrument: Instrument, frames: list) -> None:
+def _publish(
+    barrier: Any, address: str, instrument: Instrument, frames: list, slices: bool
+) -> None:
     with Publisher(address) as publisher:
         for _ in _rounds(barrier):
-            with publisher.exposure(instrument) as exposure:
+            with publisher.exposure(instrument, synthetic_order=not slices) as exposure:
                 for frame in frames:
                     exposure.send(*frame)
             publisher.flush()

@@ -18,8 +18,11 @@ class Detector:
     dead_time_bins: float = 0.0
     uncorrected: str | None = None
     """Why a spectrum's dead time is not allowed for."""
-    live_factor: np.ndarray | None = None
-    """Where the yield was uneven, what each bin's live share is to that of `shots` even shots."""
+    gain: np.ndarray | None = None
+    """Where the yield was uneven, each bin's ions a count, by the bin-by-bin formula in each part.
+
+    `shots` are then those of an even exposure that is as intense.
+    """
     saturated_bins: np.ndarray | None = None
     """The bins that left no shot live in some part of such an exposure."""
 
@@ -54,9 +57,9 @@ class Detector:
         if not self.dead_time_bins:
             return cells[lead:], np.ones(cells[lead:].size)
         live = live_share(cells, self.shots, self.dead_time_bins / cell_bins)
-        if self.live_factor is not None:
-            gained = _in_cells(part / self.live_factor[first - lead * cell_bins : stop], cell_bins)
-            live *= np.divide(cells, gained, out=np.ones(cells.size), where=cells > 0)
+        if self.gain is not None:
+            ions = _in_cells(part * self.gain[first - lead * cell_bins : stop], cell_bins)
+            np.divide(cells, ions, out=live, where=cells > 0)
         return cells[lead:], live[lead:]
 
     def own_dead_share(self, fwhm_bins: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from processors.monitor.course import Course
 from processors.results.timeline import Correction
 from tofcore import Spectrum
 
-_LEAST_LIVE_SHOTS, _LEAST_SHOTS = 3, 100
+_LEAST_LIVE_SHOTS, _LEAST_LIVE_SHARE, _LEAST_SHOTS = 3, 0.02, 100
+"""Past some 4 ions a shot, the sum of unlike parts comes out low."""
 
 
 class Corrected(NamedTuple):
@@ -38,7 +39,7 @@ def correct(course: Course) -> Corrected:
 
 
 def _uneven_detector(course: Course) -> tuple[Detector, int]:
-    """Return the detector of a steady exposure as intense, with a factor for what that leaves.
+    """Return the detector of a steady exposure as intense, with each bin's own gain.
 
     Slices of one rate and composition are pooled, since a strong line leaves few shots live.
     """
@@ -59,13 +60,10 @@ def _uneven_detector(course: Course) -> tuple[Detector, int]:
     busiest = (dead_before(whole, dead_time_bins) + whole.counts * min(dead_time_bins, 1)).max()
     even_shots = min(max(round(even_shots), int(busiest) + 1), course.detector.shots)
 
-    factor = np.ones(size)
-    factor[whole.bins] = (
-        ions_of(whole, dead_time_bins, np.array([even_shots])) / all_ions[whole.bins]
-    )
+    gain = all_ions / np.maximum(course.spectrum.counts, 1)
     live = shots[parts.owners] - dead_before(parts, dead_time_bins) - parts.counts
-    is_beyond = (live < _LEAST_LIVE_SHOTS) & (shots[parts.owners] >= _LEAST_SHOTS)
-    is_beyond &= (parts.counts > 0.05 * shots[parts.owners]) & (dead_time_bins >= 0.5)
+    is_beyond = live < np.maximum(_LEAST_LIVE_SHOTS, _LEAST_LIVE_SHARE * shots[parts.owners])
+    is_beyond &= (shots[parts.owners] >= _LEAST_SHOTS) & (dead_time_bins >= 0.5)
     beyond = np.unique(parts.bins[is_beyond])
-    uneven = replace(course.detector, shots=even_shots, live_factor=factor, saturated_bins=beyond)
+    uneven = replace(course.detector, shots=even_shots, gain=gain, saturated_bins=beyond)
     return uneven, len(parts)

@@ -16,8 +16,8 @@ LEAST_DRIFT_FWHM, LEAST_DRIFT_BINS = 0.25, 0.5
 _PASSES = 4
 _FLOOR_COUNTS, _TOP_CELLS = 2.0, 4
 _LEAST_STRETCH_BINS = 0.03
-_STRETCH_PRECISION = 1e-3
-"""Keeps the stretch finite where there is but one line."""
+_LEAST_LEVER = 0.01
+"""Lines that are closer together than this, or but one, show no stretch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,9 @@ class Drift:
     axis: Axis
     edges: np.ndarray
     shifts: np.ndarray
+    moved_bins: np.ndarray
+    """How far each run's lines have moved: their root mean square, with the sign of their mean."""
     sigma_bins: np.ndarray
-    spread: float
-    """The lines' root-mean-square lever."""
     measured: np.ndarray
     """Each slice's own shift and its error, to draw."""
 
@@ -37,13 +37,6 @@ class Drift:
     def by_slice(self) -> np.ndarray:
         """Each slice's a and b."""
         return np.repeat(self.shifts, np.diff(self.edges), axis=0)
-
-    @property
-    def moved_bins(self) -> np.ndarray:
-        """How far the lines of each run have moved, as a root mean square with the sign of a."""
-        a, b = self.shifts.T
-        moved: np.ndarray = np.copysign(np.hypot(a, b * self.spread), a)
-        return moved
 
 
 class Template:
@@ -109,10 +102,11 @@ def _measure(
             break
     precision = np.where(cells[:, 0] > 0, cells[:, 0], np.nan)
     own = (cells[:, 1] - shifts[:, 1] * cells[:, 2]) / precision - levels[0, 0]
-    spread = float(np.sqrt(sums[:, 3].sum() / sums[:, 0].sum()))
+    (a, b), (x, xx) = (levels - levels[0]).T, sums[:, 2:4].T / (sums[:, 0] + 1e-9)
+    moved = np.copysign(np.sqrt(np.maximum(a * a + 2 * a * b * x + b * b * xx, 0)), a + b * x)
     sigma = np.sqrt(1 / (sums[:, 0] + 1e-9) + 1 / sums[0, 0])
     measured = np.array([own, precision**-0.5])
-    return Drift(axis, edges, levels - levels[0], sigma, spread, measured)
+    return Drift(axis, edges, levels - levels[0], moved, sigma, measured)
 
 
 def drift_alarms(drift: Drift, slices: Slices, fwhm_bins: float) -> list[Alarm]:
@@ -147,12 +141,12 @@ def _evidence(slices: Slices, ions: np.ndarray, axis: Axis, shifts: np.ndarray) 
     if not curvature > 0:
         return np.zeros((len(slices), 5))
     step = template.at(slope, time_bins) * (-axis.cell_bins * weight.sum() / curvature)
-    x, y = axis.x(slices.bins[used]), applied[used] + step
+    x, y = axis.x(time_bins - step), applied[used] + step
     terms = weight, weight * y, weight * x, weight * x * x, weight * x * y
     sums = np.column_stack([np.bincount(owners, term, len(slices)) for term in terms])
     noise = weight**2 / slices.counts[used]
-    variance = np.bincount(owners, noise, len(slices)) * (noise @ step**2 / noise.sum())
-    cells: np.ndarray = sums * (sums[:, 0] / (variance + 1e-300))[:, None]
+    variance = np.bincount(owners, noise, len(slices)) * max(noise @ step**2 / noise.sum(), 1 / 12)
+    cells: np.ndarray = sums * (sums[:, 0] / np.where(variance > 0, variance, 1))[:, None]
     return cells
 
 
@@ -161,7 +155,7 @@ def _fit(cells: np.ndarray, price: float, may_stretch: bool) -> _Fit:
     edges = partition(cells, _stretching_score, price)
     sums = np.add.reduceat(cells, edges[:-1])
     (a, b), (one, _, x, xx, _) = _solve(sums), sums.T
-    precision = np.maximum(xx - x * x / (one + 1e-6), 0) + _STRETCH_PRECISION
+    precision = np.maximum(xx - x * x / (one + 1e-6), 0) + 1e-9
     squares = (b - np.average(b, weights=precision)) ** 2
     matters = precision @ squares > one.sum() * _LEAST_STRETCH_BINS**2
     if may_stretch and matters and precision @ squares / 2 > price + 1.5 * len(sums):
@@ -174,7 +168,7 @@ def _fit(cells: np.ndarray, price: float, may_stretch: bool) -> _Fit:
 def _solve(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     one, y, x, xx, xy = np.moveaxis(sums, -1, 0)
     one = one + 1e-6
-    b = (xy - x * y / one) / (np.maximum(xx - x * x / one, 0) + _STRETCH_PRECISION)
+    b = (xy - x * y / one) / (np.maximum(xx - x * x / one, 0) + _LEAST_LEVER**2 * one + 0.01)
     return (y - b * x) / one, b
 
 

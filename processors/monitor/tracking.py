@@ -18,6 +18,8 @@ _NEAR_CELLS = 2
 _NEAR_SIGMAS, _FAR_SIGMAS = 2.0, 4.0
 _SLIP, _LEAST_MATCH = 0.75, 0.5
 """Shares of the usual overlap: below one the search goes far, and below the other nothing fits."""
+_LEAST_OVERLAP = 0.25
+"""Lines that are laid over mere background, as after a late start, reach less."""
 _SIDES, _SIDE_SHARES = np.array([[-1], [0], [1]]), np.array([[0.2], [0.6], [0.2]])
 _WAYS = np.array([[1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 """All lines alike; in proportion to flight time; and about the typical line."""
@@ -98,6 +100,7 @@ class _Tracker:
         if is_real and np.abs(moves[best]).max() > 1:
             least_match = max(match[0], _LEAST_MATCH * self._usual_match)
             is_real = sigmas > _FAR_SIGMAS and match[1] > least_match
+            is_real &= overlap[best] > _LEAST_OVERLAP
         best = best if is_real else 0
         self._usual_overlap = max(overlap[best], 0.98 * self._usual_overlap)
         self._usual_match = max(match[int(is_real)], 0.98 * self._usual_match)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processors.dead_time import recorded_rates
+from processors.dead_time import bin_by_bin, recorded_rates
 from processors.detector import live_share
 from processors.peaks.kernels.all_windows import fit_all
 from processors.peaks.kernels.model import Cells, Model
@@ -57,7 +57,8 @@ def fit_through_dead_time(
     """
     shots, dead_time_bins = windows.detector.shots, windows.detector.dead_time_bins
     strong = lines[:, IONS] > min((_NOTICEABLE * shots**2) ** (1 / 3), 0.25 * shots)
-    if dead_time_bins and strong.any():
+    is_exact = windows.detector.gain is not None and windows.cells.cell_bins > 1
+    if dead_time_bins and strong.any() and not is_exact:
         windows, lines = _allow_for_sub_bins(windows, lines, strong, prior)
     return fit_at_live_share(windows, lines, prior, price)
 
@@ -115,6 +116,10 @@ def _sub_bin_factor(fit: Fit, core: np.ndarray) -> np.ndarray:
     arrivals /= detector.shots
     dead_time_cells, each_cell = detector.dead_time_bins / cell_bins, np.ones(fine)
     recorded = recorded_rates(arrivals, dead_time_cells * fine).reshape(-1, fine) @ each_cell
-    live = live_share(recorded * detector.shots, detector.shots, dead_time_cells)
+    counts = recorded * detector.shots
+    live = live_share(counts, detector.shots, dead_time_cells)
+    if detector.gain is not None:  # the counts' own share is then that of this formula
+        ions = bin_by_bin(counts, detector.shots, dead_time_cells)
+        np.divide(counts, ions, out=live, where=ions > 0)
     factor: np.ndarray = recorded / (live * (arrivals.reshape(-1, fine) @ each_cell))
     return np.maximum(factor, 1e-6)

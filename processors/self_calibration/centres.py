@@ -99,6 +99,8 @@ def _dead_time_gain(detector: Detector, counts: np.ndarray, bins: np.ndarray) ->
     """Return ions for each count in some bins, by the bin-by-bin formula of Stephan (1994)."""
     if not detector.dead_time_bins:
         return np.ones(bins.shape)
+    if detector.gain is not None:
+        return np.maximum(detector.gain.take(bins, mode="clip"), 1)
     cells = detector.cells(counts, 0, bins.max(initial=0) + 1)
     recorded, live = (one.take(bins, mode="clip") for one in cells)
     fired = np.maximum(recorded, 1) / detector.shots

@@ -167,7 +167,7 @@ def folder(tmp_path_factory):
         with running_hub(Path("a.sqlite")) as hub, Publisher(hub) as source:
             for number in range(6):
                 one = list(load_scenario("spots.toml", seed=number // 2).exposures())[number % 2]
-                write_spectrum(spectrum := one.spectrum(), Path(f"{number}.csv"))
+                write_spectrum(one.spectrum(), Path(f"{number}.csv"))
                 if number < 2:
                     facts = {"position": one.position, "polarity": "positive"}
                     with source.exposure(one.instrument, **facts) as exposure:

@@ -90,13 +90,25 @@ def without_history(report):
     return report["calibration"], report["peak_list"], peaks, label, report["mixture"]
 
 
-def test_the_default_scenario_names_its_mineral_and_stops_when_decided():
+def test_the_default_scenario_names_its_mineral_and_stops_when_decided_and_precise():
     (truth,) = load_scenario("default").exposures()
-    (report,) = quicklook_json("run", *FAST, "--stop-when-decided")
+    conditions = "--stop-when-decided", "--stop-when=precise", "--watch=24Mg:3%"
+    (report,) = quicklook_json("run", *FAST, *conditions)
+    assert 0.028 < report["watch"][0]["precision"] <= 0.03
     assert report["classification"]["label"] == truth.material
     assert report["classification"]["reference"]["origin"] == report["origin"] == "simulated"
     assert report["end_reason"] == "decided"
     assert 0 < report["shots_saved"] == truth.shots - report["shots"]
+
+
+def test_a_troubled_exposure_stops_at_its_first_alarm_which_the_terminal_shows():
+    done = quicklook("run", "troubled", *FAST, "--json", "--stop-when=precise,alarm", "--watch=Au")
+    report = json.loads(done.stdout)
+    ((kind, first_shot),) = ((one["kind"], one["first_shot"]) for one in report["alarms"])
+    assert (report["end_reason"], kind) == ("alarm", "drift")
+    assert 10_000 < first_shot < report["shots"] < 24_000
+    assert "Alarm       the lines come" in done.stderr
+    assert report["housekeeping"]["beam_na"]["mean"] == pytest.approx(0.2)
 
 
 def test_the_real_copper_grid_keeps_every_count_and_gets_no_mineral(shared):
@@ -106,6 +118,7 @@ def test_the_real_copper_grid_keeps_every_count_and_gets_no_mineral(shared):
     assert {"Cs", "63Cu", "65Cu", "Na"} <= named
     assert report["classification"]["label"] == "unknown"
     assert any("synthetic" in warning for warning in report["warnings"])
+    assert report["alarms"] is None
 
 
 def test_run_equals_simulate_and_analyze_on_a_busy_port_with_users_processors(tmp_path):
@@ -222,6 +235,7 @@ def test_nothing_is_left_running_when_run_itself_is_killed(tmp_path):
     [
         (["absent.toml"], "absent.toml: no such file"),
         (["--process", "detetc"], "did you mean 'detect'"),
+        (["--stop-when", "precise"], "needs ions to --watch"),
         (["bad.csv"], "bad.csv, line 3"),
     ],
 )
