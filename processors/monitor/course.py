@@ -14,7 +14,7 @@ from processors.monitor.drift import Drift, drift_alarms, measure_drift
 from processors.monitor.limits import limit_alarms, parse_limits
 from processors.monitor.rate import Levels, find_levels, find_lost, rate_alarms
 from processors.monitor.saturation import MOST_DEAD_SHARE, saturation_alarms
-from processors.monitor.tracking import Axis
+from processors.monitor.tracking import REACH_CELLS, Axis
 from processors.results.timeline import Alarm
 from processors.rough_peaks import RoughPeaks, find_rough_peaks
 from processors.settings import Settings
@@ -80,7 +80,7 @@ class Course:
     @cached_property
     def ions(self) -> np.ndarray:
         """The ions behind each entry of the aligned slices; its counts, with no dead time known."""
-        return self._ions if self.aligned is self.slices else self._ions_of(self.aligned)
+        return self._ions_of(self.aligned)
 
     @cached_property
     def drift(self) -> Drift | None:
@@ -92,7 +92,8 @@ class Course:
         flight = max(typical - (self.recorded.instrument.calibration_offset or 0.0), 1.0)
         cell_bins = max(int(self._fwhm_bins / _CELLS_PER_FWHM), 1)
         axis = Axis(self.recorded.counts.size, cell_bins, typical, flight)
-        return measure_drift(self.slices, self._ions, axis, self._false_alarm)
+        watched = lines.near_strongest(self.slices, peaks, REACH_CELLS * cell_bins, axis.bins)
+        return measure_drift(watched, self._ions_of(watched), axis, self._false_alarm)
 
     @cached_property
     def drift_alarms(self) -> list[Alarm]:
@@ -146,8 +147,9 @@ class Course:
         return part if part and part < 0.8 * whole else whole
 
     @cached_property
-    def _ions(self) -> np.ndarray:
-        return self._ions_of(self.slices)
+    def _watched(self) -> Slices:
+        reach_bins, size = self.detector.dead_time_bins, self.recorded.counts.size
+        return lines.near_strongest(self.aligned, self.peaks, reach_bins, size)
 
     def _ions_of(self, slices: Slices) -> np.ndarray:
         if not self.detector.dead_time_bins:
@@ -156,24 +158,26 @@ class Course:
 
     @cached_property
     def _columns(self) -> tuple[np.ndarray, np.ndarray]:
-        return lines.line_columns(self.aligned, self.peaks, lines.WHOLE_FWHM)
+        return lines.line_columns(self._watched, self.peaks, lines.WHOLE_FWHM)
 
     @cached_property
     def _top_counts(self) -> np.ndarray:
         """Each slice's counts in the tops of the lines, where the background adds least."""
-        is_top = lines.line_columns(self.aligned, self.peaks, lines.TOP_FWHM)[0] >= 0
-        return np.bincount(self.aligned.owners, self.aligned.counts * is_top, len(self.slices))
+        is_top = lines.line_columns(self._watched, self.peaks, lines.TOP_FWHM)[0] >= 0
+        return np.bincount(self._watched.owners, self._watched.counts * is_top, len(self.slices))
 
     @cached_property
     def _line_ions(self) -> list[np.ndarray]:
         """The lines' sums where there is a signal, freed of what a changing rate does to them."""
         (columns, times), shots = self._columns, self.shots[:, None]
-        counts = lines.column_sums(self.aligned, columns, times.size, self.aligned.counts)
+        counts = lines.column_sums(self._watched, columns, times.size, self._watched.counts)
         tally, lost = self.levels.tally, self.levels.by_tick(self.lost)
         so_far = np.append(0, np.cumsum(np.diff(tally.clock) * ~lost))
         has_signal = np.diff(np.interp(self.slices.totals.clock, tally.clock, so_far))[:, None] > 0
         if self.detector.dead_time_bins:
-            ions = lines.column_sums(self.aligned, columns, times.size, self.ions)
+            ions = lines.column_sums(
+                self._watched, columns, times.size, self._ions_of(self._watched)
+            )
             gain = np.maximum(ions.sum(axis=0), 1e-9) / np.maximum(counts.sum(axis=0), 1e-9)
             gain = np.maximum(gain, 1)
             is_known = (ions < counts / (1 - MOST_DEAD_SHARE) ** 0.5 + 10).all(axis=0)

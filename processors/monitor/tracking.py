@@ -45,7 +45,7 @@ class Axis(NamedTuple):
 
 def track(slices: Slices, axis: Axis, may_stretch: bool) -> np.ndarray:
     """Return a and b for each slice."""
-    so_far = slices.totals.counts // _GROUP_COUNTS
+    so_far = np.append(0, slices.counts.cumsum())[slices.starts] // _GROUP_COUNTS
     edges = np.unique([0, *(np.flatnonzero(np.diff(so_far))[:-1] + 1), len(slices)])
     groups = np.repeat(np.arange(edges.size - 1), np.diff(slices.starts[edges]))
     keys, sums = sum_by_key(groups << 32 | slices.bins // axis.cell_bins, slices.counts)

@@ -117,7 +117,6 @@ def slice_frames(frames: Iterable[Frame]) -> Slices:
 
 def _sum(pieces: list[Piece]) -> Piece:
     frames, *entries = zip(*pieces, strict=True)
-    joined = (np.concatenate(one, dtype=np.int64, casting="unsafe") for one in entries)
-    bins, counts = sum_by_key(*joined)
-    narrow = np.min_scalar_type(counts.max(initial=0))
+    bins, counts = sum_by_key(*map(np.concatenate, entries))
+    narrow = np.min_scalar_type(most) if (most := counts.max(initial=0)) < 2**32 else np.int64
     return Piece(frames[-1], bins.astype(np.uint32), counts.astype(narrow))

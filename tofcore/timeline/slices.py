@@ -65,6 +65,12 @@ class Slices:
         starts = keys.searchsorted(np.arange(frames.size) << 32)
         return Slices(self.tally, frames, starts, keys & 0xFFFFFFFF, sums)
 
+    def only(self, is_kept: np.ndarray) -> "Slices":
+        """Return the slices with only the bins that are marked, in a row with one mark a bin."""
+        kept = np.flatnonzero(is_kept[self.bins])
+        starts = kept.searchsorted(self.starts)
+        return Slices(self.tally, self.frames, starts, self.bins[kept], self.counts[kept])
+
     def later_by(self, shots: int) -> "Slices":
         """Return the slices of a stretch that has so many shots before it."""
         table = self.tally.table.copy()
@@ -78,16 +84,23 @@ def sum_by_key(keys: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.nda
     >>> sum_by_key(np.array([7, 2, 7]), np.array([1, 1, 2]))
     (array([2, 7]), array([1, 3]))
     """
-    keys, counts = keys.astype(np.int64, copy=False), counts.astype(np.int64, copy=False)
     if not keys.size:
-        return keys, counts
+        return keys.astype(np.int64), counts.astype(np.int64)
     bits = int(counts.max()).bit_length()
-    if int(keys.max()).bit_length() + bits < 64:  # sorting values is far quicker than indices
-        both = keys << bits | counts
+    if (all_bits := int(keys.max()).bit_length() + bits) < 64:
+        # Sorting values is far quicker than sorting indices, and narrow ones are quicker still.
+        kind = np.uint32 if all_bits <= 32 else np.int64
+        both: np.ndarray = keys.astype(kind)
+        both <<= bits
+        both |= counts.astype(kind, copy=False)
         both.sort()
         keys, counts = both >> bits, both & ((1 << bits) - 1)
     else:
         order = keys.argsort()
         keys, counts = keys[order], counts[order]
-    lasts = np.append(np.flatnonzero(keys[1:] != keys[:-1]), keys.size - 1)
-    return keys[lasts], np.diff(counts.cumsum()[lasts], prepend=0)
+    is_last = np.empty(keys.size, bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_last[:-1])
+    is_last[-1] = True
+    sums = counts.cumsum(dtype=np.int64)[lasts := is_last.nonzero()[0]]
+    sums[1:] -= sums[:-1].copy()
+    return keys[lasts].astype(np.int64), sums
