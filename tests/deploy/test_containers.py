@@ -5,6 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 
+import pytest
 import yaml
 
 from processors.registry import REPORTED
@@ -54,6 +55,7 @@ def test_the_image_is_not_root_and_gets_all_that_the_wheel_needs():
     assert {*packages, "pyproject.toml", project["project"]["readme"]} <= set(copied)
 
 
+@pytest.mark.long
 def test_the_compose_files_commands_start_the_system(tmp_path):
     with private_network(tmp_path, "hub") as network:
         (host,) = network.hosts

@@ -71,6 +71,7 @@ def test_systemd_finds_no_fault_in_the_units(tmp_path):
     assert done.returncode == 0 and "quicklook" not in done.stderr, done.stderr
 
 
+@pytest.mark.long
 def test_three_hosts_with_keys_lose_no_count_across_a_partition(tmp_path):
     archive, guide = tmp_path / "archive.sqlite", (ROOT / "docs" / "deployment.md").read_text()
     with private_network(tmp_path, "instrument", "server", "laptop") as network:

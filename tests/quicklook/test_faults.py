@@ -33,6 +33,7 @@ if sys.platform != "linux":
     pytest.skip("the faults need Linux", allow_module_level=True)
 
 
+@pytest.mark.long
 @pytest.mark.timeout(900)
 def test_no_count_is_lost_in_one_fault_of_each_kind():
     faults = faults_for(KINDS)
@@ -59,6 +60,7 @@ def test_an_unknown_fault_is_named(tmp_path):
         next(run_faults(tmp_path, 1, 0, KINDS, only=["hub kiled"], pause_s=0))
 
 
+@pytest.mark.long
 def test_a_file_system_that_really_fills_up_costs_no_count(tmp_path):
     (disk := tmp_path / "disk").mkdir()
     with private_network(tmp_path, "server") as network:

@@ -121,6 +121,7 @@ def test_the_real_copper_grid_keeps_every_count_and_gets_no_mineral(shared):
     assert report["alarms"] is None
 
 
+@pytest.mark.long
 def test_run_equals_simulate_and_analyze_on_a_busy_port_with_users_processors(tmp_path):
     scenario, archive = scenario_file(tmp_path, 20_000), tmp_path / "run.sqlite"
     (tmp_path / "mine.py").write_text(USERS_PROCESSORS)
@@ -148,6 +149,7 @@ def test_run_equals_simulate_and_analyze_on_a_busy_port_with_users_processors(tm
     assert done.returncode == 1
 
 
+@pytest.mark.long
 def test_what_dies_is_restarted_and_ctrl_c_ends_the_exposure_cleanly(tmp_path):
     archive = tmp_path / "run.sqlite"
     scenario = scenario_file(tmp_path, 3_600_000)
@@ -171,6 +173,7 @@ def test_what_dies_is_restarted_and_ctrl_c_ends_the_exposure_cleanly(tmp_path):
     assert PeakList.from_dict(report["peak_list"]).total_counts == truth.spectrum().total_counts
 
 
+@pytest.mark.long
 def test_a_restarted_source_goes_on_with_its_own_steps_whatever_others_publish(tmp_path):
     archive, scenario = tmp_path / "run.sqlite", tmp_path / "steps.toml"
     steps = '[[exposure]]\nlabel = "a"\nshots = 200\n[[exposure]]\nlabel = "b"\n'
@@ -184,6 +187,7 @@ def test_a_restarted_source_goes_on_with_its_own_steps_whatever_others_publish(t
     assert [one.label for one in stored(archive)] == ["a", "b", "theirs", "b"]
 
 
+@pytest.mark.long
 def test_the_present_goes_before_a_backlog_which_stays_off_the_link(tmp_path):
     archive, link = tmp_path / "run.sqlite", tmp_path / "link.toml"
     link.write_text("bit_rate_bps = 1000")
@@ -223,6 +227,7 @@ def test_in_a_terminal_the_final_report_stays_on_the_screen(tmp_path):
     assert report[-60:] in shown
 
 
+@pytest.mark.long
 def test_nothing_is_left_running_when_run_itself_is_killed(tmp_path):
     with running("--headless", "--archive", tmp_path / "run.sqlite") as (run, children):
         run.kill()

@@ -126,6 +126,10 @@ def test_other_files_are_no_scenarios(write):
         ("sample.material = 'olivin'", "unknown material 'olivin': did you mean 'olivine'"),
         ("[sample]\nsubstrat = 'gold'", "did you mean 'substrate'"),
         (f"{LINE}[[exposure]]\n[[exposure]]\nsample.substrate = 'glod'", "did you mean 'gold'"),
+        (f"{LINE}gap = [{{ start = 0.5, end = 0.4 }}]", "end must not come before start"),
+        (f"{LINE}jump = [{{ at = 5000, bins = 1 }}]", "jump.1.at"),
+        (f"{LINE}layer = [{{ at = 0.5 }}]", "needs a material or lines"),
+        (f"{LINE}layer = [{{ at = 0.5, material = 'albit' }}]", "did you mean 'albite'"),
         ("sample.material = { albite = 0 }", "share above 0"),
         ("line = [{ ions_per_shot = 1 }]", "either mz or formula"),
         ("line = [{ mz = 1, ions_per_shot = -1 }]", "line.1.ions_per_shot"),
@@ -158,3 +162,27 @@ def test_the_manuals_scenarios_run(write):
     assert len(examples) >= 4
     for example in examples:
         assert first(write(example), shots=1000).spectrum().total_counts > 0
+
+
+def test_changes_in_time_happen_when_and_as_much_as_they_are_told(write):
+    path = write("""
+        shots = 40_000
+        beam_na = 2
+        line = [{ mz = 25, ions_per_shot = 0.1 }]
+        drift = [{ start = 0.1, end = 0.3, bins = -4 }]
+        jump = [{ at = 0.4, ppm = 1000 }]
+        gap = [{ start = 0.5, end = 0.6 }]
+        fade = [{ start = 0.6, end = 0.8, factor = 4 }]
+        layer = [{ at = 0.9, line = [{ mz = 36, ions_per_shot = 0.01 }] }]
+    """)
+    exposure = first(path)
+    frames = list(exposure.frames(4000))
+    centres = [np.average(one.bins, weights=one.counts) for one in frames if one.bins.size]
+    expected = [12_000, 11_999, 11_997, 11_996, *[12_004] * 4, 13_605.6]
+    assert centres == pytest.approx(expected, abs=0.35)  # 160 counts give 0.1 bin
+    beam = [one.housekeeping["beam_na"] / 2 for one in frames]
+    assert beam == pytest.approx([1] * 5 + [0, 1 / np.log(2), 2 / np.log(2), 4, 4], rel=1e-3)
+    assert frames[8].counts.sum() == pytest.approx(4000 * -np.expm1(-0.4), rel=0.08)
+    for frame_shots in (777, 40_000):
+        sliced = exposure.measurement(frame_shots).spectrum
+        np.testing.assert_array_equal(sliced.counts, exposure.spectrum(threads=2).counts)
