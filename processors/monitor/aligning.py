@@ -16,9 +16,10 @@ def align(slices: Slices, drift: Drift) -> Slices:
     axis, shifts, random = drift.axis, drift.by_slice, np.random.default_rng(0)
     owners, bins, counts = slices.owners, slices.bins, slices.counts
     moved = axis.shift_bins(shifts[owners], bins)
-    template = Template(axis, bins - moved, counts.astype(float))
+    unsure = _beside_jumps(shifts, _JUMP_CELLS * axis.cell_bins)
+    template = Template(axis, bins - moved, counts * np.where(np.isin(owners, unsure), 0.01, 1))
     counts, parts = counts.copy(), []
-    for index in _beside_jumps(shifts, _JUMP_CELLS * axis.cell_bins):
+    for index in unsure:
         own = slice(*slices.starts[index : index + 2])
         passed = _on_the_way(shifts[max(index - 1, 0) : index + 2], axis.cell_bins)
         choices = axis.shift_bins(passed[:, None], bins[own])

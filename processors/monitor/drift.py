@@ -1,6 +1,8 @@
 """How far the lines lie from where they began, in each slice, with no mass scale or line shape."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +10,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from processors.monitor.alarms import alarm, fewest
 from processors.monitor.partition import departures, mean_score, partition, price_of
-from processors.monitor.tracking import Axis, track
+from processors.monitor.tracking import ALIKE, WITH_FLIGHT, Axis, track
 from processors.results.timeline import Alarm
 from tofcore.timeline import Slices
 
 LEAST_DRIFT_FWHM, LEAST_DRIFT_BINS = 0.25, 0.5
 _PASSES = 4
 _FLOOR_COUNTS, _TOP_CELLS = 2.0, 4
-_LEAST_STRETCH_BINS = 0.03
+_STRETCH_PRICE = 5.0
 _LEAST_LEVER = 0.01
 """Lines that are closer together than this, or but one, show no stretch."""
 
@@ -65,48 +67,72 @@ class Template:
 
 class _Fit(NamedTuple):
     edges: np.ndarray
-    shifts: np.ndarray
-    sums: np.ndarray
+    levels: np.ndarray
+    cells: np.ndarray
+
+    @property
+    def by_slice(self) -> np.ndarray:
+        return np.repeat(self.levels, np.diff(self.edges), axis=0)
 
 
 def measure_drift(slices: Slices, ions: np.ndarray, axis: Axis, false_alarm: float) -> Drift | None:
     """Return the shifts, or None if no line is clear enough. `ions` are those of each entry."""
     price = price_of(len(slices), false_alarm)
-    found = _measure(slices, ions, axis, price, may_stretch=True)
-    if found is None or not found.shifts[:, 1].any():
-        return found
-    # Weak lines can be stretched onto their own noise, so the sum must come out sharper for it.
-    plain = _measure(slices, ions, axis, price, may_stretch=False) or found
-    gain = _sharpness(slices, ions, found) - _sharpness(slices, ions, plain)
-    return found if gain > price + 3 * len(found.shifts) else plain
+    fit = _refined(
+        slices, ions, axis, track(slices, axis, ALIKE), partial(_fit_one_way, ALIKE, price)
+    )
+    if fit is None:
+        return None
+    if fit.edges.size > 2:  # weak lines can be stretched onto their own noise, so that has a price
+        stretching = partial(_fit_one_way, WITH_FLIGHT, price)
+        rival = _refined(slices, ions, axis, track(slices, axis, WITH_FLIGHT), stretching)
+        fit = _sharper(slices, ions, axis, fit, rival, _STRETCH_PRICE)
+        rival = _refined(slices, ions, axis, fit.by_slice, partial(_fit_both_ways, price))
+        fit = _sharper(slices, ions, axis, fit, rival, price + 3 * len(fit.levels))
+    return _drift(axis, fit)
 
 
-def _sharpness(slices: Slices, ions: np.ndarray, drift: Drift) -> float:
-    """Return the log likelihood of the aligned counts under their own sum."""
-    time_bins = slices.bins - drift.axis.shift_bins(drift.by_slice[slices.owners], slices.bins)
-    template = Template(drift.axis, time_bins, ions)
-    return float(slices.counts @ np.log(template.at(template.level, time_bins) + template.floor))
-
-
-def _measure(
-    slices: Slices, ions: np.ndarray, axis: Axis, price: float, may_stretch: bool
-) -> Drift | None:
-    shifts = track(slices, axis, may_stretch)
+def _refined(
+    slices: Slices,
+    ions: np.ndarray,
+    axis: Axis,
+    shifts: np.ndarray,
+    fitter: Callable[[np.ndarray], _Fit],
+) -> _Fit | None:
     for _ in range(_PASSES):
         cells = _evidence(slices, ions, axis, shifts)
         if not cells.any():
             return None
-        edges, levels, sums = _fit(cells, price, may_stretch)
-        earlier, shifts = shifts, np.repeat(levels, np.diff(edges), axis=0)
-        if edges.size == 2 or np.abs(shifts - earlier).max() < 0.05 * axis.cell_bins:
+        earlier, shifts = shifts, (fit := fitter(cells)).by_slice
+        if fit.edges.size == 2 or np.abs(shifts - earlier).max() < 0.05 * axis.cell_bins:
             break
-    precision = np.where(cells[:, 0] > 0, cells[:, 0], np.nan)
-    own = (cells[:, 1] - shifts[:, 1] * cells[:, 2]) / precision - levels[0, 0]
+    return fit
+
+
+def _sharper(
+    slices: Slices, ions: np.ndarray, axis: Axis, fit: _Fit, rival: _Fit | None, price: float
+) -> _Fit:
+    """Return the fit under whose aligned sum the counts are likelier."""
+
+    def log_likelihood(one: _Fit) -> float:
+        time_bins = slices.bins - axis.shift_bins(one.by_slice[slices.owners], slices.bins)
+        template = Template(axis, time_bins, ions)
+        return float(ions @ np.log(template.at(template.level, time_bins) + template.floor))
+
+    return rival if rival and log_likelihood(rival) > log_likelihood(fit) + price else fit
+
+
+def _drift(axis: Axis, fit: _Fit) -> Drift:
+    edges, levels, cells = fit
+    sums, precision = (
+        np.add.reduceat(cells, edges[:-1]),
+        np.where(cells[:, 0] > 0, cells[:, 0], np.nan),
+    )
+    own = (cells[:, 1] - fit.by_slice[:, 1] * cells[:, 2]) / precision - levels[0, 0]
     (a, b), (x, xx) = (levels - levels[0]).T, sums[:, 2:4].T / (sums[:, 0] + 1e-9)
     moved = np.copysign(np.sqrt(np.maximum(a * a + 2 * a * b * x + b * b * xx, 0)), a + b * x)
-    sigma = np.sqrt(1 / (sums[:, 0] + 1e-9) + 1 / sums[0, 0])
-    measured = np.array([own, precision**-0.5])
-    return Drift(axis, edges, levels - levels[0], moved, sigma, measured)
+    sigma = np.sqrt(1 / (sums[:, 0] + 1e-9) + 1 / (sums[0, 0] + 1e-9))
+    return Drift(axis, edges, levels - levels[0], moved, sigma, np.array([own, precision**-0.5]))
 
 
 def drift_alarms(drift: Drift, slices: Slices, fwhm_bins: float) -> list[Alarm]:
@@ -150,19 +176,19 @@ def _evidence(slices: Slices, ions: np.ndarray, axis: Axis, shifts: np.ndarray) 
     return cells
 
 
-def _fit(cells: np.ndarray, price: float, may_stretch: bool) -> _Fit:
-    """Let the lines stretch only where they clearly do."""
+def _fit_one_way(way: np.ndarray, price: float, cells: np.ndarray) -> _Fit:
+    """Once the lines are known to move, half the price suffices for each further step."""
+    (one, y, x, xx, xy), b = cells.T, way[1]
+    along = np.column_stack([one + 2 * b * x + b * b * xx, y + b * xy])
+    if (edges := partition(along, mean_score, price)).size > 2:
+        edges = partition(along, mean_score, price / 2)
+    weight, summed = np.add.reduceat(along, edges[:-1]).T
+    return _Fit(edges, np.outer(summed / (weight + 1e-9), way), cells)
+
+
+def _fit_both_ways(price: float, cells: np.ndarray) -> _Fit:
     edges = partition(cells, _stretching_score, price)
-    sums = np.add.reduceat(cells, edges[:-1])
-    (a, b), (one, _, x, xx, _) = _solve(sums), sums.T
-    precision = np.maximum(xx - x * x / (one + 1e-6), 0) + 1e-9
-    squares = (b - np.average(b, weights=precision)) ** 2
-    matters = precision @ squares > one.sum() * _LEAST_STRETCH_BINS**2
-    if may_stretch and matters and precision @ squares / 2 > price + 1.5 * len(sums):
-        return _Fit(edges, np.column_stack([a, b]), sums)
-    edges = partition(cells[:, :2], mean_score, price / 2 if edges.size > 2 else price)
-    sums = np.add.reduceat(cells, edges[:-1])
-    return _Fit(edges, np.column_stack([sums[:, 1] / (sums[:, 0] + 1e-9), 0 * sums[:, 0]]), sums)
+    return _Fit(edges, np.column_stack(_solve(np.add.reduceat(cells, edges[:-1]))), cells)
 
 
 def _solve(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -82,7 +82,7 @@ def find_lost(levels: Levels, line_rate: LineRate) -> np.ndarray:
     lost = rates < LOST_AT_ALL * rates[lasts].max(initial=0)
     before = 0
     for level in range(1, rates.size):
-        share = rates[level] / max(rates[before], 1e-300)
+        share = rates[level] / max(rates[before], 1e-30)
         if share < 1 / LEAST_CHANGE:
             now, then = line_rate(*times[level : level + 2]), line_rate(*times[before : before + 2])
             lost[level] |= min(share, now / then if now is not None and then else 1) < LOST_AT_ONCE

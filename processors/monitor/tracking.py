@@ -21,8 +21,8 @@ _SLIP, _LEAST_MATCH = 0.75, 0.5
 _LEAST_OVERLAP = 0.25
 """Lines that are laid over mere background, as after a late start, reach less."""
 _SIDES, _SIDE_SHARES = np.array([[-1], [0], [1]]), np.array([[0.2], [0.6], [0.2]])
-_WAYS = np.array([[1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
-"""All lines alike; in proportion to flight time; and about the typical line."""
+ALIKE, WITH_FLIGHT = np.array([1.0, 0.0]), np.array([1.0, 1.0])
+"""The ways in which lines move, as an `Axis`'s a and b: all alike, or as their flight times."""
 
 
 class Axis(NamedTuple):
@@ -43,13 +43,13 @@ class Axis(NamedTuple):
         return moved
 
 
-def track(slices: Slices, axis: Axis, may_stretch: bool) -> np.ndarray:
+def track(slices: Slices, axis: Axis, way: np.ndarray) -> np.ndarray:
     """Return a and b for each slice."""
     so_far = np.append(0, slices.counts.cumsum())[slices.starts] // _GROUP_COUNTS
     edges = np.unique([0, *(np.flatnonzero(np.diff(so_far))[:-1] + 1), len(slices)])
     groups = np.repeat(np.arange(edges.size - 1), np.diff(slices.starts[edges]))
     keys, sums = sum_by_key(groups << 32 | slices.bins // axis.cell_bins, slices.counts)
-    tracker, shifts = _Tracker(axis, may_stretch), []
+    tracker, shifts = _Tracker(axis, way), []
     for first, stop in pairwise(keys.searchsorted(np.arange(edges.size) << 32).tolist()):
         cells, counts = keys[first:stop] & 0xFFFFFFFF, sums[first:stop].astype(float)
         if cells.size > _MOST_CELLS:
@@ -60,12 +60,12 @@ def track(slices: Slices, axis: Axis, may_stretch: bool) -> np.ndarray:
 
 
 class _Tracker:
-    def __init__(self, axis: Axis, may_stretch: bool) -> None:
+    def __init__(self, axis: Axis, way: np.ndarray) -> None:
         self._axis = axis
         self._template = np.zeros(axis.bins // axis.cell_bins + 1)
         self._total = self._usual_overlap = self._usual_match = 0.0
         self._shift = np.zeros(2)
-        self._near, self._far = (_moves(n, may_stretch) for n in (_NEAR_CELLS, REACH_CELLS))
+        self._near, self._far = (_moves(n, way) for n in (_NEAR_CELLS, REACH_CELLS))
 
     def follow(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Return one group's shift in cells, and add the group to the template."""
@@ -90,9 +90,6 @@ class _Tracker:
             if overlap.max() > _SLIP * self._usual_overlap > 0:
                 break
         best = int(overlap.argmax())
-        if moves[best, 1]:
-            plain = int(np.where(moves[:, 1] == 0, overlap, 0).argmax())
-            best = best if _sigmas(root, expected[best] - expected[plain]) > _FAR_SIGMAS else plain
         # The share of the filled cells that land on lines, however strong those are.
         match = np.minimum(expected[[0, best]], 1) @ np.minimum(root, 1.5) / root.size
         sigmas = _sigmas(root, expected[best] - expected[0]) if best else 0.0
@@ -108,12 +105,10 @@ class _Tracker:
         return move
 
 
-def _moves(reach: int, may_stretch: bool) -> np.ndarray:
-    """Return rows of a and b; the first is no move."""
-    steps = np.arange(1, reach + 1)[:, None]
-    ways = [steps * _WAYS[0], steps * _WAYS[1] / 2, steps[:_NEAR_CELLS] * _WAYS[2] / 2]
-    ways = ways if may_stretch else ways[:1]
-    return np.vstack([np.zeros(2), *ways, *(-way for way in ways)])
+def _moves(reach: int, way: np.ndarray) -> np.ndarray:
+    """Return rows of a and b; the first is no move. A stretch moves heavy lines further."""
+    steps = np.arange(1, reach * (1 + way[1]) + 1) / (1 + way[1])
+    return np.outer(np.concatenate([[0], steps, -steps]), way)
 
 
 def _sigmas(root: np.ndarray, gain: np.ndarray) -> float:
