@@ -63,6 +63,7 @@ def write_product(
         *("exposure", "time", "end_reason") * bool(report.exposure),
     )
     about = {key: getattr(report, key) for key in keys} | _how_it_was_calibrated(report.calibration)
+    about |= {"metadata": report.metadata} if report.metadata else {}
     if what == "peaks":
         _write_peaks(path, values, report, about, force)
     elif what == "peak-list":

@@ -62,8 +62,12 @@ class Course:
     @cached_property
     def shots(self) -> np.ndarray:
         """The shots that each slice's ions are spread over: fewer, where the rate changes in it."""
-        tally, rates = self.levels.tally, self.levels.by_tick(self.levels.rates)
-        sums = (np.append(0, np.cumsum(np.diff(tally.clock) * rates**power)) for power in (1, 2))
+        levels, tally = self.levels, self.levels.tally
+        gained = np.diff(tally.clock) * levels.by_tick(levels.rates)
+        sums = (
+            np.append(0, np.cumsum(one))
+            for one in (gained, gained * levels.by_tick(levels.peak_rates))
+        )
         edges = self.slices.totals.clock
         counts, squares = (np.diff(np.interp(edges, tally.clock, one)) for one in sums)
         spread = np.where(squares > 0, counts**2 / np.maximum(squares, 1e-300), np.inf)

@@ -40,6 +40,14 @@ class Levels:
         rates: np.ndarray = self.counts / np.diff(self.tally.clock[self.edges])
         return rates
 
+    @property
+    def peak_rates(self) -> np.ndarray:
+        """The same, but in the tick in which the beam goes or comes, the rate while it is on."""
+        around = np.pad(self.rates, 1, mode="edge")
+        low, high = np.sort([around[:-2], around[2:]], axis=0)
+        is_cut = (np.diff(self.edges) == 1) & (low < LOST_AT_ONCE * high)
+        return np.where(is_cut, np.maximum(high, self.rates), self.rates)
+
     def by_tick(self, values: np.ndarray) -> np.ndarray:
         """Return a value of each level for each of its ticks."""
         return np.repeat(values, np.diff(self.edges))

@@ -1,11 +1,12 @@
 """Ending an exposure on the processors' word."""
 
 import threading
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import structlog
 
 from streamer import Exposure, Subscriber
+from streamer.exposure import Product
 from tofcore import InputError
 from tofcore.errors import suggest
 
@@ -31,6 +32,7 @@ class Stopper:
     ) -> None:
         self._listener, self._conditions, self._stop = listener, conditions, stop
         self._exposure: Exposure | None = None
+        self._has_warned = False
         self._silent: set[str] = set()
         """The processors that have let the patience run out, and are not waited for any more."""
 
@@ -45,10 +47,17 @@ class Stopper:
             heard = {kind for kind, product in products.items() if product.frame >= frames}
             self._silent -= heard
             if self._stop.is_set() or kinds <= heard | self._silent:
+                self._check_watch_list(products)
                 return _reason(seen, self._conditions) if seen else None
         self._silent = kinds - heard
         log.warning(f"no word from the {', '.join(self._silent)} processor; going on")
         return None
+
+    def _check_watch_list(self, products: Mapping[str, Product]) -> None:
+        product = products.get(SAID_BY["precise"])
+        if product and not self._has_warned and "watch" not in product.data:
+            self._has_warned = True
+            log.warning("--stop-when precise cannot hold: the peak-list processor has no --watch")
 
 
 def _reason(exposure: Exposure, conditions: Collection[str]) -> str | None:

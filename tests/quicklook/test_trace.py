@@ -1,6 +1,7 @@
 """`trace`, stretches of shots, and what an unsteady exposure looks like in every output."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,8 @@ def events(tmp_path_factory):
 def archive(events):
     ions = ql.read(events).single_ions
     with running_hub(path := events.with_name("a.sqlite")) as hub, Publisher(hub) as source:
-        play(order_events(ions.spectrum, ions.bins, ions.shot_index), source)
+        spectrum = replace(ions.spectrum, metadata={"primary_ion": "In"})
+        play(order_events(spectrum, ions.bins, ions.shot_index), source)
     return path
 
 
@@ -50,6 +52,7 @@ def test_a_file_and_its_replay_have_the_same_slices_and_report(events, archive):
     from_file, replayed = ql.analyze(events).to_dict(), ql.analyze(stored).to_dict()
     assert [one["kind"] for one in from_file["alarms"]] == ["drift", "rate_change"]
     assert all(from_file[key] == replayed[key] for key in ("alarms", "segments", "peaks"))
+    assert (from_file["metadata"], replayed["metadata"]) == ({}, {"primary_ion": "In"})
     text = invoke("analyze", events)
     assert text.count("the count rate falls") == 1 and "Corrected" in text
 
@@ -112,6 +115,7 @@ def test_a_stretch_is_exact_in_a_file_and_whole_frames_in_an_archive(events, arc
     invoke("export", archive, *stretch, f"--out={tmp_path}/part.csv")
     part = ql.read(tmp_path / "part.csv")
     assert (part.shots, part.total_counts) == (12_000, ((shot >= 12_000) & (shot < 24_000)).sum())
+    assert '# metadata: {"primary_ion": "In"}' in (tmp_path / "part.csv").read_text()
     assert "only shots 12,000 to 24,000 of 30,000" in part.notes[-1]
     fit = printed("fit", events, "--species=24Mg", "--to-shot=8000", "--steps=1000")
     assert fit["shots"] == 8000

@@ -43,6 +43,12 @@ def test_a_hot_line_is_right_and_no_line_is_false(fault):
     assert report.peak_list.as_dict() == raw.as_dict()
 
 
+def test_a_gap_whose_ends_lie_within_long_frames_is_allowed_for():
+    source = exposure(1, 150_000, gap=[{"start": 0.25, "end": 0.55}])
+    found = magnesium(ql.analyze(source.measurement(15_000)))
+    assert found.ions == pytest.approx(source.ions_of("24Mg"), abs=3 * found.ions_sigma)
+
+
 def test_corrections_can_be_turned_off_and_the_alarm_stays():
     source = exposure(1, **FAULTS["gap"])
     report = ql.analyze(source, time_corrections=False)
