@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from processors.monitor.drift import Drift, Template
+from processors.monitor.drift import Drift
+from processors.monitor.template import Template
 from tofcore.timeline import Slices
 
 _JUMP_CELLS, _MOST_STEPS, _ROUNDS = 1.0, 24, 20

@@ -10,14 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from processors.monitor.alarms import alarm, fewest
 from processors.monitor.partition import departures, mean_score, partition, price_of
+from processors.monitor.template import Template, sharpness
 from processors.monitor.tracking import ALIKE, WITH_FLIGHT, Axis, track
 from processors.results.timeline import Alarm
 from tofcore.timeline import Slices
 
 LEAST_DRIFT_FWHM, LEAST_DRIFT_BINS = 0.25, 0.5
 _PASSES = 4
-_FLOOR_COUNTS, _TOP_CELLS = 2.0, 4
-_STRETCH_PRICE = 5.0
+_TOP_CELLS = 4
+_LEVEL_PRICE = 3.0
 _LEAST_LEVER = 0.01
 """Lines that are closer together than this, or but one, show no stretch."""
 
@@ -41,30 +42,6 @@ class Drift:
         return np.repeat(self.shifts, np.diff(self.edges), axis=0)
 
 
-class Template:
-    """The aligned sum of all slices, in cells and slightly smoothed."""
-
-    def __init__(self, axis: Axis, time_bins: np.ndarray, ions: np.ndarray) -> None:
-        self._cell_bins, self._size = axis.cell_bins, axis.bins // axis.cell_bins + 3
-        cell, part = self._cells(time_bins)
-        level = np.bincount(cell, ions * (1 - part), self._size)
-        level += np.bincount(cell + 1, ions * part, self._size)
-        self.level = np.convolve(level, [0.25, 0.5, 0.25], "same")
-        filled = self.level[cell.min(initial=self._size - 1) : cell.max(initial=0) + 1]
-        self.floor = _FLOOR_COUNTS + (float(np.median(filled[::7])) if filled.size else 0.0)
-
-    def at(self, table: np.ndarray, time_bins: np.ndarray) -> np.ndarray:
-        """Return a table that has a value for each cell, at some flight times."""
-        cell, part = self._cells(time_bins)
-        values: np.ndarray = table[cell] * (1 - part) + table[cell + 1] * part
-        return values
-
-    def _cells(self, time_bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        place = np.clip(time_bins / self._cell_bins, 0, self._size - 2)
-        cell = place.astype(np.int64)
-        return cell, place - cell
-
-
 class _Fit(NamedTuple):
     edges: np.ndarray
     levels: np.ndarray
@@ -86,9 +63,9 @@ def measure_drift(slices: Slices, ions: np.ndarray, axis: Axis, false_alarm: flo
     if fit.edges.size > 2:  # weak lines can be stretched onto their own noise, so that has a price
         stretching = partial(_fit_one_way, WITH_FLIGHT, price)
         rival = _refined(slices, ions, axis, track(slices, axis, WITH_FLIGHT), stretching)
-        fit = _sharper(slices, ions, axis, fit, rival, _STRETCH_PRICE)
+        fit = _sharper(slices, ions, axis, fit, rival, price)
         rival = _refined(slices, ions, axis, fit.by_slice, partial(_fit_both_ways, price))
-        fit = _sharper(slices, ions, axis, fit, rival, price + 3 * len(fit.levels))
+        fit = _sharper(slices, ions, axis, fit, rival, price)
     return _drift(axis, fit)
 
 
@@ -116,10 +93,12 @@ def _sharper(
 
     def log_likelihood(one: _Fit) -> float:
         time_bins = slices.bins - axis.shift_bins(one.by_slice[slices.owners], slices.bins)
-        template = Template(axis, time_bins, ions)
-        return float(ions @ np.log(template.at(template.level, time_bins) + template.floor))
+        return sharpness(axis, time_bins, ions)
 
-    return rival if rival and log_likelihood(rival) > log_likelihood(fit) + price else fit
+    if rival is None:
+        return fit
+    price += _LEVEL_PRICE * len(rival.levels)
+    return rival if log_likelihood(rival) > log_likelihood(fit) + price else fit
 
 
 def _drift(axis: Axis, fit: _Fit) -> Drift:

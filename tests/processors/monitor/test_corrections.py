@@ -17,6 +17,7 @@ FAULTS = {
     "far jump": {"jump": [{"at": 0.123, "bins": -45}]},
     "drift": {"drift": [{"bins": -5}]},
     "stretch": {"drift": [{"start": 0.2, "end": 0.7, "ppm": 800}]},
+    "sudden stretch": {"jump": [{"at": 0.27, "ppm": -255}]},
     "fade": {"fade": [{"factor": np.exp(-2)}]},
     "gap": {"gap": [{"start": 0.4, "end": 0.7}]},
     "twenty gaps": {"gap": FLICKER},
