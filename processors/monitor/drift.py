@@ -92,8 +92,9 @@ def _sharper(
     """Return the fit under whose aligned sum the counts are likelier."""
 
     def log_likelihood(one: _Fit) -> float:
-        time_bins = slices.bins - axis.shift_bins(one.by_slice[slices.owners], slices.bins)
-        return sharpness(axis, time_bins, ions)
+        shifts = one.by_slice[slices.owners]
+        squeezed = ions @ shifts[:, 1] / axis.flight_bins  # which alone makes no line sharper
+        return sharpness(axis, slices.bins - axis.shift_bins(shifts, slices.bins), ions) - squeezed
 
     if rival is None:
         return fit

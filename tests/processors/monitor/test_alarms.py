@@ -164,6 +164,7 @@ def test_the_real_multi_reflection_run_drifts_and_has_a_gap(shared):
     assert "drift" in {one.kind for one in report.alarms}
     (gap,) = (one.span for one in report.alarms if one.kind == "signal_lost")
     assert gap == pytest.approx((2210, 2330), abs=20)
+    assert not any("proportion" in one.message for one in report.corrections)
 
 
 def test_the_real_titanium_run_changes_its_rate_and_comes_in_bursts(shared):
