@@ -10,6 +10,7 @@ import structlog
 from pydantic_core import from_json
 
 from streamer.exposure import Exposure, Summary
+from streamer.heap import give_back
 from streamer.link import Link
 from streamer.wire import MAX_EVENT_BYTES, MAX_NAME, MAX_PRODUCT_BYTES, Message, encode_data, pack
 from tofcore import InputError, Position
@@ -193,6 +194,7 @@ class Subscriber(Link):
             changed[exposure.id] = self._held[exposure.id] = self._known[exposure.id] = exposure
         for forgotten in update["forget"]:
             self._held.pop(forgotten, None)
+            give_back()
         return changed
 
     def _catch_up(self) -> None:

@@ -11,6 +11,7 @@ import structlog
 from streamer import messages as m
 from streamer.archive.writer import ArchiveWriter
 from streamer.exposure import Status
+from streamer.heap import give_back
 from streamer.hub.results import Results
 from streamer.record import PackedFrame, Record
 from streamer.slicing import sort_housekeeping
@@ -124,6 +125,7 @@ class Ledger:
             for number in [n for n in self._entries if n not in self.open][:excess]:
                 if not self._entries[number].results.unsaved:
                     del self._numbers[self._entries.pop(number).record.id]
+            give_back()
 
     def _entry(self, number: int) -> _Entry:
         if number not in self._entries:

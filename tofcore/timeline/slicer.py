@@ -18,7 +18,7 @@ MOST_SLICES = 256
 MOST_ENTRIES = 2**22
 """Filled bins, over all slices. Past this, pairs merge while there are more than `_FEW_SLICES`."""
 _FEW_SLICES = 32
-_MOST_WAITING_ENTRIES, _MOST_WAITING_FRAMES = 2**20, 4096
+_MOST_WAITING_ENTRIES, _MOST_WAITING_FRAMES = 2**20, 1024
 
 
 class Piece(NamedTuple):
