@@ -20,6 +20,7 @@ from sim import load_scenario
 from streamer import Archive
 from tests.builders import wait_until
 from tests.namespaces import BIN, private_network
+from tofcore.timeline import slice_frames
 
 ROOT = Path(__file__).resolve().parents[2]
 UNITS = ROOT / "deploy" / "systemd"
@@ -107,11 +108,13 @@ def test_three_hosts_with_keys_lose_no_count_across_a_partition(tmp_path):
         exposure = stored(archive)
         (simulated,) = load_scenario("default", shots=2_000_000).exposures()
         sent = np.zeros_like(exposure.counts)
-        for _, bins, counts in islice(simulated.frames(200), exposure.frame):
+        frames = list(islice(simulated.frames(200), exposure.frame))
+        for _, bins, counts in frames:
             sent[bins] += counts
         assert exposure.frame > frames_before and exposure.end.reason == "stopped"
         assert (exposure.counts == sent).all() and not any(map(has_failed, finals().values()))
-        wait_until(lambda: f"{exposure.id} ended {digest(sent)}" in witness.out.read_text())
+        whole = f"{exposure.id} ended {digest(sent, slice_frames(frames))}"
+        wait_until(lambda: whole in witness.out.read_text())
 
         token = wait_until(dashboard.out.read_text).strip().rpartition("=")[2]
         csv = f"/exposures/{exposure.id}.csv"

@@ -49,8 +49,8 @@ def test_the_check_notices_a_single_count_that_is_lost(tmp_path):
         trial.finish()
         (truth,) = trial.truths
         verify(system, truth)
-        shots, bins, counts = truth.frames[0]
-        one_more = shots, bins, counts + (bins == bins[0])
+        first = truth.frames[0]
+        one_more = first._replace(counts=first.counts + (first.bins == first.bins[0]))
         with pytest.raises(Broken, match="histogram is not the source's"):
             verify(system, replace(truth, frames=[one_more, *truth.frames[1:]]))
 

@@ -134,6 +134,7 @@ OWN_VALUES = {
     "process": "--since=1",
     "reference evaluate": "--ions=30",
     "reference build": "--out=b.npz",
+    "trace": "--false-alarm=1e-300",  # the archive's jump passes any lesser doubt
 }
 SERVING = (
     "streamer.Hub",
