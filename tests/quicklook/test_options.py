@@ -60,7 +60,7 @@ USES = {
     "run ../0.csv --headless": "",
     "analyze ../0.csv --json": "--all-peaks --force",
     "analyze ../0.csv --out=a.csv --false-alarm=0.9999": "only --all-peaks --what --force",
-    "trace ../a.sqlite --ion=Mg --json": "--force",
+    "trace ../jumps.sqlite --ion=Mg --json": "--force",
     "trace ../ions.csv --ion=total --out=a.csv": "only --force --from-shot --to-shot --exposure",
     "watch": "",
     "dashboard": "",
@@ -87,10 +87,12 @@ USES = {
     "telemetry decode ../part.bin --what=peak-list --out=a.csv --json": "",
     "telemetry plan ../0.csv --budgets=400,900 --json": "--force --seed",
     "telemetry plan ../spots.toml --budgets=900 --out=a": "only --force --seed --shots",
-    "map ../a.sqlite --ion=Mg/Si,class --out=a.csv": "--recalibrate --calibration-lines",
+    "map ../a.sqlite --ion=Mg/Si,class --out=a.csv": "--time-corrections",
+    "map ../jumps.sqlite --ion=Mg/Si,class --out=a.csv": "only --time-corrections",
     "map ../0.csv ../1.csv --ion=Mg,class --out=a.csv": "--time-corrections",
     "batch .. --pattern=[0b]*.csv --out=a.csv": "",
-    "export ../a.sqlite --out=a.json": "",
+    "export ../a.sqlite --out=a.json": "--time-corrections",
+    "export ../jumps.sqlite --out=a.json": "only --time-corrections --from-shot --to-shot",
     "export ../a.sqlite --out=a.csv": "--time-corrections",
     "list ../a.sqlite": "",
     "archive check ../a.sqlite": "",
@@ -168,12 +170,17 @@ def folder(tmp_path_factory):
         with running_hub(Path("a.sqlite")) as hub, Publisher(hub) as source:
             for number in range(6):
                 one = list(load_scenario("spots.toml", seed=number // 2).exposures())[number % 2]
-                write_spectrum(one.spectrum(), Path(f"{number}.csv"))
+                write_spectrum(spectrum := one.spectrum(), Path(f"{number}.csv"))
                 if number < 2:
                     facts = {"position": one.position, "polarity": "positive"}
                     with source.exposure(one.instrument, **facts) as exposure:
-                        for frame, (shots, bins, counts) in enumerate(one.frames(500)):
-                            exposure.send(shots, np.maximum(bins - 9 * (frame > 9), 0), counts)
+                        exposure.send_histogram(one.shots, spectrum.counts)
+        with running_hub(Path("jumps.sqlite")) as hub, Publisher(hub) as source:
+            for one in load_scenario("spots.toml", seed=0).exposures():
+                facts = {"position": one.position, "polarity": "positive"}
+                with source.exposure(one.instrument, **facts) as exposure:
+                    for frame, (shots, bins, counts) in enumerate(one.frames(500)):
+                        exposure.send(shots, np.maximum(bins - 9 * (frame > 9), 0), counts)
         with Path("0.csv").open("a") as file:
             file.write("15999,0.0\n")  # for --decimal to act on
         invoke("reference", "build", "labels.csv", "--out=set.npz")

@@ -90,11 +90,14 @@ def without_history(report):
     return report["calibration"], report["peak_list"], peaks, label, report["mixture"]
 
 
-def test_the_default_scenario_names_its_mineral_and_stops_when_decided_and_precise():
+@pytest.mark.parametrize(
+    "more", [(), ("--stop-when=precise", "--watch=24Mg:3%")], ids=["alone", "and precise"]
+)
+def test_the_default_scenario_names_its_mineral_and_stops_when_decided(more):
     (truth,) = load_scenario("default").exposures()
-    conditions = "--stop-when-decided", "--stop-when=precise", "--watch=24Mg:3%"
-    (report,) = quicklook_json("run", *FAST, *conditions)
-    assert 0.028 < report["watch"][0]["precision"] <= 0.03
+    (report,) = quicklook_json("run", *FAST, "--stop-when-decided", *more)
+    if more:
+        assert 0.028 < report["watch"][0]["precision"] <= 0.03
     assert report["classification"]["label"] == truth.material
     assert report["classification"]["reference"]["origin"] == report["origin"] == "simulated"
     assert report["end_reason"] == "decided"
