@@ -98,6 +98,8 @@ class Analysis:
     @cached_property
     def rough_peaks(self) -> RoughPeaks:
         """Where the clear lines lie, which the mass scale and the line shape start from."""
+        if self.course is not None and self._corrected:
+            return self.course.peaks
         return find_rough_peaks(self.spectrum)
 
     @cached_property

@@ -24,13 +24,13 @@ from streamer.sparse import (
     whole_numbers,
 )
 from streamer.start import MAX_NOTES, MAX_TEXT, Start, parse_start
-from streamer.wire import MAX_BATCH, Message, Reason
+from streamer.wire import MAX_BATCH, MAX_KEYS, Message, Reason
 from tofcore import InputError, Instrument, Position, load_instrument
 from tofcore.spectrum import Origin, Polarity, Values
 from tofcore.timeline.tally import MOST_NAMES
 
 _AFTER_ERROR_S = 10.0
-_MOST_KEYS, _MOST_GROUPS = 64, 24
+_MOST_GROUPS = 24
 _REASONS = get_args(Reason)
 log = structlog.get_logger()
 Housekeeping = Mapping[str, float | None] | None
@@ -306,11 +306,10 @@ def _check_metadata(metadata: dict[str, Any]) -> None:
     for value in values:
         if isinstance(value, dict | list):
             groups += 1
-            if groups > _MOST_GROUPS or len(value) > (
-                _MOST_KEYS if isinstance(value, dict) else MAX_BATCH
-            ):
+            most = MAX_KEYS if isinstance(value, dict) else MAX_BATCH
+            if groups > _MOST_GROUPS or len(value) > most:
                 raise InputError(
-                    f"metadata is limited to {_MOST_GROUPS} maps and lists, of {_MOST_KEYS} keys "
+                    f"metadata is limited to {_MOST_GROUPS} maps and lists, of {MAX_KEYS} keys "
                     f"or {MAX_BATCH} items each"
                 )
             values += value.values() if isinstance(value, dict) else value

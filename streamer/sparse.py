@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tofcore import InputError
+from tofcore.timeline.slices import sum_by_key
 
 MAX_TOTAL = 2**53
 """The most counts or shots in an exposure. Up to here a float holds every whole number."""
@@ -73,10 +74,11 @@ def tidy_counts(bins: Any, counts: Any, size: int) -> tuple[np.ndarray, np.ndarr
     if (least := counts.min()) < 0:
         raise InputError(f"counts cannot be negative, as {least} is")
     total = _sum(counts)
-    if not _is_rising(bins):
-        bins, index = np.unique(bins, return_inverse=True)
-        counts = np.bincount(index, counts).astype(np.int64)  # exact up to MAX_TOTAL
-    _check_range(bins[0], bins[-1], size)
+    if _is_rising(bins):
+        _check_range(bins[0], bins[-1], size)
+    else:
+        _check_range(bins.min(), bins.max(), size)
+        bins, counts = sum_by_key(bins, counts)
     if least == 0:
         bins, counts = bins[counts > 0], counts[counts > 0]
     return bins, counts, total

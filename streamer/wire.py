@@ -16,6 +16,7 @@ MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_PRODUCT_BYTES = 32 * 2**20
 MAX_EVENT_BYTES = 64 * 2**10
 MAX_BATCH = 256
+MAX_KEYS = 64
 MAX_NAME = 200
 
 _MAX_CONTAINERS = 4096
@@ -60,7 +61,7 @@ def unpack_batch(payload: bytes) -> list[Any]:
         found = msgpack.unpackb(
             payload,
             max_array_len=MAX_BATCH,
-            max_map_len=64,
+            max_map_len=MAX_KEYS,
             max_ext_len=0,
             list_hook=count,
             object_hook=count,

@@ -19,17 +19,20 @@ def dead_before(slices: Slices, dead_time_bins: float) -> np.ndarray:
 
 
 def ions_of(slices: Slices, dead_time_bins: float, shots: np.ndarray) -> np.ndarray:
-    """Return the ions behind each entry, by Stephan's formula with each slice's `shots`.
-
-    The halves take out the bias that the logarithm has on few shots.
-    """
+    """Return the ions behind each entry, with each slice's `shots`."""
     counts, shots = slices.counts, shots[slices.owners]
-    ions: np.ndarray
     if dead_time_bins < 0.5:  # a bin can fire many times
-        ions = counts * shots / np.maximum(shots - counts * dead_time_bins, 0.5)
-    else:
-        left = np.maximum(shots - dead_before(slices, dead_time_bins) - counts, 0) + 0.5
-        ions = shots * np.log1p(counts / left)
+        ions: np.ndarray = counts * shots / np.maximum(shots - counts * dead_time_bins, 0.5)
+        return ions
+    return firing_once(counts, shots, dead_before(slices, dead_time_bins))
+
+
+def firing_once(counts: np.ndarray, shots: np.ndarray, dead: np.ndarray | float = 0) -> np.ndarray:
+    """Return the ions by Stephan's formula, where `dead` of the shots could not fire.
+
+    The half takes out the bias that the logarithm has on few shots.
+    """
+    ions: np.ndarray = shots * np.log1p(counts / (np.maximum(shots - dead - counts, 0) + 0.5))
     return ions
 
 

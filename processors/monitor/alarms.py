@@ -20,12 +20,9 @@ def alarm(
 ) -> Alarm:
     """Return the alarm for the ticks from `first` up to `stop`."""
     begin, end = int(tally.clock[first]), int(tally.clock[stop])
-    unit = "shot" if tally.knows_shots else "frame"
-    when = f"from {unit} {begin:,}" + (" on" if stop == len(tally) else f" to {end:,}")
+    when = f"from {tally.unit} {begin:,}" + (" on" if stop == len(tally) else f" to {end:,}")
     message = f"{what} {when}. {_ADVICE[kind]}"
-    if tally.knows_shots:
-        return Alarm(kind=kind, first_shot=begin, last_shot=end, message=message, name=name)
-    return Alarm(kind=kind, first_frame=begin, last_frame=end, message=message, name=name)
+    return Alarm.of_ticks(tally, first, stop, kind=kind, message=message, name=name)
 
 
 def fewest(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from processors.dead_time.by_slice import dead_shares, ions_of
+from processors.dead_time.by_slice import dead_shares, firing_once, ions_of
 from processors.detector import Detector
 from processors.monitor import composition, lines
 from processors.monitor.aligning import align
@@ -189,7 +189,7 @@ class Course:
         if not self.slices.tally.knows_shots or self.recorded.values != "counts":
             return [counts * has_signal]
         fires_once = (counts <= shots).all(axis=0)  # for all we know of the dead time
-        ions = shots * np.log1p(counts / (np.maximum(shots - counts, 0) + 0.5))
+        ions = firing_once(counts, shots)
         return [counts * has_signal, np.where(fires_once, ions, counts) * has_signal]
 
     def _line_rate(self, begin: float, end: float) -> float | None:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,17 +23,11 @@ _LEAST_LEVER = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Drift:
+class _Runs:
     """Runs of slices in which the lines stand still, each with the `Axis`'s a and b."""
 
-    axis: Axis
     edges: np.ndarray
     shifts: np.ndarray
-    moved_bins: np.ndarray
-    """How far each run's lines have moved: their root mean square, with the sign of their mean."""
-    sigma_bins: np.ndarray
-    measured: np.ndarray
-    """Each slice's own shift and its error, to draw."""
 
     @property
     def by_slice(self) -> np.ndarray:
@@ -42,14 +35,21 @@ class Drift:
         return np.repeat(self.shifts, np.diff(self.edges), axis=0)
 
 
-class _Fit(NamedTuple):
-    edges: np.ndarray
-    levels: np.ndarray
+@dataclass(frozen=True, eq=False)
+class _Fit(_Runs):
     cells: np.ndarray
 
-    @property
-    def by_slice(self) -> np.ndarray:
-        return np.repeat(self.levels, np.diff(self.edges), axis=0)
+
+@dataclass(frozen=True, eq=False)
+class Drift(_Runs):
+    """The runs, with their shifts counted from the first."""
+
+    axis: Axis
+    moved_bins: np.ndarray
+    """How far each run's lines have moved: their root mean square, with the sign of their mean."""
+    sigma_bins: np.ndarray
+    measured: np.ndarray
+    """Each slice's own shift and its error, to draw."""
 
 
 def measure_drift(slices: Slices, ions: np.ndarray, axis: Axis, false_alarm: float) -> Drift | None:
@@ -98,21 +98,19 @@ def _sharper(
 
     if rival is None:
         return fit
-    price += _LEVEL_PRICE * len(rival.levels)
+    price += _LEVEL_PRICE * len(rival.shifts)
     return rival if log_likelihood(rival) > log_likelihood(fit) + price else fit
 
 
 def _drift(axis: Axis, fit: _Fit) -> Drift:
-    edges, levels, cells = fit
-    sums, precision = (
-        np.add.reduceat(cells, edges[:-1]),
-        np.where(cells[:, 0] > 0, cells[:, 0], np.nan),
-    )
-    own = (cells[:, 1] - fit.by_slice[:, 1] * cells[:, 2]) / precision - levels[0, 0]
-    (a, b), (x, xx) = (levels - levels[0]).T, sums[:, 2:4].T / (sums[:, 0] + 1e-9)
+    cells, shifts = fit.cells, fit.shifts - fit.shifts[0]
+    sums = np.add.reduceat(cells, fit.edges[:-1])
+    precision = np.where(cells[:, 0] > 0, cells[:, 0], np.nan)
+    own = (cells[:, 1] - fit.by_slice[:, 1] * cells[:, 2]) / precision - fit.shifts[0, 0]
+    (a, b), (x, xx) = shifts.T, sums[:, 2:4].T / (sums[:, 0] + 1e-9)
     moved = np.copysign(np.sqrt(np.maximum(a * a + 2 * a * b * x + b * b * xx, 0)), a + b * x)
     sigma = np.sqrt(1 / (sums[:, 0] + 1e-9) + 1 / (sums[0, 0] + 1e-9))
-    return Drift(axis, edges, levels - levels[0], moved, sigma, np.array([own, precision**-0.5]))
+    return Drift(fit.edges, shifts, axis, moved, sigma, np.array([own, precision**-0.5]))
 
 
 def drift_alarms(drift: Drift, slices: Slices, fwhm_bins: float) -> list[Alarm]:

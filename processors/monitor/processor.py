@@ -111,15 +111,11 @@ def _segments(analysis: Analysis, course: Course, final: bool) -> list[Segment]:
     totals, segments = course.slices.totals, []
     is_whole = len(course.segment_edges) == 2
     for first, stop in pairwise(course.segment_edges):
-        begin, end = int(totals.clock[first]), int(totals.clock[stop])
-        segment = Segment(total_counts=int(totals.counts[stop] - totals.counts[first]))
-        if totals.knows_shots:
-            segment.first_shot, segment.last_shot = begin, end
-        else:
-            segment.first_frame, segment.last_frame = begin, end
+        total_counts = int(totals.counts[stop] - totals.counts[first])
+        segment = Segment.of_ticks(totals, first, stop, total_counts=total_counts)
         if not is_whole:
             counts = course.aligned.histogram(course.recorded.counts.size, first, stop)
-            shots = end - begin if totals.knows_shots else None
+            shots = segment.span[1] - segment.span[0] if totals.knows_shots else None
             part = analysis.of_part(replace(course.recorded, counts=counts, shots=shots))
             segment.classification = part.classification.section
         elif final:

@@ -116,7 +116,6 @@ def rate_alarms(levels: Levels, lost: np.ndarray) -> list[Alarm]:
     sigma = np.sqrt(levels.dispersion * (1 / counts + 1 / counts[0]))
     least = math.log(LEAST_CHANGE)
     matter = np.abs(change) > np.maximum(least, 4 * sigma)
-    unit = "shot" if tally.knows_shots else "frame"
     times = tally.clock[levels.edges]
     for first, stop in fewest(departures(change / least, matter, times[kept], times[kept + 1])):
         far = rates[first:stop][matter[first:stop]]
@@ -126,7 +125,7 @@ def rate_alarms(levels: Levels, lost: np.ndarray) -> list[Alarm]:
             way = f"rises from {rates[0]:.3g} to {far.max():.3g}"
         else:
             way = f"falls from {rates[0]:.3g} to {far.min():.3g}"
-        what = f"the count rate {way} a {unit},"
+        what = f"the count rate {way} a {tally.unit},"
         ticks = edges[kept[first]], edges[kept[stop - 1] + 1]
         alarms.append(alarm("rate_change", what, tally, *ticks))
     return alarms

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from processors.results.record import Record
 from processors.results.sample import Classification
 from tofcore.caveat import Caveat
+from tofcore.timeline import Tally
 
 AlarmKind = Literal[
     "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit"
@@ -23,6 +24,14 @@ class Stretch(Record):
     last_frame: int | None = None
 
     _only_with: ClassVar[Mapping[str, tuple[str, ...]]] = {"first_frame": ("last_frame",)}
+
+    @classmethod
+    def of_ticks(cls, tally: Tally, first: int, stop: int, **more: Any) -> Self:
+        """Return the stretch of the ticks from `first` up to `stop`."""
+        begin, end = int(tally.clock[first]), int(tally.clock[stop])
+        if tally.knows_shots:
+            return cls(first_shot=begin, last_shot=end, **more)
+        return cls(first_frame=begin, last_frame=end, **more)
 
     @property
     def span(self) -> tuple[int, int]:

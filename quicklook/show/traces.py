@@ -26,7 +26,7 @@ class Traces:
     @property
     def step(self) -> str:
         """What time is counted in."""
-        return "shot" if self.slices.knows_shots else "frame"
+        return self.slices.unit
 
     def pooled(self, most: int, names: tuple[str, ...] = ()) -> np.ndarray:
         """Return the edges of at most so many runs of slices, with enough of any divisor."""

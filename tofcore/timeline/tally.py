@@ -60,6 +60,11 @@ class Tally:
         """The shots up to each edge, or the frames if those are unknown."""
         return self.table[:, SHOTS if self.knows_shots else FRAME]
 
+    @property
+    def unit(self) -> str:
+        """What the clock counts."""
+        return "shot" if self.knows_shots else "frame"
+
     def series(self, name: str) -> Series:
         """Return one housekeeping value, tick by tick."""
         own = self.table[:, TOTALS + _A_NAME * self.names.index(name) :]
