@@ -10,7 +10,7 @@ Kind = Literal[
     "overturned", "no_mixture", "unexplained", "ambiguous", "misfit", "not_converged", "blend",
     "upper_limit", "incomplete", "processor_failed", "telemetry", "onboard", "other",
     "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit",
-    "layered", "unmonitored", "corrected",
+    "layered", "unmonitored", "corrected", "blank", "not_poisson", "interference", "no_ratio",
 ]  # fmt: skip
 
 

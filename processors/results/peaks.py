@@ -77,6 +77,8 @@ class Peak(Record):
     share: float | None = None
     id: int | None = None
     first_seen_shots: int | None = None
+    name: str | None = None
+    """The first of `species`, where that is more likely right than wrong."""
 
     @property
     def amount(self) -> tuple[float, float | None]:

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from processors.interface import Data, has_failed
 from processors.registry import REPORTED
+from processors.results.isotopes import Pattern
 from processors.results.peaks import DeadTime, MassScale, Peak, Shape, Watched
 from processors.results.record import Record, Rows, WithCaveats
 from processors.results.sample import Classification, Mixture
@@ -29,6 +30,7 @@ class Findings(WithCaveats):
     calibration: MassScale | None = None
     peak_list: Rows | None = None
     peaks: list[Peak] | None = None
+    patterns: list[Pattern] | None = None
     line_shape: Shape | None = None
     dead_time: DeadTime | None = None
     classification: Classification | None = None
