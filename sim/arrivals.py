@@ -18,6 +18,8 @@ _CORE_FWHM = 2.5
 """A line's core reaches this many widths each way: 5.9 σ, all but 4e-9 of a Gaussian."""
 _FAINTEST_TAIL = 1e-10
 """Ions a shot and bin at which a Lorentzian tail ends: 0.001 counts in 10 million shots."""
+_TAIL_LENGTHS, _SHORTEST_TAIL_FWHM = 20.0, 0.02
+"""An exponential ends after the first. One shorter than the second would overflow, and is none."""
 _FAINTEST_TOTAL = 1e-20
 _MAX_CELLS_PER_BIN = 256
 _MAX_FINE_CELLS = 2**20
@@ -48,14 +50,23 @@ def tabulate_arrivals(
     ions_per_shot: np.ndarray,
     lorentzian_fraction: float,
     background_per_shot: float,
+    tail_bins: np.ndarray | None = None,
 ) -> ArrivalTable:
-    """Tabulate lines, with centres in bins, on a background that is even over the bins."""
+    """Tabulate lines, with centres in bins, on a background that is even over the bins.
+
+    A line's Gaussian is convolved with an exponential of `tail_bins`, which is early below 0.
+    """
+    tail_bins = np.zeros(len(centres)) if tail_bins is None else tail_bins
     first_cell = np.zeros(bins + 1, np.int32)
     _cut_bins(centres, fwhm_bins, _cells_wanted(fwhm_bins, ions_per_shot), first_cell)
     cell_ions = np.zeros(first_cell[-1])
     bin_ions = np.full(bins, background_per_shot / bins)
     _add_lines(
-        centres, fwhm_bins, ions_per_shot, lorentzian_fraction, first_cell, cell_ions, bin_ions
+        (centres, fwhm_bins, ions_per_shot, tail_bins),
+        lorentzian_fraction,
+        first_cell,
+        cell_ions,
+        bin_ions,
     )
     total = float(cell_ions.sum() + bin_ions.sum())
     total = total if total > _FAINTEST_TOTAL else 0.0
@@ -102,26 +113,34 @@ def _cut_bins(
 
 @kernel()
 def _add_lines(
-    centres: np.ndarray,
-    fwhm_bins: np.ndarray,
-    ions_per_shot: np.ndarray,
+    lines: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     lorentzian_fraction: float,
     first_cell: np.ndarray,
     cell_ions: np.ndarray,
     bin_ions: np.ndarray,
 ) -> None:
-    """Integrate each line's core over the cells, and its Lorentzian tails over whole bins."""
+    """Integrate each line's core over the cells, and its tails over whole bins."""
+    centres, fwhm_bins, ions_per_shot, tail_bins = lines
     for line in range(len(centres)):
         centre, fwhm, ions = centres[line], fwhm_bins[line], ions_per_shot[line]
         low, high = _bins_near(centre, _CORE_FWHM * fwhm, len(bin_ions))
-        before = _share_before(low - 0.5 - centre, fwhm, lorentzian_fraction)
+        tail = tail_bins[line] if abs(tail_bins[line]) > _SHORTEST_TAIL_FWHM * fwhm else 0.0
+        before = _share_before(low - 0.5 - centre, fwhm, lorentzian_fraction, tail)
         for bin_ in range(low, high):
             cells = first_cell[bin_ + 1] - first_cell[bin_]
             for cell in range(cells):
                 edge = bin_ - 0.5 + (cell + 1) / cells
-                share = _share_before(edge - centre, fwhm, lorentzian_fraction)
+                share = _share_before(edge - centre, fwhm, lorentzian_fraction, tail)
                 cell_ions[first_cell[bin_] + cell] += ions * max(share - before, 0.0)
                 before = share
+
+        first, last = _bins_near(
+            centre, _CORE_FWHM * fwhm + _TAIL_LENGTHS * abs(tail), len(bin_ions)
+        )
+        for bin_ in range(high if tail > 0 else first, last if tail > 0 else low):
+            share = _share_before(bin_ + 0.5 - centre, fwhm, 0.0, tail)
+            share -= _share_before(bin_ - 0.5 - centre, fwhm, 0.0, tail)
+            bin_ions[bin_] += ions * (1 - lorentzian_fraction) * max(share, 0.0)
 
         half, area = fwhm / 2, ions * lorentzian_fraction / math.pi
         first, last = _bins_near(centre, math.sqrt(area * half / _FAINTEST_TAIL), len(bin_ions))
@@ -145,8 +164,16 @@ def _bins_near(centre: float, reach_bins: float, bins: int) -> tuple[int, int]:
 
 
 @kernel()
-def _share_before(from_centre: float, fwhm: float, lorentzian_fraction: float) -> float:
+def _share_before(
+    from_centre: float, fwhm: float, lorentzian_fraction: float, tail: float
+) -> float:
     gaussian = 0.5 * math.erfc(-from_centre / fwhm * (_FWHM_PER_SIGMA / math.sqrt(2)))
+    if tail != 0:
+        sigma, side = fwhm / _FWHM_PER_SIGMA, math.copysign(1.0, tail)
+        decay, z = sigma / abs(tail), side * from_centre / sigma
+        if z > -8:
+            held_back = 0.5 * math.erfc((decay - z) / math.sqrt(2))
+            gaussian -= side * held_back * math.exp(decay * (decay / 2 - z))
     if lorentzian_fraction == 0:
         return gaussian
     lorentzian = 0.5 + math.atan(2 * from_centre / fwhm) / math.pi

@@ -10,6 +10,8 @@ import numpy as np
 
 from sim.course import Stretch
 from sim.lines import Lines
+from sim.scenario_file import Part, Raised
+from sim.shapes import Pieces, cut_lines, grain_scale
 from tofcore import Calibration, InputError, Instrument, Position, Spectrum
 from tofcore.measurement import Measurement
 from tofcore.spectrum import Conditions, Frame, Polarity
@@ -57,13 +59,19 @@ class SimulatedExposure:
     layers: tuple[Lines, ...] = ()
     """The lines of each deeper layer."""
     beam_na: float | None = None
+    shape: tuple[Part, ...] = ()
+    """How lines depart from the profile's shape."""
+    raised: Raised | None = None
 
     def __post_init__(self) -> None:
         every = self.lines, *self.layers
         ions_per_shot = max(float(lines.ions_per_shot.sum()) for lines in every)
         ions_per_shot *= max(stretch.beam for stretch in self._stretches)
         ions_per_shot += self.background_per_shot
-        width_bins = max(self._fwhm_bins(lines).sum() for lines in every)
+        width_bins = max(
+            (pieces.fwhm_bins + 3 * np.abs(pieces.tail_bins)).sum()
+            for pieces in (self._pieces(lines, self.calibration) for lines in every)
+        )
         for size, what, limit in (
             (self.instrument.bins, "bins", MAX_BINS),
             (ions_per_shot, "ions a shot", MAX_IONS_PER_SHOT),
@@ -78,6 +86,11 @@ class SimulatedExposure:
         """What analysis is told."""
         facts = self.instrument, self.shots, self.polarity
         return Conditions(*facts, origin="simulated", label=self.label, position=self.position)
+
+    @property
+    def grain_calibration(self) -> Calibration:
+        """The true mass scale of the grain's ions."""
+        return grain_scale(self.calibration, self.raised)
 
     def spectrum(self, threads: int = 1, dead_time: bool = True) -> Spectrum:
         """Return the final histogram; without dead time, that of the same ions as they arrived."""
@@ -132,9 +145,9 @@ class SimulatedExposure:
                     yield frame
                     parts, charge = [], 0.0
 
-    def _fwhm_bins(self, lines: Lines) -> np.ndarray:
-        centres = self.calibration.time_bins(lines.mz)
-        return self.instrument.fwhm_bins_at(centres) * lines.width_factor
+    def _pieces(self, lines: Lines, scale: Calibration) -> Pieces:
+        fwhm_bins = self.instrument.fwhm_bins_at(self.calibration.time_bins(lines.mz))
+        return cut_lines(lines, fwhm_bins * lines.width_factor, scale, self.shape, self.raised)
 
     def _lines_in(self, stretch: Stretch) -> Lines:
         shares = zip((self.lines, *self.layers), stretch.layers, strict=False)
@@ -151,13 +164,15 @@ class SimulatedExposure:
         moved = Calibration(
             scale.offset + stretch.shift_bins, scale.slope * (1 + 1e-6 * stretch.shift_ppm)
         )
+        pieces = self._pieces(lines, moved)
         return tabulate_arrivals(
             self.instrument.bins,
-            moved.time_bins(lines.mz),
-            self._fwhm_bins(lines),
-            lines.ions_per_shot,
+            pieces.centres,
+            pieces.fwhm_bins,
+            pieces.ions_per_shot,
             self.instrument.lorentzian_fraction,
             self.background_per_shot,
+            pieces.tail_bins,
         )
 
     def _series(self, stretch: Stretch, dead_time: bool) -> "ShotSeries":

@@ -1,6 +1,6 @@
 """The truth of a simulation: which ions arrive, and how many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ class Lines:
     formula: tuple[str, ...]
     width_factor: np.ndarray
     """The line's width over the profile's: 1, but for the broad electron peak."""
+    grain_share: np.ndarray | float = 0.0
+    """Of the line's ions, those that leave a grain and not the substrate or what lies on it."""
 
     def __len__(self) -> int:
         return len(self.formula)
@@ -24,11 +26,12 @@ class Lines:
             np.concatenate([self.ions_per_shot, other.ions_per_shot]),
             self.formula + other.formula,
             np.concatenate([self.width_factor, other.width_factor]),
+            np.concatenate([one.grain_share + np.zeros(len(one)) for one in (self, other)]),
         )
 
     def times(self, factor: float) -> "Lines":
         """Return the lines at another yield."""
-        return Lines(self.mz, factor * self.ions_per_shot, self.formula, self.width_factor)
+        return replace(self, ions_per_shot=factor * self.ions_per_shot)
 
     def ions_per_shot_of(self, formula: str) -> float:
         """Return the yield of one isotopologue, such as `Mg` (the most abundant) or `[26Mg]`."""

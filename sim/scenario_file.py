@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from sim.material import Material
 from sim.table import Table
@@ -14,6 +14,7 @@ MAX_LINES = 20_000
 MAX_EXPOSURES = 100_000
 MAX_MATERIALS = 20
 MAX_CHANGES = 50
+MAX_PARTS = 8
 
 
 def _as_mixture(given: Any) -> Any:
@@ -40,6 +41,7 @@ class Line(Table):
     formula: str | None = Field(None, max_length=200)
     ions_per_shot: float = Field(ge=0, le=1e9)
     width_factor: float = Field(1.0, ge=0.01, le=1000)
+    on_grain: bool = False
 
     @model_validator(mode="after")
     def _has_one_mass(self) -> Self:
@@ -51,6 +53,34 @@ class Line(Table):
     @classmethod
     def _is_ion(cls, formula: str | None) -> str | None:
         return None if formula is None else ion_name(formula)
+
+
+class Part(Table):
+    """A share of a line that is moved, widened, or drawn out into an exponential tail."""
+
+    share: float = Field(ge=0, le=1)
+    shift_bins: _Bins = 0.0
+    width_factor: float = Field(1.0, ge=0.01, le=1000)
+    tail_bins: _Bins = 0.0
+    """Below 0, the tail comes early."""
+
+
+def _within_one(parts: list[Part]) -> list[Part]:
+    if sum(part.share for part in parts) > 1 + 1e-9:
+        raise ValueError("the shares add up to more than 1")
+    return parts
+
+
+Parts = Annotated[list[Part], Field(max_length=MAX_PARTS), AfterValidator(_within_one)]
+"""What is left of a line has the profile's shape."""
+
+
+class Raised(Table):
+    """How the lines of a grain differ, which stands above its substrate and may charge."""
+
+    offset_bins: _Bins = 0.0
+    ppm: _Bins = 0.0
+    shape: Parts | None = None
 
 
 class Sample(Table):
@@ -155,6 +185,8 @@ class Step(Table):
     background_per_shot: float | None = Field(None, ge=0, le=1e9)
     line: list[Line] = Field([], max_length=MAX_LINES)
     sample: Sample | None = None
+    shape: Parts = Field([])
+    raised: Raised | None = None
     paralysable: bool = False
     yield_variation: float = Field(0.0, ge=0, le=3)
     drift: list[Drift] = Field([], max_length=MAX_CHANGES)

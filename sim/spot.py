@@ -62,6 +62,7 @@ def spot_lines(
     ion_yield: float,
     contamination: float,
     spread: Spread,
+    substrate: Material | None = None,
 ) -> Lines:
     """Return the lines of materials that each fill a share of the beam, in order of mass."""
     ion_yield *= spread.factors(_YIELD)[0]
@@ -71,22 +72,28 @@ def spot_lines(
     ]
     masses: dict[str, float] = {}
     yields: dict[str, float] = {}
-    for material, amount in layers + surface:
+    of_grains: dict[str, float] = {}
+    for number, (material, amount) in enumerate(layers + surface):
         emission = material.emission(polarity)
         ions = spread.yields(emission) * (amount * ion_yield)
         if amount * ion_yield > 0:
             masses.update(zip(emission.formula, emission.mz.tolist(), strict=True))
             for formula, ions_per_shot in zip(emission.formula, ions.tolist(), strict=True):
                 yields[formula] = yields.get(formula, 0.0) + ions_per_shot
-    lines = _in_order(masses, yields)
+                if number >= len(layers) and material is not substrate:
+                    of_grains[formula] = of_grains.get(formula, 0.0) + ions_per_shot
+    lines = _in_order(masses, yields, of_grains)
     return _ELECTRONS + lines if polarity == "negative" else lines
 
 
-def _in_order(masses: Mapping[str, float], yields: Mapping[str, float]) -> Lines:
+def _in_order(
+    masses: Mapping[str, float], yields: Mapping[str, float], of_grains: Mapping[str, float]
+) -> Lines:
     formulas = tuple(sorted(masses, key=masses.__getitem__))
     return Lines(
         np.array([masses[formula] for formula in formulas]),
         np.array([yields[formula] for formula in formulas]),
         formulas,
         np.ones(len(formulas)),
+        np.array([of_grains.get(formula, 0.0) / (yields[formula] or 1) for formula in formulas]),
     )

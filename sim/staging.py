@@ -64,8 +64,10 @@ class Stage:
             calibration = spread.calibration(calibration)
             main, fractions = self._surface(sample, spread, position)
             surface = [(self.materials[name], share) for name, share in fractions.items()]
+            on_top = self._mixture(sample.material) if sample.material else {}
+            substrate = self.materials[self._substrate(sample, on_top)]
             lines += spot_lines(
-                surface, step.polarity, sample.ion_yield, sample.contamination, spread
+                surface, step.polarity, sample.ion_yield, sample.contamination, spread, substrate
             )
             background = _SAMPLE_BACKGROUND_PER_SHOT if background is None else background
         return SimulatedExposure(
@@ -81,6 +83,8 @@ class Stage:
             position=position,
             material=main,
             fractions=fractions,
+            shape=tuple(step.shape),
+            raised=step.raised,
         )
 
     def _calibration(self) -> Calibration:
@@ -107,6 +111,7 @@ class Stage:
             np.array([line.ions_per_shot for line in step.line]),
             tuple(line.formula or "" for line in step.line),
             np.array([line.width_factor for line in step.line]),
+            np.array([line.on_grain for line in step.line], float),
         )
 
     def _surface(
