@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,42 @@ CHEN_FWHM = 1.465276
 TABLE_WIDTHS = 2.0
 """Shapes are tabulated evenly in u / (TABLE_WIDTHS + |u|), with u in widths from the centre."""
 _ROWS = 1024
+_erfc = np.vectorize(math.erfc)
+_NUMBERS = (
+    "fwhm_bins",
+    "fwhm_growth",
+    "origin_bins",
+    "lorentzian_fraction",
+    "tail_fraction",
+    "tail_fwhm",
+)
+
+
+class Bell(NamedTuple):
+    """One term of a measured shape: a Gaussian or a Lorentzian, in widths of the whole line."""
+
+    share: float
+    centre: float
+    fwhm: float
+    lorentzian: bool = False
+
+    def share_before(self, widths: np.ndarray) -> np.ndarray:
+        """Return the share of the whole line that this term puts before so many widths."""
+        own = (widths - self.centre) / self.fwhm
+        return self.share * (_lorentzian(own) if self.lorentzian else _read(_gaussian(), own))
+
+
+Bells = tuple[Bell, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class LineShape:
-    """A tabulated core, Gaussian or Chen's, that may give some area to wings and to a late tail.
+    """A tabulated core that may give some area to a second shape and to a late tail.
 
-    The wings are a Lorentzian as wide as the core. The tail is the Gaussian convolved with an
-    exponential of `tail_fwhm` widths, and holds `tail_fraction` of the whole line.
+    The core is a Gaussian, Chen's shape or a sum of `bells`. The second shape is a Lorentzian as
+    wide as the core or, where lines come in two shapes, the sum of `second_bells`. The tail is the
+    Gaussian convolved with an exponential of `tail_fwhm` widths, and holds `tail_fraction` of the
+    whole line.
 
     >>> LineShape(2.5).shares(np.array([8.75, 11.25]), time_bins=10.0).round(3).tolist()
     [0.761]
@@ -39,6 +67,10 @@ class LineShape:
     tail_fraction: float = 0.0
     tail_fwhm: float = 3.0
     chen: bool = False
+    bells: Bells = ()
+    second_bells: Bells = ()
+    second_fraction: float = 0.0
+    """Takes the place of `lorentzian_fraction` where there are `second_bells`."""
 
     @classmethod
     def of_profile(cls, instrument: Instrument) -> "LineShape | None":
@@ -55,7 +87,9 @@ class LineShape:
 
     @property
     def family(self) -> str:
-        """The simplest of `FAMILIES` that holds this shape."""
+        """The simplest of `FAMILIES` that holds this shape, or `table`."""
+        if self.bells:
+            return "table"
         if self.chen or self.tail_fraction:
             return "chen" if self.chen else "tailed"
         return "gauss-lorentz" if self.lorentzian_fraction else "gaussian"
@@ -71,8 +105,19 @@ class LineShape:
 
     @property
     def core(self) -> np.ndarray:
-        """The table of the core alone, to which the fitter adds each line's wings and tail."""
-        return _core_table(self.chen)
+        """The tables of the core and the second shape, side by side, which the fitter mixes."""
+        return _core_tables(self.chen, self.bells, self.second_bells)
+
+    @property
+    def second_share(self) -> float:
+        """The share of the second shape, whichever that is."""
+        return self.second_fraction if self.second_bells else self.lorentzian_fraction
+
+    def with_second_share(self, share: float) -> "LineShape":
+        """Return the shape with another share of the second one."""
+        if self.second_bells:
+            return replace(self, second_fraction=share)
+        return replace(self, lorentzian_fraction=share)
 
     @property
     def table(self) -> np.ndarray:
@@ -87,11 +132,11 @@ class LineShape:
 
     def share_before(self, widths: np.ndarray) -> np.ndarray:
         """Return the share of a line that comes before so many widths from its centre."""
-        before = _read(self.core, widths)
-        if self.lorentzian_fraction:
-            before += self.lorentzian_fraction * (0.5 + np.arctan(2 * widths) / np.pi - before)
+        before = _read(_core_table(self.chen, self.bells), widths)
+        if self.second_share:
+            before += self.second_share * (_read(_second_table(self.second_bells), widths) - before)
         if self.tail_fraction:
-            gaussian, decay = _core_table(False), 1 / (self.tail_fwhm * FWHM_PER_SIGMA)
+            gaussian, decay = _gaussian(), 1 / (self.tail_fwhm * FWHM_PER_SIGMA)
             late = _read(gaussian, widths - decay / FWHM_PER_SIGMA)
             late *= np.exp(np.minimum(decay * (decay / 2 - widths * FWHM_PER_SIGMA), 50))
             before += self.tail_fraction * (_read(gaussian, widths) - late - before)
@@ -99,8 +144,10 @@ class LineShape:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the shape as the report gives it."""
-        numbers = {key: float(value) for key, value in asdict(self).items() if key != "chen"}
-        return {"family": self.family, **numbers}
+        data = {"family": self.family} | {key: float(getattr(self, key)) for key in _NUMBERS}
+        if self.bells:
+            data |= {"bells": self.bells, "second_bells": self.second_bells}
+        return data
 
 
 def width_law(fwhm: float, growth: float, flight: Value) -> Value:
@@ -126,14 +173,34 @@ def _read(table: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return shares
 
 
-@lru_cache(maxsize=2)
-def _core_table(chen: bool) -> np.ndarray:
-    erfc = np.vectorize(math.erfc)
-    if chen:
-        return tabulate(lambda widths: erfc(1 / np.maximum(1 + CHEN_FWHM * widths, 0.1)))
+def _lorentzian(widths: np.ndarray) -> np.ndarray:
+    shares: np.ndarray = 0.5 + np.arctan(2 * widths) / np.pi
+    return shares
+
+
+@cache
+def _gaussian() -> np.ndarray:
     # Nothing comes before ten σ, so that a tail's exponential has no rounding to blow up.
     sigmas = FWHM_PER_SIGMA / math.sqrt(2)
-    return tabulate(lambda widths: erfc(-widths * sigmas) / 2 * (widths > -10 / FWHM_PER_SIGMA))
+    return tabulate(lambda widths: _erfc(-widths * sigmas) / 2 * (widths > -10 / FWHM_PER_SIGMA))
+
+
+@lru_cache(maxsize=16)
+def _core_table(chen: bool, bells: Bells) -> np.ndarray:
+    if bells:
+        return tabulate(lambda widths: np.sum([one.share_before(widths) for one in bells], axis=0))
+    if chen:
+        return tabulate(lambda widths: _erfc(1 / np.maximum(1 + CHEN_FWHM * widths, 0.1)))
+    return _gaussian()
+
+
+def _second_table(bells: Bells) -> np.ndarray:
+    return _core_table(False, bells or (Bell(1.0, 0.0, 1.0, True),))
+
+
+@lru_cache(maxsize=16)
+def _core_tables(chen: bool, bells: Bells, second_bells: Bells) -> np.ndarray:
+    return np.hstack([_core_table(chen, bells), _second_table(second_bells)])
 
 
 @lru_cache(maxsize=16)

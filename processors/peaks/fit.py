@@ -69,7 +69,13 @@ def fit_at_live_share(
     """Fit like `fit_through_dead_time`, but keep the windows' live share."""
     detector, cells = windows.detector, windows.cells
     fires_once = detector.dead_time_bins >= cells.cell_bins
-    shape = prior.law, prior.shape.core, prior.spreads, float(prior.misfit_per_count)
+    shape = (
+        prior.law,
+        prior.shape.core,
+        prior.spreads,
+        float(prior.misfit_per_count),
+        bool(prior.shape.second_bells),
+    )
     dead_time = fires_once / detector.shots, float(detector.dead_time_bins), detector.most_ions
     data = np.array([windows.counts, windows.live, windows.wings, windows.wings])
     *found, misfits = fit_all(

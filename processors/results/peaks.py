@@ -1,13 +1,13 @@
 """The mass scale, the fitted peaks, and what their fits assumed."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from processors.results.record import Record
 from tofcore import Calibration
-from tofcore.line_shape import LineShape
+from tofcore.line_shape import Bell, LineShape
 
 # What every fit has, and only peaks that came by telemetry lack.
 if TYPE_CHECKING:
@@ -118,6 +118,11 @@ class Shape(Record):
     tail_fwhm: float
     source: str
     fwhm_spread: float
+    bells: list[Bell] | None = None
+    """The terms of the family `table`: share, centre, width, and whether it is a Lorentzian."""
+    second_bells: list[Bell] | None = None
+
+    _only_with: ClassVar = {"bells": ("second_bells",)}
 
 
 @dataclass(kw_only=True)

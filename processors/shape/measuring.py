@@ -1,238 +1,64 @@
-"""The shape of a spectrum's lines, from its strongest ones. The profile's is only a first guess."""
+"""The shape of a spectrum's lines: the profile's, a simple one, or a table, as they call for."""
 
-import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from processors.detector import Detector
-from processors.peaks import lines as column
-from processors.peaks.fit import Fit, fit_at_live_share, fit_through_dead_time, line_price
-from processors.peaks.kernels.window_fit import (
-    LEAST_FWHM_BINS,
-    LONGEST_TAIL_FWHM,
-    SHORTEST_TAIL_FWHM,
-)
-from processors.peaks.lines import FREEDOM, IONS, LOG_FWHM, SIGMA, TIME, widths
+from processors.peaks.fit import Fit, fit_through_dead_time, line_price
+from processors.peaks.lines import BACKGROUND, IONS, TIME, new_lines
 from processors.peaks.stretch import cut_stretch
-from processors.peaks.windows import REACH_FWHM, Windows, cut_windows
+from processors.peaks.windows import Windows, cut_windows, places
 from processors.rough_peaks import RoughPeaks
-from processors.shape.pooling import Pooled, pool
-from processors.shape.prior import LEAST_MISFIT, LEAST_SPREAD, OWN_SPREAD, ShapePrior
-from tofcore import Instrument, Spectrum
+from processors.shape.departures import alike
+from processors.shape.prior import ShapePrior
+from processors.shape.simple import ion_lines, sample, simple_shape
+from processors.shape.stack import LATE_FWHM
+from processors.shape.tabulating import stack_of, tabulate_shape
+from tofcore import Spectrum
 from tofcore.line_shape import LineShape
 
-_SAMPLE_LINES, _LEAST_COUNTS, _SURE_WIDTH_COUNTS = 24, 50, 2000
-_ASSUMED_FWHM_BINS = 2.5
-_LEAST_RESOLUTION, _WIDEST_BINS = 20, 1000
-"""A line is narrower than its flight time over the first. Without a mass scale a spectrum may be
-a cut-out around one line, so widths up to the second pass."""
-_FIRST_SPREAD, _SECOND_SPREAD = (0.7, 0.5, 0.5, 1.0), (0.2, 0.2, 0.15, 0.6)
-_PRICE, _PARAMETER_PRICE, _FURTHER_LINE_PRICE = line_price(0.05), 12.0, 4.0
-_UNTESTED_MISFIT = 0.03
-"""The deviance a count that a shape may be wrong by until several lines have borne it out."""
-_KNEES = np.array([np.inf, 4, 2.8, 2, 1.4, 1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.05])
-"""Where the growing part of the width equals the fixed part, in the sample's longest flight."""
+_SEEDS, _LEAST_COUNTS = 64, 60
+_PRICE, _BELL_PRICE = line_price(0.05), 6.0
 
 
 def measure_shape(
     spectrum: Spectrum, detector: Detector, rough: RoughPeaks, family: str = "auto"
 ) -> ShapePrior:
-    """Return the profile's shape if the lines bear it out, or else the one that they show."""
-    instrument = spectrum.instrument
-    counts = np.maximum(spectrum.counts, 0) if spectrum.values != "counts" else spectrum.counts
-    stated = LineShape.of_profile(instrument)
-    origin_bins = instrument.calibration_offset or 0.0
-    fallback = stated or LineShape(_ASSUMED_FWHM_BINS, origin_bins=origin_bins)
-    if family not in ("auto", fallback.family):
-        stated, fallback = None, _of_family(fallback, family)
-    profile = ShapePrior(fallback, "profile" if stated else "assumed")
-    seeds = _sample(
-        _ion_lines(column.new_lines(*rough), instrument), detector, _LEAST_COUNTS * bool(stated)
+    """Return the simplest shape that the strongest lines bear out."""
+    simple = simple_shape(spectrum, detector, rough, family)
+    seeds = sample(
+        ion_lines(new_lines(*rough), spectrum.instrument), detector, _LEAST_COUNTS, _SEEDS
     )
-    if not len(seeds):
-        return profile
-    fwhm_bins = float(np.median(widths(seeds)))
-    stop = int(seeds[-1, TIME] + 4 * REACH_FWHM * widths(seeds).max()) + 8
-    stretch = cut_stretch(counts, detector, min(fwhm_bins, 2 * widths(seeds).min()), 0, stop)
-    seeds[:, LOG_FWHM] = np.maximum(seeds[:, LOG_FWHM], math.log(0.7 * fwhm_bins))
-    windows = cut_windows(stretch, seeds, LineShape(fwhm_bins), seeds[:0])
-    first = _of_family(LineShape(fwhm_bins, origin_bins=origin_bins), family)
-    loose = ShapePrior(first, "measured", _FIRST_SPREAD)
+    if family != "auto" or len(seeds) < 3:
+        return simple
+    shape, last = simple.shape, seeds[-1, TIME]
+    stop = int(last + 2 * LATE_FWHM * shape.fwhm_bins_at(last)) + 8
+    counts = np.maximum(spectrum.counts[:stop], 0)
+    stretch = cut_stretch(counts, detector, shape.fwhm_bins_at(seeds[0, TIME]))
+    if alike(stack_of(stretch, seeds, simple, exact=False)) is None:
+        return simple
 
-    stated_cost = math.inf
-    if stated and _could_be(stated, fwhm_bins, seeds):
-        if _borne_out(windows, seeds, profile, loose):
-            return profile
-        stated_cost = _explain(windows, seeds, profile)[1]
-    measured, lines = _measure(windows, seeds, loose, family)
-    lines, _ = _explain(windows, lines, measured)
-    if not len(lines):
-        return profile if stated else measured
-    spread = np.maximum(_SECOND_SPREAD, 1.5 * np.array(measured.spread))
-    again = replace(measured, shape=_of_family(measured.shape, family), spread=tuple(spread))
-    measured, lines = _measure(windows, lines, again, family)
-    fit = fit_through_dead_time(windows, _shaped(lines, measured), measured)
-    measured = replace(measured, misfit_per_count=_misfit_per_count(fit))
-    if stated_cost < math.inf:
-        parameters = np.count_nonzero(measured.spreads[0]) + (measured.shape.fwhm_growth > 0)
-        cost = _explain(windows, lines, measured, len(seeds))[1] + _PARAMETER_PRICE * parameters
-        if stated_cost <= cost:
-            return profile
-    return measured
+    lines = simple.guess(seeds[:, TIME], seeds[:, IONS], seeds[:, BACKGROUND])
+    windows = cut_windows(stretch, lines, replace(shape, lorentzian_fraction=0.1), lines[:0])
+    fit = _explained(windows, seeds, simple)
+    live, cells = stretch.live.copy(), fit.windows.cells
+    live[places(stretch.cells(cells.first_edge), np.diff(cells.starts))] = fit.windows.live
+    stack = stack_of(replace(stretch, live=live), seeds, simple, exact=True)
+    if (table := tabulate_shape(stack, simple, LineShape.of_profile(spectrum.instrument))) is None:
+        return simple
+    bells = len(table.shape.bells) + len(table.shape.second_bells)
+    gain = _cost(fit) - _cost(_explained(windows, seeds, table))
+    return table if gain > _BELL_PRICE * bells else simple
 
 
-def _could_be(stated: LineShape, fwhm_bins: float, seeds: np.ndarray) -> bool:
-    """Say whether the stated shape is worth a fit. Noise can make a weak line look far too wide."""
-    ratio = fwhm_bins / np.median(stated.fwhm_bins_at(seeds[:, TIME]))
-    return bool(0.4 < ratio < 2.5 or seeds[:, IONS].sum() < _SURE_WIDTH_COUNTS)
+def _explained(windows: Windows, seeds: np.ndarray, prior: ShapePrior) -> Fit:
+    """Return the lines that a shape needs, with no allowance for its flaws."""
+    prior = replace(prior, misfit_per_count=0.0)
+    lines = prior.guess(seeds[:, TIME], seeds[:, IONS], seeds[:, BACKGROUND])
+    lines = fit_through_dead_time(windows, lines, prior, _PRICE).lines
+    return fit_through_dead_time(windows, lines, prior, _PRICE)
 
 
-def _ion_lines(seeds: np.ndarray, instrument: Instrument) -> np.ndarray:
-    """Leave out the broad electron peak, and swells and gates in the background."""
-    if (calibration := instrument.calibration) is None:
-        return seeds[widths(seeds) < max(instrument.bins / _LEAST_RESOLUTION, _WIDEST_BINS)]
-    flight_bins = seeds[:, TIME] - calibration.offset
-    is_ion = calibration.mz(seeds[:, TIME]) > 0.5
-    return seeds[is_ion & (widths(seeds) < flight_bins / _LEAST_RESOLUTION)]
-
-
-def _sample(seeds: np.ndarray, detector: Detector, least_counts: float) -> np.ndarray:
-    """Return the strongest seeds of about the usual width, and their neighbours.
-
-    They must be as well measured as `least_counts` would be with no background.
-    """
-    ions, fwhm = seeds[:, IONS], widths(seeds)
-    variance = ions + 2 * fwhm * seeds[:, column.BACKGROUND]
-    usable = (ions > 0) & (ions**2 > least_counts * variance) & ~detector.saturated(ions, fwhm)
-    chosen = np.flatnonzero(usable)[seeds[usable, IONS].argsort()[-_SAMPLE_LINES:]]
-    if not chosen.size:
-        return seeds[:0]
-    usual = np.sort(fwhm[chosen])[(chosen.size - 1) // 2]
-    chosen = chosen[fwhm[chosen] < 4 * usual]
-    near = np.abs(seeds[:, TIME, None] - seeds[chosen, TIME]) < (REACH_FWHM + 2) * fwhm[chosen]
-    return seeds[near.any(axis=1) & (fwhm < 4 * usual)]
-
-
-def _of_family(shape: LineShape, family: str) -> LineShape:
-    """Return the shape with every part that the family allows, and no other."""
-    wings, tail = family in ("auto", "tailed", "gauss-lorentz"), family in ("auto", "tailed")
-    return replace(
-        shape,
-        lorentzian_fraction=wings * (shape.lorentzian_fraction or 0.05),
-        tail_fraction=tail * (shape.tail_fraction or 0.02),
-        chen=family == "chen",
-    )
-
-
-def _shaped(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:
-    return prior.guess(lines[:, TIME], lines[:, IONS], lines[:, column.BACKGROUND])
-
-
-def _explain(
-    windows: Windows, guesses: np.ndarray, prior: ShapePrior, seeds: int | None = None
-) -> tuple[np.ndarray, float]:
-    """Return the lines that a shape needs, and the cost of it all."""
-    fit = fit_through_dead_time(windows, _shaped(guesses, prior), prior, _PRICE)
-    lines = fit.lines
-    added = max(len(lines) - (seeds or len(guesses)), 0)
-    cost = fit.cost.sum()
-    cost += (added > 0) * _PRICE + _FURTHER_LINE_PRICE * max(added - 1, 0)
-    # Occam's factor: a wide spread fits anything, and pays for the room that it does not use.
-    tied = lines[lines[:, FREEDOM] == column.TIED]
-    for sigmas, spread in zip(tied[:, SIGMA + LOG_FWHM :].T, prior.spreads[0], strict=False):
-        cost += 2 * np.log(spread / sigmas).sum() if spread else 0
-    return lines, float(cost)
-
-
-def _borne_out(windows: Windows, seeds: np.ndarray, profile: ShapePrior, loose: ShapePrior) -> bool:
-    """Say whether shapes of their own help the lines only by chance, but for a few blends."""
-    tied = fit_through_dead_time(windows, _shaped(seeds, profile), profile)
-    freed = tied.lines.copy()
-    freed[:, column.TAIL] = loose.shape.tail_fraction
-    gain = tied.cost - fit_at_live_share(tied.windows, freed, loose).cost
-    gain = gain[np.argsort(-tied.counts)]
-    blended = gain > _PARAMETER_PRICE
-    if blended.mean() > 1 / 3 or blended[:3].all():
-        return False
-    # Of four parameters, two bounded at 0 and one idle: χ² with two degrees of freedom.
-    return bool(gain[~blended].mean() < 2 + 2.5 * 2 / math.sqrt((~blended).sum()))
-
-
-def _measure(
-    windows: Windows, guesses: np.ndarray, loose: ShapePrior, family: str
-) -> tuple[ShapePrior, np.ndarray]:
-    """Fit each line's own shape and pool them, leaving out wings or a tail that are not there."""
-    fit = fit_through_dead_time(windows, _shaped(guesses, loose), loose)
-    if family == "auto":
-        for part, name in (
-            (column.TAIL, "tail_fraction"),
-            (column.LORENTZIAN, "lorentzian_fraction"),
-        ):
-            fraction = _pooled(fit.lines, part, loose)
-            none: dict[str, Any] = {name: 0.0}
-            plainer = replace(loose, shape=replace(loose.shape, **none))
-            rival = fit_at_live_share(fit.windows, _shaped(fit.lines, plainer), plainer)
-            faint = max(fraction.mean, fraction.scatter) < max(3 * fraction.error, 0.005)
-            if faint or (rival.cost - fit.cost).sum() < _PARAMETER_PRICE + len(fit.lines):
-                loose, fit = plainer, rival
-        if loose.shape.has_wings:
-            chen = replace(loose, shape=_of_family(loose.shape, "chen"))
-            rival = fit_through_dead_time(fit.windows, _shaped(fit.lines, chen), chen)
-            spared = np.count_nonzero(loose.spreads[0]) - 1
-            if np.clip(rival.cost - fit.cost - spared, -_PRICE, _PRICE).sum() < 0:
-                loose, fit = chen, rival
-    return _pooled_shape(fit.lines, loose), fit.lines
-
-
-def _pooled(lines: np.ndarray, part: int, loose: ShapePrior) -> Pooled:
-    mean, spread = loose.law[part], loose.spreads[0, part - LOG_FWHM]
-    return pool(*_own_estimates(lines[:, part], lines[:, SIGMA + part], mean, spread))
-
-
-def _own_estimates(
-    values: np.ndarray, sigmas: np.ndarray, mean: np.ndarray | float, spread: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Take the prior's pull out of estimates and their errors."""
-    own_share = np.maximum(1 - (sigmas / spread) ** 2, 0.05)
-    return mean + (values - mean) / own_share, sigmas / np.sqrt(own_share)
-
-
-def _pooled_shape(lines: np.ndarray, loose: ShapePrior) -> ShapePrior:
-    shape = loose.shape
-    flight = np.abs(lines[:, TIME] - shape.origin_bins)
-    knees = _KNEES * (flight.max() + 1)
-    expected = np.log(shape.fwhm_bins_at(lines[:, TIME]))
-    own = _own_estimates(lines[:, LOG_FWHM], lines[:, SIGMA + LOG_FWHM], expected, loose.spread[0])
-    width = pool(*own, 0.5 * np.log1p((flight / knees[:, None]) ** 2), trend_price=4.0)
-    parts = [
-        _pooled(lines, part, loose)
-        if loose.spreads[0, part - LOG_FWHM]
-        else Pooled(loose.law[part], 0, 0, 0)
-        for part in (column.LORENTZIAN, column.TAIL, column.LOG_TAIL_FWHM)
-    ]
-    fwhm_bins = max(math.exp(width.mean), LEAST_FWHM_BINS)
-    shape = replace(
-        shape,
-        fwhm_bins=fwhm_bins,
-        fwhm_growth=float(fwhm_bins / knees[width.trend]),
-        lorentzian_fraction=shape.lorentzian_fraction and min(max(parts[0].mean, 1e-3), 1.0),
-        tail_fraction=shape.tail_fraction and min(max(parts[1].mean, 1e-3), 1.0),
-        tail_fwhm=min(max(math.exp(min(parts[2].mean, 9)), SHORTEST_TAIL_FWHM), LONGEST_TAIL_FWHM),
-    )
-    spread = [math.hypot(one.scatter, 2 * one.error) for one in (width, *parts)]
-    if parts[1].scatter > 0.03:  # tails that differ in size differ in length too
-        spread[3] = OWN_SPREAD[3]
-    limited = np.clip(spread, LEAST_SPREAD, (0.5, 0.5, 0.5, 1.0))
-    return ShapePrior(shape, "measured", tuple(limited.tolist()), _UNTESTED_MISFIT)
-
-
-def _misfit_per_count(fit: Fit) -> float:
-    """Return thrice the misfit a count that the strongest lines show, or could hide."""
-    counts = fit.counts + 1
-    strongest = counts.argsort()[-7:]
-    if strongest.size < 3:
-        return _UNTESTED_MISFIT
-    excess = np.maximum(fit.excess[strongest], 0) + 8
-    return float(np.clip(3 * np.median(excess / counts[strongest]), LEAST_MISFIT, _UNTESTED_MISFIT))
+def _cost(fit: Fit) -> float:
+    return float(fit.cost.sum() + _PRICE * len(fit.lines))

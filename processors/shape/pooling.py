@@ -1,12 +1,17 @@
 """One value from many lines' own, when lines may truly differ and some are blends."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from processors.peaks.kernels.window_fit import LEAST_FWHM_BINS
+
 _SCATTERS = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6])[:, None]
 _OUTLIER_DENSITY = 0.05
 _SCATTER_PRICE = 2.0
+_KNEES = np.array([np.inf, 4, 2.8, 2, 1.4, 1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.05])
+"""Where the growing part of the width equals the fixed part, in the sample's longest flight."""
 
 
 class Pooled(NamedTuple):
@@ -50,3 +55,14 @@ def pool(
     trend, row = divmod(int(merit.argmax()), merit.shape[1])
     error = precision[trend, row, 0] ** -0.5
     return Pooled(float(mean[trend, row, 0]), float(error), float(_SCATTERS[row, 0]), trend)
+
+
+def pool_widths(
+    log_fwhm: np.ndarray, sigmas: np.ndarray, flight_bins: np.ndarray
+) -> tuple[float, float, Pooled]:
+    """Return the fixed and the growing part of the width law that lines' own widths give."""
+    knees = _KNEES * (flight_bins.max() + 1)
+    trends = 0.5 * np.log1p((flight_bins / knees[:, None]) ** 2)
+    width = pool(log_fwhm, sigmas, trends, trend_price=4.0)
+    fwhm_bins = max(math.exp(width.mean), LEAST_FWHM_BINS)
+    return fwhm_bins, float(fwhm_bins / knees[width.trend]), width

@@ -13,7 +13,8 @@ from processors.results.peaks import Shape
 from tofcore.line_shape import LineShape
 
 LEAST_SPREAD = (0.01, 0.01, 0.01, 0.05)
-LEAST_MISFIT = 1e-4
+LEAST_MISFIT, UNTESTED_MISFIT = 1e-4, 0.03
+"""The second is the deviance a count that a shape may be wrong by until lines bear it out."""
 OWN_SPREAD = (1.0, 0.5, 0.5, 1.0)
 
 
@@ -27,19 +28,21 @@ class ShapePrior:
     """Of the log width, the Lorentzian fraction, the tail fraction and the log tail length."""
     misfit_per_count: float = LEAST_MISFIT
     """The deviance that errors in the shape may leave, and that is no evidence of a blend."""
+    ions_error: float = 0.0
+    """The relative error that the shape's own gives every line's ions."""
 
     @cached_property
     def law(self) -> Law:
         """The shape as the kernels take it."""
         shape = self.shape
         width = (shape.fwhm_bins, shape.fwhm_growth, shape.origin_bins)
-        others = (shape.lorentzian_fraction, shape.tail_fraction, math.log(shape.tail_fwhm))
+        others = (shape.second_share, shape.tail_fraction, math.log(shape.tail_fwhm))
         return Law(*map(float, width + others))
 
     @cached_property
     def spreads(self) -> np.ndarray:
         """A row of spreads for each FREEDOM. A spread of 0 holds a parameter at its mean."""
-        wings, tail = self.shape.lorentzian_fraction > 0, self.shape.tail_fraction > 0
+        wings, tail = self.shape.second_share > 0, self.shape.tail_fraction > 0
         spreads = np.tile(np.multiply(self.spread, (True, wings, tail, tail)), (3, 1))
         spreads[WIDE, 0], spreads[RESHAPED] = OWN_SPREAD[0], OWN_SPREAD
         return spreads

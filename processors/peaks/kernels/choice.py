@@ -22,6 +22,8 @@ _MOST_IN_A_BLEND = 3
 _KEPT_SHARE, _ANNOUNCED_KEPT_SHARE = 0.85, 0.4
 """An announced line had its evidence once, and is not withdrawn for every dip that follows."""
 _LEAST_RELIEF = 2.0
+_SHAPE_FWHM = 6.0
+"""Within this, a line may stand for what a stronger one would have with the second shape."""
 _ADD, _SPLIT, _WIDEN, _RESHAPE = range(4)
 _NOT_WORTH_A_TRY = -math.inf
 
@@ -49,7 +51,7 @@ def best_model(
         simpler = 2 * len(lines)
         for move in range(simpler + _RESHAPE + 1):
             if move < simpler:
-                trial, gain = _simpler(lines, move // 2, move % 2 == 0, model.law, price, tolerance)
+                trial, gain = _simpler(lines, move // 2, move % 2 == 0, model, price, tolerance)
             elif move == simpler and (
                 best_gain > 0 or saturated or not 0 < len(lines) < most_lines
             ):
@@ -76,19 +78,23 @@ def best_model(
 
 @allocating_part
 def _simpler(
-    lines: np.ndarray, k: int, drop: bool, law: Law, price: float, tolerance: float
+    lines: np.ndarray, k: int, drop: bool, model: Model, price: float, tolerance: float
 ) -> tuple[np.ndarray, float]:
     """Return the lines without line k, or without its own shape, and the price that this saves."""
     own_price = freedom_price(lines[k, FREEDOM], price)
     if not drop and own_price > 0:
         tied = copied(lines, len(lines))
-        tie(tied, k, law)
+        tie(tied, k, model.law)
         return tied, _KEPT_SHARE * own_price
-    clear, outshone = _stands_out(lines, k), False
+    clear, outshone, mistaken = _stands_out(lines, k), False, False
     for other in range(len(lines)):
-        outshone |= lines[other, IONS] > lines[k, IONS]
+        if lines[other, IONS] > lines[k, IONS]:
+            outshone = True
+            mistaken |= (
+                model.two_shapes and distance_fwhm(lines, other, lines[k, TIME]) < _SHAPE_FWHM
+            )
     faint = lines[k, IONS] ** 2 < 5 * (price + tolerance) * lines[k, column.SIGMA + IONS] ** 2
-    doubtful = lines[k, column.WORTH] < 1.3 * price or (faint and not clear)
+    doubtful = lines[k, column.WORTH] < 1.3 * price or (faint and not clear) or mistaken
     if drop and doubtful and (clear or outshone):
         share = _ANNOUNCED_KEPT_SHARE if lines[k, column.ANNOUNCED] else _KEPT_SHARE
         return without(lines, k), share * (price if clear else price + tolerance + own_price)

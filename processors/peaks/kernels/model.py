@@ -47,6 +47,7 @@ class Model(NamedTuple):
     core: np.ndarray
     spreads: np.ndarray
     misfit_per_count: float
+    two_shapes: bool
     hazard_per_ion: float
     dead_time_bins: float
     most_ions: float

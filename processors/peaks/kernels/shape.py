@@ -11,19 +11,24 @@ from tofcore.line_shape import FWHM_PER_SIGMA, TABLE_WIDTHS, LineShape
 
 _GAUSSIAN = LineShape(1.0).core
 GAUSSIAN_REACH_FWHM = 3.0
+_SECOND_COLUMN = 4
 
 
 @part
-def read_table(table: np.ndarray, u: float) -> tuple[float, float]:
-    """Return a tabulated shape's share before `u` widths, and its density there."""
+def read_table(table: np.ndarray, u: float, first: int = 0) -> tuple[float, float]:
+    """Return a tabulated shape's share before `u` widths, and its density there.
+
+    Its cubics begin in column `first`.
+    """
     if not abs(u) < 1e9:
         return (1.0 if u > 0 else 0.0), 0.0
     half, squeeze = len(table) / 2, 1 / (TABLE_WIDTHS + abs(u))
     place = half + half * u * squeeze
     row = np.uint32(place)
-    along, b, c, d = place - row, table[row, 1], table[row, 2], table[row, 3]
+    along, a, b = place - row, table[row, first], table[row, first + 1]
+    c, d = table[row, first + 2], table[row, first + 3]
     slope = (b + along * (2 * c + along * 3 * d)) * half * TABLE_WIDTHS * squeeze * squeeze
-    return table[row, 0] + along * (b + along * (c + along * d)), slope
+    return a + along * (b + along * (c + along * d)), slope
 
 
 @part
@@ -41,9 +46,10 @@ def share_before(
     share, density = read_table(core, u)
     by_lorentzian = by_tail = by_length = 0.0
     if lorentzian > 0:
-        by_lorentzian = 0.5 + math.atan(2 * u) / math.pi - share
+        other, other_density = read_table(core, u, _SECOND_COLUMN)
+        by_lorentzian = other - share
         share += lorentzian * by_lorentzian
-        density += lorentzian * (2 / math.pi / (1 + 4 * u * u) - density)
+        density += lorentzian * (other_density - density)
     if tail > 0:
         z, decay = u * FWHM_PER_SIGMA, 1 / (length * FWHM_PER_SIGMA)
         gaussian, bell = read_table(_GAUSSIAN, u)
