@@ -83,7 +83,9 @@ def _line(analysis: Analysis, course: Course, ion: str, time_bins: float) -> Ion
     if own is None:
         return IonTrace(amounts, variances, tuple(caveats))
     edges = np.array([first, stop]) - 0.5
-    inside, *foreign = (float(peak.curve(shape.family, edges)[0]) for peak in (own, *others))
+    inside, *foreign = (
+        float(peak.curve(analysis.shape.section(), edges)[0]) for peak in (own, *others)
+    )
     if (share := sum(foreign) / (inside + sum(foreign))) > _NOTABLE_SHARE:
         caveats.append(Caveat("blend", f"{share:.0%} of the trace of {ion} is from its neighbours"))
     durations = np.diff(course.slices.totals.clock)

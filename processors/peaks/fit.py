@@ -16,6 +16,9 @@ from processors.shape.prior import ShapePrior
 
 _FINE_CELLS_PER_FWHM, _MOST_FINE_CELLS = 25, 32
 _MOST_PASSES, _SETTLED_DEVIANCE = 12, 1.0
+_TABLE_FWHM = 6.0
+_MOST_SECOND = 1.2
+"""A second shape is measured on lines of which some are mixed, so a pure one can go beyond it."""
 _NOTICEABLE = 200.0
 """Below this, shots × (ions a shot)³, what happens within bins moves the deviance by under 0.1."""
 
@@ -74,7 +77,8 @@ def fit_at_live_share(
         prior.shape.core,
         prior.spreads,
         float(prior.misfit_per_count),
-        bool(prior.shape.second_bells),
+        _MOST_SECOND if prior.shape.second_bells else 1.0,
+        _TABLE_FWHM * bool(prior.shape.bells and prior.misfit_per_count),
     )
     dead_time = fires_once / detector.shots, float(detector.dead_time_bins), detector.most_ions
     data = np.array([windows.counts, windows.live, windows.wings, windows.wings])

@@ -41,7 +41,11 @@ def find_lines(
 ) -> np.ndarray:
     """Return all the lines of a spectrum."""
     stretch = cut_stretch(counts, detector, prior.shape.fwhm_bins)
-    return resolve(stretch, Search.for_spectrum(prior, counts.size, settings))
+    search = Search.for_spectrum(prior, counts.size, settings)
+    lines = resolve(stretch, search)
+    if prior.shape.has_wings and len(lines):  # until they were fitted, tails passed for background
+        lines = resolve(stretch, search, lines)
+    return lines
 
 
 def held_line(
@@ -78,7 +82,9 @@ def resolve(
         if not len(new):
             break
         lines = merged(lines, new)
-    if len(lines) and prior.shape.has_wings:  # so that the wings are not those of first guesses
+    if (
+        lines[:, UNSETTLED].any() and prior.shape.has_wings
+    ):  # so that the wings are not those of first guesses
         lines = _fitted(stretch, lines, bystanders, prior, 0.0)
     for _ in range(_MOST_REVISIONS):
         if not (due := windows_with(lines, lines[:, UNSETTLED] > 0, prior.shape)).any():

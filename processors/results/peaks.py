@@ -44,6 +44,18 @@ class MassScale(Record):
         return Calibration(self.offset, self.slope)
 
 
+@dataclass(frozen=True)
+class Family(Record):
+    """The mass scale of the substrate's lines or of the grain's, and how many peaks lie on it."""
+
+    name: str
+    offset: float
+    slope: float
+    offset_sigma: float
+    slope_sigma: float
+    peaks: int
+
+
 @dataclass
 class Candidate(Record):
     """An ion that a peak may be. `score` is its share of the odds."""
@@ -79,6 +91,10 @@ class Peak(Record):
     first_seen_shots: int | None = None
     name: str | None = None
     """The first of `species`, where that is more likely right than wrong."""
+    family: str | None = None
+    """Where there are two mass scales, that of `mz`."""
+    second_fraction: float | None = None
+    """Where there are two line shapes, the share of the second."""
 
     @property
     def amount(self) -> tuple[float, float | None]:
@@ -87,12 +103,17 @@ class Peak(Record):
             return self.counts, self.counts_sigma
         return self.ions, self.ions_sigma
 
-    def curve(self, family: str, edges: np.ndarray) -> np.ndarray:
-        """Return the fit's `amount` between edges, without its background."""
+    def own_shape(self, common: "Shape") -> LineShape:
+        """Return the shape that the line was fitted with."""
         tail = self.tail_fraction or 0.0, self.tail_fwhm or 1.0
-        wings = self.lorentzian_fraction or 0.0
-        shape = LineShape(self.fwhm_bins, 0.0, 0.0, wings, *tail, chen=family == "chen")
-        return self.amount[0] * shape.shares(edges, self.time_bins)
+        tables = tuple(common.bells or ()), tuple(common.second_bells or ())
+        wings, is_chen = self.lorentzian_fraction or 0.0, common.family == "chen"
+        second = self.second_fraction or 0.0
+        return LineShape(self.fwhm_bins, 0.0, 0.0, wings, *tail, is_chen, *tables, second)
+
+    def curve(self, common: "Shape", edges: np.ndarray) -> np.ndarray:
+        """Return the fit's `amount` between edges, without its background."""
+        return self.amount[0] * self.own_shape(common).shares(edges, self.time_bins)
 
     def to_dict(self) -> dict[str, Any]:
         """Written out for speed: a live product has hundreds of peaks, many times a second."""
@@ -100,6 +121,10 @@ class Peak(Record):
         data["flags"], data["species"] = [*self.flags], [vars(one).copy() for one in self.species]
         if self.lorentzian_fraction is None:
             del data["lorentzian_fraction"]
+        if self.second_fraction is None:
+            del data["second_fraction"]
+        if self.family is None:
+            del data["family"]
         if self.tail_fraction is None:
             del data["tail_fraction"], data["tail_fwhm"]
         return data

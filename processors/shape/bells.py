@@ -19,7 +19,7 @@ _GAUSSIANS = (0.5, 0.7, 0.85, 1.0, 1.2, 1.6, 2.3, 3.3, 4.7, 6.7)
 _LORENTZIANS = (0.7, 1.0, 1.5)
 _FINEST_BINS = 1.5
 _MOST_LINES, _ROUNDS = 14, 5
-_TOP_SMOOTHING_FWHM = 0.5
+_TOP_SMOOTHING_FWHM = 0.4
 _FINE = np.linspace(-4, 4, 1601)
 
 
@@ -49,11 +49,11 @@ def common_shape(stack: Stack, spread: float) -> Stack:
     return stack
 
 
-def top_and_width(bells: Bells) -> tuple[float, float]:
-    """Return where a sum of bells is highest, with its noise smoothed away, and its FWHM."""
+def top_and_width(bells: Bells, smoothing_fwhm: float = _TOP_SMOOTHING_FWHM) -> tuple[float, float]:
+    """Return where a sum of bells is highest, seen through a Gaussian window, and its FWHM."""
     density = np.diff(LineShape(1.0, bells=bells).share_before(_FINE))
     middles = (_FINE[1:] + _FINE[:-1]) / 2
-    window = np.exp(-0.5 * (_FINE[700:-700] * FWHM_PER_SIGMA / _TOP_SMOOTHING_FWHM) ** 2)
+    window = np.exp(-0.5 * (_FINE[500:-500] * FWHM_PER_SIGMA / smoothing_fwhm) ** 2)
     top = int(np.convolve(density, window, "same").argmax())
     below = np.append(-1, np.append(np.flatnonzero(density < density[top] / 2), density.size))
     after = below.searchsorted(top)

@@ -19,7 +19,9 @@ from tofcore import Spectrum
 from tofcore.line_shape import LineShape
 
 _SEEDS, _LEAST_COUNTS = 64, 60
-_PRICE, _BELL_PRICE = line_price(0.05), 6.0
+_PRICE, _BELL_PRICE = line_price(0.05), 3.0
+_MOST_GAIN = 4 * _PRICE
+"""So that no one window decides between two shapes."""
 
 
 def measure_shape(
@@ -48,8 +50,8 @@ def measure_shape(
     if (table := tabulate_shape(stack, simple, LineShape.of_profile(spectrum.instrument))) is None:
         return simple
     bells = len(table.shape.bells) + len(table.shape.second_bells)
-    gain = _cost(fit) - _cost(_explained(windows, seeds, table))
-    return table if gain > _BELL_PRICE * bells else simple
+    gains = _costs(fit) - _costs(_explained(windows, seeds, table))
+    return table if gains.clip(-_MOST_GAIN, _MOST_GAIN).sum() > _BELL_PRICE * bells else simple
 
 
 def _explained(windows: Windows, seeds: np.ndarray, prior: ShapePrior) -> Fit:
@@ -60,5 +62,6 @@ def _explained(windows: Windows, seeds: np.ndarray, prior: ShapePrior) -> Fit:
     return fit_through_dead_time(windows, lines, prior, _PRICE)
 
 
-def _cost(fit: Fit) -> float:
-    return float(fit.cost.sum() + _PRICE * len(fit.lines))
+def _costs(fit: Fit) -> np.ndarray:
+    costs: np.ndarray = fit.cost + _PRICE * np.diff(fit.first_lines)
+    return costs

@@ -15,6 +15,7 @@ from tofcore.line_shape import Bell, LineShape
 
 _ALONE_FWHM, _MOST_LINES = 6.0, 56
 _CLEARLY_BETTER, _LEAST_FOR_A_TABLE = 25.0, 3
+_NARROW_BINS = 9.0
 _MIXED_SPREAD, _LOOSE_SPREAD = 0.5, 0.3
 
 
@@ -56,11 +57,14 @@ def tabulate_shape(stack: Stack, simple: ShapePrior, stated: LineShape | None) -
     law, width_spread = _width_law(
         main, stack.fitted(main.shape, spread) if len(families) == 1 else main
     )
+    # The mass scale sees narrow lines through a window as wide as they are, so these lie as it does.
+    is_narrow = np.median(main.fwhm_bins) < _NARROW_BINS
+    lag = (top_and_width(main.shape.bells, 1.0)[0] - tops[0][0]) * is_narrow
     shape = replace(
         law,
         fwhm_bins=law.fwhm_bins * tops[0][1],
         fwhm_growth=law.fwhm_growth * tops[0][1],
-        bells=moved(main.shape.bells, *tops[0]),
+        bells=moved(main.shape.bells, tops[0][0] + lag, tops[0][1]),
     )
     if len(families) > 1:
         second = families[1]
@@ -70,7 +74,7 @@ def tabulate_shape(stack: Stack, simple: ShapePrior, stated: LineShape | None) -
         share = len(second) / (len(second) + len(main))
         shape = replace(
             shape,
-            second_bells=moved(second.shape.bells, tops[1][0], float(unit)),
+            second_bells=moved(second.shape.bells, tops[1][0] + lag, float(unit)),
             second_fraction=share,
         )
     spreads = (width_spread, _MIXED_SPREAD, *LEAST_SPREAD[2:])

@@ -107,3 +107,12 @@ def _drop_repeats(table: IonTable, is_own: np.ndarray) -> None:
             table.formulas[twins[0]] = table.formulas[own]
             table.weight[[twins[0], own]] = _OWN_WEIGHT, 0.0
             table.parents[twins[0]] = -1
+
+
+def pairs_within(
+    table: IonTable, mz: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pair of a mass and a row of the table within its reach, as two lists of places."""
+    first, last = np.searchsorted(table.mz, [mz - reach, mz + reach])
+    mass = np.repeat(np.arange(mz.size), last - first)
+    return mass, np.arange(mass.size) + (last - np.cumsum(last - first))[mass]

@@ -29,11 +29,12 @@ def fit_curves(
     """
     if not found.peaks or not found.line_shape:
         return []
-    family = found.line_shape.family
-    behind = _REACH_FWHM if family == "gaussian" else _TAIL_REACH_FWHM
+    shape = found.line_shape
+    ahead = _TAIL_REACH_FWHM if shape.bells else _REACH_FWHM
+    behind = _REACH_FWHM if shape.family == "gaussian" else _TAIL_REACH_FWHM
     groups: list[tuple[int, int, list[Peak]]] = []
     for peak in sorted(found.peaks, key=lambda peak: peak.time_bins):
-        start = max(math.floor(peak.time_bins - _REACH_FWHM * peak.fwhm_bins), 0)
+        start = max(math.floor(peak.time_bins - ahead * peak.fwhm_bins), 0)
         end = min(math.ceil(peak.time_bins + behind * peak.fwhm_bins), len(spectrum.counts))
         if groups and start <= groups[-1][1]:
             groups[-1] = (groups[-1][0], max(end, groups[-1][1]), [*groups[-1][2], peak])
@@ -48,7 +49,7 @@ def fit_curves(
             continue
         per_bin = _MOST_POINTS_A_BIN if peaks[0].fwhm_bins < 10 else 1
         edges = np.arange((end - start + 1) * per_bin) / per_bin + start - 0.5
-        pieces = np.sum([peak.curve(family, edges) for peak in peaks], axis=0)
+        pieces = np.sum([peak.curve(shape, edges) for peak in peaks], axis=0)
         ions = np.convolve(pieces, np.ones(per_bin), "valid")
         time_bins = edges[: len(ions)] + 0.5
         levels = [peak.background or 0 for peak in peaks]

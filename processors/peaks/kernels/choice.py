@@ -22,8 +22,7 @@ _MOST_IN_A_BLEND = 3
 _KEPT_SHARE, _ANNOUNCED_KEPT_SHARE = 0.85, 0.4
 """An announced line had its evidence once, and is not withdrawn for every dip that follows."""
 _LEAST_RELIEF = 2.0
-_SHAPE_FWHM = 6.0
-"""Within this, a line may stand for what a stronger one would have with the second shape."""
+_DOUBT_PER_COUNT = 0.03
 _ADD, _SPLIT, _WIDEN, _RESHAPE = range(4)
 _NOT_WORTH_A_TRY = -math.inf
 
@@ -62,10 +61,13 @@ def best_model(
                 trial, gain = _richer(lines, move - simpler, misfit, model.law, price)
             if gain == _NOT_WORTH_A_TRY:
                 continue
+            gain += _doubt(lines, model)
             to_beat = deviance + gain - best_gain
             trial_deviance, trial_misfit = fit_window(trial, window, model, to_beat)
-            gain += deviance - trial_deviance
-            if len(trial) > len(lines) and _standing_out(trial) <= _standing_out(lines):
+            gain += deviance - trial_deviance - _doubt(trial, model)
+            if len(trial) > len(lines) and _standing_out(trial, model) <= _standing_out(
+                lines, model
+            ):
                 gain -= tolerance
             if gain > best_gain:
                 best, best_gain = trial, gain
@@ -86,13 +88,8 @@ def _simpler(
         tied = copied(lines, len(lines))
         tie(tied, k, model.law)
         return tied, _KEPT_SHARE * own_price
-    clear, outshone, mistaken = _stands_out(lines, k), False, False
-    for other in range(len(lines)):
-        if lines[other, IONS] > lines[k, IONS]:
-            outshone = True
-            mistaken |= (
-                model.two_shapes and distance_fwhm(lines, other, lines[k, TIME]) < _SHAPE_FWHM
-            )
+    clear, nearest = _stands_out(lines, k, model), _to_stronger(lines, k)
+    outshone, mistaken = nearest < math.inf, nearest < model.doubted_fwhm
     faint = lines[k, IONS] ** 2 < 5 * (price + tolerance) * lines[k, column.SIGMA + IONS] ** 2
     doubtful = lines[k, column.WORTH] < 1.3 * price or (faint and not clear) or mistaken
     if drop and doubtful and (clear or outshone):
@@ -145,14 +142,34 @@ def _lacks(misfit: Misfit, price: float) -> bool:
 
 
 @part
-def _stands_out(lines: np.ndarray, k: int) -> bool:
-    """Say whether no error in its neighbours' shape could pass for line k."""
-    return bool(lines[k, column.RELIEF] > _LEAST_RELIEF and lines[k, column.GAP_FWHM] > BLEND_FWHM)
+def _to_stronger(lines: np.ndarray, k: int) -> float:
+    """Return how many widths line k lies from the nearest stronger one."""
+    nearest = math.inf
+    for other in range(len(lines)):
+        if lines[other, IONS] > lines[k, IONS]:
+            nearest = min(nearest, distance_fwhm(lines, other, lines[k, TIME]))
+    return nearest
 
 
 @part
-def _standing_out(lines: np.ndarray) -> int:
+def _doubt(lines: np.ndarray, model: Model) -> float:
+    """Return the price of the lines that may be a part of a stronger one's shape."""
+    counts = 0.0
+    for k in range(len(lines) if model.doubted_fwhm else 0):
+        counts += lines[k, column.COUNTS] * (_to_stronger(lines, k) < model.doubted_fwhm)
+    return _DOUBT_PER_COUNT * counts
+
+
+@part
+def _stands_out(lines: np.ndarray, k: int, model: Model) -> bool:
+    """Say whether no error in its neighbours' shape could pass for line k."""
+    apart = lines[k, column.RELIEF] > _LEAST_RELIEF and lines[k, column.GAP_FWHM] > BLEND_FWHM
+    return bool(apart and _to_stronger(lines, k) >= model.doubted_fwhm)
+
+
+@part
+def _standing_out(lines: np.ndarray, model: Model) -> int:
     count = 0
     for k in range(len(lines)):
-        count += _stands_out(lines, k)
+        count += _stands_out(lines, k, model)
     return count

@@ -47,7 +47,9 @@ class Model(NamedTuple):
     core: np.ndarray
     spreads: np.ndarray
     misfit_per_count: float
-    two_shapes: bool
+    most_second: float
+    doubted_fwhm: float
+    """Within this of a stronger line, even a clear one may be a part of that line's shape."""
     hazard_per_ion: float
     dead_time_bins: float
     most_ions: float

@@ -60,7 +60,7 @@ def _set_up(
         narrowest = max(usual - math.log(3), math.log(LEAST_FWHM_BINS))
         means = (0.0, lines[k, TIME], usual, law.lorentzian, law.tail, law.log_tail_fwhm)
         lows = (_LEAST_IONS, first, narrowest, _LEAST_FRACTION, _LEAST_FRACTION, shortest)
-        highs = (np.inf, last, usual + math.log(MOST_WIDENING), 1.0, 1.0, longest)
+        highs = (np.inf, last, usual + math.log(MOST_WIDENING), model.most_second, 1.0, longest)
         strides = (np.inf, math.exp(lines[k, LOG_FWHM]), 0.5, 1.0, 1.0, 1.0)
         for j in range(PARAMETERS):
             p = FIRST_LINE + PARAMETERS * k + j
