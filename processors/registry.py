@@ -15,9 +15,12 @@ BUILT_IN = {
     "monitor": "processors.monitor.processor:MonitorProcessor",
     "map": "processors.spot_map:MapProcessor",
     "telemetry": "processors.telemetry:TelemetryProcessor",
+    "blank": "processors.blank.processor:BlankProcessor",
 }
 REPORTED = ("peak-list", "detect", "classify", "mixture", "monitor")
-"""The processors whose final products make up the report."""
+"""The processors whose final products make up every report."""
+WITH_SECTIONS = (*REPORTED, "blank")
+"""Those whose products become sections of the report, if they ran."""
 _SCALE = frozenset(("recalibrate", "calibration_lines", "time_corrections"))
 _LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions"}
 _SETTINGS_USED = {
@@ -28,6 +31,7 @@ _SETTINGS_USED = {
     "monitor": _SCALE | {"false_alarm", "reference", "limits"},
     "map": _SCALE,
     "telemetry": _LINES | {"reference", "link", "limits"},
+    "blank": _LINES | {"blank"},
 }
 
 
@@ -39,7 +43,8 @@ def settings_unused_by(*names: str) -> frozenset[str]:
 
 def reported(settings: Settings) -> tuple[str, ...]:
     """Return the processors behind a report with these settings."""
-    return (*REPORTED, "telemetry") if settings.link else REPORTED
+    asked_for = {"blank": settings.blank, "telemetry": settings.link}
+    return (*REPORTED, *(name for name, given in asked_for.items() if given))
 
 
 def load_processor(name: str | type[Processor]) -> type[Processor]:

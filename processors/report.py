@@ -1,6 +1,7 @@
 """Running processors over a finished measurement, by the code that runs them live."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from processors.analysis import Analysis
@@ -74,10 +75,7 @@ def products_of(
 ) -> dict[str, Data]:
     """Return the final products of processors, which all share the one analysis."""
     if analysis.measurement.spectrum is None:
-        from processors.peak_list import product_without_spectrum
-
-        classified = analysis.classification.as_product("classification")
-        return {"peak-list": product_without_spectrum(analysis), "classify": classified}
+        return _products_of_peak_list(analysis)
     check_possible(analysis.recorded.instrument)
     products = {}
     for name in reported(analysis.settings) if names is None else names:
@@ -87,3 +85,16 @@ def products_of(
         if (product := processor.finish(context)) is not None:
             products[kind_of(type(processor))] = product
     return products
+
+
+def _products_of_peak_list(analysis: Analysis) -> dict[str, Data]:
+    from processors.peak_list import product_without_spectrum
+
+    products: dict[str, Data] = {"classify": analysis.classification.as_product("classification")}
+    if analysis.settings.blank:
+        from processors.blank.processor import blank_product
+
+        products["blank"] = blank_product(analysis)
+        unspent = replace(analysis.settings, blank=None, false_alarm=Settings().false_alarm)
+        analysis = Analysis(analysis.measurement, unspent)  # which calls the other options unused
+    return {"peak-list": product_without_spectrum(analysis)} | products

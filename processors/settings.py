@@ -32,6 +32,8 @@ class Settings:
     """`NAME:LOW..HIGH` entries for housekeeping values, such as `beam_na:0.1..0.3`."""
     time_corrections: bool = True
     """Whether to align slices, and allow for dead time in each, where an exposure is unsteady."""
+    blank: Path | None = None
+    """One or more spectra of the bare substrate, to compare with."""
 
     def __post_init__(self) -> None:
         if not 0 < self.false_alarm < 1:

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 from pydantic import ValidationError
 
 from processors.interface import Data, has_failed
-from processors.registry import REPORTED
+from processors.registry import WITH_SECTIONS
+from processors.results.blank import Blank
 from processors.results.isotopes import Pattern
 from processors.results.peaks import DeadTime, MassScale, Peak, Shape, Watched
 from processors.results.record import Record, Rows, WithCaveats
@@ -36,6 +37,7 @@ class Findings(WithCaveats):
     classification: Classification | None = None
     mixture: Mixture | None = None
     watch: list[Watched] | None = None
+    blank: Blank | None = None
     alarms: list[Alarm] | None = None
     """None where the order of the counts in time is unknown; likewise `segments`."""
     segments: list[Segment] | None = None
@@ -53,10 +55,10 @@ class Findings(WithCaveats):
         """Return the sections of all products, and their caveats, each once."""
         sections: dict[str, Any] = {}
         caveats: list[Caveat] = []
-        for kind in dict.fromkeys([*(one for one in REPORTED if one in products), *products]):
+        for kind in dict.fromkeys([*(one for one in WITH_SECTIONS if one in products), *products]):
             if has_failed(product := products[kind]):
                 caveats.append(Caveat("processor_failed", product["warnings"][0]))
-            elif kind in REPORTED:
+            elif kind in WITH_SECTIONS:
                 try:
                     own = Findings.from_dict(product)
                 except (ValidationError, TypeError):
@@ -103,6 +105,7 @@ class Report(Findings, Heading):
 
     _only_with: ClassVar = {
         "watch": (),
+        "blank": (),
         "products": (),
         "telemetry": (),
         "exposure": ("time", "end_reason", "planned_shots", "shots_saved"),
@@ -127,7 +130,9 @@ class Report(Findings, Heading):
             caveats.append(Caveat("shots_unknown", why))
         found.caveats = list(dict.fromkeys(caveats + found.caveats))
         facts["instrument"] = conditions.instrument.name
-        others = {kind: without_view(one) for kind, one in products.items() if kind not in REPORTED}
+        others = {
+            kind: without_view(one) for kind, one in products.items() if kind not in WITH_SECTIONS
+        }
         return cls(
             **provenance(source, settings.as_dict()),
             **facts,

@@ -93,6 +93,10 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
         from processors.telemetry.link_plan import load_link
 
         load_link(settings.link)
+    if settings.blank:
+        from processors.blank.spots import load_blank
+
+        load_blank(settings)
     return settings
 
 
@@ -174,6 +178,6 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "spectrum": str,
     "ratio": lambda ratio: ",".join(ion_names(ratio)) or None,
     **dict.fromkeys(("columns", "materials", "limits"), split_commas),
-    **dict.fromkeys(("reference", "link", "format_dir", "labels"), os.fspath),
+    **dict.fromkeys(("reference", "link", "blank", "format_dir", "labels"), os.fspath),
     **dict.fromkeys(("calibration_lines", "ions", "watch_ions", "species"), ion_names),
 }

@@ -145,6 +145,10 @@ def _settings(
         ),
     ] = None,
     time_corrections: TimeCorrections = True,
+    blank: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Say what stands out over these spectra of bare substrate."),
+    ] = None,
 ) -> "Settings":
     given = dict(locals())
     from quicklook.api.keywords import settings_of

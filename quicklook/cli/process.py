@@ -23,7 +23,10 @@ Processes = Annotated[
 @o.with_settings
 def command(
     name: Annotated[
-        str, Argument(help="peak-list, detect, classify, mixture, map, telemetry or module:Class.")
+        str,
+        Argument(
+            help="peak-list, detect, classify, mixture, blank, map, telemetry or module:Class."
+        ),
     ],
     hub: o.Hub = o.DEFAULT_HUB,
     timeout: Timeout = DEFAULT_TIMEOUT_S,

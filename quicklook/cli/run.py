@@ -76,6 +76,8 @@ def command(
         if headless
         else ["dashboard", *([] if port is None else [f"--port={port}"])],
     )
+    if settings.blank:
+        _check_polarity(source, read_options, settings)
     with running_service(plan, bind, archive) as service:
         report_until_done(service, stop_on_signal(), settings, source, as_json, browser)
 
@@ -94,6 +96,29 @@ def _source_arguments(context: Context, source: str) -> list[str]:
     unused = options_of(context, other).keys() - options_of(context, name).keys() - {"as_json"}
     refuse_unused(context, unused, f"on {why}")
     return [name, *forwarded(context, name, without=["as_json"]), "--", source]
+
+
+def _check_polarity(source: str, options: "ReadOptions", settings: "Settings") -> None:
+    """Refuse a blank that suits none of the exposures to come, as far as their source tells."""
+    from processors.blank.spots import load_blank, of_polarity, other_polarity
+    from sim.scenario import is_scenario, load_scenario
+    from streamer.archive import is_archive
+    from tofcore import InputError
+    from tofcore.formats.registry import read_all
+
+    if is_scenario(source):
+        coming = (
+            one.polarity for one in load_scenario(source, instrument=options.instrument).exposures()
+        )
+    elif is_archive(Path(source)):
+        return
+    else:
+        coming = (one.conditions.polarity for one in read_all(source, options))
+    spots, polarity = load_blank(settings), None
+    for polarity in coming:
+        if of_polarity(spots, polarity):
+            return
+    raise InputError(f"--blank {settings.blank}: {other_polarity(polarity)}")
 
 
 def _kinds(names: list[str]) -> dict[str, str]:

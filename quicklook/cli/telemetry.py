@@ -54,6 +54,7 @@ def encode(
 
     budget_bytes = _bytes(budget, "--budget")
     refuse_unused(context, ["link"], "on packing; `analyze` and `telemetry plan` model a link")
+    refuse_unused(context, ["blank"], "on packing; `telemetry decode` compares on the ground")
     check_writable(out, force)
     check_read_options(read_options, [file])
     spectrum_in(measured := read_one(file, read_options), file)  # refuses a peak list
@@ -169,7 +170,7 @@ def plan(
     from quicklook.studies.telemetry.trial import read_sources
     from tofcore.files.writing import provenance
 
-    refuse_unused(context, ["watch_ions"], "on a plan; --need says what it must give")
+    refuse_unused(context, ["watch_ions", "blank"], "on a plan; --need says what it must give")
     sizes = [_bytes(one, "--budgets") for one in o.split_commas(budgets)]
     needs = [parse_need(one) for one in o.split_commas(need)]
     if out is not None:

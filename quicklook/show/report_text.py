@@ -8,10 +8,12 @@ import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
+from processors.results.blank import Blank
 from processors.results.peaks import MassScale, Peak, Watched
 from processors.results.report import Findings, Report
 from processors.results.sample import Classification, Mixture
-from quicklook.show.peak_table import short_table, with_error
+from quicklook.show.peak_table import short_table, species_text, with_error
+from quicklook.show.table import Table
 from quicklook.show.terminal import heading, plain, warnings_text
 from tofcore import PeakList
 
@@ -32,6 +34,8 @@ def report_text(report: Report, most_peaks: int | None = 20) -> Parts:
     yield from link_text((report.products or {}).get("telemetry", {}))
     if report.peaks is not None:
         yield from peaks_text(report.peaks, most_peaks)
+    if report.blank and report.blank.lines:
+        yield from excess_text(report.blank, most_peaks)
     yield from warnings_text(report.other_caveats)
 
 
@@ -108,12 +112,14 @@ def peaks_text(peaks: Sequence[Peak], most: int | None) -> Parts:
 
 
 def sample_text(found: Findings) -> Parts:
-    """Yield the class, the mixture and the watch list, as far as there are any."""
+    """Yield the class, the mixture, the watch list and the blank, as far as there are any."""
     if found.classification:
         yield from classification_text(found.classification)
     if found.mixture:
         yield mixture_text(found.mixture)
     yield from map(_watch_text, found.watch or ())
+    if found.blank:
+        yield from blank_text(found.blank)
 
 
 def classification_text(found: Classification) -> Parts:
@@ -145,6 +151,40 @@ def _watch_text(ion: Watched) -> Text:
     more = ion.more_shots
     left = "" if more is None else f": {more:,} more shots" if more else ": reached"
     return heading("Watch", f"{ion.formula} {now}, wanted ±{100 * ion.wanted_precision:.3g}%{left}")
+
+
+def blank_text(blank: Blank) -> Parts:
+    """Yield how much stands out over the blank, and on what terms."""
+    name = blank.source + f" ({blank.spectra} spectra)" * (blank.spectra > 1)
+    if blank.lines is None or blank.compared is None or blank.spread is None:
+        yield heading("Blank", f"not compared with {name}")
+        return
+    what = blank.compared.replace("_", " ")
+    yield heading("Blank", f"{len(blank.lines)} of {blank.tested} {what} stand out over {name}")
+    by = "shots" if blank.normalised_by == "shots" else f"{blank.shared} shared {what}"
+    floor = " (the floor)" * math.isclose(blank.spread, blank.spread_floor or 0)
+    terms = f"blank ×{blank.normalisation:.3g} by {by}, spread ×{math.exp(blank.spread):.2f}{floor}"
+    yield plain(f"{'':<12}{terms}", "dim")
+
+
+def excess_text(blank: Blank, most: int | None) -> Parts:
+    """Yield the most significant lines over the blank, in order of mass."""
+    lines = blank.lines or []
+    shown = sorted(lines, key=lambda line: -line.significance)[:most]
+    cut = f", the clearest {len(shown)} shown" if len(shown) < len(lines) else ""
+    yield heading("Over blank", f"{len(lines)} above {blank.threshold:.1f} σ{cut}")
+    rows = (
+        (
+            f"{line.mz:.4f}" if blank.compared == "lines" else f"{line.mz:.0f}",
+            f"{line.amount:,.0f}",
+            f"{line.expected:,.0f}",
+            with_error(line.excess, line.excess_sigma, ",.0f"),
+            f"{line.significance:.1f}",
+            species_text(line.species),
+        )
+        for line in sorted(shown, key=lambda line: line.mz)
+    )
+    yield Table(("m/z", "amount", "expected", "excess", "σ", "species"), rows, left=(5,))
 
 
 def link_text(product: Mapping[str, Any]) -> Parts:

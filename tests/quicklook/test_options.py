@@ -126,7 +126,7 @@ VALUES = """
     --speed=3 --spots=4 --stall-after=9 --steps=1500 --threads=2 --timeout=9 --token=0123456789ab
     --tolerance=0.5 --trials=6 --until=2000-01-01 --values=scaled --watch=Mg:1% --what=peaks
     --window=0.3 --within=500 --from-shot=3000 --to-shot=5000 --stop-when=alarm --limit=beam:..1
-    --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none
+    --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none --blank=../1.csv
 """
 OWN_VALUES = {
     "dashboard": "--bind=localhost",

@@ -1,0 +1,1 @@
+"""What stands out over a spectrum of the bare substrate."""
