@@ -17,7 +17,7 @@ from quicklook.api.result import AnyPath, Doubted, Result
 from quicklook.api.wording import naming_keywords
 from quicklook.exports import write_product
 from quicklook.show import report_plot, report_text
-from quicklook.show.figures import plain_label
+from quicklook.show.figures import check_plots, plain_label, save_figure
 from quicklook.show.peak_table import full_table
 from quicklook.show.report_text import Parts
 from quicklook.show.table import Table
@@ -26,6 +26,7 @@ from tofcore import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_PEAKS, _MOST_BARS = 30, 8
 
@@ -82,8 +83,7 @@ class Report(Doubted, report.Report):
 
     _measurement: Measurement | None = None
     _products: Mapping[str, Data] = {}
-    _fitted: Analysis | None = None
-    """The analysis, where what it fitted is not the plain sum."""
+    _analysis: Analysis | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Report":
@@ -92,9 +92,11 @@ class Report(Doubted, report.Report):
 
     @naming_keywords
     def write(self, path: AnyPath, what: str | None = None, force: bool = False) -> None:
-        """Write a page (`.html`), or the spectrum, peak-list, peaks or report, as `--out` does."""
+        """Write a page (`.html`), or a product or a picture as `--out` does."""
         measured, path = self._measurement, Path(path)
-        if what != "page" and (what or path.suffix.lower() != ".html"):
+        if picture := choose_picture(path, what):
+            (self.plot_widths if picture == "widths" else self.plot)(path, force=force)
+        elif what != "page" and (what or path.suffix.lower() != ".html"):
             write_product(path, what, measured.spectrum if measured else None, self, force)
         elif measured is None:
             raise InputError("a page needs the spectrum, which a stored report lacks", path)
@@ -102,6 +104,21 @@ class Report(Doubted, report.Report):
             from quicklook.dashboard.page import write_html
 
             write_html(path, measured, self._products, force, Path(self.source).name or "spectrum")
+
+    @naming_keywords
+    def plot_widths(self, path: AnyPath | None = None, *, force: bool = False) -> "Figure":
+        """Draw each clear line's own width against mass, and the line shape over the counts."""
+        from quicklook.show.width_plot import width_figure
+
+        if self._analysis is None:
+            raise InputError("the widths need the spectrum, which a stored report lacks")
+        if self.peaks is None:
+            why = self.dead_time.reason if self.dead_time else "a peak list has no lines"
+            raise InputError(f"there are no widths to draw: {why}", self.source or None)
+        figure = width_figure(self._analysis, str(next(self._parts())))
+        if path is not None:
+            save_figure(figure, Path(path), force, self._description())
+        return figure
 
     @classmethod
     def _of(cls, found: report.Report, **more: Any) -> "Report":
@@ -121,10 +138,21 @@ class Report(Doubted, report.Report):
 
     def _draw(self, axes: "Axes", mz: tuple[float, float] | None = None) -> None:  # type: ignore[override]
         if self._measurement:
-            report_plot.draw_measurement(axes, self._measurement, self, mz, self._fitted)
+            corrected = self._analysis if self.corrections else None
+            report_plot.draw_measurement(axes, self._measurement, self, mz, corrected)
         else:
             report_plot.draw_peaks(axes, self.peaks or [], mz)
         axes.set_title(plain_label(str(next(self._parts()))), fontsize="medium")
+
+
+def choose_picture(path: Path, what: str | None) -> str | None:
+    """Return which picture goes into a file, or None if it is to hold data."""
+    if what != "widths" and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        return None
+    if what not in (None, "spectrum", "widths"):
+        raise InputError(f"a picture shows the spectrum or the widths, not --what {what}", path)
+    check_plots(path, force=True)
+    return what or "spectrum"
 
 
 @naming_keywords
@@ -155,9 +183,4 @@ def analyze(
         found = exposure_report_on(measured, products, settings, measurement.source)
     else:
         found = report_on(analysis, measurement.source, products)
-    return Report._of(
-        found,
-        _measurement=measurement,
-        _products=products,
-        _fitted=analysis if found.corrections else None,
-    )
+    return Report._of(found, _measurement=measurement, _products=products, _analysis=analysis)

@@ -28,11 +28,14 @@ def command(
         Path | None, Option(help="Write the dashboard's views as one self-contained page.")
     ] = None,
     out: Annotated[
-        Path | None, Option(help="Write a product; the format follows the extension.")
+        Path | None, Option(help="Write a product or a picture; the extension gives the format.")
     ] = None,
     what: Annotated[
         str | None,
-        Option(help="For --out: spectrum, peak-list, peaks or report. By default by extension."),
+        Option(
+            help="For --out: spectrum, peak-list, peaks or report; in a .png, .svg or .pdf, "
+            "spectrum or widths. By default by extension."
+        ),
     ] = None,
     processes: Processes = None,
     force: o.Force = False,
@@ -46,6 +49,7 @@ def command(
     standard error, the others are still reported, and the exit code is 2.
     """
     from quicklook.api.option_scope import check_read_options
+    from quicklook.api.reports import choose_picture
     from quicklook.exports import choose_product
     from tofcore import InputError
     from tofcore.files.writing import check_outputs
@@ -54,7 +58,8 @@ def command(
     if outputs and len(files) > 1:
         raise InputError("--html and --out take one file; `batch` makes one table of many")
     if out is not None:
-        choose_product(out, what)
+        if not choose_picture(out, what):
+            choose_product(out, what)
     elif what is not None:
         raise InputError("--what says what --out writes; give both")
     check_outputs(outputs, force)

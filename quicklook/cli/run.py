@@ -108,7 +108,8 @@ def _check_polarity(source: str, options: "ReadOptions", settings: "Settings") -
 
     if is_scenario(source):
         coming = (
-            one.polarity for one in load_scenario(source, instrument=options.instrument).exposures()
+            one.polarity
+            for one in load_scenario(source, options.instrument, options.shots).exposures()
         )
     elif is_archive(Path(source)):
         return

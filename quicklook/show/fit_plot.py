@@ -1,4 +1,4 @@
-"""The plot of `quicklook fit`: counts and model, residuals, posteriors and chains."""
+"""The plot of `quicklook fit`: counts and model, residuals, contours, posteriors and chains."""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +7,7 @@ import numpy as np
 from processors.posterior import Posteriors
 from processors.posterior.comparison import WindowFit
 from processors.results.posteriors import Estimate, FitSummary, FittedWindow
+from quicklook.show.contours import contours
 from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
 from quicklook.show.fit_text import estimate
 from tofcore import Calibration
@@ -17,14 +18,17 @@ if TYPE_CHECKING:
 
 _SHOWN_FWHM = 7
 _DRAWS = 400
-_WINDOW_IN, _RATIO_IN = 5.6, 2.2
+_WINDOW_IN, _LINE_IN, _RATIO_IN = 5.6, 1.7, 2.2
+_LEVELS = (50, 68, 90, 95)
+"""In per cent, as in figures 2 and 3 of Lehto et al."""
 
 
 @styled()
 def fit_figure(posteriors: Posteriors, summary: FitSummary, name: str) -> "Figure":
     """Return a band for each window, and one for the ratio."""
-    heights = [_WINDOW_IN] * len(posteriors.windows) + [_RATIO_IN] * (posteriors.ratio is not None)
-    figure = new_figure(11, sum(heights) + 0.3)
+    heights = [max(_WINDOW_IN, _LINE_IN * len(window.lines)) for window in summary.windows]
+    heights += [_RATIO_IN] * (posteriors.ratio is not None)
+    figure = new_figure(13, sum(heights) + 0.3)
     origin = "" if summary.origin == "unknown" else f" ({summary.origin} data)"
     figure.suptitle(plain_label((summary.label or name) + origin))
     bands = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -41,11 +45,11 @@ def _draw_window(
     model = fit.chosen.mode.model
     order = np.argsort(np.median(model.times(fit.points), axis=0))
     names = [line.name or f"{line.mz.median:.3f}" for line in window.lines]
-    left, right = band.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
+    left, right = band.subfigures(1, 2, squeeze=False)[0]
     top, bottom = left.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     _draw_counts(top, bottom, fit, dict(zip(order, names, strict=True)), scale)
-    for (marginal, trace), line, name, found, colour in zip(
-        right.subplots(model.lines, 2, squeeze=False, width_ratios=(3, 2)),
+    for (joint, marginal, trace), line, name, found, colour in zip(
+        right.subplots(model.lines, 3, squeeze=False, width_ratios=(4, 3, 2)),
         order,
         names,
         window.lines,
@@ -53,6 +57,7 @@ def _draw_window(
         strict=False,
     ):
         chains = fit.chains.points[..., model.ions][..., line]
+        _draw_joint(joint, scale.mz(model.times(fit.points)[:, line]), chains.ravel(), colour)
         _draw_posterior(marginal, chains.ravel(), found.ions, f"{name} ions", colour)
         steps = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 250))
         trace.plot(steps, chains[:, steps].T, linewidth=0.4, alpha=0.6)
@@ -108,6 +113,19 @@ def _draw_residuals(axes: "Axes", mz: np.ndarray, counts: np.ndarray, fitted: np
     axes.plot(mz, sigmas, "o", color="black", markersize=2)
 
 
+def _draw_joint(axes: "Axes", mz: np.ndarray, ions: np.ndarray, colour: str) -> None:
+    """Draw the smallest regions of mass and ions that hold each of `_LEVELS`, the inner darker."""
+    x, y, density, heights = contours(mz, ions, [level / 100 for level in _LEVELS])
+    for height in heights:
+        axes.contourf(x, y, density, [height, np.inf], colors=[colour], alpha=0.2)
+    axes.contour(x, y, density, np.unique(heights), colors=[colour], linewidths=0.6)
+    axes.set(xlabel="m/z", ylabel="ions")
+    axes.set_title(f"mass and ions\n{', '.join(map(str, _LEVELS))} %", fontsize="small")
+    axes.locator_params(axis="x", nbins=3)
+    axes.ticklabel_format(useOffset=False)
+    axes.tick_params(labelsize="small")
+
+
 def _draw_posterior(
     axes: "Axes", draws: np.ndarray, posterior: Estimate, name: str, colour: str
 ) -> None:
@@ -121,5 +139,6 @@ def _draw_posterior(
     )
     axes.set_yticks([])
     axes.set_title(plain_label(f"{name}\n{estimate(posterior)}"), fontsize="small")
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=3)
+    axes.tick_params(labelsize="small")
     axes.spines["left"].set_visible(False)
