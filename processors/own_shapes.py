@@ -69,7 +69,8 @@ def stack_lines(analysis: Analysis) -> Stack | None:
     ]
     if not (peaks := (alone or strongest)[:_MOST_STACKED]):
         return None
-    weight, offsets, ions, variance, shape, beneath = sum(_cells(one, analysis) for one in peaks)
+    sums = np.sum([_cells(one, analysis) for one in peaks], axis=0)
+    weight, offsets, ions, variance, shape, beneath = sums
     columns = np.array([offsets, ions, np.sqrt(variance), shape, beneath])
     return Stack(peaks, *columns[:, weight > 0] / weight[weight > 0])
 

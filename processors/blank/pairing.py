@@ -101,6 +101,8 @@ def _sums(analysis: Analysis) -> Amounts:
     if (spectrum := analysis.measurement.spectrum) and (scale := analysis.scale.calibration):
         time = scale.time_bins(masses)
         sums[(time < 0) | (time > spectrum.counts.size - 1)] = np.nan
+    elif not rows.high_mass.any():  # a list does not say where its spectrum ended
+        sums[len(np.trim_zeros(sums, "b")) :] = np.nan
     return Amounts(sums, sums)
 
 

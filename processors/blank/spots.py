@@ -14,7 +14,8 @@ from tofcore.instrument import check_possible
 from tofcore.spectrum import Polarity
 
 MOST_SPOTS = 100
-_CONVERT = "`quicklook analyze FILE OPTIONS --out blank.csv` writes reading options into a file"
+_NO_SCALE = "has no mass scale"
+_CONVERT = "a blank takes no reading options, so first write it as CSV with `analyze` and those"
 
 
 def load_blank(settings: Settings) -> tuple[Analysis, ...]:
@@ -52,7 +53,7 @@ def why_incomparable(analysis: Analysis) -> str | None:
     if analysis.conditions.values == "scaled":
         return "holds values that are not counts, so their noise is unknown"
     if analysis.measurement.spectrum and analysis.conditions.instrument.calibration is None:
-        return "has no mass scale"
+        return _NO_SCALE
     return None
 
 
@@ -63,13 +64,20 @@ def _read(path: Path, settings: Settings, _state: tuple[int, ...]) -> tuple[Anal
         for spot in spots:
             check_possible(spot.conditions.instrument)
     except InputError as error:
-        hint = f" (a blank is read with no options: {_CONVERT})" * (" --" in str(error))
+        hint = f" ({_CONVERT})" * (" --" in str(error))
         raise InputError(f"--blank {error}{hint}") from error
     if len(spots) > MOST_SPOTS:
         raise InputError(f"--blank {path}: holds more than {MOST_SPOTS} spectra")
     for number, spot in enumerate(spots, 1):
         if why := why_incomparable(spot):
             which = f"spectrum {number} " * (len(spots) > 1)
-            hint = f"; {_CONVERT}" * bool(spot.measurement.total_counts)
+            hint = f" ({_CONVERT})" * (why == _NO_SCALE)
             raise InputError(f"--blank {path}: {which}{why}{hint}")
-    return spots
+    return tuple(map(_calibrated, spots))
+
+
+def _calibrated(spot: Analysis) -> Analysis:
+    """The user's calibration lines may be a grain's, which the blank lacks."""
+    if not spot.settings.calibration_lines or spot.scale.refitted:
+        return spot
+    return Analysis(spot.measurement, replace(spot.settings, calibration_lines=()))

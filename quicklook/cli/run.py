@@ -1,5 +1,6 @@
 """`quicklook run`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -14,6 +15,7 @@ from quicklook.cli.source_options import FrameShots, StopWhen, StopWhenDecided
 if TYPE_CHECKING:
     from processors import Settings
     from tofcore.formats import ReadOptions
+    from tofcore.spectrum import Polarity
 
 
 @o.with_settings
@@ -106,6 +108,7 @@ def _check_polarity(source: str, options: "ReadOptions", settings: "Settings") -
     from tofcore import InputError
     from tofcore.formats.registry import read_all
 
+    coming: Iterator[Polarity | None]
     if is_scenario(source):
         coming = (
             one.polarity

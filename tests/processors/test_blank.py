@@ -75,15 +75,20 @@ def test_several_spots_narrow_the_spread_of_steady_lines_and_widen_that_of_other
 
 
 def test_peak_lists_are_compared_by_integer_mass():
-    section, (caveat,), _ = compare(spot({"Mg": 5000}, 2), [as_peak_list(spot(seed=1))])
+    section, (caveat, *_), _ = compare(spot({"Mg": 5000}, 2), [as_peak_list(spot(seed=1))])
     assert section.compared == "integer_masses" and "blank's lines: it is a peak list" in caveat
     assert masses(section) == [24] and section.lines[0].excess == pytest.approx(5000, abs=3 * 71)
 
 
 def test_what_lies_past_the_blanks_bins_is_not_compared():
     sample = spot({"Au": 5000}, instrument=COSIMA.replace(bins=30_000))
-    for one in (sample, as_peak_list(sample)):
-        section, caveats, _ = compare(one, [spot(seed=1)])
+    blank = spot(seed=1)
+    for own, theirs in (
+        (sample, blank),
+        (as_peak_list(sample), blank),
+        (sample, as_peak_list(blank)),
+    ):
+        section, caveats, _ = compare(own, [theirs])
         assert section.lines == [] and "no bins at m/z" in caveats[-1]
 
 

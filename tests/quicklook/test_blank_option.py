@@ -33,6 +33,11 @@ def test_the_report_has_the_section_only_when_asked():
     assert "blank" not in ql.analyze("grain.csv").to_dict()
 
 
+def test_a_blank_need_not_hold_the_grains_calibration_lines():
+    report = ql.analyze("grain.csv", blank="[b]gold.csv", calibration_lines="Mg,26Mg,Fe")
+    assert report.blank.compared == "lines"
+
+
 def test_a_peak_list_has_a_use_for_a_blank():
     ql.analyze("grain.csv").write("list.csv", "peak-list")
     report = ql.analyze("list.csv", blank="[b]gold.csv", false_alarm=0.01)
