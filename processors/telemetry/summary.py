@@ -28,7 +28,7 @@ _PROBABILITY_STEPS = 10_000
 _LIKELIEST = 3
 _NAME_CHARACTERS = 400
 _MAX_SETUP_BYTES = 2**20
-_FILES_ON_BOARD = ("reference", "link")
+_FILES_ON_BOARD = ("reference", "link", "blank")
 _ONLY_IN_TIME = ("limits", "time_corrections")
 _Index = Annotated[int, Field(ge=0, le=2)]
 _Chance = Annotated[int, Field(ge=0, le=_PROBABILITY_STEPS)]

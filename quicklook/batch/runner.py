@@ -54,7 +54,7 @@ def run_batch(
     kind = Path(out.name.lower().removesuffix(".gz")).suffix
     if kind not in (".csv", ".jsonl"):
         raise InputError("a batch is written as .csv or .jsonl, with or without .gz", out)
-    if kind == ".csv" and (flags := job.settings.flags(("watch_ions", "link"))):
+    if kind == ".csv" and (flags := job.settings.flags(("watch_ions", "link", "blank"))):
         raise InputError(f"{flags[0]} has no effect on a table's columns; .jsonl holds all", out)
     if is_result(out):
         not_an_input(out)
@@ -91,8 +91,8 @@ def run_batch(
 
 def _describe(job: Job, settings: dict[str, Any]) -> str:
     """Return all that results depend on, apart from the items themselves."""
-    reference = job.settings.reference
-    changed_ns = reference and reference.stat().st_mtime_ns
+    files = job.settings.reference, job.settings.blank
+    changed_ns = [file and file.stat().st_mtime_ns for file in files]
     shape = [job.with_peak_list, job.whole_reports, changed_ns]
     return json.dumps([provenance(str(job.folder), settings), shape])
 

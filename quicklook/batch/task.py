@@ -49,7 +49,7 @@ class Job:
 
     def _reports(self, item: Item) -> Iterator[Report]:
         path = self.folder / item.path
-        settings = _anchored(self.settings, self.folder, "reference", "link")
+        settings = _anchored(self.settings, self.folder, "reference", "link", "blank")
         if item.exposure:
             with Archive.open(path) as archive:
                 exposure = archive.load(item.exposure)
