@@ -4,6 +4,7 @@ import numpy as np
 
 from processors.analysis import Analysis
 from processors.interface import Context, Data, Processor
+from processors.isotopes.readings import ratios_of
 from processors.results.record import as_product
 from processors.self_calibration import CalibrationFit, LiveCalibration, is_coarse
 from processors.settings import Settings
@@ -25,8 +26,17 @@ def make_peak_list(spectrum: Spectrum, calibration: Calibration) -> PeakList:
     return _as_peak_list(_sum_rows(spectrum.counts, _first_bins(spectrum.instrument, calibration)))
 
 
+class _Readings:
+    """The watch list and the ratios, which take a whole analysis."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.watched = WatchList(analysis)
+        self.ratios, caveats = ratios_of(analysis)
+        self.caveats = [*self.watched.caveats, *caveats]
+
+
 class PeakListProcessor(Processor):
-    """Publishes the mass scale, the peak list on that scale, and the watch list."""
+    """Publishes the mass scale, the peak list on that scale, the watch list and the ratios."""
 
     kind = "peak-list"
 
@@ -36,14 +46,14 @@ class PeakListProcessor(Processor):
         instrument = load_instrument("cosima")
         blank = Spectrum(np.zeros(instrument.bins, dtype=np.int64), instrument, shots=1)
         analysis = Analysis(blank, settings)
-        _product(analysis.scale, analysis.peak_list, WatchList(analysis), blank.shots)
+        _product(analysis.scale, analysis.peak_list, _Readings(analysis), blank.shots)
 
     def start(self, context: Context) -> None:
         parse_watched(context.settings.watch_ions)
         self._live = LiveCalibration()
         self._fit: CalibrationFit | None = None
         self._watch_due = -1.0
-        self._watch_list: WatchList
+        self._readings: _Readings
 
     def update(self, context: Context) -> Data:
         """Add the new counts to their rows; sum all bins again only when the scale moves."""
@@ -57,16 +67,16 @@ class PeakListProcessor(Processor):
             rows = np.searchsorted(self._first_bins, context.new_bins, side="right")
             np.add.at(self._sums, rows, context.new_counts)
         progress = spectrum.shots or context.frame
-        if progress > self._watch_due or self._watch_list.seems_reached(spectrum.shots):
-            self._watch_list = WatchList(context.analysis)
+        if progress > self._watch_due or self._readings.watched.seems_reached(spectrum.shots):
+            self._readings = _Readings(context.analysis)
             self._watch_due = progress * _WATCH_GROWTH
         listed = _as_peak_list(self._sums) if fit.calibration else None
-        return _product(fit, listed, self._watch_list, spectrum.shots, self._section)
+        return _product(fit, listed, self._readings, spectrum.shots, self._section)
 
     def finish(self, context: Context) -> Data:
         analysis = context.analysis
-        watch_list = WatchList(analysis)
-        return _product(analysis.scale, analysis.peak_list, watch_list, context.spectrum.shots)
+        readings = _Readings(analysis)
+        return _product(analysis.scale, analysis.peak_list, readings, context.spectrum.shots)
 
 
 def product_without_spectrum(analysis: Analysis) -> Data:
@@ -81,14 +91,15 @@ def product_without_spectrum(analysis: Analysis) -> Data:
 def _product(
     fit: CalibrationFit,
     rows: PeakList | None,
-    watch_list: WatchList,
+    readings: _Readings,
     shots: int | None,
     section: Data | None = None,
 ) -> Data:
     """`section` is the fit as plain data, where that is at hand."""
     coarse = [_TOO_COARSE] if fit.calibration and is_coarse(fit.calibration) else []
-    watch = {"watch": listed} if (listed := watch_list.at(shots)) else {}
-    product = as_product([*fit.warnings, *coarse, *watch_list.caveats], peak_list=rows, **watch)
+    asked_for = {"watch": readings.watched.at(shots), "ratios": readings.ratios}
+    sections = {key: listed for key, listed in asked_for.items() if listed}
+    product = as_product([*fit.warnings, *coarse, *readings.caveats], peak_list=rows, **sections)
     return {"calibration": section or fit.as_dict()} | product
 
 

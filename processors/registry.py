@@ -24,7 +24,7 @@ WITH_SECTIONS = (*REPORTED, "blank")
 _SCALE = frozenset(("recalibrate", "calibration_lines", "time_corrections"))
 _LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions"}
 _SETTINGS_USED = {
-    "peak-list": _SCALE | {"watch_ions"},
+    "peak-list": _SCALE | {"watch_ions", "ratios"},
     "detect": _LINES,
     "classify": _SCALE | {"reference"},
     "mixture": _SCALE | {"reference"},

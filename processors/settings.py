@@ -34,6 +34,8 @@ class Settings:
     """Whether to align slices, and allow for dead time in each, where an exposure is unsteady."""
     blank: Path | None = None
     """One or more spectra of the bare substrate, to compare with."""
+    ratios: tuple[str, ...] = ()
+    """Entries such as `25Mg/24Mg`."""
 
     def __post_init__(self) -> None:
         if not 0 < self.false_alarm < 1:
@@ -47,7 +49,7 @@ class Settings:
     def flags(self, names: Collection[str]) -> list[str]:
         """Return the options behind those of these settings that are changed."""
         odd = {"recalibrate": "no_recalibrate", "watch_ions": "watch", "limits": "limit"}
-        odd["time_corrections"] = "no_time_corrections"
+        odd |= {"time_corrections": "no_time_corrections", "ratios": "ratio"}
         changed = (odd.get(name, name) for name in self.changed() if name in names)
         return [f"--{name.replace('_', '-')}" for name in changed]
 

@@ -169,3 +169,10 @@ class Watched(Record):
     more_shots: int | None = None
     ions: float | None = None
     ions_sigma: float | None = None
+    interferences: list[str] = field(default_factory=list)
+    """The ions that were fitted along, and taken off."""
+    value: float | None = None
+    """Of a ratio, which has no `ions`."""
+    sigma: float | None = None
+
+    _only_with: ClassVar = {"value": ("sigma",)}

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from processors.interface import Data, has_failed
 from processors.registry import WITH_SECTIONS
 from processors.results.blank import Blank
-from processors.results.isotopes import Pattern
-from processors.results.peaks import DeadTime, MassScale, Peak, Shape, Watched
+from processors.results.isotopes import Pattern, Ratio
+from processors.results.peaks import DeadTime, Family, MassScale, Peak, Shape, Watched
 from processors.results.record import Record, Rows, WithCaveats
 from processors.results.sample import Classification, Mixture
 from processors.results.timeline import Alarm, Correction, Housekeeping, Segment
@@ -32,6 +32,9 @@ class Findings(WithCaveats):
     peak_list: Rows | None = None
     peaks: list[Peak] | None = None
     patterns: list[Pattern] | None = None
+    ratios: list[Ratio] = field(default_factory=list)
+    families: list[Family] = field(default_factory=list)
+    """The substrate's and the grain's, where their lines have two mass scales."""
     line_shape: Shape | None = None
     dead_time: DeadTime | None = None
     classification: Classification | None = None

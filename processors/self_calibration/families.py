@@ -33,6 +33,22 @@ class Families:
     scales: tuple[CalibrationFit, CalibrationFit]
     grain_shares: tuple[float, float]
     """Of the clear peaks that are inorganic, and of those that are organic."""
+    table: IonTable
+
+    def scale_of(self, peak: Peak) -> CalibrationFit:
+        """Return the scale of a peak's family."""
+        return self.scales[peak.family == NAMES[1]]
+
+    def chances(self, peaks: Sequence[Peak]) -> np.ndarray:
+        """Return the chance that each of a spectrum's peaks is the grain's, by what it could be."""
+        substrate, grain = (fit.calibration for fit in self.scales)
+        assert substrate and grain
+        pairs = _Pairs(peaks, self.scales[0], self.table)
+        shifts = grain.time_bins(pairs.roots**2) - substrate.time_bins(pairs.roots**2)
+        odds = pairs.by_peak(pairs.odds(np.array([0 * shifts, shifts]))) + pairs.unlisted
+        share = np.array(self.grain_shares)[pairs.organic]
+        chances: np.ndarray = share * odds[1] / (share * odds[1] + (1 - share) * odds[0])
+        return chances
 
     def sections(self, peaks: Sequence[Peak]) -> list[Family]:
         """Return the report's `families`."""
@@ -64,7 +80,7 @@ NAMES = ("substrate", "grain")
 class _Pairs:
     """Each peak with each ion that it may be, in order of mass. `misses` are in bins."""
 
-    def __init__(self, peaks: list[Peak], scale: CalibrationFit, table: IonTable) -> None:
+    def __init__(self, peaks: Sequence[Peak], scale: CalibrationFit, table: IonTable) -> None:
         calibration = scale.calibration
         assert calibration
         rows = [(peak.top_bins, peak.time_sigma_bins, peak.fwhm_bins) for peak in peaks]
@@ -174,4 +190,4 @@ def _refined(
     marks = chances @ np.isin(table.formulas[pairs.row], _OF_THE_SUBSTRATE)
     if marks[1] > marks[0]:
         scales, shares = scales[::-1], 1 - shares
-    return Families((scales[0], scales[1]), (float(shares[0]), float(shares[1])))
+    return Families((scales[0], scales[1]), (float(shares[0]), float(shares[1])), table)

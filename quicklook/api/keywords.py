@@ -22,7 +22,7 @@ Listed = str | Iterable[str] | None
 """Items in a list, or in a text with commas."""
 
 READING = frozenset(field.name for field in fields(ReadOptions))
-ANALYSIS = frozenset(field.name for field in fields(Settings)) | {"watch", "limit"}
+ANALYSIS = frozenset(field.name for field in fields(Settings)) | {"watch", "limit", "ratio"}
 
 _POLARITIES = {"positive": "positive", "negative": "negative", "+": "positive", "-": "negative"}
 _VALUES = {name: name for name in ("counts", "corrected", "scaled")}
@@ -67,7 +67,7 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
     """Return the settings, refusing a wrong one now, also if only some inputs would show it."""
     if base and not keywords:
         return base
-    for flag, name in (("watch", "watch_ions"), ("limit", "limits")):
+    for flag, name in (("watch", "watch_ions"), ("limit", "limits"), ("ratio", "ratios")):
         if flag in keywords:
             keywords[name] = keywords.pop(flag)
     settings = checked(Settings, **(base.changed() if base else {}) | keywords)
@@ -81,6 +81,10 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
         from processors.watch_list import parse_watched
 
         parse_watched(settings.watch_ions)
+    if settings.ratios:
+        from processors.isotopes.readings import parse_ratios
+
+        parse_ratios(settings.ratios)
     if settings.limits:
         from processors.monitor.limits import parse_limits
 
@@ -179,5 +183,5 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "ratio": lambda ratio: ",".join(ion_names(ratio)) or None,
     **dict.fromkeys(("columns", "materials", "limits"), split_commas),
     **dict.fromkeys(("reference", "link", "blank", "format_dir", "labels"), os.fspath),
-    **dict.fromkeys(("calibration_lines", "ions", "watch_ions", "species"), ion_names),
+    **dict.fromkeys(("calibration_lines", "ions", "watch_ions", "species", "ratios"), ion_names),
 }

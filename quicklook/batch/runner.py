@@ -54,7 +54,7 @@ def run_batch(
     kind = Path(out.name.lower().removesuffix(".gz")).suffix
     if kind not in (".csv", ".jsonl"):
         raise InputError("a batch is written as .csv or .jsonl, with or without .gz", out)
-    if kind == ".csv" and (flags := job.settings.flags(("watch_ions", "link", "blank"))):
+    if kind == ".csv" and (flags := job.settings.flags(("watch_ions", "ratios", "link", "blank"))):
         raise InputError(f"{flags[0]} has no effect on a table's columns; .jsonl holds all", out)
     if is_result(out):
         not_an_input(out)

@@ -51,7 +51,7 @@ def command(
     what = choose_product(out, what)
     names = _PROCESSORS_FOR.get(what) or reported(settings)
     unused = settings_unused_by(*names) | (
-        set() if what == "report" else {"watch_ions", "reference"}
+        set() if what == "report" else {"watch_ions", "ratios", "reference"}
     )
     refuse_unused(context, unused, f"on the {what}; --what report holds all")
     check_writable(out, force)

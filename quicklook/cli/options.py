@@ -130,7 +130,11 @@ def _settings(
     ] = None,
     watch_ions: Annotated[
         list[str] | None,
-        Option("--watch", metavar="ION:PRECISION", help="Say how many shots 26Mg:1% still needs."),
+        Option(
+            "--watch",
+            metavar="ION:PRECISION",
+            help="Say how many shots 26Mg:1% or 26Mg/24Mg:1% needs.",
+        ),
     ] = None,
     reference: Annotated[
         Path | None, Option(help="A reference set, in place of the simulated minerals.")
@@ -148,6 +152,10 @@ def _settings(
     blank: Annotated[
         Path | None,
         Option(metavar="FILE", help="Say what stands out over these spectra of bare substrate."),
+    ] = None,
+    ratios: Annotated[
+        list[str] | None,
+        Option("--ratio", metavar="A/B", help="Give 25Mg/24Mg, free of hydrides and the like."),
     ] = None,
 ) -> "Settings":
     given = dict(locals())

@@ -61,7 +61,9 @@ def encode(
     ladder = Ladder(Analysis(measured, settings))
     stream = as_stream(packets := ladder.pack(budget_bytes))
     if not (delivery := Delivery(packets)).can_be_analysed:
-        refuse_unused(context, ["watch_ions"], "unless the budget holds the whole spectrum")
+        refuse_unused(
+            context, ["watch_ions", "ratios"], "unless the budget holds the whole spectrum"
+        )
     with atomic_path(out, force) as scratch:
         scratch.write_bytes(stream)
     sent, least = contents(delivery), ladder.least_budgets()
@@ -170,7 +172,9 @@ def plan(
     from quicklook.studies.telemetry.trial import read_sources
     from tofcore.files.writing import provenance
 
-    refuse_unused(context, ["watch_ions", "blank"], "on a plan; --need says what it must give")
+    refuse_unused(
+        context, ["watch_ions", "ratios", "blank"], "on a plan; --need says what it must give"
+    )
     sizes = [_bytes(one, "--budgets") for one in o.split_commas(budgets)]
     needs = [parse_need(one) for one in o.split_commas(need)]
     if out is not None:

@@ -1,0 +1,131 @@
+"""Lines of one shape at known spacings, over several masses, with amounts that may be tied.
+
+Amounts are not held above 0, so that their errors hold also where an interference is absent.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tofcore.line_shape import LineShape
+
+_ROUNDS, _SETTLED = 12, 0.01
+_NUDGE = 1e-3
+
+
+class Cells(NamedTuple):
+    """Runs of cells laid end to end; `run` numbers them, and each has its own background."""
+
+    low: np.ndarray
+    high: np.ndarray
+    counts: np.ndarray
+    live: np.ndarray
+    run: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The lines, which all move and widen together, and what else the cells hold."""
+
+    cells: Cells
+    shape: LineShape
+    time_bins: np.ndarray
+    prior: np.ndarray
+    """Rows of mean and σ for each line's ions. For a tied line, they are not used."""
+    tied_to: np.ndarray
+    """The line of which each one is the hydride, or −1."""
+    hydride_prior: tuple[float, float]
+    move_sigmas: tuple[float, float, float]
+    """Of the shift in bins, the relative stretch of the spacings, and the logarithm of the width."""
+    others: np.ndarray
+    """A row of ions a cell for each further thing whose size is free, with about 1 expected."""
+    known: np.ndarray
+    """The ions a cell of what is not fitted."""
+
+    def untied(self) -> "Problem":
+        """Return the problem in which each hydride has an amount of its own."""
+        return replace(self, tied_to=np.full(self.tied_to.size, -1))
+
+
+class Solution(NamedTuple):
+    """The lines' ions with their covariance, and what the fit leaves."""
+
+    ions: np.ndarray
+    covariance: np.ndarray
+    chi_square: float
+    """With the priors' share."""
+    shares: np.ndarray
+    """Of each line, in each cell."""
+    pulls: np.ndarray
+    """Each cell's residual over its σ."""
+    precision: np.ndarray
+    """Of each cell's ions."""
+
+
+def solve(problem: Problem) -> Solution:
+    """Return the best fit by Fisher scoring."""
+    cells, lines, tied = problem.cells, problem.time_bins.size, problem.tied_to >= 0
+    flats = cells.run == np.unique(cells.run)[:, None]
+    linear = np.vstack([problem.others, flats])
+    mean, sigma = np.array(
+        [
+            *problem.prior,
+            problem.hydride_prior,
+            *((0.0, one) for one in problem.move_sigmas),
+            *[(1.0, 10.0)] * len(problem.others),
+            *[(0.0, np.inf)] * len(flats),
+        ]
+    ).T
+    x, weight, arrived = mean.copy(), sigma**-2.0, cells.counts / cells.live
+    rate, covariance = np.convolve(arrived + 0.5, np.ones(3) / 3, "same"), np.zeros(0)
+    for number in range(_ROUNDS):
+        ions, by_x = _amounts(x, problem.tied_to, tied)
+        shares, moves = _shares(problem, *x[lines + 1 : lines + 4])
+        slopes = np.vstack([by_x.T @ shares, np.maximum(ions, 0) @ moves, linear])
+        if number:
+            floor = np.maximum(x[lines + 4 :], 0) @ linear + problem.known
+            rate = (
+                np.maximum(np.maximum(ions, 0) @ shares + floor, 0) + 0.5 / cells.counts.size**0.5
+            )
+        precision = cells.live / rate
+        rest = arrived - ions @ shares - x[lines + 4 :] @ linear - problem.known
+        curvature = (slopes * precision) @ slopes.T + np.diag(weight)
+        norms = np.outer(*[np.sqrt(curvature.diagonal())] * 2)
+        covariance = np.linalg.inv(curvature / norms + 1e-12 * np.eye(x.size)) / norms
+        score = slopes @ (precision * rest) + weight * (mean - x)
+        step = covariance @ score
+        if number > 1 and step @ score < _SETTLED:
+            break
+        stride = np.abs(step[lines + 1 : lines + 4 : 2]) / (
+            0.3 * problem.shape.fwhm_bins_at(problem.time_bins[0]),
+            0.2,
+        )
+        x += step / max(1.0, *stride)
+    pulls = rest * np.sqrt(precision)
+    chi_square = float(pulls @ pulls + weight @ (x - mean) ** 2)
+    spread = by_x @ covariance[: lines + 1, : lines + 1] @ by_x.T
+    return Solution(ions, spread, chi_square, shares, pulls, precision)
+
+
+def _amounts(x: np.ndarray, tied_to: np.ndarray, tied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's ions, and their slopes by the lines' own and by the hydride share."""
+    lines, hydrides = tied.size, np.flatnonzero(tied)
+    ions, by_x = x[:lines].copy(), np.eye(lines, lines + 1) * ~tied[:, None]
+    ions[hydrides] = x[lines] * x[tied_to[hydrides]]
+    by_x[hydrides, tied_to[hydrides]], by_x[hydrides, lines] = x[lines], x[tied_to[hydrides]]
+    return ions, by_x
+
+
+def _shares(
+    problem: Problem, shift: float, stretch: float, log_width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's share in each cell, and its slopes by the three."""
+    spacing = (problem.time_bins - problem.time_bins[0])[:, None]
+    centres = problem.time_bins[:, None] + shift + stretch * spacing
+    fwhm = problem.shape.fwhm_bins_at(centres) * np.exp(log_width)
+    widths = (np.array([problem.cells.low, problem.cells.high])[:, None] - centres) / fwhm
+    before = problem.shape.share_before(widths)
+    density = (problem.shape.share_before(widths + _NUDGE) - before) / _NUDGE
+    by_shift, by_width = (density[0] - density[1]) / fwhm, -np.diff(density * widths, axis=0)[0]
+    return before[1] - before[0], np.array([by_shift, by_shift * spacing, by_width])
