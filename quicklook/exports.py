@@ -133,6 +133,7 @@ def _write_peaks(
     header |= {f"warning_{n}": warning for n, warning in enumerate(report.warnings, 1)}
     header |= {f"column {name}": meaning for name, meaning in PEAK_COLUMNS.items()}
     header["column species"] = "possible ions, best first, each with its difference in mass"
+    header["column name"] = "the best of them; a question mark says that it is a guess"
     full_table(report.peaks).write_csv(path, header, force)
 
 

@@ -151,5 +151,6 @@ class LivePeaks:
                     fitted.row = None
         else:
             for peak in fresh:
-                peak.species = replaced[peak.id or 0].species
+                before = replaced[peak.id or 0]
+                peak.species, peak.name = before.species, before.name
         self._roster.announce(fresh, set(replaced), context)

@@ -22,6 +22,7 @@ _TOLD = (
     "fwhm_bins",
     "counts",
     "first_seen_shots",
+    "name",
 )
 
 
@@ -125,5 +126,6 @@ class Roster:
 
 
 def _event(what: str, peak: Peak) -> dict[str, Any]:
-    species = peak.species[0].formula if peak.species else None
-    return {"event": what, **{key: getattr(peak, key) for key in _TOLD}, "species": species}
+    told = {key: getattr(peak, key) for key in _TOLD}
+    species, score = next(((one.formula, one.score) for one in peak.species), (None, None))
+    return {"event": what, **told, "species": species, "score": score}

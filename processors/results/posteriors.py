@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from processors.results.peaks import Candidate, MassScale
 from processors.results.record import Record, WithCaveats
+from processors.species.labels import label
 from tofcore.spectrum import Origin
 
 
@@ -35,8 +36,8 @@ class Line(Record):
 
     @property
     def name(self) -> str:
-        """The ion that it was fitted as, or else its best candidate with a question mark."""
-        return self.formula or "".join(f"{one.formula}?" for one in self.species[:1])
+        """The ion that it was fitted as, or else the name or guess of the report's peak."""
+        return self.formula or label(self.species)
 
 
 @dataclass(kw_only=True)

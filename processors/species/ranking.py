@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from processors.results.peaks import Candidate, Peak
+from processors.species.labels import name_among
 from processors.species.table import IonTable, ion_table
 from tofcore.spectrum import Polarity
 
@@ -67,12 +68,12 @@ def name(
     extra: Sequence[str],
     fwhm_mz: np.ndarray | None = None,
 ) -> None:
-    """Give all the peaks of a spectrum their candidates."""
+    """Give all the peaks of a spectrum their candidates, and a name where one is likely."""
     rows = [(peak.mz, peak.mz_sigma, *peak.amount) for peak in peaks]
     numbers = np.array(rows, float).reshape(-1, 4).T
     numbers[3] = np.where(numbers[3] > 0, numbers[3], numbers[2])  # a saturated line has no error
     for peak, species in zip(peaks, _candidates(numbers, polarity, extra, fwhm_mz), strict=True):
-        peak.species = species
+        peak.species, peak.name = species, name_among(species)
 
 
 def _candidates(

@@ -7,6 +7,7 @@ import numpy as np
 
 from processors.interface import Data
 from processors.results.peaks import Peak
+from processors.species.labels import label
 from processors.spot_map.raster import Raster
 from processors.spot_map.windows import HIGHEST_MASS
 from tofcore import InputError
@@ -63,9 +64,7 @@ def suggest_maps(raster: Raster, peaks: Sequence[Data | Peak] = ()) -> tuple[str
     strongest: dict[int, str] = {}
     for peak in sorted(typed, key=lambda peak: -peak.counts):
         if 0.5 <= (mz := peak.mz or 0) < HIGHEST_MASS + 0.5:
-            strongest.setdefault(
-                round(mz), peak.species[0].formula if peak.species else f"{mz:.2f}"
-            )
+            strongest.setdefault(round(mz), label(peak.species) or f"{mz:.2f}")
     if not raster.is_image or len(strongest) < 3:
         return _GRAIN_ON_GOLD[raster.first.polarity or "positive"]
     first, second, third = list(strongest.values())[:3]

@@ -6,6 +6,7 @@ Window 0 holds everything else, so that no count is lost.
 
 import numpy as np
 
+from processors.species.labels import GUESS_MARK
 from tofcore import InputError, ion_mz
 from tofcore.spectrum import Polarity
 
@@ -39,7 +40,7 @@ def windows_of_ion(
     try:
         mz = float(ion)
     except ValueError:
-        mz = ion_mz(ion, polarity or "positive")
+        mz = ion_mz(ion.removesuffix(GUESS_MARK), polarity or "positive")
     if not 0.5 <= mz < highest_mass + 0.5:
         raise InputError(f"these maps cover m/z 1 to {highest_mass}, and {ion!r} is at {mz:.6g}")
     mass = int(mz + 0.5)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from processors.results.report import REPORT_VERSION, Report
+from processors.species.labels import label
 from tofcore import InputError
 from tofcore.files.protection import protecting_inputs
 from tofcore.files.reading import MAX_LINE_CHARS, open_bytes
@@ -56,7 +57,7 @@ def as_row(report: Report, with_peak_list: bool) -> dict[str, Any]:
     if report.peaks:
         strongest = max(report.peaks, key=lambda peak: peak.counts)
         row["strongest_mz"] = strongest.mz
-        row["strongest_species"] = next((one.formula for one in strongest.species), None)
+        row["strongest_species"] = label(strongest.species) or None
     if found := report.classification:
         row |= {"class": found.label, "probability": found.probability, "decided": found.decided}
         row["reference"] = f"{found.reference.name} ({found.reference.origin})"

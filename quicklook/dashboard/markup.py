@@ -4,6 +4,7 @@ import re
 from html import escape
 
 from processors.results.peaks import Peak
+from processors.species.labels import label
 
 _RAISED = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -51,17 +52,17 @@ def percent(share: float) -> str:
 def typeset(formula: str) -> str:
     """Return a formula as plain text with its mass numbers raised and its counts lowered.
 
-    >>> typeset("28Si"), typeset("C2[13C]H3"), typeset("Ca++")
-    ('²⁸Si', 'C₂¹³CH₃', 'Ca⁺⁺')
+    >>> typeset("28Si"), typeset("C2[13C]H3"), typeset("Ca++"), typeset("Ca++?")
+    ('²⁸Si', 'C₂¹³CH₃', 'Ca⁺⁺', 'Ca⁺⁺?')
     """
     formula = re.sub(r"\[(\d+)(\w+)\]", lambda m: m[1].translate(_RAISED) + m[2], formula)
-    formula = re.sub(r"^\d+(?=[A-Z])|[+-]+$", lambda m: m[0].translate(_RAISED), formula)
+    formula = re.sub(r"^\d+(?=[A-Z])|[+-]+(?=\??$)", lambda m: m[0].translate(_RAISED), formula)
     return re.sub(r"(?<=[A-Za-z)])[0-9]+", lambda m: m[0].translate(_LOWERED), formula)
 
 
 def species_name(peak: Peak) -> str:
-    """Return a peak's likeliest species as plain text; empty if it has none."""
-    return typeset(peak.species[0].formula) if peak.species else ""
+    """Return a peak's name or guess as plain text; empty if it has none."""
+    return typeset(label(peak.species))
 
 
 def byte_size(size: float) -> str:

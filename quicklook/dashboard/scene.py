@@ -80,7 +80,8 @@ class Shown:
             if event["event"] == "withdrawn":
                 peaks.pop(event["id"], None)
             elif event["event"] in ("appeared", "split"):
-                species = [{"formula": event["species"]}] if event.get("species") else []
+                best = {"formula": event.get("species"), "score": event.get("score")}
+                species = [best] if best["formula"] else []
                 row = {**event, "species": species, "first_seen_shots": event["shots"]}
                 peaks.setdefault(event["id"], Peak.from_dict(row))
         return list(peaks.values())

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from processors.results.peaks import Candidate, Peak
+from processors.species.labels import label
 from quicklook.show.table import Table
 
 PEAK_COLUMNS = {
@@ -17,22 +18,22 @@ PEAK_COLUMNS = {
     "fwhm_bins": "the line's width",
 }
 _SPECIES_LISTED = 3
-_SERIOUS_SCORE, _LIKELY_SCORE = 0.05, 0.5
+_SERIOUS_SCORE = 0.05
 
 
 def full_table(peaks: Sequence[Peak]) -> Table:
-    """Return every peak's numbers, flags and first few candidates."""
+    """Return every peak's numbers, flags, first few candidates, and name or guess."""
 
     def row(peak: Peak) -> list[object]:
         species = peak.species[:_SPECIES_LISTED]
         named: list[object] = [cell for one in species for cell in (one.formula, one.delta_mz)]
         named += [None] * (2 * _SPECIES_LISTED - len(named))
         numbers = (getattr(peak, key) for key in PEAK_COLUMNS)
-        return [*numbers, " ".join(peak.flags), *named, peak.time_bins]
+        return [*numbers, " ".join(peak.flags), *named, peak.time_bins, label(peak.species) or None]
 
     ranks = range(1, _SPECIES_LISTED + 1)
     names = [f"{name}_{rank}" for rank in ranks for name in ("species", "delta_mz")]
-    return Table([*PEAK_COLUMNS, "flags", *names, "time_bins"], map(row, peaks))
+    return Table([*PEAK_COLUMNS, "flags", *names, "time_bins", "name"], map(row, peaks))
 
 
 def short_table(peaks: Sequence[Peak]) -> Table:
@@ -42,11 +43,9 @@ def short_table(peaks: Sequence[Peak]) -> Table:
 
 
 def species_text(candidates: Sequence[Candidate], most: int = 2) -> str:
-    """Name the best candidate and a serious rival; mark a mere guess with a question mark."""
-    names = [one.formula for one in candidates[:most] if (one.score or 0) >= _SERIOUS_SCORE]
-    if candidates and (candidates[0].score or 0) < _LIKELY_SCORE:
-        return ", ".join(f"{name}?" for name in names or [candidates[0].formula])
-    return ", ".join(names)
+    """Return the labels of the best candidate and of a serious rival."""
+    rivals = [one for one in candidates[1:most] if (one.score or 0) >= _SERIOUS_SCORE]
+    return ", ".join(label([one]) for one in (*candidates[:1], *rivals))
 
 
 def with_error(value: float | None, sigma: float | None, form: str) -> str:

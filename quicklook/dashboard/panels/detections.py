@@ -6,6 +6,7 @@ import numpy as np
 from bokeh import models as m
 
 from processors.results.peaks import Peak
+from processors.species.labels import label
 from quicklook.dashboard.markup import counted, species_name, typeset
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
@@ -83,11 +84,11 @@ def _candidates(peak: Peak) -> str:
     """Return a line for each species that the peak may be, with the peak's offset from it.
 
     >>> from processors.results.peaks import Candidate
-    >>> _candidates(Peak(counts=9, mz=25.0, species=[Candidate("25Mg", -0.0003)]))
+    >>> _candidates(Peak(counts=9, mz=25.0, species=[Candidate("25Mg", -0.0003, 0.9)]))
     '²⁵Mg: -12 ppm'
     """
     return "\n".join(
-        typeset(one.formula)
+        typeset(label([one]))
         + (
             f": {1e6 * one.delta_mz / peak.mz:+.0f} ppm"
             if one.delta_mz is not None and peak.mz
