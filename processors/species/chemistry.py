@@ -22,6 +22,8 @@ class Compound(NamedTuple):
     weight: float
     charges: int = 1
     parents: tuple[str, ...] = ()
+    kind: str = ""
+    """Ions of one kind come together or not at all."""
 
 
 BEAM_ISOTOPES = ("115In", "69Ga")
@@ -33,6 +35,7 @@ _MINOR = "Li B V Co Cu Zn Ga Ge As Br Rb Sr Zr Mo Pd Ag In Sn I Cs Ba W Pt Au Pb
 _MAJOR_WEIGHT, _MINOR_WEIGHT, _RARE_WEIGHT = 1.0, 0.3, 0.03
 _UNSTABLE = frozenset(("Tc", "Pm", "Po", "At", "Rn", "Fr", "Ra", "Ac", "Pa"))
 _IN_ORGANICS = frozenset("CHNO")
+_ALKALI_METALS, _ADDUCT_WEIGHT = frozenset(("Li", "Na", "K", "Rb", "Cs")), 0.02
 _NOBLE_GASES, _URANIUM = 18, 92
 
 # How many of the atom, what is bound to it, and the weight when the atom itself is seen.
@@ -78,7 +81,11 @@ _MIXED_WEIGHT = 0.1
 _MOST_CARBONS, _MOST_NITROGENS, _MOST_OXYGENS = 32, 3, 4
 _NITROGEN_WEIGHT, _OXYGEN_WEIGHT, _RADICAL_WEIGHT = 0.15, 0.25, 0.3
 _LEAST_WEIGHT = 0.005
-_PHTHALATE = 8, 5, 0, 3  # C8H5O3, from the plasticisers that are on most surfaces
+# C, H, N and O of the plasticisers' phthalate, and of the fatty acids of fingerprints.
+_ON_MOST_SURFACES = {
+    "positive": [(8, 5, 0, 3)],
+    "negative": [(c, 2 * c - 1, 0, 2) for c in (14, 16, 18)],
+}
 
 
 def plausible_compounds(polarity: Polarity) -> Iterator[Compound]:
@@ -108,7 +115,9 @@ def _inorganic(polarity: Polarity) -> Iterator[Compound]:
             if (common == _RARE_WEIGHT and weight < 0.1) or symbol in dict(bound):
                 continue
             if polarity == "negative" and bound:  # oxides outshine an atom that holds no electron
-                yield Compound(atoms, weight * common)
+                yield Compound(atoms, weight * common, kind=symbol)
+            elif count == 1 and symbol in _ALKALI_METALS:  # the bare cation is a closed shell
+                yield Compound(atoms, min(weight, _ADDUCT_WEIGHT), parents=(symbol,))
             else:
                 yield Compound(atoms, weight, parents=(symbol,))
         if polarity == "positive":
@@ -154,10 +163,11 @@ def _organic(polarity: Polarity) -> Iterator[Compound]:
                 weight *= 1 if h <= 1 else 0.3
             elif c > 3 and h < 0.4 * c:
                 weight *= 0.1
-            if (c, h, n, o) == _PHTHALATE and polarity == "positive":
-                weight = 0.3
+            kind = "CHN" if n else "CHO" if o else "aromatic" if h < c else "aliphatic"
+            if (c, h, n, o) in _ON_MOST_SURFACES[polarity]:
+                weight, kind = 1.0, ""
             if weight >= _LEAST_WEIGHT:
-                yield Compound(_atoms(C=c, H=h, N=n, O=o), weight)
+                yield Compound(_atoms(C=c, H=h, N=n, O=o), weight, kind=kind)
 
 
 def _silicones(polarity: Polarity) -> Iterator[Compound]:
@@ -167,12 +177,19 @@ def _silicones(polarity: Polarity) -> Iterator[Compound]:
         cations = [(si - 1, 2 * si + 1), (si, 2 * si - 1)]
         anions = [(si, 2 * si + 1), (si + 1, 2 * si - 1)]
         for o, methyls in cations if polarity == "positive" else anions:
-            yield Compound(_atoms(Si=si, O=o, C=methyls, H=3 * methyls), 1.0 if si > 1 else 0.5)
+            yield Compound(
+                _atoms(Si=si, O=o, C=methyls, H=3 * methyls),
+                1.0 if si > 1 else 0.5,
+                kind="silicone",
+            )
     if polarity == "positive":
-        yield from (Compound(_atoms(Si=1, C=c, H=h), 0.2) for c, h in ((1, 3), (1, 5), (2, 7)))
-        yield Compound(_atoms(Si=2, O=1, C=4, H=13), 0.2)
+        yield from (
+            Compound(_atoms(Si=1, C=c, H=h), 0.2, kind="silicone")
+            for c, h in ((1, 3), (1, 5), (2, 7))
+        )
+        yield Compound(_atoms(Si=2, O=1, C=4, H=13), 0.2, kind="silicone")
     else:
-        yield Compound(_atoms(Si=1, O=1, C=1, H=3), 0.2)
+        yield Compound(_atoms(Si=1, O=1, C=1, H=3), 0.2, kind="silicone")
 
 
 def _atoms(**counts: int) -> Atoms:

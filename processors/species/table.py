@@ -31,6 +31,10 @@ class IonTable:
     parents: np.ndarray
     """Two columns: the rows of the main isotopes of the atoms that this ion comes with, or −1."""
     is_beam: np.ndarray
+    kind: np.ndarray
+    """A number for each kind of compound; 0 for those of none."""
+    kind_shares: np.ndarray
+    """For each integer mass and kind, its share of the weights."""
 
 
 @lru_cache(maxsize=8)
@@ -74,6 +78,11 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         places < sizes[family, None], firsts[family, None] + places, np.arange(mz.size)[:, None]
     )
 
+    kind = np.unique([one.kind for one in compounds], return_inverse=True)[1][family]
+    by_kind = np.zeros((round(mz[kind > 0].max()) + 2, kind.max() + 1))
+    counted = firsts[kind[firsts] > 0]
+    np.add.at(by_kind, (np.rint(mz[counted]).astype(int), kind[counted]), weight[counted])
+
     beams = [ion_mz(formula, polarity) for formula in BEAM_ISOTOPES]
     order = np.argsort(mz, kind="stable")
     new_row = np.append(np.argsort(order), -1)
@@ -85,6 +94,8 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         new_row[siblings[order]],
         new_row[parents[order]],
         (np.abs(mz[order, None] - beams) < _SAME_MZ).any(axis=1),
+        kind[order],
+        by_kind / (by_kind.sum(axis=1, keepdims=True) + 1e-12),
     )
     _drop_repeats(table, is_own[order])
     return table
@@ -106,7 +117,7 @@ def _drop_repeats(table: IonTable, is_own: np.ndarray) -> None:
         if twins.size:
             table.formulas[twins[0]] = table.formulas[own]
             table.weight[[twins[0], own]] = _OWN_WEIGHT, 0.0
-            table.parents[twins[0]] = -1
+            table.parents[twins[0]], table.kind[twins[0]] = -1, 0
 
 
 def pairs_within(
