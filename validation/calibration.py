@@ -1,22 +1,19 @@
-"""Self-calibration and species on trial. `python -m validation.calibration`."""
+"""Self-calibration on trial. `python -m validation.calibration`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from processors.peaks import find_peaks
 from processors.self_calibration import self_calibrate
 from quicklook.show.terminal import progress
 from sim import MINERALS, simulate_lines, simulate_material
-from tofcore import ion_mz
 from tofcore.spectrum import Polarity
 from validation.verdict import Check, conclude
 
 _POLARITIES: tuple[Polarity, ...] = ("positive", "negative")
 _MASSES = np.array([12.0, 28.0, 56.0, 115.0, 197.0])
 _RANDOM_SPECTRA = 500
-_LEAST_COUNTS_TO_NAME = 100
 
 
 def recovery_checks() -> Iterator[Check]:
@@ -68,28 +65,5 @@ def chance_checks() -> Iterator[Check]:
     )
 
 
-def naming_checks() -> Iterator[Check]:
-    """A peak's truth is the strongest line within half a width of it."""
-    for polarity in _POLARITIES:
-        ranks = []
-        for seed, name in enumerate(progress(MINERALS, f"naming, {polarity}")):
-            exposure = simulate_material(name, shots=360_000, seed=seed, polarity=polarity)
-            lines = exposure.lines
-            times = exposure.calibration.time_bins(lines.mz)
-            for peak in find_peaks(exposure.spectrum()).peaks or ():
-                near = lines.ions_per_shot * (
-                    np.abs(times - peak["time_bins"]) < peak["fwhm_bins"] / 2
-                )
-                if peak["counts"] >= _LEAST_COUNTS_TO_NAME and near.any():
-                    masses = [ion_mz(one["formula"], polarity) for one in peak["species"]]
-                    right = np.flatnonzero(np.isclose(masses, lines.mz[near.argmax()], 0, 1e-6))
-                    ranks.append(right[0] if right.size else np.inf)
-        first, listed = np.mean(np.equal(ranks, 0)), np.mean(np.isfinite(ranks))
-        yield Check(
-            f"Minerals' peaks of {_LEAST_COUNTS_TO_NAME} counts or more, {polarity}",
-            f"of {len(ranks):,}, {first:.1%} named first and {listed:.1%} listed",
-        )
-
-
 if __name__ == "__main__":
-    conclude([*recovery_checks(), *chance_checks(), *naming_checks()])
+    conclude([*recovery_checks(), *chance_checks()])

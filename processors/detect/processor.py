@@ -9,7 +9,9 @@ from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
 from processors.interface import Context, Data, Processor
 from processors.peaks.detection import Detection, check_settings, why_unfit
+from processors.results.record import plain
 from processors.settings import Settings
+from processors.species.patterns import find_patterns
 from tofcore import Spectrum, load_instrument
 
 
@@ -51,7 +53,9 @@ class DetectProcessor(Processor):
         return self._product
 
     def finish(self, context: Context) -> Data:
-        return self._afresh(context.analysis, context)
+        """Return the peaks, and the isotope patterns, which need none."""
+        analysis = context.analysis
+        return {**self._afresh(analysis, context), "patterns": plain(find_patterns(analysis))}
 
     def _afresh(self, analysis: Analysis, context: Context) -> Data:
         """Return the peaks of a whole analysis; only ids and first sightings carry over."""

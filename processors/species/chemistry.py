@@ -33,9 +33,12 @@ BEAM_ISOTOPES = ("115In", "69Ga")
 _MAJOR = "H C N O F Na Mg Al Si P S Cl K Ca Ti Cr Mn Fe Ni"
 _MINOR = "Li B V Co Cu Zn Ga Ge As Br Rb Sr Zr Mo Pd Ag In Sn I Cs Ba W Pt Au Pb Bi"
 _MAJOR_WEIGHT, _MINOR_WEIGHT, _RARE_WEIGHT = 1.0, 0.3, 0.03
+_COMMONNESS = dict.fromkeys(_MAJOR.split(), _MAJOR_WEIGHT)
+_COMMONNESS |= dict.fromkeys(_MINOR.split(), _MINOR_WEIGHT)
 _UNSTABLE = frozenset(("Tc", "Pm", "Po", "At", "Rn", "Fr", "Ra", "Ac", "Pa"))
 _IN_ORGANICS = frozenset("CHNO")
 _ALKALI_METALS, _ADDUCT_WEIGHT = frozenset(("Li", "Na", "K", "Rb", "Cs")), 0.02
+_WITHOUT_ANION, _UNBOUND_EV = frozenset(("Be", "N", "Mg", "Mn", "Zn", "Cd", "Hg")), 12.0
 _NOBLE_GASES, _URANIUM = 18, 92
 
 # How many of the atom, what is bound to it, and the weight when the atom itself is seen.
@@ -88,25 +91,30 @@ _ON_MOST_SURFACES = {
 }
 
 
-def plausible_compounds(polarity: Polarity) -> Iterator[Compound]:
+def plausible_compounds(polarity: Polarity, organic: bool = True) -> Iterator[Compound]:
     """Yield atoms, their hydrides, oxides, salts and clusters, CHNO fragments and silicones."""
     yield from _inorganic(polarity)
     yield from _mixed(polarity)
     yield from _carbon_free(polarity)
-    yield from _organic(polarity)
+    yield from _organic(polarity) if organic else ()
     yield from _silicones(polarity)
 
 
+def commonness(symbol: str) -> float:
+    """Return how usual an element is in samples, from 0 to 1."""
+    return _COMMONNESS.get(symbol, _RARE_WEIGHT)
+
+
 def _inorganic(polarity: Polarity) -> Iterator[Compound]:
-    commonness = dict.fromkeys(_MAJOR.split(), _MAJOR_WEIGHT)
-    commonness |= dict.fromkeys(_MINOR.split(), _MINOR_WEIGHT)
     for element in ELEMENTS:
         symbol = element.symbol
         if symbol in _UNSTABLE or element.number > _URANIUM:
             continue
-        common = commonness.get(symbol, _RARE_WEIGHT)
+        common = commonness(symbol)
         # Yields fall with the cost of the charge; slowly here, since even a weak line is a line.
         cost_ev = element.ionenergy[0] - 8 if polarity == "positive" else 3 * (1 - element.eleaffin)
+        if polarity == "negative" and symbol in _WITHOUT_ANION:
+            cost_ev = _UNBOUND_EV
         yield Compound(((symbol, 1),), common * math.exp(-max(cost_ev, 0) / 2))
         if symbol in _IN_ORGANICS or element.group == _NOBLE_GASES:
             continue

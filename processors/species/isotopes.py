@@ -4,6 +4,7 @@ from collections import Counter
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 from molmass import ELEMENTS
 
 from processors.species.chemistry import Atoms
@@ -50,6 +51,27 @@ def isotopic_forms(atoms: Atoms) -> list[Form]:
             least = _LEAST_SHARE * forms[0].abundance
             forms = [form for form in forms[:_MOST_FORMS] if form.abundance >= least]
     return forms
+
+
+@cache
+def unit_mass_shares(atoms: Atoms) -> tuple[int, np.ndarray]:
+    """Return a compound's lowest mass number, and its share at that and each one above.
+
+    Unlike `isotopic_forms`, it leaves out nothing: a cluster has dozens of forms, but few masses.
+
+    >>> lowest, shares = unit_mass_shares((("Cu", 2),))
+    >>> lowest, shares.round(2).tolist()
+    (126, [0.48, 0.0, 0.43, 0.0, 0.1])
+    """
+    (symbol, count), *others = atoms
+    if others or count > 1:
+        half = count // 2
+        parts = (atoms[:1], atoms[1:]) if others else (((symbol, half),), ((symbol, count - half),))
+        (one, these), (other, those) = map(unit_mass_shares, parts)
+        return one + other, np.convolve(these, those)
+    forms = _element_forms(symbol, 1)
+    numbers = np.rint([form.mass for form in forms]).astype(int)
+    return int(numbers.min()), np.bincount(numbers - numbers.min(), [f.abundance for f in forms])
 
 
 def spell(text: str) -> str:

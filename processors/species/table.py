@@ -44,7 +44,7 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         raise InputError(f"--ions takes at most {MAX_OWN_IONS:,} formulas")
     own = tuple({ion_mz(formula): formula for formula in own}.values())
     built_in = list(plausible_compounds(polarity))
-    compounds = built_in + [_own_compound(formula) for formula in own]
+    compounds = built_in + [own_compound(formula) for formula in own]
     forms = [isotopic_forms(compound.atoms) for compound in compounds]
     sizes = np.array([len(some) for some in forms])
     firsts = np.cumsum(sizes) - sizes
@@ -101,7 +101,8 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
     return table
 
 
-def _own_compound(formula: str) -> Compound:
+def own_compound(formula: str) -> Compound:
+    """Return an ion that the user names, with a weight that outranks the built-in ones."""
     parsed = parse_formula(formula)
     atoms = tuple((symbol, item.count) for symbol, item in parsed.composition().items())
     atoms = tuple((symbol, count) for symbol, count in atoms if symbol != "e-")

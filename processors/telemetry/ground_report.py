@@ -10,7 +10,9 @@ from processors.report import report_on
 from processors.results.peaks import MassScale
 from processors.results.report import Report
 from processors.results.sample import Classification
+from processors.self_calibration import CalibrationFit
 from processors.settings import Settings
+from processors.species.patterns import find_patterns
 from processors.species.ranking import name
 from processors.telemetry.delivery import Delivery
 from processors.telemetry.packets import Product
@@ -119,11 +121,16 @@ def _from_products(delivery: Delivery, settings: Settings, source: str) -> Repor
     report.peak_list = rows.peak_list if rows else None
     if delivery.peaks or (summary and summary.peaks_found == 0):
         report.peaks = [peak.but() for peak in delivery.peaks]
-        name(report.peaks, known.polarity, settings.ions)  # on the ground, where it costs no bytes
+        kept = not (report.calibration and report.calibration.refitted)
+        name(report.peaks, known.polarity, settings.ions, scale_kept=kept)  # here it costs no bytes
     report.classification = _onboard_class(delivery)
     report.caveats = [Caveat("telemetry", gap) for gap in _gaps(delivery, report)]
     report.caveats += (Caveat("source", note) for note in known.notes)
     report.caveats += (Caveat("onboard", one) for one in (setup.warnings if setup else ()))
+    if rows and not rows.step and report.calibration:  # companding would distort the proportions
+        listed = Analysis(Measurement(known, peak_list=rows.peak_list), settings)
+        listed.scale = CalibrationFit(report.calibration.calibration)
+        report.patterns = find_patterns(listed)
     if rows and settings.reference:
         found = Analysis(Measurement(known, peak_list=rows.peak_list), settings).classification
         where = "the classification is made on the ground, from the peak list"

@@ -1,7 +1,6 @@
 """The spectrum. The server sends columns of bins; assets/spectrum.js turns them into a picture."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,13 @@ from bokeh.model import DataModel
 
 from processors.results.peaks import Peak
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import legend_entry, species_name
+from quicklook.dashboard.markup import legend_entry, species_name, typeset
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.spectrum_plot import new_source, spectrum_plot
 from quicklook.show.envelope import merge_equal_bins, reduce_to_pixels
 from quicklook.show.fit_curves import fit_curves
+from quicklook.show.pattern_text import highest_bins, pattern_labels
 from tofcore import Calibration
 from tofcore.peak_list import INTEGER_MASSES
 
@@ -104,7 +104,7 @@ class SpectrumPanel(Panel):
         peaks = [peak for peak in shown.peaks if peak.time_bins is not None]
         names = [_peak_row(peak) for peak in peaks]
         if shown.is_coarse and shown.calibration:
-            names = _mass_rows(shown.spectrum.counts, shown.calibration)
+            names = _mass_rows(shown, shown.calibration)
         if self._is_new("peaks", names):
             self._send("peaks", names)
         curves = self._curves(shown, window)
@@ -202,18 +202,14 @@ def _peak_row(peak: Peak) -> dict[str, Any]:
     }
 
 
-def _mass_rows(counts: np.ndarray, scale: Calibration) -> list[dict[str, Any]]:
-    """Name each integer mass at its highest bin, for a spectrum too coarse to have peaks."""
-    borders = scale.time_bins(np.arange(INTEGER_MASSES + 1) + 0.5)
-    edges = np.clip(np.ceil(borders), 0, len(counts)).astype(int).tolist()
-    tops = {
-        mass: first + int(counts[first:end].argmax())
-        for mass, (first, end) in enumerate(pairwise(edges), 1)
-        if first < end
-    }
+def _mass_rows(shown: Shown, scale: Calibration) -> list[dict[str, Any]]:
+    """Label each integer mass at its highest bin, for a spectrum too coarse to have peaks."""
+    counts = shown.spectrum.counts
+    labels = {top: str(mass) for mass, top in highest_bins(counts, scale).items()}
+    labels |= pattern_labels(shown.findings("detect").patterns, counts, scale)
     return [
-        {"time_bins": top, "counts": float(counts[top]), "name": str(mass), "mz": ""}
-        for mass, top in tops.items()
+        {"time_bins": top, "counts": float(counts[top]), "name": typeset(text), "mz": ""}
+        for top, text in labels.items()
     ]
 
 

@@ -131,7 +131,7 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
             for kind, product in products.items():
                 processor.publish_product(exposure.id, kind, 1, spectrum.shots, product)
             late = {"event": "appeared", "id": 999, "mz": 55.934, "time_bins": 15966.3}
-            late |= {"counts": 25, "species": "56Fe"}
+            late |= {"counts": 25, "species": "56Fe", "score": 0.9}
             exposure.send(1, [], [])
             source.flush()
             processor.publish_event(exposure.id, "detect", "late", 2, 100_001, late)
