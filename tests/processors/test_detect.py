@@ -47,6 +47,9 @@ def test_each_line_appears_once_and_the_strongest_first(exposure, restart_at):
     appeared = [event for event in events if event["event"] == "appeared"]
     assert [round(event["mz"]) for event in appeared] == [23, 28, 56, 197]
     assert {event["event"] for event in events} == {"appeared", "refined"}
+    assert (appeared[0]["name"], appeared[0]["species"]) == ("Na", "Na")
+    assert appeared[0]["score"] > 0.9
+    assert {one["peaks"][0]["name"] for one in products} == {"Na"}
     shots = [event["first_seen_shots"] for event in appeared]
     assert shots[0] == 200
     assert shots == sorted(shots)

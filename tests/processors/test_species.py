@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from molmass import Formula
 
+from processors.results.peaks import Peak
 from processors.species import name_peaks
-from processors.species.isotopes import isotopic_forms
+from processors.species.isotopes import isotopic_forms, unit_mass_shares
+from processors.species.ranking import name
 from processors.species.table import ion_table
 from tofcore import InputError, ion_mz
 
@@ -50,6 +52,49 @@ def test_abundances_agree_with_molmass():
     expected = Formula("Cu3").spectrum()
     for form in isotopic_forms((("Cu", 3),)):
         assert form.abundance == pytest.approx(expected[round(form.mass)].fraction)
+
+
+def test_shares_at_unit_mass_agree_with_molmass():
+    lowest, shares = unit_mass_shares((("Ru", 2), ("O", 1)))
+    for number, expected in Formula("Ru2O").spectrum().items():
+        assert shares[number - lowest] == pytest.approx(expected.fraction, abs=1e-6)
+
+
+def names(lines, ppm=0.0, **options):
+    mz = [ion_mz(one) * (1 + 1e-6 * ppm) if isinstance(one, str) else one for one in lines]
+    peaks = [
+        Peak(n, n**0.5, mz=at, mz_sigma=0.001) for at, n in zip(mz, lines.values(), strict=True)
+    ]
+    name(peaks, "positive", (), **options)
+    return [peak.name for peak in peaks]
+
+
+def test_only_a_likely_candidate_is_a_name():
+    lines = {"VO": 100, "Na": 50, 5.4: 70}
+    assert first({"VO": 100}) == ["VO"]
+    assert names(lines) == [None, "Na", None]
+
+
+def test_a_scale_that_was_kept_is_judged_by_all_peaks_together():
+    formulas = ["CH3", "Na", "Al", "C2H3", "C3H5", "C3H7", "C4H7", "28SiC3H9", "In", "Au"]
+    lines = dict.fromkeys(formulas, 30)
+    assert names(lines, 400) != formulas
+    assert names(lines, 400, scale_kept=True) == names(lines, scale_kept=True) == formulas
+
+
+@pytest.mark.parametrize(("ions", "expected"), [(600, "13CC3H7"), (1300, "C4H8")])
+def test_a_rare_isotope_is_its_peak_only_if_it_makes_up_most_of_it(ions, expected):
+    between = (ion_mz("13CC3H7") + ion_mz("C4H8")) / 2
+    assert first({"C4H7": 10_000, between: ions})[1] == expected
+
+
+def test_a_kind_of_ion_is_likelier_where_other_peaks_are_of_it():
+    between = (ion_mz("C3H6N") + ion_mz("C4H8")) / 2
+    amines, alkyls = "CH4N C2H6N C3H8N C4H8N C5H10N C4H10N", "C2H5 C3H5 C3H7 C5H9 C6H11 C7H13"
+    for others, expected in ((amines, "C3H6N"), (alkyls, "C4H8")):
+        assert (
+            first({between: 100} | dict.fromkeys(others.split(), 100), sigma=0.004)[0] == expected
+        )
 
 
 def test_the_mass_difference_is_peak_less_ion():

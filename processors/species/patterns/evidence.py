@@ -13,9 +13,12 @@ _LACKING_SIGMAS, _LEAST_EXPLAINED, _LEAST_COUNTS = 2.5, 0.4, 10
 _NEIGHBOURS = 14  # one period of the hydrocarbons, on either side
 _LEVEL_QUANTILE = 0.35  # below the median, since the patterns are among the neighbours
 _ONE_HEAVIER = 0.015
-"""What hydrides and 13C usually add to the next mass."""
-_LEAST_LEVEL, _LEAST_SPREAD, _MOST_SPREAD = 0.2, 0.3, 1.5
-_STRAY_CHANCE, _STRAY_FOLDS = 0.15, 2.5
+"""What hydrides and 13C may add to the next mass."""
+_OVERLOOKED = 0.003
+"""So much of a strong line nearby may be its tail, or lost to a threshold."""
+_LEAST_LEVEL, _LEAST_SPREAD, _MOST_SPREAD = 0.2, 0.3, 2.5
+_STRAY_CHANCE, _STRAY_FOLDS = 0.3, 2.5
+_HUMP_CHANCE = 0.02
 _AMOUNT_FOLDS = 6.0
 # The amounts tried, as shares of the most that fits; finely where a clean pattern has its own.
 _EDGES = 1 - np.array([0, 0.035, 0.07, 0.11, 0.17, 0.26, 0.4, 0.6], np.float32)
@@ -47,6 +50,8 @@ class Sums:
         off = np.abs(np.log((counts + 3) / (level + 3)))
         spread = np.clip(1.48 * _quantile(_around(off), 0.5), _LEAST_SPREAD, _MOST_SPREAD)
         variance = 1 + counts + (_RATIO_ERROR**2 + lost_share**2) * counts**2
+        variance[1:] += (_ONE_HEAVIER * counts[:-1]) ** 2
+        variance += (_OVERLOOKED * _around(counts, 2).max(axis=1)) ** 2
         return cls(*np.array([counts, np.sqrt(variance), level, spread], np.float32))
 
 
@@ -77,22 +82,25 @@ def _weighed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sum over the pattern's amount, up to the `most` that fits, and over the level beneath it.
 
-    Without the pattern, the level may rise freely, also at odd or even masses alone. So a mere
-    hump or a series of hydrocarbons is no evidence; only the proportions are.
+    Without the pattern, the level may rise freely, at odd or even masses alone, or as a smooth
+    hump. So height is no evidence, as in a series of hydrocarbons; only the proportions are.
     """
     row, mass = np.nonzero(inside)[0], masses[inside]
     starts = np.flatnonzero(np.diff(row, prepend=-1))
     counts, sigma, spread = left[mass], sums.sigma[mass], sums.spread[mass]
-    level, heavier = sums.level[mass], _ONE_HEAVIER * sums.counts[mass - 1]
+    level = sums.level[mass]
 
-    unrelated = _log_density(counts, sigma, _LEVELS[:, None] * level + heavier, spread)
+    unrelated = _log_density(counts, sigma, _LEVELS[:, None] * level, spread)
+    below, above = (left.take(mass + step, mode="clip").clip(0) for step in (-1, 1))
+    smooth = _log_density(counts, sigma, (below + above) / 2, np.array(_LEAST_SPREAD))
+    hump = np.add.reduceat(smooth, starts) + np.log(_HUMP_CHANCE)
     whole = np.add.reduceat(unrelated, starts, axis=-1)
     odd = np.add.reduceat(unrelated * (mass % 2), starts, axis=-1)
     apart = _mean(odd, _LEVEL_CHANCES) + _mean(whole - odd, _LEVEL_CHANCES)
-    without = np.logaddexp(_mean(whole, _LEVEL_CHANCES), apart) - np.log(2)
+    without = np.logaddexp.reduce([_mean(whole, _LEVEL_CHANCES), apart, hump]) - np.log(2)
 
     taken = _AMOUNTS[:, None] * (most[row] * shares[inside]).astype(np.float32)
-    levels = _LEVELS[:_USUAL_LEVELS, None, None] * level + heavier
+    levels = _LEVELS[:_USUAL_LEVELS, None, None] * level
     rest = np.add.reduceat(_log_density(counts - taken, sigma, levels, spread), starts, axis=-1)
     by_amount = _mean(rest, _LEVEL_CHANCES[:_USUAL_LEVELS])
     with_it = _mean(by_amount, _AMOUNT_CHANCES)
@@ -131,8 +139,8 @@ def _mean(logs: np.ndarray, chances: np.ndarray) -> np.ndarray:
     return mean
 
 
-def _around(values: np.ndarray) -> np.ndarray:
-    return sliding_window_view(np.pad(values, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+def _around(values: np.ndarray, reach: int = _NEIGHBOURS) -> np.ndarray:
+    return sliding_window_view(np.pad(values, reach, "reflect"), 2 * reach + 1)
 
 
 def _quantile(rows: np.ndarray, share: float) -> np.ndarray:

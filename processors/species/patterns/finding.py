@@ -18,6 +18,7 @@ _SPLIT_MASSES = (_MASSES >= 12) & (_MASSES <= 180)
 """Where metals lie well below their integer masses, and hydrocarbons above."""
 _CLEAR_OF_SPLIT = 200e-6
 _MOST_MZ_PER_BIN = 0.5
+_MOST_COUNTS = 1e9  # keeps squares within single precision
 _TELLTALES: dict[Polarity, list[int]] = {
     "positive": [15, 23, 27, 29, 39, 41, 43],  # hydrocarbons, Na and K
     "negative": [13, 16, 17, 19, 35],  # CH, O, OH, F and Cl
@@ -33,6 +34,7 @@ def find_patterns(analysis: Analysis) -> list[Pattern] | None:
     halved = _SPLIT_MASSES & _can_split(analysis, rows)
     values = np.r_[0.0, rows.inorganic + rows.organic * ~halved[1:]] * resolved
     unit = _one_count(values) if conditions.values == "scaled" or values.min() < 0 else 1.0
+    unit = max(unit, float(values.max()) / _MOST_COUNTS)
     counts = np.maximum(values / unit, 0)
     shots = conditions.shots if conditions.values == "counts" else None
     sums = Sums.of(counts, np.minimum(counts / (2 * (shots or np.inf)), 0.5))
@@ -40,7 +42,7 @@ def find_patterns(analysis: Analysis) -> list[Pattern] | None:
     def tried(polarity: Polarity) -> tuple[list[Pattern], float]:
         table = templates(polarity, tuple(analysis.settings.ions))
         is_inorganic = table.excess < conditions.instrument.split_slope - _CLEAR_OF_SPLIT
-        return search(sums, table, is_inorganic | ~halved[table.masses[:, 1]])
+        return search(sums, table, is_inorganic | ~halved[table.masses[:, 2]])
 
     known = conditions.polarity or analysis.scale.polarity
     polarities = [known] if known else _polarities(counts)
@@ -77,4 +79,4 @@ def _one_count(values: np.ndarray) -> float:
     if (below := values[values < 0]).size:
         return float(np.sqrt(np.mean(below**2)))
     positive = values[values > 0]
-    return float(max(positive.min(), 1e-9 * positive.max())) if positive.size else 1.0
+    return float(positive.min()) if positive.size else 1.0

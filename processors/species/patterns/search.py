@@ -17,7 +17,7 @@ _LISTED_SHARE = 0.01
 def search(sums: Sums, table: Templates, wanted: np.ndarray) -> tuple[list[Pattern], float]:
     """Return the patterns that have the odds on their side, and the sum of their log odds."""
     left, wanted, due = sums.counts.copy(), wanted.copy(), wanted.copy()
-    evidence, amount = np.zeros((2, wanted.size))
+    evidence, amount = np.full(wanted.size, -np.inf), np.zeros(wanted.size)
     seen = np.zeros(table.elements.commonness.size)
     atoms = sums.counts[table.elements.main_mass] / table.elements.main_share
     per_parent = (table.parents / (atoms + 1)).max(axis=1)
@@ -29,6 +29,7 @@ def search(sums: Sums, table: Templates, wanted: np.ndarray) -> tuple[list[Patte
         due[rows] = False
         # A compound seldom outshines the atom that it comes with.
         log_odds = evidence + np.log(prior / np.maximum(amount * per_parent, 1) ** 2 + 1e-30)
+        log_odds += _support(table, np.where(wanted, evidence, -np.inf), prior)
         rows = np.flatnonzero(wanted & ~due & (log_odds > _LEAST_RIVAL_LOG_ODDS))
         rows = rows[np.argsort(-log_odds[rows])]
         claims = np.zeros((rows.size, left.size), np.float32)
@@ -65,6 +66,17 @@ def _prior_odds(sums: Sums, table: Templates, seen: np.ndarray) -> np.ndarray:
     credit = np.exp(table.parents @ np.log(of_parent) + table.kind @ np.log(of_kind))
     odds: np.ndarray = _ODDS_PER_WEIGHT * table.weight * credit
     return odds
+
+
+def _support(table: Templates, evidence: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Return what an element's other oxides add to each one's log odds, as IrO3 does to IrO2's."""
+    if_present = (
+        _ODDS_PER_WEIGHT * table.weight / np.exp(table.kind @ np.log(table.elements.commonness))
+    )
+    gain = np.logaddexp(0, evidence + np.log(if_present)) * table.kind.any(axis=1)
+    others = table.kind @ (gain @ table.kind) - gain
+    support: np.ndarray = np.minimum(others, np.log(if_present / prior))
+    return support
 
 
 def _best_of_each_region(table: Templates, rows: np.ndarray) -> list[int]:

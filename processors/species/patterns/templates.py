@@ -14,7 +14,7 @@ from tofcore.spectrum import Polarity
 _WIDTH = 24
 _LEAST_SHARE, _LEAST_SECOND = 0.004, 0.02  # of the strongest mass
 _LEAST_COMMONNESS = 0.15
-"""Of a bare atom: a rare element is seldom a trace, but may well be what the sample is made of."""
+"""A rare element is seldom a trace, but may well be what the sample is made of."""
 _EVERYWHERE = frozenset("CHNO")
 
 
@@ -29,7 +29,7 @@ class Elements:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Templates:
-    """A row for each compound. Its window reaches one mass past its isotopes on either side."""
+    """A row for each compound. Its window reaches two masses past its isotopes on either side."""
 
     formulas: list[str]
     weight: np.ndarray
@@ -67,15 +67,16 @@ def templates(polarity: Polarity, own: tuple[str, ...] = ()) -> Templates:
     mass, share = np.array([isotopic_forms(((one, 1),))[0][1:] for one in symbols]).T
     telling = np.array([symbol not in _EVERYWHERE for symbol in symbols])
     common = np.array([commonness(symbol) for symbol in symbols])
+    lifted = np.maximum(common, _LEAST_COMMONNESS)
     weight, is_atom = np.array([one.weight for one in windows]), counts.sum(axis=1) == 1
     return Templates(
         [spelling.get(one) or _spelled(one.atoms) for one in windows],
-        weight * np.where(is_atom, counts @ np.maximum(_LEAST_COMMONNESS / common, 1), 1),
+        weight * np.exp((kind + counts * is_atom[:, None]) @ np.log(lifted / common)),
         np.minimum(first + np.arange(_WIDTH), INTEGER_MASSES),
         shares,
         inside,
         counts @ mass / (counts @ np.rint(mass)) - 1,
-        Elements(common[telling], np.rint(mass[telling]).astype(int), share[telling]),
+        Elements(lifted[telling], np.rint(mass[telling]).astype(int), share[telling]),
         *(np.sign(one[:, telling]) for one in (counts, parents, kind)),
     )
 
@@ -92,9 +93,9 @@ def _window(atoms: Atoms) -> tuple[int, list[float]] | None:
     shares = array.tolist()
     *_, second, top = sorted([0.0, *shares])
     kept = [place for place, share in enumerate(shares) if share >= _LEAST_SHARE * top]
-    window = [0.0, *shares[kept[0] : kept[-1] + 1], 0.0]
-    fits = len(window) <= _WIDTH and lowest + kept[-1] < INTEGER_MASSES
-    return (lowest + kept[0] - 1, window) if fits and second >= _LEAST_SECOND * top else None
+    window = [0.0, 0.0, *shares[kept[0] : kept[-1] + 1], 0.0, 0.0]
+    fits = len(window) <= _WIDTH and lowest + kept[-1] + 1 < INTEGER_MASSES
+    return (lowest + kept[0] - 2, window) if fits and second >= _LEAST_SECOND * top else None
 
 
 def _spelled(atoms: Atoms) -> str:

@@ -58,6 +58,15 @@ def test_what_was_not_sent_is_null_with_a_reason(ladder):
     assert "the peak list was not sent" in report["warnings"]
 
 
+def test_the_ground_finds_names_and_patterns_without_the_spectrum(ladder):
+    packets = [one for one in ladder.pack(100_000) if one.product is not Product.SPECTRUM]
+    (decoded,) = decode(as_stream(packets))
+    report = decoded.report
+    assert decoded.spectrum is None
+    assert max(report["peaks"], key=lambda peak: peak["counts"])["name"] == "24Mg"
+    assert report["patterns"][0]["formula"] == "Mg"
+
+
 def test_windows_and_rebinned_values_are_the_spectrums_own(spectrum, ladder):
     delivery = Delivery(ladder.pack_all(100))
     rows = [row for row in delivery.bin_rows() if row[0] != "spectrum"]
