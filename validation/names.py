@@ -33,7 +33,7 @@ _OWN = (
     "RuO2", "IrO2", "PtO", "Pd0.5 Ag0.3 O0.2", "MoS2", "WO3", "SnO2", "CdTe", "PbS", "SrTiO3",
     "Cu0.6 Zn0.3 O0.1", "Ni0.6 Cr0.2 O0.2", "GeO2", "HfO2", "KBr", "Nd2O3",
 )  # fmt: skip
-_SEEDS = count(100_000)
+_SEEDS = count(200_000)
 _RANDOM_SPECTRA, _STRONG_IONS = 1000, 1000
 _NOBLE = {"Ru", "Rh", "Pd", "Ir", "Pt"}
 _ON_ANY_SURFACE = {"H", "Li", "C", "N", "O", "Na", "Si", "Cl", "K"}

@@ -17,7 +17,8 @@ _ONE_HEAVIER = 0.015
 _OVERLOOKED = 0.003
 """So much of a strong line nearby may be its tail, or lost to a threshold."""
 _LEAST_LEVEL, _LEAST_SPREAD, _MOST_SPREAD = 0.2, 0.3, 2.5
-_STRAY_CHANCE, _STRAY_FOLDS = 0.3, 2.5
+_STRONG_CHANCE, _STRONG_QUANTILE = 0.2, 0.85
+_STRAY_CHANCE, _STRAY_FOLDS = 0.2, 2.5
 _HUMP_CHANCE = 0.02
 _AMOUNT_FOLDS = 6.0
 # The amounts tried, as shares of the most that fits; finely where a clean pattern has its own.
@@ -39,6 +40,8 @@ class Sums:
     level: np.ndarray
     spread: np.ndarray
     """Of the logarithm of unrelated ions about their level."""
+    strong: np.ndarray
+    """What the stronger of the neighbours have."""
 
     @classmethod
     def of(cls, counts: np.ndarray, lost_share: np.ndarray) -> Self:
@@ -52,7 +55,8 @@ class Sums:
         variance = 1 + counts + (_RATIO_ERROR**2 + lost_share**2) * counts**2
         variance[1:] += (_ONE_HEAVIER * counts[:-1]) ** 2
         variance += (_OVERLOOKED * _around(counts, 2).max(axis=1)) ** 2
-        return cls(*np.array([counts, np.sqrt(variance), level, spread], np.float32))
+        strong = _quantile(_around(counts), _STRONG_QUANTILE)
+        return cls(*np.array([counts, np.sqrt(variance), level, spread, strong], np.float32))
 
 
 def log_bayes_factors(
@@ -87,12 +91,11 @@ def _weighed(
     """
     row, mass = np.nonzero(inside)[0], masses[inside]
     starts = np.flatnonzero(np.diff(row, prepend=-1))
-    counts, sigma, spread = left[mass], sums.sigma[mass], sums.spread[mass]
-    level = sums.level[mass]
+    counts, level, spread = left[mass], sums.level[mass], sums.spread[mass]
 
-    unrelated = _log_density(counts, sigma, _LEVELS[:, None] * level, spread)
+    unrelated = _log_density(sums, mass, counts, _LEVELS[:, None] * level, spread)
     below, above = (left.take(mass + step, mode="clip").clip(0) for step in (-1, 1))
-    smooth = _log_density(counts, sigma, (below + above) / 2, np.array(_LEAST_SPREAD))
+    smooth = _log_density(sums, mass, counts, (below + above) / 2, np.array(_LEAST_SPREAD))
     hump = np.add.reduceat(smooth, starts) + np.log(_HUMP_CHANCE)
     whole = np.add.reduceat(unrelated, starts, axis=-1)
     odd = np.add.reduceat(unrelated * (mass % 2), starts, axis=-1)
@@ -101,7 +104,9 @@ def _weighed(
 
     taken = _AMOUNTS[:, None] * (most[row] * shares[inside]).astype(np.float32)
     levels = _LEVELS[:_USUAL_LEVELS, None, None] * level
-    rest = np.add.reduceat(_log_density(counts - taken, sigma, levels, spread), starts, axis=-1)
+    rest = np.add.reduceat(
+        _log_density(sums, mass, counts - taken, levels, spread), starts, axis=-1
+    )
     by_amount = _mean(rest, _LEVEL_CHANCES[:_USUAL_LEVELS])
     with_it = _mean(by_amount, _AMOUNT_CHANCES)
     amounts = (_AMOUNTS * _AMOUNT_CHANCES) @ np.exp(by_amount - with_it)
@@ -109,27 +114,30 @@ def _weighed(
 
 
 def _log_density(
-    counts: np.ndarray, sigma: np.ndarray, level: np.ndarray, spread: np.ndarray
+    sums: Sums, mass: np.ndarray, counts: np.ndarray, level: np.ndarray, spread: np.ndarray
 ) -> np.ndarray:
-    """Return the density of what unrelated ions give: log-normal, or now and then far more.
+    """Return the density of unrelated ions: near the level, like strong neighbours, or far more.
 
     The scale is linear within the noise and logarithmic above it, which spares a convolution.
     """
+    sigma = sums.sigma[mass]
     scaled = np.maximum(counts / sigma, 0)
     slope = np.sqrt(1 + scaled * scaled)
+    folds = np.log(scaled + slope) + np.minimum(counts / sigma, 0)
     usual = level / sigma
-    off = np.log(scaled + slope) + np.minimum(counts / sigma, 0) - np.arcsinh(usual)
-    variance = (1 + (spread * usual) ** 2) / (1 + usual**2)
-    density = np.exp(-0.5 * np.minimum(off * off / variance, 60)) * (
-        (1 - _STRAY_CHANCE) / np.sqrt(2 * np.pi * variance)
-    )
-    density += (
-        _STRAY_CHANCE
-        / _STRAY_FOLDS
-        * np.exp(np.maximum(-off / _STRAY_FOLDS + np.minimum(off, 0) * 4, -30))
-    )
-    logs: np.ndarray = np.log(density / slope)
+    off = folds - np.arcsinh(usual)
+    density = _normal(off, (1 + (spread * usual) ** 2) / (1 + usual**2))
+    density *= 1 - _STRONG_CHANCE - _STRAY_CHANCE
+    density += _STRONG_CHANCE * _normal(folds - np.arcsinh(sums.strong[mass] / sigma), 1.0)
+    stray = np.maximum(4 * np.minimum(off, 0) - off / _STRAY_FOLDS, -30)
+    logs: np.ndarray = np.log((density + _STRAY_CHANCE / _STRAY_FOLDS * np.exp(stray)) / slope)
     return logs
+
+
+def _normal(off: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
+    exponent = np.minimum(off * off / variance, 60)  # underflow is slow
+    density: np.ndarray = np.exp(-0.5 * exponent) / (2 * np.pi * variance) ** 0.5
+    return density
 
 
 def _mean(logs: np.ndarray, chances: np.ndarray) -> np.ndarray:
