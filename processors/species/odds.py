@@ -10,6 +10,7 @@ from processors.species.table import IonTable
 _REACH_SIGMAS, _MOST_REACH_MZ = 7.0, 0.2
 _UNLISTED_PER_MZ = 0.3
 """The weight, for each unit of mass, of all the ions that the table lacks."""
+_USUALLY_UNEXPLAINED = 0.06
 _PATTERN_SCATTER = 0.12
 _PATTERN_GAIN, _PATTERN_LOSS = 15.0, 0.003
 _HIDDEN_IN_FLANK = 0.05
@@ -64,9 +65,9 @@ def weigh(peaks: Peaks, table: IonTable, scale_kept: bool) -> Shares:
     )
     prior *= _pattern_factor(peaks, table, peak, row)
 
-    def shares(weight: np.ndarray) -> Shares:
+    def shares(weight: np.ndarray, unlisted: float = _UNLISTED_PER_MZ) -> Shares:
         odds = densities * weight
-        totals = np.array([np.bincount(peak, one, size) for one in odds]) + _UNLISTED_PER_MZ
+        totals = np.array([np.bincount(peak, one, size) for one in odds]) + unlisted
         logs = np.log(totals).sum(axis=1) + scale_kept * np.log(_SCALE_CHANCES[: len(odds)])
         evidence = np.logaddexp.reduce(logs)
         return Shares(peak, row, np.exp(logs - evidence) @ (odds / totals[:, peak]), evidence)
@@ -78,9 +79,9 @@ def weigh(peaks: Peaks, table: IonTable, scale_kept: bool) -> Shares:
     credit = np.minimum(chance[parents], ions[parents] / peaks.ions[peak[derived]])
     prior[derived] *= np.clip(credit, _WITHOUT_PARENT * table.weight[parents], 1).min(axis=0)
 
-    prior *= _kind_factor(table, shares(prior), prior, peaks.mz)
     found = shares(prior)
-    return found._replace(share=_with_foretold(peaks, table, found))
+    again = shares(prior * _kind_factor(table, found, peaks.mz), _unlisted(found, size))
+    return found._replace(share=_with_foretold(peaks, table, again))
 
 
 def _seen(peaks: Peaks, table: IonTable, found: Shares) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +90,13 @@ def _seen(peaks: Peaks, table: IonTable, found: Shares) -> tuple[np.ndarray, np.
     return chance, np.bincount(found.row, found.share * peaks.ions[found.peak], table.mz.size)
 
 
-def _kind_factor(table: IonTable, found: Shares, prior: np.ndarray, mz: np.ndarray) -> np.ndarray:
+def _unlisted(found: Shares, size: int) -> float:
+    """Return the weight of the ions that the table lacks: more, where it explains few peaks."""
+    unexplained = size - float(found.share.sum())
+    return _UNLISTED_PER_MZ * max((unexplained + 2) / (_USUALLY_UNEXPLAINED * size + 2), 1)
+
+
+def _kind_factor(table: IonTable, found: Shares, mz: np.ndarray) -> np.ndarray:
     """Return how much more usual each pair's kind of ion is among the other peaks than in general.
 
     A sample without nitrogen has no CHN fragments, and one without boron no borates.

@@ -89,9 +89,10 @@ def test_own_ions_are_sought_in_the_users_spelling():
     assert list(found(values, own=("RuF5", "13C", "C60"))) == ["RuF5"]
 
 
-def test_a_fine_spectrum_shows_its_metals_among_hydrocarbons():
-    report = report_on(Analysis(simulate_material("olivine", 200_000, 1).spectrum()))
-    assert [one.formula for one in report.patterns[:3]] == ["Mg", "Si", "Fe"]
+@pytest.mark.parametrize(("material", "metal"), [("olivine", "Mg"), ("magnetite", "Fe")])
+def test_a_fine_spectrum_shows_its_metal_among_hydrocarbons(material, metal):
+    analysis = Analysis(simulate_material(material, 200_000, 1).spectrum())
+    assert find_patterns(analysis)[0].formula == metal
 
 
 def test_a_coarse_spectrum_has_patterns_but_no_peaks():

@@ -75,6 +75,11 @@ def test_only_a_likely_candidate_is_a_name():
     assert names(lines) == [None, "Na", None]
 
 
+def test_names_are_less_sure_where_the_table_explains_few_peaks():
+    line, strangers = {ion_mz("C7H4") - 0.003: 100}, dict.fromkeys(np.arange(30, 70) + 0.3, 100)
+    assert named(line | strangers)[0][0]["score"] < named(line)[0][0]["score"] - 0.05
+
+
 def test_a_scale_that_was_kept_is_judged_by_all_peaks_together():
     formulas = ["CH3", "Na", "Al", "C2H3", "C3H5", "C3H7", "C4H7", "28SiC3H9", "In", "Au"]
     lines = dict.fromkeys(formulas, 30)
