@@ -62,6 +62,7 @@ def page(browser):
 def grain():
     """A spectrum, and what the real processors make of it."""
     lines = {"H": 2e3, "C": 900, "CH3": 1500, "Na": 3e3, "24Mg": 2e4, "28Si": 9e3, "C2H4": 800}
+    lines |= {"25Mg": 2530, "26Mg": 2790}  # without them, 24Mg is only a guess
     spectrum = poisson_spectrum(lines | {"In": 6e3, "Au": 700}, 0.02, shots=100_000)
     return spectrum, final_products(spectrum, Settings())
 
