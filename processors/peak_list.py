@@ -81,11 +81,16 @@ class PeakListProcessor(Processor):
 
 def product_without_spectrum(analysis: Analysis) -> Data:
     """Return the product for a file that holds only sums by mass."""
+    from processors.species.patterns import find_patterns  # live, this process has no use for it
+
     why = "a peak list has no spectrum to find peaks in or to refit the scale on"
     caveats, settings = [Caveat("no_spectrum", why)], analysis.settings
-    if flags := ", ".join(settings.flags(settings.changed().keys() - {"reference", "recalibrate"})):
+    if flags := ", ".join(
+        settings.flags(settings.changed().keys() - {"reference", "recalibrate", "ions", "blank"})
+    ):
         caveats.append(Caveat("option_unused", f"without a spectrum, there is no use for {flags}"))
-    return as_product(caveats, calibration=analysis.scale.section(), peak_list=analysis.peak_list)
+    sections = {"calibration": analysis.scale.section(), "peak_list": analysis.peak_list}
+    return as_product(caveats, **sections, patterns=find_patterns(analysis))
 
 
 def _product(

@@ -7,10 +7,10 @@ import numpy as np
 
 from processors.analysis import Analysis
 from processors.blank.statistics import Amounts
+from processors.isotopes.readings import peak_of
 from processors.peaks.lines import BLEND_FWHM
 from processors.results.peaks import Peak
 from processors.self_calibration import CalibrationFit
-from processors.isotopes.readings import peak_of
 from tofcore import Calibration
 from tofcore.peak_list import INTEGER_MASSES
 

@@ -14,7 +14,6 @@ from tofcore.caveat import Caveat
 
 BIN = re.compile(r"bin ?(\d{1,9})", re.IGNORECASE)
 _OWN_FWHM, _NOTABLE_SHARE = 0.5, 0.05
-_SURE_SCORE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +51,8 @@ def trace_ion(analysis: Analysis, course: Course, ion: str) -> IonTrace:
 
 def name_of(peak: Peak) -> str:
     """Return a name by which `trace_ion` finds a peak."""
-    if peak.species and (peak.species[0].score or 0) > _SURE_SCORE:
-        return peak.species[0].formula
+    if peak.name:
+        return peak.name
     return f"bin{peak.top_bins:.0f}" if peak.mz is None else f"{peak.mz:.3f}"
 
 

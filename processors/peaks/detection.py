@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from processors.analysis import Analysis
+from processors.isotopes.parting import flag_interferences, parted
+from processors.isotopes.suspects import Surroundings
 from processors.peaks.rows import add_masses, add_species, describe_lines
 from processors.peaks.scan import METHODS
 from processors.results.peaks import DeadTime, Peak
 from processors.results.record import as_product
 from processors.self_calibration import is_coarse
+from processors.self_calibration.families import Families, find_families
 from processors.settings import Settings
 from processors.shape.prior import ShapePrior
+from processors.species.table import ion_table
 from tofcore import InputError, Spectrum
 from tofcore.caveat import Caveat, Kind
 from tofcore.errors import suggest
@@ -28,6 +32,7 @@ class Detection:
     uncorrected: str | None = None
     """Why the peaks have no `ions`."""
     declined: str | None = None
+    families: Families | None = None
 
     def as_product(self, rows: list[dict[str, Any]] | None = None) -> dict[str, Any]:
         """Return the detect product, with `rows` in place of the peaks if they are at hand."""
@@ -41,7 +46,9 @@ class Detection:
         if rows is None and self.peaks is not None:
             rows = [peak.to_dict() for peak in self.peaks]
         shape = self.prior and self.prior.section()
-        return {"peaks": rows} | as_product(self._caveats(), line_shape=shape, dead_time=dead_time)
+        families = {"families": self.families.sections(self.peaks or ())} if self.families else {}
+        sections = as_product(self._caveats(), line_shape=shape, dead_time=dead_time, **families)
+        return {"peaks": rows} | sections
 
     def _caveats(self) -> list[Caveat]:
         if self.declined:
@@ -50,6 +57,8 @@ class Detection:
         if self.uncorrected and self.peaks:
             why = f"dead time is not corrected, so peaks have no ions: {self.uncorrected}"
             caveats.append(Caveat("dead_time_uncorrected", why))
+        if self.families:
+            caveats.append(self.families.caveat)
         sentences: dict[Kind, str] = {
             "saturated": "the detector is saturated at {}: ions are lower bounds",
             "dead_time": "dead time takes over 10 % of the ions at {}; ions allow for it",
@@ -66,13 +75,33 @@ def detect(analysis: Analysis) -> Detection:
     spectrum = analysis.spectrum
     if declined := why_unfit(spectrum):
         return Detection(None, declined=declined)
-    peaks = describe_lines(analysis.lines, analysis.shape, analysis.detector)
-    add_masses(peaks, spectrum, analysis.scale)
-    add_species(peaks, spectrum, analysis.scale, analysis.settings)
+    peaks, families = _named_peaks(analysis)
     total = max(spectrum.total_counts, 1)
     for peak in peaks:
         peak.share = peak.counts / total
-    return Detection(peaks, analysis.shape, analysis.detector.uncorrected)
+    return Detection(peaks, analysis.shape, analysis.detector.uncorrected, families=families)
+
+
+def _named_peaks(analysis: Analysis) -> tuple[list[Peak], Families | None]:
+    """Names say which peaks may be blends of known ions; once those are parted, name anew."""
+    spectrum, scale, settings = analysis.spectrum, analysis.scale, analysis.settings
+    peaks = describe_lines(analysis.lines, analysis.shape, analysis.detector)
+    add_masses(peaks, spectrum, scale)
+    if scale.calibration is None or not peaks:
+        return peaks, None
+    table = ion_table(scale.polarity_of(spectrum), tuple(settings.ions))
+    if families := find_families(peaks, scale, table):
+        add_masses(peaks, spectrum, scale, families)
+    add_species(peaks, spectrum, scale, settings)
+    scale_of = families.scale_of if families else lambda _: scale
+    around = Surroundings(peaks, table)
+    if (lines := parted(analysis, around, scale_of)) is not None:
+        peaks = describe_lines(lines, analysis.shape, analysis.detector)
+        add_masses(peaks, spectrum, scale, families)
+        add_species(peaks, spectrum, scale, settings)
+        around = Surroundings(peaks, table)
+    flag_interferences(around, scale_of)
+    return peaks, families
 
 
 def check_settings(settings: Settings) -> None:

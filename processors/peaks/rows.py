@@ -10,6 +10,7 @@ from processors.peaks.counts_sigma import counts_sigma
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
 from processors.results.peaks import Peak
 from processors.self_calibration import CalibrationFit
+from processors.self_calibration.families import NAMES, Families
 from processors.settings import Settings
 from processors.shape.prior import ShapePrior
 from processors.species.ranking import name
@@ -23,6 +24,7 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     """Return what the fit says of each line, in bins."""
     inflation = np.sqrt(np.maximum(lines[:, column.MISFIT], 1))
     ions, ions_sigma = lines[:, IONS], lines[:, SIGMA + IONS] * inflation
+    ions_sigma = np.hypot(ions_sigma, prior.ions_error * ions)
     counts, fwhm = lines[:, COUNTS], column.widths(lines)
     lost, beyond = (
         counts < (1 - NOTABLE_LOSS) * ions,
@@ -43,6 +45,7 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
         "dead_time": lost & ~beyond,
         "blend": lines[:, column.GAP_FWHM] < BLEND_FWHM,
         "wide": _too_wide(lines, prior) & ~beyond,
+        "held": lines[:, column.HELD] > 0,
         "poor_fit": (inflation > 1) & ~beyond,
     }
     for flag, holds in flags.items():
@@ -50,16 +53,40 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
             peaks[k].flags.append(flag)
     for k in np.flatnonzero(beyond):
         peaks[k].ions_sigma = None
+    second = "second_fraction" if prior.shape.second_bells else "lorentzian_fraction"
     for k in np.flatnonzero(lines[:, column.LORENTZIAN] > 1e-5):
-        peaks[k].lorentzian_fraction = float(lines[k, column.LORENTZIAN])
+        setattr(peaks[k], second, float(lines[k, column.LORENTZIAN]))
     for k in np.flatnonzero(lines[:, column.TAIL] > 1e-3):
         tail, log_length = lines[k, column.TAIL : column.LOG_TAIL_FWHM + 1].tolist()
         peaks[k].tail_fraction, peaks[k].tail_fwhm = tail, math.exp(log_length)
     return peaks
 
 
-def add_masses(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> None:
-    """Give each peak its mass, with the scale's error, and its side of the integer mass."""
+def add_masses(
+    peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, families: Families | None = None
+) -> None:
+    """Give each peak its mass, with the scale's error, and its side of the integer mass.
+
+    With `families`, give all of a spectrum's peaks at once. Each gets the likelier scale, and the
+    chance that it is on the other widens its error.
+    """
+    _on_scale(peaks, spectrum, scale)
+    if families is None or not peaks:
+        return
+    chances, masses = families.chances(peaks), []
+    for name_, own in zip(NAMES, families.scales, strict=True):
+        assert own.calibration
+        masses.append(own.calibration.mz(_column(peaks, "top_bins")))
+        members = [peaks[k] for k in np.flatnonzero((chances > 0.5) == (name_ == NAMES[1]))]
+        _on_scale(members, spectrum, own)
+        for peak in members:
+            peak.family = name_
+    doubts = np.sqrt(np.minimum(chances, 1 - chances)) * (masses[1] - masses[0])
+    for peak, doubt in zip(peaks, doubts.tolist(), strict=True):
+        peak.mz_sigma = math.hypot(peak.mz_sigma or 0, doubt)
+
+
+def _on_scale(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> None:
     if (calibration := scale.calibration) is None:
         return
     time, time_sigma = (_column(peaks, key) for key in ("top_bins", "time_sigma_bins"))
@@ -79,7 +106,7 @@ def add_species(
     if scale.calibration is not None:
         widths = _column(peaks, "fwhm_bins")
         fwhm_mz = widths * scale.calibration.mz_per_bin(_column(peaks, "time_bins"))
-        name(peaks, scale.polarity_of(spectrum), settings.ions, fwhm_mz)
+        name(peaks, scale.polarity_of(spectrum), settings.ions, fwhm_mz, not scale.refitted)
 
 
 def _column(peaks: list[Peak], key: str) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.species.table import IonTable
+from processors.species.table import IonTable, pairs_within
 
 _REACH_SIGMAS, _MOST_REACH_MZ = 7.0, 0.2
 _UNLISTED_PER_MZ = 0.3
@@ -52,9 +52,7 @@ def weigh(peaks: Peaks, table: IonTable, scale_kept: bool) -> Shares:
     size = peaks.mz.size
     reach = np.maximum(_REACH_SIGMAS * peaks.sigma, peaks.fwhm / 2)
     reach = np.minimum(reach + scale_kept * _SCALE_ERRORS[-1] * peaks.mz, _MOST_REACH_MZ)
-    first, last = np.searchsorted(table.mz, [peaks.mz - reach, peaks.mz + reach])
-    peak = np.repeat(np.arange(size), last - first)
-    row = np.arange(peak.size) + (last - np.cumsum(last - first))[peak]
+    peak, row = pairs_within(table, peaks.mz, reach)
 
     errors = _SCALE_ERRORS[:, None] if scale_kept else np.zeros((1, 1))
     densities = _mass_density(peaks, peak, table.mz[row] * (1 + errors), errors != 0)

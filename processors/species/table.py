@@ -31,6 +31,7 @@ class IonTable:
     parents: np.ndarray
     """Two columns: the rows of the main isotopes of the atoms that this ion comes with, or −1."""
     is_beam: np.ndarray
+    is_atom: np.ndarray
     kind: np.ndarray
     """A number for each kind of compound; 0 for those of none."""
     kind_shares: np.ndarray
@@ -94,6 +95,7 @@ def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
         new_row[siblings[order]],
         new_row[parents[order]],
         (np.abs(mz[order, None] - beams) < _SAME_MZ).any(axis=1),
+        np.array([sum(count for _, count in one.atoms) == 1 for one in compounds])[family][order],
         kind[order],
         by_kind / (by_kind.sum(axis=1, keepdims=True) + 1e-12),
     )
@@ -124,7 +126,7 @@ def _drop_repeats(table: IonTable, is_own: np.ndarray) -> None:
 def pairs_within(
     table: IonTable, mz: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pair of a mass and a row of the table within its reach, as two lists of places."""
+    """Return each pair of a mass and a row within its reach, as two lists of places."""
     first, last = np.searchsorted(table.mz, [mz - reach, mz + reach])
     mass = np.repeat(np.arange(mz.size), last - first)
     return mass, np.arange(mass.size) + (last - np.cumsum(last - first))[mass]

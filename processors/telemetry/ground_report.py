@@ -21,7 +21,7 @@ from tofcore.caveat import Caveat
 from tofcore.measurement import Measurement
 
 _MOST_LISTED = 8
-_WITH_IONS = ("calibration_lines", "ions", "watch_ions")
+_WITH_IONS = ("calibration_lines", "ions", "watch_ions", "ratios")
 
 
 def ground_report(delivery: Delivery, settings: Settings | None = None, source: str = "") -> Report:

@@ -1,5 +1,6 @@
 """Peaks as a table: in short for people, and in full for other tools."""
 
+import math
 from collections.abc import Sequence
 
 from processors.results.peaks import Candidate, Peak
@@ -53,6 +54,15 @@ def with_error(value: float | None, sigma: float | None, form: str) -> str:
     if value is None:
         return "–"
     return f"{value:{form}}" + ("" if sigma is None else f" ± {sigma:{form}}")
+
+
+def ratio_with_error(value: float, sigma: float | None) -> str:
+    """Return a ratio to the second digit of its error.
+
+    >>> ratio_with_error(0.126612, 0.00234)
+    '0.1266 ± 0.0023'
+    """
+    return with_error(value, sigma, f".{max(1 - math.floor(math.log10(sigma or 1e-3)), 0)}f")
 
 
 def _short_row(peak: Peak) -> tuple[str, ...]:

@@ -9,10 +9,12 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from processors.results.blank import Blank
+from processors.results.isotopes import Ratio
 from processors.results.peaks import MassScale, Peak, Watched
 from processors.results.report import Findings, Report
 from processors.results.sample import Classification, Mixture
-from quicklook.show.peak_table import short_table, species_text, with_error
+from quicklook.show.pattern_text import patterns_text
+from quicklook.show.peak_table import ratio_with_error, short_table, species_text, with_error
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, plain, warnings_text
 from tofcore import PeakList
@@ -31,6 +33,7 @@ def report_text(report: Report, most_peaks: int | None = 20) -> Parts:
     yield from course_text(report)
     yield from calibration_text(report.calibration)
     yield from sample_text(report)
+    yield from patterns_text(report.patterns)
     yield from link_text((report.products or {}).get("telemetry", {}))
     if report.peaks is not None:
         yield from peaks_text(report.peaks, most_peaks)
@@ -112,11 +115,12 @@ def peaks_text(peaks: Sequence[Peak], most: int | None) -> Parts:
 
 
 def sample_text(found: Findings) -> Parts:
-    """Yield the class, the mixture, the watch list and the blank, as far as there are any."""
+    """Yield the class, the mixture, and any ratios, watch list and blank."""
     if found.classification:
         yield from classification_text(found.classification)
     if found.mixture:
         yield mixture_text(found.mixture)
+    yield from map(_ratio_text, found.ratios)
     yield from map(_watch_text, found.watch or ())
     if found.blank:
         yield from blank_text(found.blank)
@@ -146,11 +150,24 @@ def largest_fractions(mixture: Mixture, most: int, form: str) -> str:
     return ", ".join(f"{name} {with_error(one.fraction, one.sigma, form)}" for name, one in largest)
 
 
+def _ratio_text(one: Ratio) -> Text:
+    text = f"{one.ratio} {'not measured' if one.value is None else ratio_with_error(one.value, one.sigma)}"
+    if one.natural is not None:
+        text += f", natural {one.natural:.4g}"
+    return heading("Ratio", text + _less(one.interferences))
+
+
+def _less(interferences: Sequence[str]) -> str:
+    return f"; parted from {', '.join(interferences)}" * bool(interferences)
+
+
 def _watch_text(ion: Watched) -> Text:
     now = "no signal yet" if ion.precision is None else f"±{100 * ion.precision:.3g}%"
     more = ion.more_shots
     left = "" if more is None else f": {more:,} more shots" if more else ": reached"
-    return heading("Watch", f"{ion.formula} {now}, wanted ±{100 * ion.wanted_precision:.3g}%{left}")
+    wanted = f"wanted ±{100 * ion.wanted_precision:.3g}%{left}{_less(ion.interferences)}"
+    value = "" if ion.value is None else f" {ion.value:.4g}"
+    return heading("Watch", f"{ion.formula}{value} {now}, {wanted}")
 
 
 def blank_text(blank: Blank) -> Parts:
