@@ -3,12 +3,15 @@
 Stages import their modules when they run, so that a process loads only the ones that it needs.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from processors.detector import Detector
+from processors.noise.judging import UNFIT, Noise, judge_noise
+from processors.noise.overloads import find_overloads
 from processors.rough_peaks import RoughPeaks, find_rough_peaks
 from processors.settings import Settings
 from tofcore import PeakList, Spectrum, formats
@@ -39,9 +42,9 @@ class Analysis:
         self.conditions = self.measurement.conditions
 
     def of_part(self, spectrum: Spectrum) -> "Analysis":
-        """Return the analysis of some of the shots, on the mass scale of all."""
+        """Return the analysis of some of the course's shots, on the mass scale of all."""
         part = Analysis(spectrum, self.settings)
-        part.scale = self.scale
+        part.scale, part.noise = self.scale, Noise(caveats=self.noise.caveats)
         return part
 
     @property
@@ -50,13 +53,25 @@ class Analysis:
         return spectrum_in(self.measurement, None)
 
     @cached_property
+    def noise(self) -> Noise:
+        """Whether a count is an ion."""
+        from processors.self_calibration import is_coarse
+
+        given = self.conditions.instrument.calibration
+        return judge_noise(self.recorded, bool(given and is_coarse(given)))
+
+    @cached_property
+    def _in_ions(self) -> Spectrum:
+        return self.noise.in_ions(self.recorded)
+
+    @cached_property
     def course(self) -> "Course | None":
         """What happened as the exposure ran, if the order of its counts is known."""
         if not (slices := self.measurement.slices):
             return None
         from processors.monitor.course import Course
 
-        return Course(self.recorded, slices, self.settings)
+        return Course(self._in_ions, self.noise.slices_in_ions(slices), self.settings)
 
     @property
     def time_caveats(self) -> list[Caveat]:
@@ -74,7 +89,7 @@ class Analysis:
 
     @cached_property
     def _corrected(self) -> "Corrected | None":
-        if not self.settings.time_corrections or self.course is None:
+        if not self.settings.time_corrections or self.course is None or not self.noise.is_exact:
             return None
         from processors.monitor.correcting import correct
 
@@ -87,13 +102,16 @@ class Analysis:
 
     @property
     def spectrum(self) -> Spectrum:
-        """The histogram to fit and classify: with its slices aligned, if the lines drifted."""
-        return self._corrected.spectrum if self._corrected else self.recorded
+        """The histogram to fit and classify: in ions, and aligned if the lines drifted."""
+        return self._corrected.spectrum if self._corrected else self._in_ions
 
     @cached_property
     def detector(self) -> Detector:
-        """The dead time to allow for."""
-        return self._corrected.detector if self._corrected else Detector.of(self.spectrum)
+        """The dead time to allow for, and the lines that are past that."""
+        if not self.noise.is_exact:
+            return Detector(uncorrected=UNFIT)
+        detector = self._corrected.detector if self._corrected else Detector.of(self.spectrum)
+        return replace(detector, overloads=find_overloads(self.spectrum, lambda: self.rough_peaks))
 
     @cached_property
     def rough_peaks(self) -> RoughPeaks:
@@ -121,19 +139,22 @@ class Analysis:
     @cached_property
     def shape(self) -> "ShapePrior":
         """The shape of the lines."""
+        from processors.noise.joining import without_overloads
         from processors.peaks.detection import check_settings
         from processors.shape.measuring import measure_shape
 
         check_settings(self.settings)
-        family = self.settings.line_shape
-        return measure_shape(self.spectrum, self.detector, self.rough_peaks, family)
+        rough = without_overloads(self.rough_peaks, self.detector)
+        return measure_shape(self.spectrum, self.detector, rough, self.settings.line_shape)
 
     @cached_property
     def lines(self) -> np.ndarray:
         """The fitter's optimum, as the rows that `processors.peaks.lines` describes."""
+        from processors.noise.joining import joined
         from processors.peaks.resolve import find_lines
 
-        return find_lines(self.spectrum.counts, self.detector, self.shape, self.settings)
+        lines = find_lines(self.spectrum.counts, self.detector, self.shape, self.settings)
+        return joined(lines, self.detector)
 
     @cached_property
     def detection(self) -> "Detection":

@@ -10,6 +10,22 @@ from tofcore import Spectrum
 _DEEPEST_YIELD, _LEAST_LIVE_SHOTS = 7.0, 10
 
 
+@dataclass(frozen=True, slots=True)
+class Overload:
+    """The bins of a line that is cut off at a `ceiling`, or else has `fired` counts a shot."""
+
+    first: int
+    stop: int
+    time_bins: float
+    time_sigma_bins: float
+    ceiling: int | None = None
+    fired: float = 0.0
+
+    def holds(self, time_bins: np.ndarray) -> np.ndarray:
+        """Say of each flight time whether it lies within."""
+        return (self.first - 0.5 <= time_bins) & (time_bins < self.stop - 0.5)
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Detector:
     """The shots and the dead time that every stage allows for. The default allows for none."""
@@ -25,6 +41,8 @@ class Detector:
     """
     saturated_bins: np.ndarray | None = None
     """The bins that left no shot live in some part of such an exposure."""
+    overloads: tuple[Overload, ...] = ()
+    """The lines that have lost counts in a way that the dead time does not describe."""
 
     @classmethod
     def of(cls, spectrum: Spectrum, most_counts: float | None = None) -> "Detector":
@@ -70,11 +88,14 @@ class Detector:
     def saturated(
         self, ions: np.ndarray, fwhm_bins: np.ndarray, time_bins: np.ndarray | None = None
     ) -> np.ndarray:
-        """Say of each line whether it leaves too few shots live to be measured."""
+        """Say of each line whether it is overloaded, or leaves too few shots live to measure."""
         saturated: np.ndarray = ions * self.own_dead_share(fwhm_bins) > self.most_ions
         if self.saturated_bins is not None and time_bins is not None:
             ends = self.saturated_bins.searchsorted([time_bins - fwhm_bins, time_bins + fwhm_bins])
             saturated |= ends[1] > ends[0]
+        if time_bins is not None:
+            for one in self.overloads:
+                saturated |= one.holds(time_bins)
         return saturated
 
 

@@ -10,6 +10,7 @@ from processors.classification.features import KINDS, MassTable, mass_range
 from processors.classification.reference import ReferenceSet
 from processors.classification.storage import choose_reference
 from processors.interface import Context
+from processors.noise.live import LiveNoise
 from processors.self_calibration import LiveCalibration, is_coarse
 from processors.settings import Settings
 from tofcore import Calibration, Spectrum
@@ -36,6 +37,7 @@ class Observer:
 
     def __init__(self) -> None:
         self._live = LiveCalibration()
+        self._noise = LiveNoise()
         self._fit: object = None
         self._frame: tuple[ReferenceSet, Calibration | None, tuple[str, ...]]
 
@@ -43,8 +45,8 @@ class Observer:
         """Return the features so far; the final ones depend on the spectrum alone."""
         if final:
             return context.analysis.observation
-        if unsteady := context.unsteady:
-            return unsteady.observation
+        if recent := context.unsteady or self._noise.odd(context):
+            return recent.observation
         if (fit := self._live.fit(context)) is not self._fit:
             self._fit = fit
             self._frame = _frame(context.analysis, fit.calibration)
@@ -59,7 +61,12 @@ def observe_spectrum(spectrum: Spectrum, settings: Settings) -> Observation:
 def observe(analysis: Analysis) -> Observation:
     """Return the features of a finished spectrum, or of a peak list."""
     if (rows := analysis.measurement.peak_list) is None:
-        return _observe(analysis.spectrum, *_frame(analysis, analysis.scale.calibration))
+        reference, calibration, warnings = _frame(analysis, analysis.scale.calibration)
+        if calibration and any(one.ceiling for one in analysis.detector.overloads):
+            why = "the strongest lines are clipped, so the lines' shares are unknown"
+            return Observation(reference, None, None, not_classified(why))
+        warnings = (*analysis.noise.caveats, *warnings)
+        return _observe(analysis.spectrum, reference, calibration, warnings)
     return observe_table(MassTable.of_peak_list(rows, analysis.conditions), analysis.settings)
 
 

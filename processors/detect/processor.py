@@ -8,6 +8,7 @@ from processors.analysis import Analysis
 from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
 from processors.interface import Context, Data, Processor
+from processors.noise.live import LiveNoise
 from processors.peaks.detection import Detection, check_settings, why_unfit
 from processors.results.record import plain
 from processors.settings import Settings
@@ -38,6 +39,7 @@ class DetectProcessor(Processor):
         check_settings(context.settings)
         self._roster = Roster(context)
         self._live = LivePeaks(context, self._roster)
+        self._noise = LiveNoise()
         self._product: Data = {}
         self._unsteady: Analysis | None = None
 
@@ -45,7 +47,8 @@ class DetectProcessor(Processor):
         """Return the peaks, which are worked out anew whenever the counts have grown by 1 %."""
         if declined := why_unfit(context.spectrum):
             return Detection(None, declined=declined).as_product()
-        if unsteady := context.unsteady:  # the running sum would show each line twice
+        # The running sum would show each line twice, or each pulse as a line.
+        if unsteady := context.unsteady or self._noise.odd(context):
             if unsteady is not self._unsteady:
                 self._unsteady, self._product = unsteady, self._afresh(unsteady, context)
         elif self._live.take_in(context):

@@ -108,7 +108,7 @@ def _blind_spots(course: Course) -> list[Caveat]:
 
 def _segments(analysis: Analysis, course: Course, final: bool) -> list[Segment]:
     """Each part is classified on the mass scale of the whole."""
-    totals, segments = course.slices.totals, []
+    totals, segments = (analysis.measurement.slices or course.slices).totals, []  # as recorded
     is_whole = len(course.segment_edges) == 2
     for first, stop in pairwise(course.segment_edges):
         total_counts = int(totals.counts[stop] - totals.counts[first])

@@ -6,6 +6,8 @@ from typing import Any
 from processors.analysis import Analysis
 from processors.isotopes.parting import flag_interferences, parted
 from processors.isotopes.suspects import Surroundings
+from processors.noise.judging import UNFIT
+from processors.noise.overloads import overload_caveats
 from processors.peaks.rows import add_masses, add_species, describe_lines
 from processors.peaks.scan import METHODS
 from processors.results.peaks import DeadTime, Peak
@@ -33,6 +35,8 @@ class Detection:
     """Why the peaks have no `ions`."""
     declined: str | None = None
     families: Families | None = None
+    doubts: tuple[Caveat, ...] = ()
+    """What was seen of the noise, and of overloaded lines."""
 
     def as_product(self, rows: list[dict[str, Any]] | None = None) -> dict[str, Any]:
         """Return the detect product, with `rows` in place of the peaks if they are at hand."""
@@ -52,8 +56,11 @@ class Detection:
 
     def _caveats(self) -> list[Caveat]:
         if self.declined:
-            return [Caveat("no_peaks", f"no lines are fitted: {self.declined}")]
-        caveats, flagged = [], [peak for peak in self.peaks or () if peak.flags]
+            return [*self.doubts, Caveat("no_peaks", f"no lines are fitted: {self.declined}")]
+        caveats, flagged = (
+            [*self.doubts],
+            [peak for peak in self.peaks or () if peak.flags and peak.ions],
+        )
         if self.uncorrected and self.peaks:
             why = f"dead time is not corrected, so peaks have no ions: {self.uncorrected}"
             caveats.append(Caveat("dead_time_uncorrected", why))
@@ -72,14 +79,18 @@ class Detection:
 def detect(analysis: Analysis) -> Detection:
     """Return the fitted lines as peaks."""
     check_settings(analysis.settings)
-    spectrum = analysis.spectrum
-    if declined := why_unfit(spectrum):
-        return Detection(None, declined=declined)
+    spectrum, noise = analysis.spectrum, analysis.noise
+    if declined := why_unfit(spectrum) or (not noise.is_exact and UNFIT):
+        return Detection(None, declined=declined, doubts=noise.caveats)
     peaks, families = _named_peaks(analysis)
     total = max(spectrum.total_counts, 1)
     for peak in peaks:
         peak.share = peak.counts / total
-    return Detection(peaks, analysis.shape, analysis.detector.uncorrected, families=families)
+    doubts = (
+        *noise.caveats,
+        *overload_caveats(analysis.detector.overloads, analysis.scale.calibration),
+    )
+    return Detection(peaks, analysis.shape, analysis.detector.uncorrected, None, families, doubts)
 
 
 def _named_peaks(analysis: Analysis) -> tuple[list[Peak], Families | None]:

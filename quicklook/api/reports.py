@@ -138,7 +138,8 @@ class Report(Doubted, report.Report):
 
     def _draw(self, axes: "Axes", mz: tuple[float, float] | None = None) -> None:  # type: ignore[override]
         if self._measurement:
-            corrected = self._analysis if self.corrections else None
+            is_divided = self.peaks and any(one.kind == "not_poisson" for one in self.caveats)
+            corrected = self._analysis if self.corrections or is_divided else None
             report_plot.draw_measurement(axes, self._measurement, self, mz, corrected)
         else:
             report_plot.draw_peaks(axes, self.peaks or [], mz)
