@@ -3,7 +3,7 @@
 Amounts are not held above 0, so that their errors hold also where an interference is absent.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,14 @@ class Problem:
     """The lines, which all move and widen together, and what else the cells hold."""
 
     cells: Cells
+    others: np.ndarray
+    """A row of ions a cell for each further thing whose size is free, with about 1 expected."""
+    known: np.ndarray
+    """The ions a cell of what is not fitted."""
     shape: LineShape
+    foreign_shape: LineShape
+    foreign: np.ndarray
+    """Which lines are of the other family: they have its shape, and stay where they are."""
     time_bins: np.ndarray
     prior: np.ndarray
     """Rows of mean and σ for each line's ions. For a tied line, they are not used."""
@@ -38,14 +45,6 @@ class Problem:
     hydride_prior: tuple[float, float]
     move_sigmas: tuple[float, float, float]
     """Of the shift in bins, the relative stretch of the spacings, and the logarithm of the width."""
-    others: np.ndarray
-    """A row of ions a cell for each further thing whose size is free, with about 1 expected."""
-    known: np.ndarray
-    """The ions a cell of what is not fitted."""
-
-    def untied(self) -> "Problem":
-        """Return the problem in which each hydride has an amount of its own."""
-        return replace(self, tied_to=np.full(self.tied_to.size, -1))
 
 
 class Solution(NamedTuple):
@@ -128,4 +127,9 @@ def _shares(
     before = problem.shape.share_before(widths)
     density = (problem.shape.share_before(widths + _NUDGE) - before) / _NUDGE
     by_shift, by_width = (density[0] - density[1]) / fwhm, -np.diff(density * widths, axis=0)[0]
-    return before[1] - before[0], np.array([by_shift, by_shift * spacing, by_width])
+    shares, moves = before[1] - before[0], np.array([by_shift, by_shift * spacing, by_width])
+    edges = np.column_stack([problem.cells.low, problem.cells.high])
+    for line in np.flatnonzero(problem.foreign):
+        shares[line] = problem.foreign_shape.shares(edges, problem.time_bins[line])[:, 0]
+        moves[:, line] = 0
+    return shares, moves

@@ -21,7 +21,7 @@ from tofcore.caveat import Caveat
 from tofcore.measurement import Measurement
 
 _MOST_LISTED = 8
-_WITH_IONS = ("calibration_lines", "ions", "watch_ions", "ratios")
+_WITH_IONS = ("calibration_lines", "ions", "watch_ions")
 
 
 def ground_report(delivery: Delivery, settings: Settings | None = None, source: str = "") -> Report:
@@ -99,7 +99,8 @@ def _as_on_board(entry: str) -> str:
     """Spell out a cluster such as `Si29`, which stored packets may name and users may not."""
     formula, colon, precision = entry.partition(":")
     try:
-        ion_mz(formula)
+        for ion in formula.split("/"):
+            ion_mz(ion)
     except InputError:
         formula = re.sub(r"(?<![0-9])([A-Z][a-z]?)(?=[0-9])", r"(\1)", formula)
     return formula + colon + precision
