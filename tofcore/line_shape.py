@@ -144,7 +144,8 @@ class LineShape:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the shape as the report gives it."""
-        data = {"family": self.family} | {key: float(getattr(self, key)) for key in _NUMBERS}
+        data: dict[str, Any] = {"family": self.family}
+        data |= {key: float(getattr(self, key)) for key in _NUMBERS}
         if self.bells:
             data |= {"bells": self.bells, "second_bells": self.second_bells}
         return data

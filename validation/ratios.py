@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +27,14 @@ _MINERALS = ("olivine", "forsterite", "dolomite", "orthopyroxene", "richterite",
 
 
 def with_hydrides(
-    element: str, ions: float, hydride: float, enrichment: float, seed: int, **keys: object
+    element: str, ions: float, hydride: float, enrichment: float, seed: int, **keys: Any
 ) -> tuple[SimulatedExposure, float]:
-    """Return an exposure of an element among contaminants, and its second isotope over its first."""
+    """Expose an element among contaminants; also return its second isotope over its first."""
     names, shares = list(ISOTOPES[element]), np.array([*ISOTOPES[element].values()])
     shares *= np.array([1, enrichment, 1]) * ions / SHOTS
     lines = dict(zip(names, shares.tolist(), strict=True))
     lines |= {f"{name}H": hydride * share for name, share in lines.items()} | _CONTAMINANTS
-    exposure = simulate_lines(lines, SHOTS, seed, background_per_shot=0.02, **keys)  # type: ignore[arg-type]
+    exposure = simulate_lines(lines, SHOTS, seed, background_per_shot=0.02, **keys)
     return exposure, shares[1] / shares[0]
 
 
@@ -41,7 +42,8 @@ def coverage_check(what: str, pulls: list[float], errors: list[float]) -> Check:
     """Within three standard errors of 68 % and 95 %, or above where errors are widened."""
     size, shares = len(pulls), [np.mean(np.abs(pulls) < limit) for limit in (1, 2)]
     least = [rate - 3 * (rate * (1 - rate) / size) ** 0.5 for rate in (0.683, 0.954)]
-    measured = f"{shares[0]:.0%}, {shares[1]:.0%} of {size}; mean pull {np.mean(pulls):+.2f}; error {np.median(errors):.1%}"
+    measured = f"{shares[0]:.0%}, {shares[1]:.0%} of {size}"
+    measured += f"; mean pull {np.mean(pulls):+.2f}; error {np.median(errors):.1%}"
     return Check(
         f"{what}: within 1 σ, 2 σ",
         measured,

@@ -65,7 +65,8 @@ def score(peaks: Sequence[Peak], exposure: SimulatedExposure) -> Score:
     for line in np.flatnonzero((ions > max(_STRONG_IONS, _STRONG_SHARE * ions.sum())) & (mz > 0.5)):
         near = np.abs(times - times[line]) < _ALONE_FWHM * fwhm[line]
         if ions[near].sum() < (1 + _ALONE_SHARE) * ions[line]:
-            peak = peaks[np.argmax(amounts / (1 + (tops - times[line]) ** 4 / fwhm[line] ** 4))]
+            nearness = 1 / (1 + ((tops - times[line]) / fwhm[line]) ** 4)
+            peak = peaks[int(np.argmax(amounts * nearness))]
             off, sigma = peak.amount[0] - ions[line], peak.amount[1] or np.inf
             rows.append((off / ions[line], off / sigma, 1e6 * ((peak.mz or 0) / mz[line] - 1)))
     return Score(int(false.sum()), *np.reshape(rows, (-1, 3)).T)
@@ -86,7 +87,8 @@ def checks(seed: int, trials: int) -> Iterator[Check]:
         )
         measured = f"{np.sum(false <= 2)} of {trials}; most {false.max()}"
         yield Check(f"{name}: at most 2 false lines", measured, "all", false.max() <= 2)
-        measured = f"{np.sum(errors < 0.02)} of {errors.size}; worst {errors.max():.1%}, pulls {np.mean(pulls**2) ** 0.5:.1f}"
+        measured = f"{np.sum(errors < 0.02)} of {errors.size}; worst {errors.max():.1%}"
+        measured += f", pulls {np.mean(pulls**2) ** 0.5:.1f}"
         yield Check(f"{name}: strong lines within 2 %", measured, "all", errors.max() < 0.02)
         measured = f"{np.sum(ppm < 60)} of {ppm.size}; worst {ppm.max():.0f} ppm"
         yield Check(f"{name}: their masses within 60 ppm", measured, "all", ppm.max() < 60)

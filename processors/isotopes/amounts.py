@@ -6,6 +6,7 @@ the counts refuse it. The forms' own amounts are free: their natural ratio is ne
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -73,11 +74,12 @@ def _best_fit(problem: Problem) -> Solution:
     """Let the lines leave the mass scale, and the hydrides their tie, if the counts demand it."""
     fit = solve(problem)
     rough_bins = _ROUGH_SHIFT_FWHM * problem.shape.fwhm_bins_at(problem.time_bins[0])
+    looser: list[tuple[float, dict[str, Any]]]
     looser = [(_SHIFT_PRICE, {"move_sigmas": (rough_bins, *problem.move_sigmas[1:])})]
     if hydrides := np.count_nonzero(problem.tied_to >= 0):
         looser.append((_TIE_PRICE * (hydrides + 1), {"tied_to": np.full(problem.tied_to.size, -1)}))
     for price, change in looser:
-        freed = solve(loose := replace(problem, **change))  # type: ignore[arg-type]
+        freed = solve(loose := replace(problem, **change))
         if fit.chi_square - freed.chi_square > price:
             problem, fit = loose, freed
     return fit

@@ -111,7 +111,7 @@ def flag_interferences(around: Surroundings, scale_of: ScaleOf) -> None:
     )
     hidden = np.where(ions > 0, ions, np.fmin(np.hypot(np.maximum(pulled, 0), unsure), sigma))
     totals = np.bincount(peak, hidden * (likely & doubtful), len(peaks))
-    for k in np.flatnonzero(totals > around.sigma):
+    for k in np.flatnonzero(totals > around.sigma).tolist():
         one = peaks[k]
         one.flags.append("interference")
         if one.ions_sigma is None:

@@ -44,7 +44,7 @@ class Problem:
     """The line of which each one is the hydride, or −1."""
     hydride_prior: tuple[float, float]
     move_sigmas: tuple[float, float, float]
-    """Of the shift in bins, the relative stretch of the spacings, and the logarithm of the width."""
+    """Of the shift in bins, the relative stretch of the spacings, and the log of the width."""
 
 
 class Solution(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtr
 
-from processors.shape.stack import Stack
+from processors.shape.stack import REACH_FWHM, Stack
 from tofcore.line_shape import FWHM_PER_SIGMA, Bell, Bells, LineShape
 
 BELL_PRICE = 6.0
@@ -72,7 +72,9 @@ def _offered(finest: float) -> np.ndarray:
     """Return rows of centre, width and whether it is a Lorentzian."""
     rows = [(0.0, fwhm, 1.0) for fwhm in _LORENTZIANS]
     for fwhm in (one for one in _GAUSSIANS if one >= min(finest, 0.85)):
-        reach = min(1.0 if fwhm < 0.8 else 6 * fwhm if fwhm == 1 else 3 * fwhm, 13 - fwhm)
+        reach = min(
+            1.0 if fwhm < 0.8 else 6 * fwhm if fwhm == 1 else 3 * fwhm, REACH_FWHM - 2 - fwhm
+        )
         step = fwhm / (6 if fwhm == 1 else 3)
         rows += [(k * step, fwhm, 0.0) for k in range(-int(reach / step), int(reach / step) + 1)]
     return np.array(rows)

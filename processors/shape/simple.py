@@ -74,7 +74,7 @@ def simple_shape(
     spread = np.maximum(_SECOND_SPREAD, 1.5 * np.array(measured.spread))
     again = replace(measured, shape=_of_family(measured.shape, family), spread=tuple(spread))
     measured, lines = _measure(windows, lines, again, family)
-    fit = fit_through_dead_time(windows, _shaped(lines, measured), measured)
+    fit = fit_through_dead_time(windows, shaped(lines, measured), measured)
     measured = replace(measured, misfit_per_count=_misfit_per_count(fit))
     if stated_cost < math.inf:
         parameters = np.count_nonzero(measured.spreads[0]) + (measured.shape.fwhm_growth > 0)
@@ -129,7 +129,8 @@ def _of_family(shape: LineShape, family: str) -> LineShape:
     )
 
 
-def _shaped(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:
+def shaped(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:
+    """Return the lines as first guesses of another shape."""
     return prior.guess(lines[:, TIME], lines[:, IONS], lines[:, column.BACKGROUND])
 
 
@@ -137,7 +138,7 @@ def _explain(
     windows: Windows, guesses: np.ndarray, prior: ShapePrior, seeds: int | None = None
 ) -> tuple[np.ndarray, float]:
     """Return the lines that a shape needs, and the cost of it all."""
-    fit = fit_through_dead_time(windows, _shaped(guesses, prior), prior, _PRICE)
+    fit = fit_through_dead_time(windows, shaped(guesses, prior), prior, _PRICE)
     lines = fit.lines
     added = max(len(lines) - (seeds or len(guesses)), 0)
     cost = fit.cost.sum()
@@ -151,7 +152,7 @@ def _explain(
 
 def _borne_out(windows: Windows, seeds: np.ndarray, profile: ShapePrior, loose: ShapePrior) -> bool:
     """Say whether shapes of their own help the lines only by chance, but for a few blends."""
-    tied = fit_through_dead_time(windows, _shaped(seeds, profile), profile)
+    tied = fit_through_dead_time(windows, shaped(seeds, profile), profile)
     freed = tied.lines.copy()
     freed[:, column.TAIL] = loose.shape.tail_fraction
     gain = tied.cost - fit_at_live_share(tied.windows, freed, loose).cost
@@ -167,7 +168,7 @@ def _measure(
     windows: Windows, guesses: np.ndarray, loose: ShapePrior, family: str
 ) -> tuple[ShapePrior, np.ndarray]:
     """Fit each line's own shape and pool them, leaving out wings or a tail that are not there."""
-    fit = fit_through_dead_time(windows, _shaped(guesses, loose), loose)
+    fit = fit_through_dead_time(windows, shaped(guesses, loose), loose)
     if family == "auto":
         for part, name in (
             (column.TAIL, "tail_fraction"),
@@ -176,13 +177,13 @@ def _measure(
             fraction = _pooled(fit.lines, part, loose)
             none: dict[str, Any] = {name: 0.0}
             plainer = replace(loose, shape=replace(loose.shape, **none))
-            rival = fit_at_live_share(fit.windows, _shaped(fit.lines, plainer), plainer)
+            rival = fit_at_live_share(fit.windows, shaped(fit.lines, plainer), plainer)
             faint = max(fraction.mean, fraction.scatter) < max(3 * fraction.error, 0.005)
             if faint or (rival.cost - fit.cost).sum() < _PARAMETER_PRICE + len(fit.lines):
                 loose, fit = plainer, rival
         if loose.shape.has_wings:
             chen = replace(loose, shape=_of_family(loose.shape, "chen"))
-            rival = fit_through_dead_time(fit.windows, _shaped(fit.lines, chen), chen)
+            rival = fit_through_dead_time(fit.windows, shaped(fit.lines, chen), chen)
             spared = np.count_nonzero(loose.spreads[0]) - 1
             if np.clip(rival.cost - fit.cost - spared, -_PRICE, _PRICE).sum() < 0:
                 loose, fit = chen, rival

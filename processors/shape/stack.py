@@ -12,7 +12,7 @@ import numpy as np
 from processors.peaks.stretch import Stretch
 from tofcore.line_shape import LineShape
 
-EARLY_FWHM, LATE_FWHM = 12.0, 16.0
+REACH_FWHM = 22.0
 _CHANCE_SIGMAS = 2.5
 _TOP_FWHM = 0.45
 """A line's top always counts, or a fit could pass for the envelope by being too low."""
@@ -45,12 +45,13 @@ class Stack:
         time_bins: np.ndarray,
         ions: np.ndarray,
         shape: LineShape,
+        reach_fwhm: float,
         exact: bool,
     ) -> "Stack":
         """Return first guesses. `exact` says that the live share allows for the lines' shape."""
         fwhm = shape.fwhm_bins_at(time_bins)
-        first = stretch.cells(time_bins - EARLY_FWHM * fwhm)
-        stop = stretch.cells(time_bins + LATE_FWHM * fwhm)
+        first = stretch.cells(time_bins - reach_fwhm * fwhm)
+        stop = stretch.cells(time_bins + reach_fwhm * fwhm)
         index = first[:, None] + np.arange((stop - first).max() + 1)
         inside = index[:, :-1] < stop[:, None]
         counts, live = (

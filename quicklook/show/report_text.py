@@ -151,7 +151,8 @@ def largest_fractions(mixture: Mixture, most: int, form: str) -> str:
 
 
 def _ratio_text(one: Ratio) -> Text:
-    text = f"{one.ratio} {'not measured' if one.value is None else ratio_with_error(one.value, one.sigma)}"
+    value = "not measured" if one.value is None else ratio_with_error(one.value, one.sigma)
+    text = f"{one.ratio} {value}"
     if one.natural is not None:
         text += f", natural {one.natural:.4g}"
     return heading("Ratio", text + _less(one.interferences))
