@@ -24,7 +24,7 @@ class OwnWidth(NamedTuple):
     sigma_bins: float
 
 
-class Stack(NamedTuple):
+class Overlay(NamedTuple):
     """Lines laid over each other, as shares of a line a FWHM, at `offsets` in FWHM."""
 
     peaks: list[Peak]
@@ -58,7 +58,7 @@ def own_widths(analysis: Analysis) -> list[OwnWidth]:
     ]
 
 
-def stack_lines(analysis: Analysis) -> Stack | None:
+def stack_lines(analysis: Analysis) -> Overlay | None:
     """Sum the strongest lines that stand alone, or else the strongest, allowing for dead time."""
     strongest = sorted(_clear_peaks(analysis), key=lambda peak: -peak.counts)
     alone = [
@@ -72,7 +72,7 @@ def stack_lines(analysis: Analysis) -> Stack | None:
     sums = np.sum([_cells(one, analysis) for one in peaks], axis=0)
     weight, offsets, ions, variance, shape, beneath = sums
     columns = np.array([offsets, ions, np.sqrt(variance), shape, beneath])
-    return Stack(peaks, *columns[:, weight > 0] / weight[weight > 0])
+    return Overlay(peaks, *columns[:, weight > 0] / weight[weight > 0])
 
 
 def _clear_peaks(analysis: Analysis) -> list[Peak]:
@@ -103,8 +103,11 @@ def _cells(peak: Peak, analysis: Analysis) -> np.ndarray:
     edges = np.arange(first, stop + 1) - 0.5
     offsets, weight = (edges[1:] - 0.5 - peak.time_bins) / fwhm, np.full(live.size, amount / fwhm)
     beneath = np.full(live.size, peak.background)
-    for one in _beside(peak, analysis):
-        beneath += one.amount[0] * shape.shares(edges, one.time_bins)
-    own = amount * shape.shares(edges, peak.time_bins)
+
+    def curve(one: Peak) -> np.ndarray:
+        own = shape.with_second_share(one.second_fraction or 0.0) if shape.second_bells else shape
+        return one.amount[0] * own.shares(edges, one.time_bins)
+
+    own, beneath = curve(peak), sum(map(curve, _beside(peak, analysis)), beneath)
     parts = weight, weight * offsets, counts / live, counts / live**2, own, beneath
     return np.array([np.histogram(offsets, _EDGES_FWHM, weights=one)[0] for one in parts])

@@ -37,7 +37,7 @@ def parse_watched(entries: Sequence[str]) -> dict[str, float]:
 
 
 class WatchList:
-    """The watched ions as one analysis has them. From there, errors fall as the root of shots."""
+    """The watched ions as one analysis has them. From there, noise falls as the root of shots."""
 
     def __init__(self, analysis: Analysis) -> None:
         self.caveats: list[Caveat] = []
@@ -53,16 +53,17 @@ class WatchList:
             if (found := self._readings[formula]) is None:
                 continue
             row.interferences = list(dict.fromkeys(one.formula for one in found.interferences))
+            floor = min(found.least_sigma, found.sigma) ** 2
+            falling = (found.sigma**2 - floor) / growth
+            sigma = math.sqrt(floor + falling)
             if "/" in formula:
-                row.value, row.sigma = found.value, found.sigma / math.sqrt(growth)
+                row.value, row.sigma = found.value, sigma
             else:
-                row.ions, row.ions_sigma = found.value * growth, found.sigma * math.sqrt(growth)
+                row.ions, row.ions_sigma = found.value * growth, sigma * growth
             if found.value > _LEAST_SIGMAS * found.sigma:
-                row.precision = found.sigma / found.value / math.sqrt(growth)
-                if shots:
-                    row.more_shots = max(
-                        0, math.ceil(shots * (row.precision / wanted) ** 2) - shots
-                    )
+                row.precision = sigma / found.value
+                if shots and (room := (wanted * found.value) ** 2 - floor) > 0:
+                    row.more_shots = max(0, math.ceil(shots * falling / room) - shots)
         return rows
 
     def seems_reached(self, shots: int | None) -> bool:
@@ -77,4 +78,8 @@ class WatchList:
             self.caveats.append(Caveat("not_watched", f"{formula} cannot be watched: {why}"))
             return None
         self.caveats += found.caveats
+        is_there = found.value > _LEAST_SIGMAS * found.sigma
+        if is_there and (least := found.least_sigma / found.value) >= self._wanted[formula]:
+            why = f"more shots will not bring {formula} below ±{100 * least:.2g} %"
+            self.caveats.append(Caveat("interference", f"{why}, for what may hide in its line"))
         return found

@@ -101,7 +101,8 @@ def test_the_command_reference_is_current():
 def test_the_reports_schema_is_current():
     def keys(schema):  # the rest depends on pydantic's version
         return {
-            name: set(one["properties"]) for name, one in {"": schema, **schema["$defs"]}.items()
+            name: set(one.get("properties", ()))
+            for name, one in {"": schema, **schema["$defs"]}.items()
         }
 
     stored = json.loads((ROOT / "docs/report.schema.json").read_text("utf-8"))

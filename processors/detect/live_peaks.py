@@ -14,9 +14,10 @@ from processors.peaks import lines as column
 from processors.peaks.detection import Detection
 from processors.peaks.lines import NO_LINES, merged
 from processors.peaks.resolve import Search, resolve_run
-from processors.peaks.rows import add_masses, add_species, describe_lines
+from processors.peaks.rows import add_masses, add_species, describe_lines, place_on_scales
 from processors.results.peaks import Peak
 from processors.self_calibration import CalibrationFit, LiveCalibration
+from processors.self_calibration.families import Families
 
 _REFRESH_GROWTH, _MOST_IDLE_UPDATES = 1.01, 10
 _SHAPE_GROWTH, _UNKNOWN_SHAPE_GROWTH, _NAMES_GROWTH = 3.0, 1.3, 1.25
@@ -53,6 +54,7 @@ class LivePeaks:
         self._agenda = Agenda(context.spectrum.instrument.bins)
         self._calibration = LiveCalibration()
         self._scale: CalibrationFit | None = None
+        self._families: Families | None = None
         self._search: Search | None = None
         self._lines = NO_LINES
         self._fitted: list[_Fitted] = []
@@ -93,7 +95,8 @@ class LivePeaks:
             replaced = self._search_runs(runs, context, detector, search)
         self._introduce(replaced, context, scale)
         rows = [fitted.grown(self._total) for fitted in self._fitted]
-        return Detection(self._peaks(), search.prior, detector.uncorrected).as_product(rows)
+        found = Detection(self._peaks(), search.prior, detector.uncorrected, None, self._families)
+        return found.as_product(rows)
 
     def _peaks(self) -> list[Peak]:
         return [fitted.peak for fitted in self._fitted]
@@ -141,9 +144,15 @@ class LivePeaks:
     ) -> None:
         """Give the fresh peaks their masses, ids and names, and announce what has changed."""
         fresh = [peak for peak in self._peaks() if peak.id is None]
-        add_masses(fresh, context.spectrum, scale)
+        if are_due := self._total > self._names_due:
+            self._families = place_on_scales(
+                self._peaks(), context.spectrum, scale, context.settings
+            )
+        else:
+            placed = self._peaks() if self._families else fresh
+            add_masses(placed, context.spectrum, scale, self._families)
         self._roster.recognise(fresh, set(replaced))
-        if (are_due := self._total > self._names_due) or any(peak.id is None for peak in fresh):
+        if are_due or any(peak.id is None for peak in fresh):
             add_species(self._peaks(), context.spectrum, scale, context.settings)
             if are_due:  # as they are after a new scale, too
                 self._names_due = self._total * _NAMES_GROWTH

@@ -21,7 +21,8 @@ from processors.species.table import ion_table
 from tofcore import ion_mz
 
 _NAMED_FWHM, _ROUGH_SHIFT_FWHM, _SHIFT_PRICE = 1.0, 0.5, 10.0
-_TIE_PRICE, _UNLISTED_CHI_SQUARE, _UNPARTED_WIDENING = 4.0, 14.0, 3.0
+_TIE_PRICE, _ROOM_PRICE = 4.0, 12.0
+_UNLISTED_CHI_SQUARE, _UNPARTED_WIDENING = 14.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Amounts:
 
     ions: np.ndarray
     covariance: np.ndarray
+    floor: np.ndarray
+    """The part of the covariance that more shots do not lessen."""
     abundance: np.ndarray
     interferences: list[list[Interference]]
     unparted: list[bool]
@@ -41,7 +44,8 @@ def measure(analysis: Analysis, wanted: tuple[str, ...]) -> Amounts:
     """Return the amounts of forms of one compound, which must lie within the spectrum."""
     polarity = analysis.scale.polarity_of(analysis.spectrum)
     table = ion_table(polarity, analysis.settings.ions)
-    around = Surroundings(analysis.detection.peaks or [], table)
+    better = analysis.scale.contradicted_by
+    around = Surroundings(analysis.detection.peaks or [], table, better and better.calibration)
     forms = forms_of(wanted, polarity)
     chosen = [forms.place_of(ion_mz(formula, polarity)) for formula in wanted]
     set_up = SetUp(analysis, forms, around)
@@ -67,21 +71,34 @@ def measure(analysis: Analysis, wanted: tuple[str, ...]) -> Amounts:
             ]
         )
     own = [peaks[line] for line in chosen]
-    return Amounts(fit.ions[chosen], covariance, forms.abundance[chosen], found, unparted, own)
+    floor = fit.floor[np.ix_(chosen, chosen)]
+    return Amounts(
+        fit.ions[chosen], covariance, floor, forms.abundance[chosen], found, unparted, own
+    )
 
 
 def _best_fit(problem: Problem) -> Solution:
-    """Let the lines leave the mass scale, and the hydrides their tie, if the counts demand it."""
+    """Let go of the mass scale, the hydrides' tie, or what was expected of the other ions.
+
+    Each has a price in χ², and goes only if the counts demand it: the one that gains most first.
+    """
     fit = solve(problem)
     rough_bins = _ROUGH_SHIFT_FWHM * problem.shape.fwhm_bins_at(problem.time_bins[0])
     looser: list[tuple[float, dict[str, Any]]]
     looser = [(_SHIFT_PRICE, {"move_sigmas": (rough_bins, *problem.move_sigmas[1:])})]
     if hydrides := np.count_nonzero(problem.tied_to >= 0):
         looser.append((_TIE_PRICE * (hydrides + 1), {"tied_to": np.full(problem.tied_to.size, -1)}))
-    for price, change in looser:
-        freed = solve(loose := replace(problem, **change))
-        if fit.chi_square - freed.chi_square > price:
-            problem, fit = loose, freed
+    if (cramped := (problem.room > 3 * problem.prior[:, 1]) & (problem.tied_to < 0)).any():
+        prior = problem.prior.copy()
+        prior[cramped, 1] = problem.room[cramped]
+        looser.append((_ROOM_PRICE, {"prior": prior}))
+    while looser:
+        tried = [solve(replace(problem, **change)) for _, change in looser]
+        costs = [one.chi_square + price for one, (price, _) in zip(tried, looser, strict=True)]
+        if min(costs) >= fit.chi_square:
+            break
+        best = int(np.argmin(costs))
+        problem, fit = replace(problem, **looser.pop(best)[1]), tried[best]
     return fit
 
 

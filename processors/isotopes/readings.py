@@ -33,12 +33,14 @@ class Reading:
     natural: float | None = None
     interferences: list[Interference] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
+    least_sigma: float = 0.0
+    """The part of the error that more shots do not lessen, since it is that of what hides."""
 
 
 def parse_ions(text: str, option: str) -> tuple[str, ...]:
     """Return one ion, or a ratio's two, in their usual spelling.
 
-    >>> parse_ions("²⁵Mg / 24Mg", "--ratio")
+    >>> parse_ions("²⁵Mg / 24Mg", "a ratio")
     ('25Mg', '24Mg')
     """
     ions = [one.strip() for one in text.split("/")]
@@ -88,7 +90,10 @@ def read(analysis: Analysis, ions: tuple[str, ...]) -> Reading:
     together = len(set(map(compound_of, ions))) == 1
     fits = [measure(analysis, ions)] if together else [measure(analysis, (ion,)) for ion in ions]
     amounts = np.concatenate([fit.ions for fit in fits])
-    covariance = fits[0].covariance if together else np.diag([fit.covariance[0, 0] for fit in fits])
+    covariance, floor = (
+        parts[0] if together else np.diag(np.ravel(parts))
+        for parts in zip(*((fit.covariance, fit.floor) for fit in fits), strict=True)
+    )
     taken = [some for fit in fits for some in fit.interferences]
     unparted = [one for fit in fits for one in fit.unparted]
     for ion, peak in zip(ions, (peak for fit in fits for peak in fit.peaks), strict=True):
@@ -104,17 +109,19 @@ def read(analysis: Analysis, ions: tuple[str, ...]) -> Reading:
             if sigma is None:
                 raise Unmeasurable("the detector is saturated there")
             return Reading(amount, sigma)
-        return Reading(float(amounts[0]), math.sqrt(covariance[0, 0]), None, listed, caveats)
+        sigma, least = (math.sqrt(max(one[0, 0], 0)) for one in (covariance, floor))
+        return Reading(float(amounts[0]), sigma, None, listed, caveats, least)
 
     if amounts[1] < _LEAST_DIVISOR_SIGMAS * math.sqrt(covariance[1, 1]):
         raise Unmeasurable(f"{ions[1]} is not clearly there")
     value = float(amounts[0] / amounts[1])
     slopes = np.array([1, -value]) / amounts[1]
-    sigma = math.hypot(
-        math.sqrt(slopes @ covariance @ slopes), value * _unknown_loss(analysis, amounts)
+    loss = value * _unknown_loss(analysis, amounts)
+    sigma, least = (
+        math.sqrt(max(slopes @ one @ slopes, 0) + loss**2) for one in (covariance, floor)
     )
     natural = float(np.divide(*fits[0].abundance)) if together else math.nan
-    return Reading(value, sigma, None if math.isnan(natural) else natural, listed, caveats)
+    return Reading(value, sigma, None if math.isnan(natural) else natural, listed, caveats, least)
 
 
 def peak_of(analysis: Analysis, mz: float) -> Peak:

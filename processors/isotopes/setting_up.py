@@ -22,6 +22,7 @@ _REACH_FWHM, _OWN_FWHM, _SAME_FWHM = 1.5, 0.75, 0.3
 _ATOM_HYDRIDE, _MOLECULE_HYDRIDE = (0.02, 0.1), (0.0, 1.0)
 _STRAY_PPM, _KEPT_SHIFT_FWHM, _KEPT_STRETCH, _LEAST_WIDTH_SPREAD = 15.0, 0.3, 5e-4, 0.01
 _NEGLIGIBLE_SIGMAS, _MOST_SUSPECTS = 0.2, 60
+_SPOILT_FWHM, _LEAST_CELLS = 3.0, 4
 _FREE, _TWIN_SCATTER = 30.0, 0.1
 
 
@@ -63,7 +64,12 @@ class SetUp:
         self._add_suspects(own_mz, main)
 
         tops, self.names = np.array(lines.tops), lines.names
-        self.peaks, others = _claim(around.peaks, tops, forms.mz.size, self._shape)
+        self.peaks, others, room = _claim(around.peaks, tops, forms.mz.size, self._shape)
+        prior, tied_to = np.array(lines.priors), np.array(lines.tied_to)
+        prior[tied_to >= 0, 1] = np.maximum(prior[:, 1], room)[tied_to >= 0]
+        for line, peak in enumerate(self.peaks):
+            if peak and "saturated" in peak.flags:  # its cells are left out
+                prior[line] = peak.amount[0]
         runs = tops[: own_mz.size]
         runs = runs[(runs > 0) & (runs < analysis.spectrum.counts.size - 1)]
         common = analysis.shape.shape
@@ -73,8 +79,9 @@ class SetUp:
             foreign_shape=common.with_second_share(0.0) if common.second_bells else self._shape,
             foreign=np.array(lines.foreign),
             time_bins=tops - (main.top_bins - main.time_bins if main else 0.0),
-            prior=np.array(lines.priors),
-            tied_to=np.array(lines.tied_to),
+            prior=prior,
+            room=room,
+            tied_to=tied_to,
             hydride_prior=_ATOM_HYDRIDE if forms.is_atom else _MOLECULE_HYDRIDE,
             move_sigmas=self._move_sigmas(),
         )
@@ -97,7 +104,7 @@ class SetUp:
     def _shape_of(self, peak: Peak | None) -> LineShape:
         """Return a peak's own shape, with the common width law."""
         common = self._analysis.shape.shape
-        if peak is None:
+        if peak is None or "saturated" in peak.flags:
             return common
         factor = peak.fwhm_bins / common.fwhm_bins_at(peak.time_bins)
         return replace(
@@ -180,10 +187,10 @@ def _fwhm_mz(scale: CalibrationFit, shape: LineShape, mz: np.ndarray) -> np.ndar
 
 def _claim(
     peaks: Sequence[Peak], tops: np.ndarray, forms: int, shape: LineShape
-) -> tuple[list[Peak | None], list[Peak]]:
-    """Return each form's peak, and the peaks that none of the lines stands for."""
+) -> tuple[list[Peak | None], list[Peak], np.ndarray]:
+    """Return each form's peak, the peaks that no line stands for, and each line's peaks' ions."""
     if not peaks:
-        return [None] * forms, []
+        return [None] * forms, [], np.zeros(tops.size)
     apart = (
         np.abs(tops[:, None] - [peak.top_bins for peak in peaks])
         / shape.fwhm_bins_at(tops)[:, None]
@@ -192,7 +199,8 @@ def _claim(
     is_own = apart[np.arange(forms), nearest] < _OWN_FWHM
     taken[nearest[is_own]] = True
     own = [peaks[k] if holds else None for k, holds in zip(nearest, is_own, strict=True)]
-    return own, [peak for peak, gone in zip(peaks, taken, strict=True) if not gone]
+    room = np.bincount(apart.argmin(axis=0), taken * [one.amount[0] for one in peaks], tops.size)
+    return own, [peak for peak, gone in zip(peaks, taken, strict=True) if not gone], room
 
 
 def _cells(
@@ -221,7 +229,12 @@ def _cells(
         parts.append(
             [low, low + stretch.cell_bins, window.counts, window.live, np.full(low.size, run)]
         )
-    cells = Cells(*np.concatenate(parts, axis=1))
+    columns = np.concatenate(parts, axis=1)
+    for peak in analysis.detection.peaks or ():
+        if "saturated" in peak.flags:
+            is_apart = np.abs(columns[0] - peak.top_bins) > _SPOILT_FWHM * peak.fwhm_bins
+            columns = columns[:, is_apart] if is_apart.sum() > _LEAST_CELLS else columns
+    cells = Cells(*columns)
 
     section, rows, known = prior.section(), [], np.zeros(cells.low.size)
     edges, middles = np.column_stack([cells.low, cells.high]), (cells.low + cells.high) / 2

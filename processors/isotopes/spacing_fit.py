@@ -11,7 +11,7 @@ import numpy as np
 from tofcore.line_shape import LineShape
 
 _ROUNDS, _SETTLED = 12, 0.01
-_NUDGE = 1e-3
+_NUDGE, _MORE_SHOTS = 1e-3, 100
 
 
 class Cells(NamedTuple):
@@ -40,6 +40,8 @@ class Problem:
     time_bins: np.ndarray
     prior: np.ndarray
     """Rows of mean and σ for each line's ions. For a tied line, they are not used."""
+    room: np.ndarray
+    """The ions of the report's peaks that each line stands in for."""
     tied_to: np.ndarray
     """The line of which each one is the hydride, or −1."""
     hydride_prior: tuple[float, float]
@@ -52,6 +54,8 @@ class Solution(NamedTuple):
 
     ions: np.ndarray
     covariance: np.ndarray
+    floor: np.ndarray
+    """The part of the covariance that stays, if a hundred times the shots leave the rest."""
     chi_square: float
     """With the priors' share."""
     shares: np.ndarray
@@ -83,15 +87,14 @@ def solve(problem: Problem) -> Solution:
         shares, moves = _shares(problem, *x[lines + 1 : lines + 4])
         slopes = np.vstack([by_x.T @ shares, np.maximum(ions, 0) @ moves, linear])
         if number:
-            floor = np.maximum(x[lines + 4 :], 0) @ linear + problem.known
+            beneath = np.maximum(x[lines + 4 :], 0) @ linear + problem.known
             rate = (
-                np.maximum(np.maximum(ions, 0) @ shares + floor, 0) + 0.5 / cells.counts.size**0.5
+                np.maximum(np.maximum(ions, 0) @ shares + beneath, 0) + 0.5 / cells.counts.size**0.5
             )
         precision = cells.live / rate
         rest = arrived - ions @ shares - x[lines + 4 :] @ linear - problem.known
         curvature = (slopes * precision) @ slopes.T + np.diag(weight)
-        norms = np.outer(*[np.sqrt(curvature.diagonal())] * 2)
-        covariance = np.linalg.inv(curvature / norms + 1e-12 * np.eye(x.size)) / norms
+        covariance = _inverse(curvature)
         score = slopes @ (precision * rest) + weight * (mean - x)
         step = covariance @ score
         if number > 1 and step @ score < _SETTLED:
@@ -103,8 +106,16 @@ def solve(problem: Problem) -> Solution:
         x += step / max(1.0, *stride)
     pulls = rest * np.sqrt(precision)
     chi_square = float(pulls @ pulls + weight @ (x - mean) ** 2)
-    spread = by_x @ covariance[: lines + 1, : lines + 1] @ by_x.T
-    return Solution(ions, spread, chi_square, shares, pulls, precision)
+    later = _inverse(_MORE_SHOTS * curvature - (_MORE_SHOTS - 1) * np.diag(weight))
+    now, later = (by_x @ one[: lines + 1, : lines + 1] @ by_x.T for one in (covariance, later))
+    floor = (_MORE_SHOTS * later - now) / (_MORE_SHOTS - 1)
+    return Solution(ions, now, floor, chi_square, shares, pulls, precision)
+
+
+def _inverse(curvature: np.ndarray) -> np.ndarray:
+    norms = np.outer(*[np.sqrt(curvature.diagonal())] * 2)
+    inverse: np.ndarray = np.linalg.inv(curvature / norms + 1e-12 * np.eye(len(norms))) / norms
+    return inverse
 
 
 def _amounts(x: np.ndarray, tied_to: np.ndarray, tied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from processors.results.peaks import Peak
 from processors.species.table import IonTable, pairs_within
+from tofcore import Calibration
 
 _DERIVED_SHARE = 0.3
 """Of a compound's weight: its usual ions for each of its atom's. A hydride's are then a tenth."""
@@ -29,16 +30,22 @@ class Suspects(NamedTuple):
 class Surroundings:
     """A spectrum's peaks as evidence of the ions that have none of their own."""
 
-    def __init__(self, peaks: Sequence[Peak], table: IonTable) -> None:
+    def __init__(
+        self, peaks: Sequence[Peak], table: IonTable, scale: Calibration | None = None
+    ) -> None:
+        """`scale` is a better one than that of the peaks' masses."""
         self.table, self.peaks = table, peaks
         rows = [(peak.mz, peak.amount[0], peak.amount[1] or peak.amount[0]) for peak in peaks]
         self.mz, self.ions, self.sigma = np.array(rows, float).reshape(-1, 3).T
+        stated = self.mz
+        if scale:
+            self.mz = scale.mz(np.array([peak.top_bins for peak in peaks]))
         self._order = self.mz.argsort()
         self._so_far = np.append(0.0, self.ions[self._order].cumsum())
         self.peak_of = np.full(table.mz.size + 1, -1)
         """For each row, the strongest peak that is named so, or −1."""
         named = [k for k in self.ions.argsort().tolist() if peaks[k].name]
-        masses = [self.mz[k] - (peaks[k].species[0].delta_mz or 0) for k in named]
+        masses = [stated[k] - (peaks[k].species[0].delta_mz or 0) for k in named]
         for k, row in zip(
             named, table.mz.searchsorted(np.array(masses) - 1e-8).tolist(), strict=True
         ):

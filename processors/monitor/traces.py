@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.analysis import Analysis
+from processors.isotopes.readings import Unmeasurable, peak_of, read
 from processors.monitor.course import Course
 from processors.monitor.lines import WHOLE_FWHM
 from processors.results.peaks import Peak
@@ -23,6 +24,8 @@ class IonTrace:
     amounts: np.ndarray
     variances: np.ndarray
     caveats: tuple[Caveat, ...] = ()
+    expected: float = 0.0
+    """What the peaks that it holds should bring it to; 0 if it is of no peak."""
 
 
 def trace_ion(analysis: Analysis, course: Course, ion: str) -> IonTrace:
@@ -37,16 +40,40 @@ def trace_ion(analysis: Analysis, course: Course, ion: str) -> IonTrace:
             f"{ion} needs a mass scale: give --calibration, or a line's bin, as bin2468"
         )
     try:
-        mz = float(ion)
+        mz, is_formula = float(ion), False
     except ValueError:
-        mz = ion_mz(ion, analysis.scale.polarity_of(analysis.recorded))
+        mz, is_formula = ion_mz(ion, analysis.scale.polarity_of(analysis.recorded)), True
     if not (mz > 0 and 0 <= scale.time_bins(mz) < size):
         covered = f"{max(scale.mz(0.0), 0):.4g} to {scale.mz(float(size)):.5g}"
         raise InputError(f"{ion} is outside the spectrum, which covers m/z {covered}")
     if ion.isdigit():
         first, stop = np.ceil(scale.time_bins(mz + np.array([-0.5, 0.5]))).astype(int)
         return IonTrace(*_sums(analysis, course, first, stop))
+    if is_formula:
+        return _of_formula(analysis, course, ion, mz)
     return _line(analysis, course, ion, scale.time_bins(mz))
+
+
+def _of_formula(analysis: Analysis, course: Course, ion: str, mz: float) -> IonTrace:
+    """Scale the line's trace to the ion's own amount, as the report's ratios have that."""
+    assert analysis.scale.calibration
+    time_bins = analysis.scale.calibration.time_bins(mz)
+    if analysis.detection.families:
+        time_bins = peak_of(analysis, mz).top_bins
+    whole = _line(analysis, course, ion, time_bins)
+    try:
+        found = read(analysis, (ion,))
+    except Unmeasurable:
+        return whole
+    notable = [one for one in found.interferences if max(one.ions, one.sigma) > whole.expected**0.5]
+    if not (notable and whole.expected and found.value > 0):
+        return whole
+    names = " and ".join(dict.fromkeys(one.formula for one in notable))
+    why = f"the trace of {ion} is parted from {names} by their shares in the whole exposure, "
+    why += f"so all its points share an error of {100 * found.sigma / found.value:.2g} %"
+    gain = found.value / whole.expected
+    caveats = (*whole.caveats, Caveat("interference", why))
+    return IonTrace(gain * whole.amounts, gain**2 * whole.variances, caveats)
 
 
 def name_of(peak: Peak) -> str:
@@ -90,7 +117,9 @@ def _line(analysis: Analysis, course: Course, ion: str, time_bins: float) -> Ion
     durations = np.diff(course.slices.totals.clock)
     amounts -= own.background * (stop - first) * durations / durations.sum()
     gain = own.amount[0] / inside
-    return IonTrace(gain * amounts, gain**2 * variances, tuple(caveats))
+    return IonTrace(
+        gain * amounts, gain**2 * variances, tuple(caveats), gain * (inside + sum(foreign))
+    )
 
 
 def _sums(

@@ -12,6 +12,7 @@ _MOST_VARIANCE, _LEAST_VARIANCE = 1.5, 0.4
 """Over the mean. Between these, errors are right to about a quarter, or too large."""
 _ROUNDING_VARIANCE = 0.3
 _WHITE, _ALIKE = (0.8, 1.6), 3.0
+_LEAST_COMB_BINS, _EVEN_STEPS = 6, 0.8
 _CLEAR_SIGMAS, _CLEAR_COUNTS = 5.0, 3.0
 """The counts allow for the long upper tail of a small Poisson number."""
 
@@ -79,12 +80,15 @@ def odd_scatter(blocks: np.ndarray) -> Scatter | None:
 def could_be_lines(scatter: Scatter, blocks: np.ndarray, lineless: np.ndarray) -> bool:
     """Say whether counted ions could scatter so: a forest of lines does, as long pulses do.
 
-    But it is Poisson from bin to bin, or absent from the `lineless` bins, or at least smooth.
+    But it is Poisson from bin to bin, or absent from the `lineless` bins, or at least smooth
+    or evenly spaced.
     """
     if _is_poisson(blocks) and _is_poisson(blocks[:, ::2] + blocks[:, 1::2]):
         return True
     if scatter.dispersion < 1:
         return False
+    if _is_comb(blocks):
+        return True
     cells = _cells(lineless[: lineless.size // _CELL_BINS * _CELL_BINS])
     if cells.size >= _BLOCK_CELLS and cells.any():
         least = max(scatter.dispersion / _ALIKE, _MOST_VARIANCE)
@@ -93,6 +97,15 @@ def could_be_lines(scatter: Scatter, blocks: np.ndarray, lineless: np.ndarray) -
     whiteness = _CELL_BINS * by_lag / scatter.cell_sigma**2
     is_white = _WHITE[0] < whiteness.min() and whiteness.max() < _WHITE[1]
     return len(blocks) < 2 * _LEAST_BLOCKS or not is_white
+
+
+def _is_comb(blocks: np.ndarray) -> bool:
+    """Say whether the counts rise from nothing at even steps, as pulses at random times do not."""
+    steps = np.diff(np.flatnonzero((blocks[:, 1:] > 0) & (blocks[:, :-1] == 0)))
+    if steps.size < _BLOCK_CELLS * len(blocks) / 2:
+        return False
+    low, usual = np.quantile(steps, (0.1, 0.5))
+    return bool(usual >= _LEAST_COMB_BINS and low > _EVEN_STEPS * usual)
 
 
 def _cells(bins: np.ndarray) -> np.ndarray:

@@ -8,14 +8,15 @@ from processors.isotopes.parting import flag_interferences, parted
 from processors.isotopes.suspects import Surroundings
 from processors.noise.judging import UNFIT
 from processors.noise.overloads import overload_caveats
-from processors.peaks.rows import add_masses, add_species, describe_lines
+from processors.peaks.rows import add_masses, add_species, describe_lines, place_on_scales
 from processors.peaks.scan import METHODS
 from processors.results.peaks import DeadTime, Peak
 from processors.results.record import as_product
 from processors.self_calibration import is_coarse
-from processors.self_calibration.families import Families, find_families
+from processors.self_calibration.families import Families
 from processors.settings import Settings
 from processors.shape.prior import ShapePrior
+from processors.shape.satellites import satellite_caveats
 from processors.species.table import ion_table
 from tofcore import InputError, Spectrum
 from tofcore.caveat import Caveat, Kind
@@ -36,7 +37,7 @@ class Detection:
     declined: str | None = None
     families: Families | None = None
     doubts: tuple[Caveat, ...] = ()
-    """What was seen of the noise, and of overloaded lines."""
+    """What was seen of the noise, of overloaded lines, and of peaks that may be no lines."""
 
     def as_product(self, rows: list[dict[str, Any]] | None = None) -> dict[str, Any]:
         """Return the detect product, with `rows` in place of the peaks if they are at hand."""
@@ -89,6 +90,7 @@ def detect(analysis: Analysis) -> Detection:
     doubts = (
         *noise.caveats,
         *overload_caveats(analysis.detector.overloads, analysis.scale.calibration),
+        *satellite_caveats(peaks),
     )
     return Detection(peaks, analysis.shape, analysis.detector.uncorrected, None, families, doubts)
 
@@ -97,12 +99,10 @@ def _named_peaks(analysis: Analysis) -> tuple[list[Peak], Families | None]:
     """Names say which peaks may be blends of known ions; once those are parted, name anew."""
     spectrum, scale, settings = analysis.spectrum, analysis.scale, analysis.settings
     peaks = describe_lines(analysis.lines, analysis.shape, analysis.detector)
-    add_masses(peaks, spectrum, scale)
+    families = place_on_scales(peaks, spectrum, scale, settings)
     if scale.calibration is None or not peaks:
         return peaks, None
     table = ion_table(scale.polarity_of(spectrum), tuple(settings.ions))
-    if families := find_families(peaks, scale, table):
-        add_masses(peaks, spectrum, scale, families)
     add_species(peaks, spectrum, scale, settings)
     scale_of = families.scale_of if families else lambda _: scale
     around = Surroundings(peaks, table)

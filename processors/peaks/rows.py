@@ -10,10 +10,11 @@ from processors.peaks.counts_sigma import counts_sigma
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
 from processors.results.peaks import Peak
 from processors.self_calibration import CalibrationFit
-from processors.self_calibration.families import NAMES, Families
+from processors.self_calibration.families import NAMES, Families, find_families
 from processors.settings import Settings
 from processors.shape.prior import ShapePrior
 from processors.species.ranking import name
+from processors.species.table import ion_table
 from tofcore import Spectrum
 
 NOTABLE_LOSS = 0.1
@@ -62,6 +63,19 @@ def describe_lines(lines: np.ndarray, prior: ShapePrior, detector: Detector) -> 
     return peaks
 
 
+def place_on_scales(
+    peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, settings: Settings
+) -> Families | None:
+    """Give all of a spectrum's peaks their masses, on two scales if they demand it."""
+    add_masses(peaks, spectrum, scale)
+    if scale.calibration is None:
+        return None
+    table = ion_table(scale.polarity_of(spectrum), tuple(settings.ions))
+    if families := find_families(peaks, scale, table):
+        add_masses(peaks, spectrum, scale, families)
+    return families
+
+
 def add_masses(
     peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, families: Families | None = None
 ) -> None:
@@ -97,6 +111,7 @@ def _on_scale(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> N
         peaks, mz.tolist(), mz_sigma.tolist(), organic.tolist(), strict=True
     ):
         peak.mz, peak.mz_sigma, peak.organic = mass, sigma, side if mass >= 0.5 else None
+        peak.family = None
 
 
 def add_species(

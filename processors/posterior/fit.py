@@ -7,11 +7,13 @@ import numpy as np
 
 from processors.analysis import Analysis
 from processors.detector import why_uncorrected
+from processors.isotopes.readings import peak_of
 from processors.peaks.fit import fit_through_dead_time
 from processors.peaks.lines import TIME
 from processors.peaks.stretch import cut_stretch
 from processors.peaks.windows import one_window
 from processors.posterior.comparison import WindowFit, compare_models
+from processors.posterior.interferences import interferences_of
 from processors.posterior.line_search import LineSearch
 from processors.posterior.priors import priors_at
 from processors.posterior.request import FitRequest
@@ -51,14 +53,17 @@ def fit_posteriors(
     if analysis.detector.uncorrected not in (None, why_uncorrected(spectrum)):
         raise InputError(str(analysis.detector.uncorrected))
     spans = {mass: _bins_of(spectrum, calibration, mass, request.window) for mass in masses}
-    polarity = analysis.scale.polarity_of(spectrum)
+    polarity, added = analysis.scale.polarity_of(spectrum), interferences_of(analysis, request)
+    for formula in added:
+        mass = min(masses, key=lambda mass: abs(mass - ion_mz(formula)))
+        masses[mass] = tuple(sorted((*masses[mass], formula), key=ion_mz))
     random, windows = np.random.default_rng(request.seed), []
     for mass, formulas in masses.items():
-        named = {formula: calibration.time_bins(ion_mz(formula, polarity)) for formula in formulas}
+        named = {formula: _time_of(analysis, ion_mz(formula, polarity)) for formula in formulas}
         search = line_search(analysis, mass, len(named), *spans[mass], request)
         windows.append(compare_models(mass, search, named, request, random))
     ratio = _ratio(windows, request.ratio_ions) if request.ratio else None
-    summary = summarise(analysis, windows, request, ratio)
+    summary = summarise(analysis, windows, request, ratio, added)
     return Posteriors(summary.to_dict(), windows, calibration, ratio)
 
 
@@ -76,6 +81,15 @@ def line_search(
     windows = one_window(stretch, lines[~inside], analysis.shape.shape)
     windows = fit_through_dead_time(windows, lines[inside], analysis.shape).windows
     return LineSearch(windows, Window.of(windows).merged(fwhm_bins), priors, lines[inside])
+
+
+def _time_of(analysis: Analysis, mz: float) -> float:
+    """Return an ion's time, on the scale of its peak's family if there are two."""
+    scale, families = analysis.scale, analysis.detection.families
+    if families:
+        scale = families.scale_of(peak_of(analysis, mz))
+    assert scale.calibration
+    return scale.calibration.time_bins(mz)
 
 
 def _bins_of(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from processors.analysis import Analysis
-from processors.peaks.lines import COUNTS, FREEDOM, IONS, MISFIT, TAIL
+from processors.peaks.lines import COUNTS, FREEDOM, IONS, LORENTZIAN, MISFIT, TAIL
 from processors.posterior.model import Priors
 from processors.posterior.request import FitRequest
 from processors.self_calibration import CalibrationFit
@@ -68,6 +68,8 @@ def _of_shape(analysis: Analysis, inside: np.ndarray) -> Priors:
     if stated and others < _MEASURING_LINES and family in ("auto", stated.family):
         return Priors(shape=stated)
     shape, width_scale = prior.shape, max(Priors.width_scale, prior.spread[0])
+    if shape.second_bells and len(lines):  # all lines of the window have that of the strongest
+        shape = shape.with_second_share(float(lines[lines[:, IONS].argmax(), LORENTZIAN]))
     tailed = shape.tail_fraction > 0 or (lines[:, TAIL] > 1e-3).any()
     doubted = prior.source != "profile" and prior.misfit_per_count > _IRREGULAR_MISFIT
     if not (family == "tailed" or (family == "auto" and (tailed or doubted))):

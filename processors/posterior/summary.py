@@ -27,7 +27,11 @@ def describe(draws: np.ndarray) -> r.Estimate:
 
 
 def summarise(
-    analysis: Analysis, windows: list[WindowFit], request: FitRequest, ratio: np.ndarray | None
+    analysis: Analysis,
+    windows: list[WindowFit],
+    request: FitRequest,
+    ratio: np.ndarray | None,
+    added: tuple[str, ...] = (),
 ) -> r.FitSummary:
     """Return what `quicklook fit` prints. The report's peaks lend their species to lines."""
     spectrum, scale, peaks = analysis.spectrum, analysis.scale, analysis.detection.peaks or []
@@ -37,6 +41,10 @@ def summarise(
     if why := analysis.detector.uncorrected:
         why = f"ions are the file's counts, with no correction for dead time: {why}"
         caveats.append(Caveat("dead_time_uncorrected", why))
+    caveats += [one for one in analysis.detection.doubts if one.kind != "saturated"]
+    if families := analysis.detection.families:
+        why = "the lines lie on two mass scales; those fitted at a free mass are on the main one"
+        caveats.append(families.caveat.saying(why))
     assert scale.calibration is not None
     for window in windows:
         found = doubts(window, scale.calibration, scale.polarity_of(spectrum))
@@ -53,7 +61,9 @@ def summarise(
         calibration=scale.section(),
         dead_time_corrected=analysis.detector.uncorrected is None,
         windows=[_window(window, scale, peaks, random) for window in windows],
-        ratio=None if ratio is None else r.Ratio(of=of, **vars(describe(ratio))),
+        ratio=None
+        if ratio is None
+        else r.Ratio(of=of, interferences=list(added), **vars(describe(ratio))),
         caveats=caveats,
     )
 

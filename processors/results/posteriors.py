@@ -1,6 +1,6 @@
 """Posteriors of the lines at chosen masses, in short."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from processors.results.peaks import Candidate, MassScale
 from processors.results.record import Record, WithCaveats
@@ -23,6 +23,8 @@ class Ratio(Estimate):
     """The posterior of the ratio that `of` names."""
 
     of: str
+    interferences: list[str] = field(default_factory=list)
+    """The ions that were fitted along unasked."""
 
 
 @dataclass(kw_only=True)

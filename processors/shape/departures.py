@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processors.shape.pooling import pool
 from processors.shape.stack import Stack
+from tofcore.line_shape import FWHM_PER_SIGMA
 
 _EDGES = np.linspace(-9, 9, 46)
 _ZONES = np.array([_EDGES[1:] < -0.9, _EDGES[:-1] > 0.9, np.ones(_EDGES.size - 1, bool)])
@@ -19,7 +21,9 @@ _LEAST_SIGMAS, _ROUGH_MATCH, _CLOSE_MATCH, _MOST_LACK = 4.0, 0.4, 0.12, 0.05
 _SIZE_SCATTER, _PLACE_SCATTER_FWHM = 0.04, 0.03
 _SIZES_LOG_RANGE, _NEIGHBOURS_PER_FWHM = 4.6, 0.25
 _FAMILY_SHARES = np.array([0.03, 0.06, 0.12, 0.25, 0.5, 0.9])[:, None, None]
-_LEAST_LOG_ODDS = 8.0
+_LEAST_LOG_ODDS = 5.0
+"""Some 3 % of plain spectra pass this, and a table must then still fit them better."""
+_SKEW_SIGMAS, _SKEW_CORE_FWHM = 5.0, 1.3
 
 
 class _Bands(NamedTuple):
@@ -44,6 +48,30 @@ class _Match(NamedTuple):
         holds &= self.times * self.sigmas > _LEAST_SIGMAS
         within: np.ndarray = holds & (self.lack < _MOST_LACK * slack / _CLOSE_MATCH)
         return within
+
+
+def departing(stack: Stack) -> np.ndarray | None:
+    """Say of each line whether it has a common departure, be it too slight to show in any one."""
+    group = alike(stack)
+    return _skewed(stack) if group is None else group
+
+
+def _skewed(stack: Stack) -> np.ndarray | None:
+    """Pool the lines' skewness beyond the shape's, as the third term of Gram and Charlier."""
+    x = FWHM_PER_SIGMA * (stack.widths[:, 1:] + stack.widths[:, :-1]) / 2
+    weights = stack.within(_SKEW_CORE_FWHM) * (stack.live > 0) / stack.noise
+    shift, skew = stack.own * x, stack.own * x**3 / 6
+    along = (weights * shift * skew).sum(axis=1) / ((weights * shift**2).sum(axis=1) + 1e-12)
+    skew -= along[:, None] * shift
+    sigmas = ((weights * skew**2).sum(axis=1) + 1e-12) ** -0.5
+    values = (weights * skew * (stack.counts - stack.expected)).sum(axis=1) * sigmas**2
+    common = pool(values, sigmas)
+    # Blends with hydrides skew some lines. A shape leaves none of them straight.
+    group: np.ndarray = np.abs(values - common.mean) < 2.5 * np.hypot(sigmas, common.mean / 4)
+    lacking = (np.abs(common.mean - values) > 3 * sigmas) & (np.abs(values) < 2 * sigmas)
+    weaker = np.sort(sigmas[group] ** -2.0)[:-1].sum()
+    clear = abs(common.mean) * min(1 / common.error, weaker**0.5) > _SKEW_SIGMAS
+    return group if clear and not lacking.any() and group.sum() >= _LEAST_LINES else None
 
 
 def alike(stack: Stack) -> np.ndarray | None:

@@ -10,7 +10,7 @@ from processors.peaks.lines import IONS, TIME, new_lines
 from processors.peaks.stretch import Stretch, cut_stretch
 from processors.peaks.windows import Windows, cut_windows, places
 from processors.rough_peaks import RoughPeaks
-from processors.shape.departures import alike
+from processors.shape.departures import departing
 from processors.shape.prior import ShapePrior
 from processors.shape.simple import ion_lines, sample, shaped, simple_shape
 from processors.shape.stack import REACH_FWHM, Stack
@@ -38,7 +38,7 @@ def measure_shape(
     stop = int(last + 2 * REACH_FWHM * shape.fwhm_bins_at(last)) + 8
     counts = spectrum.counts if spectrum.values == "counts" else np.maximum(spectrum.counts, 0)
     stretch = cut_stretch(counts, detector, shape.fwhm_bins_at(seeds[0, TIME]), 0, stop)
-    if alike(_stack(stretch, seeds, simple, _NEAR_FWHM, exact=False)) is None:
+    if departing(_stack(stretch, seeds, simple, _NEAR_FWHM, exact=False)) is None:
         return simple
     from processors.shape.tabulating import tabulate_shape  # scipy is slow to load
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from processors.shape.bells import common_shape, moved, top_and_width
-from processors.shape.departures import alike
+from processors.shape.departures import alike, departing
 from processors.shape.pooling import pool_widths
 from processors.shape.prior import LEAST_MISFIT, LEAST_SPREAD, UNTESTED_MISFIT, ShapePrior
 from processors.shape.stack import Stack
@@ -64,7 +64,7 @@ def _families(stack: Stack, spread: float) -> list[Stack]:
 
     No neighbour can take counts away, so even one line that lacks a departure shows a second shape.
     """
-    if (group := alike(stack)) is None:
+    if (group := departing(stack)) is None:
         return []
     first = common_shape(stack.some(group), spread)
     on_first = stack.fitted(first.shape, spread)

@@ -37,6 +37,12 @@ class Peaks:
     ions_sigma: np.ndarray
     fwhm: np.ndarray
 
+    @property
+    def is_bound(self) -> np.ndarray:
+        """Whether the ions are no more than a lower bound, as a saturated line's are."""
+        is_bound: np.ndarray = self.ions_sigma >= self.ions
+        return is_bound
+
 
 class Shares(NamedTuple):
     """Pairs of a peak and a row of the table, and each pair's share of its peak's odds."""
@@ -121,6 +127,7 @@ def _with_foretold(peaks: Peaks, table: IonTable, found: Shares) -> np.ndarray:
     chance, ions = (one[main] for one in _seen(peaks, table, found))
     part = table.abundance[row] / table.abundance[main] * ions / (chance + 1e-12) / peaks.ions[peak]
     off = np.abs(peaks.mz[peak] - table.mz[row]) / np.hypot(peaks.fwhm / 2, 2 * peaks.sigma)[peak]
+    chance -= np.bincount(row, share * peaks.is_bound[peak], table.mz.size)[main]
     chance = np.minimum(chance, 1) * (row != main) * (off < 1) * (part < _MOST_FORETOLD)
     rest = 1 - np.bincount(peak, chance * part, size)[peak] - (1 - chance) * part
     largest = np.zeros(size)
@@ -165,7 +172,7 @@ def _pattern_factor(peaks: Peaks, table: IonTable, peak: np.ndarray, row: np.nda
     gain = 1 + _PATTERN_GAIN * np.exp(-0.5 * misfit)
 
     # An isotope may hide in a peak nearby or in its flank, or be too weak to have been found.
-    so_far = np.concatenate([[0], np.cumsum(peaks.ions)])
+    so_far = np.concatenate([[0], np.cumsum(peaks.ions * np.where(peaks.is_bound, 10, 1))])
     reach = np.outer([-4, -1.5, 1.5, 4], peaks.fwhm[own] + peaks.sigma[own])
     below, near, above = np.diff(so_far[np.searchsorted(peaks.mz, at + reach)], axis=0)
     room = near + _HIDDEN_IN_FLANK * (below + above)

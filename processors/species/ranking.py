@@ -55,10 +55,18 @@ def name(
     """
     rows = [(peak.mz, peak.mz_sigma, *peak.amount) for peak in peaks]
     numbers = np.array(rows, float).reshape(-1, 4).T
-    numbers[3] = np.where(numbers[3] > 0, numbers[3], numbers[2])  # a saturated line has no error
+    is_bound = np.array(["saturated" in peak.flags for peak in peaks], bool)
+    numbers[3] = np.where((numbers[3] > 0) & ~is_bound, numbers[3], numbers[2])
     named = _candidates(numbers, polarity, extra, fwhm_mz, scale_kept)
-    for peak, species in zip(peaks, named, strict=True):
-        peak.species, peak.name = species, name_among(species)
+    taken: dict[tuple[str | None, str], float] = {}
+    for k in np.argsort(-numbers[2]).tolist():  # an ion is one peak in a family, the stronger first
+        peak, species = peaks[k], named[k]
+        for one in species:
+            gone = taken.get(key := (peak.family, one.formula), 0.0)
+            one.score = (one.score or 0.0) * (1 - gone)
+            taken[key] = gone + one.score
+        peak.species = sorted(species, key=lambda one: -(one.score or 0.0))
+        peak.name = name_among(peak.species)
 
 
 def _candidates(

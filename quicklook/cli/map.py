@@ -20,7 +20,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".csv")
 _MOST_MAPS = 24
 
 
-@o.with_settings
+@o.with_settings_but_ratios
 @with_read_options
 def command(
     context: Context,

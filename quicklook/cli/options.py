@@ -91,12 +91,16 @@ def split_commas(values: list[str] | None) -> tuple[str, ...]:
     return keywords.split_commas(values)
 
 
-def option_group(name: str, build: Callable[..., Any]) -> Callable[[Any], Any]:
-    """Return a decorator that gives a command the options of `build`.
+def option_group(
+    name: str, build: Callable[..., Any], without: str | None = None
+) -> Callable[[Any], Any]:
+    """Return a decorator that gives a command the options of `build`, but for `without`.
 
     The command gets what `build` returns as its keyword argument `name`.
     """
-    options = inspect.signature(build).parameters
+    options = {
+        key: one for key, one in inspect.signature(build).parameters.items() if key != without
+    }
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -166,3 +170,5 @@ def _settings(
 
 with_settings = option_group("settings", _settings)
 """Gives a command the analysis options, as its argument `settings`."""
+with_settings_but_ratios = option_group("settings", _settings, without="ratios")
+"""For a command whose own `--ratio` says what to draw."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _SUFFIXES = (".csv", ".png", ".svg", ".pdf")
 
 
-@o.with_settings
+@o.with_settings_but_ratios
 @with_read_options
 def command(
     context: Context,

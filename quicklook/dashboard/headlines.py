@@ -2,12 +2,15 @@
 
 from html import escape
 
+from processors.results.isotopes import Ratio
 from processors.results.peaks import MassScale, Watched
 from processors.results.report import Findings
 from processors.results.sample import Classification
 from quicklook.dashboard.markup import badge, counted, figure_tile, percent, typeset
 from quicklook.dashboard.scene import Scene, Shown
+from quicklook.show.peak_table import ratio_with_error
 
+_MOST_RATIOS = 2
 _WARNING_LOSS = 0.1
 """The share of a line lost to dead time at which the figure turns amber."""
 
@@ -32,6 +35,7 @@ def headlines(scene: Scene, shown: Shown) -> str:
         + _dead_time(scene.findings("detect"), shown)
         + _calibration(scene.findings("peak-list").calibration, shown)
         + _watch_list(scene.findings("peak-list").watch or [])
+        + "".join(map(_ratio, scene.findings("peak-list").ratios[:_MOST_RATIOS]))
         + _verdict(classification)
     )
 
@@ -133,6 +137,14 @@ def _watch_list(rows: list[Watched]) -> str:
         return figure_tile("Watch list", "✓ reached", state, "good")
     more = f"{last.more_shots:,} more shots" if last.more_shots else "not reached"
     return figure_tile("Watch list", state, more)
+
+
+def _ratio(row: Ratio) -> str:
+    name = "/".join(map(typeset, row.ratio.split("/")))
+    if row.value is None:
+        return figure_tile(name, "–", "not measured")
+    parted = ", ".join(map(typeset, row.interferences[:2]))
+    return figure_tile(name, ratio_with_error(row.value, row.sigma), parted and f"less {parted}")
 
 
 def _verdict(classification: Classification | None) -> str:

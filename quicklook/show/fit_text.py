@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from processors.results.posteriors import Estimate, FitSummary, FittedWindow
-from quicklook.show.report_text import calibration_text, title_text
+from quicklook.show.report_text import calibration_text, parted_from, title_text
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, plain, warnings_text
 
@@ -22,6 +22,7 @@ def fit_text(report: FitSummary, source: str) -> Iterator[RenderableType]:
     if ratio := report.ratio:
         wider = ", ".join(f"{level} %: {_interval(ratio, level)}" for level in ("90", "99"))
         yield ""
+        wider += parted_from(ratio.interferences)
         yield heading("Ratio", f"{ratio.of} = {estimate(ratio)}; {wider}")
     yield plain("Values are medians, with their 68 % intervals.", "dim")
     yield from warnings_text(report.warnings)

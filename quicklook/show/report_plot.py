@@ -12,6 +12,7 @@ from processors.results.sample import ReferenceName
 from quicklook.show.envelope import merge_equal_bins
 from quicklook.show.figures import COLOURS, plain_label
 from quicklook.show.fit_curves import fit_curves
+from quicklook.show.pattern_text import pattern_labels
 from quicklook.show.peak_table import species_text
 from tofcore import Calibration, PeakList
 from tofcore.measurement import Measurement
@@ -63,7 +64,11 @@ def draw_measurement(
         else "counts a bin" + ", aligned" * (spectrum is not measured.spectrum)
     )
     tops = [round(peak.top_bins or peak.time_bins) for peak in peaks]
-    _name(axes, peaks, spectrum.counts.take(np.array(tops, int), mode="clip"))
+    places, names = _labels(peaks)
+    if scale and not peaks and (labels := pattern_labels(found.patterns, spectrum.counts, scale)):
+        tops, names = list(labels), list(labels.values())
+        places = scale.mz(np.array(tops, float))
+    _name(axes, places, names, spectrum.counts.take(np.array(tops, int), mode="clip"))
 
 
 def draw_peaks(axes: "Axes", peaks: Sequence[Peak], mz: tuple[float, float] | None = None) -> None:
@@ -73,7 +78,7 @@ def draw_peaks(axes: "Axes", peaks: Sequence[Peak], mz: tuple[float, float] | No
     axes.set(xlim=mz, yscale="symlog", ylim=(0, 8 * amounts.max(initial=1)))
     axes.set_xlabel("channel" if any(peak.mz is None for peak in peaks) else "m/z")
     axes.set_ylabel("counts" if any(peak.ions is None for peak in peaks) else "ions")
-    _name(axes, peaks, amounts)
+    _name(axes, *_labels(peaks), amounts)
 
 
 def draw_shares(
@@ -121,17 +126,21 @@ def _home(
     return max(places.min() - margin, 0 if scale else x[0]), places.max() + margin
 
 
-def _name(axes: "Axes", peaks: Sequence[Peak], heights: np.ndarray) -> None:
+def _labels(peaks: Sequence[Peak]) -> tuple[np.ndarray, list[str]]:
+    places = np.array([_place(peak) for peak in peaks])
+    return places, [species_text(peak.species, 1) for peak in peaks]
+
+
+def _name(axes: "Axes", places: np.ndarray, names: Sequence[str], heights: np.ndarray) -> None:
     """Name the highest peaks in view, as far as there is room."""
     (low, high), taken = axes.get_xlim(), list[float]()
-    places = np.array([_place(peak) for peak in peaks])
     for index in np.argsort(-heights):
-        peak, at = peaks[index], places[index]
+        at = places[index]
         beside = np.abs(places - at) < _NAME_SHARE * (high - low) / 2
         has_room = all(abs(at - other) > _NAME_SHARE * (high - low) for other in taken)
         has_room &= heights[beside].max(initial=0) <= heights[index]
         if low < at < high and has_room and len(taken) < _MOST_NAMES:
             taken.append(at)
-            name = plain_label(species_text(peak.species, 1) or f"{at:.2f}")
+            name = plain_label(names[index] or f"{at:.2f}")
             style = {"rotation": 90, "ha": "center", "va": "bottom", "fontsize": "x-small"}
             axes.annotate(name, (at, heights[index]), (0, 3), textcoords="offset points", **style)  # type: ignore[arg-type]

@@ -32,6 +32,9 @@ def report_text(report: Report, most_peaks: int | None = 20) -> Parts:
         yield heading("Metadata", ", ".join(f"{k}: {v}" for k, v in report.metadata.items())[:500])
     yield from course_text(report)
     yield from calibration_text(report.calibration)
+    for one in report.families or ():
+        what = f"{one.name}: {one.peaks} peaks, offset {one.offset:.2f}, slope {one.slope:.3f}"
+        yield heading("Family", what)
     yield from sample_text(report)
     yield from patterns_text(report.patterns)
     yield from link_text((report.products or {}).get("telemetry", {}))
@@ -155,10 +158,11 @@ def _ratio_text(one: Ratio) -> Text:
     text = f"{one.ratio} {value}"
     if one.natural is not None:
         text += f", natural {one.natural:.4g}"
-    return heading("Ratio", text + _less(one.interferences))
+    return heading("Ratio", text + parted_from(one.interferences))
 
 
-def _less(interferences: Sequence[str]) -> str:
+def parted_from(interferences: Sequence[str]) -> str:
+    """Return the end of a line that names what was taken off, if anything was."""
     return f"; parted from {', '.join(interferences)}" * bool(interferences)
 
 
@@ -166,7 +170,7 @@ def _watch_text(ion: Watched) -> Text:
     now = "no signal yet" if ion.precision is None else f"±{100 * ion.precision:.3g}%"
     more = ion.more_shots
     left = "" if more is None else f": {more:,} more shots" if more else ": reached"
-    wanted = f"wanted ±{100 * ion.wanted_precision:.3g}%{left}{_less(ion.interferences)}"
+    wanted = f"wanted ±{100 * ion.wanted_precision:.3g}%{left}{parted_from(ion.interferences)}"
     value = "" if ion.value is None else f" {ion.value:.4g}"
     return heading("Watch", f"{ion.formula}{value} {now}, {wanted}")
 

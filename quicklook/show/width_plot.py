@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from processors.analysis import Analysis
-from processors.own_shapes import OwnWidth, Stack, own_widths, stack_lines
+from processors.own_shapes import Overlay, OwnWidth, own_widths, stack_lines
 from processors.results.peaks import Peak
 from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
 
@@ -74,7 +74,7 @@ def _name_wide(axes: "Axes", widths: list[OwnWidth]) -> None:
             axes.annotate(_name(peak), at, (0, 3), textcoords="offset points", **style)  # type: ignore[arg-type]
 
 
-def _draw_stack(axes: "Axes", stack: Stack | None, source: str) -> None:
+def _draw_stack(axes: "Axes", stack: Overlay | None, source: str) -> None:
     axes.set(xlabel="flight time from the line, in FWHM", ylabel="share of the line a FWHM")
     if stack is None:
         _say(axes, "no line is clear enough to show its shape")

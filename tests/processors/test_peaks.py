@@ -78,7 +78,10 @@ def test_a_blend_too_close_to_part_is_flagged():
     pair = {COSIMA.calibration.mz(centre + apart): 1500 for apart in (-0.6, 0.6)}
     peaks = find_peaks(poisson_spectrum(pair | dict.fromkeys(range(10, 40), 3000), 0.1)).peaks
     assert {"wide", "blend"} & set(nearest(peaks, 60.0)["flags"])
-    assert sum(bool(peak["flags"]) for peak in peaks if peak["mz"] < 50) <= 1
+    # Chemistry may expect an interference at a whole mass; the fit has no cause for any flag.
+    assert (
+        sum(peak["flags"] not in ([], ["interference"]) for peak in peaks if peak["mz"] < 50) <= 1
+    )
 
 
 @pytest.mark.parametrize("instrument", ["cosima", "cosima-broad"])
