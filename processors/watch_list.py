@@ -80,6 +80,6 @@ class WatchList:
         self.caveats += found.caveats
         is_there = found.value > _LEAST_SIGMAS * found.sigma
         if is_there and (least := found.least_sigma / found.value) >= self._wanted[formula]:
-            why = f"more shots will not bring {formula} below ±{100 * least:.2g} %"
-            self.caveats.append(Caveat("interference", f"{why}, for what may hide in its line"))
+            limit = f"more shots will not bring {formula} below ±{100 * least:.2g} %"
+            self.caveats.append(Caveat("interference", f"{limit}, for what may hide in its line"))
         return found

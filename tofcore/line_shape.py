@@ -147,7 +147,7 @@ class LineShape:
         data: dict[str, Any] = {"family": self.family}
         data |= {key: float(getattr(self, key)) for key in _NUMBERS}
         if self.bells:
-            data |= {"bells": self.bells, "second_bells": self.second_bells}
+            data |= {"bells": list(self.bells), "second_bells": list(self.second_bells)}
         return data
 
 

@@ -1,12 +1,14 @@
 """False lines, weak lines, blends and the real copper grid: `python -m validation.detection`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from processors.detect import DetectProcessor
 from processors.peaks import find_peaks
+from processors.self_calibration import self_calibrate
 from sim import SimulatedExposure, load_scenario, simulate_lines
 from tofcore import Spectrum, ion_mz, load_instrument
 from tofcore.formats import read_spectrum
@@ -109,19 +111,30 @@ def blends() -> Iterator[Check]:
 
 def copper_grid() -> Iterator[Check]:
     """The real run, with no hints."""
-    peaks = peaks_of(read_spectrum(SHARED / "data/phi-cu-grid/spectrum.csv"))
+    spectrum = read_spectrum(SHARED / "data/phi-cu-grid/spectrum.csv")
+    peaks = peaks_of(spectrum)
     for formula in COPPER_GRID_IONS:
         mz = ion_mz(formula)
         peak = min(peaks, key=lambda peak: abs(peak["mz"] - mz))
-        ppm, error = 1e6 * (peak["mz"] / mz - 1), 1e6 * peak["mz_sigma"] / mz
-        name = peak["species"][0]["formula"] if peak["species"] else None
+        counts, top, reach = spectrum.counts.copy(), round(peak["top_bins"]), 20 * peak["fwhm_bins"]
+        counts[top - round(reach) : top + round(reach)] = 0
+        scale = self_calibrate(replace(spectrum, counts=counts))
+        assert scale.calibration and all(abs(line.mz - mz) > 0.005 for line in scale.lines)
+        ppm = 1e6 * (peak["mz"] / mz - 1)
+        left_out = 1e6 * (scale.calibration.mz(peak["top_bins"]) / mz - 1)
+        error, name = 1e6 * peak["mz_sigma"] / mz, peak["name"]
         measured = f"{ppm:+.0f} ± {error:.0f} ppm, named {name}, {peak['counts']:,.0f} counts"
         yield Check(
             f"Copper grid: {formula}",
             measured,
-            "under 30 ppm, named first",
+            "under 30 ppm, named",
             abs(ppm) < 30 and name == formula,
         )
+        what, measured = (
+            f"Copper grid: {formula}, on a scale fitted without it",
+            f"{left_out:+.0f} ppm",
+        )
+        yield Check(what, measured, "within 3 σ", abs(left_out) < 3 * error)
     for formula, tail_mz in (("63Cu", 0.07), ("65Cu", 0.07), ("Cs", 0.4)):
         in_tail = sum(0.003 < peak["mz"] - ion_mz(formula) < tail_mz for peak in peaks)
         yield Check(

@@ -44,13 +44,13 @@ def measure(analysis: Analysis, wanted: tuple[str, ...]) -> Amounts:
     """Return the amounts of forms of one compound, which must lie within the spectrum."""
     polarity = analysis.scale.polarity_of(analysis.spectrum)
     table = ion_table(polarity, analysis.settings.ions)
-    better = analysis.scale.contradicted_by
-    around = Surroundings(analysis.detection.peaks or [], table, better and better.calibration)
+    better = refit.calibration if (refit := analysis.scale.contradicted_by) else None
+    around = Surroundings(analysis.detection.peaks or [], table, better)
     forms = forms_of(wanted, polarity)
     chosen = [forms.place_of(ion_mz(formula, polarity)) for formula in wanted]
     set_up = SetUp(analysis, forms, around)
     problem, names, peaks = set_up.problem, set_up.names, set_up.peaks
-    fit = _best_fit(problem)
+    fit = _best_fit(problem, has_main=peaks[0] is not None)
 
     covariance, found, unparted = fit.covariance[np.ix_(chosen, chosen)].copy(), [], []
     fwhm = problem.shape.fwhm_bins_at(problem.time_bins)
@@ -77,15 +77,19 @@ def measure(analysis: Analysis, wanted: tuple[str, ...]) -> Amounts:
     )
 
 
-def _best_fit(problem: Problem) -> Solution:
+def _best_fit(problem: Problem, has_main: bool) -> Solution:
     """Let go of the mass scale, the hydrides' tie, or what was expected of the other ions.
 
     Each has a price in χ², and goes only if the counts demand it: the one that gains most first.
+    With no peak of its main form, a compound has nothing to tie hydrides to, and off the scale it
+    could pass for any neighbour.
     """
+    if not has_main:
+        problem = replace(problem, tied_to=np.full(problem.tied_to.size, -1))
     fit = solve(problem)
     rough_bins = _ROUGH_SHIFT_FWHM * problem.shape.fwhm_bins_at(problem.time_bins[0])
     looser: list[tuple[float, dict[str, Any]]]
-    looser = [(_SHIFT_PRICE, {"move_sigmas": (rough_bins, *problem.move_sigmas[1:])})]
+    looser = [(_SHIFT_PRICE, {"move_sigmas": (rough_bins, *problem.move_sigmas[1:])})] * has_main
     if hydrides := np.count_nonzero(problem.tied_to >= 0):
         looser.append((_TIE_PRICE * (hydrides + 1), {"tied_to": np.full(problem.tied_to.size, -1)}))
     if (cramped := (problem.room > 3 * problem.prior[:, 1]) & (problem.tied_to < 0)).any():

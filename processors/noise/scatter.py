@@ -69,7 +69,7 @@ def odd_scatter(blocks: np.ndarray) -> Scatter | None:
     cells = cells[is_filled]
     variances = _variance(cells)
     dispersion = float(np.median(variances / cells.mean(axis=1)))
-    if _LEAST_VARIANCE < dispersion < _MOST_VARIANCE:
+    if _LEAST_VARIANCE < dispersion < _MOST_VARIANCE or _is_comb(blocks):
         return None
     variance = float(np.median(variances))
     if variance < _ROUNDING_VARIANCE * _CELL_BINS:  # a curve without noise makes no false line
@@ -80,15 +80,12 @@ def odd_scatter(blocks: np.ndarray) -> Scatter | None:
 def could_be_lines(scatter: Scatter, blocks: np.ndarray, lineless: np.ndarray) -> bool:
     """Say whether counted ions could scatter so: a forest of lines does, as long pulses do.
 
-    But it is Poisson from bin to bin, or absent from the `lineless` bins, or at least smooth
-    or evenly spaced.
+    But it is Poisson from bin to bin, or absent from the `lineless` bins, or at least smooth.
     """
     if _is_poisson(blocks) and _is_poisson(blocks[:, ::2] + blocks[:, 1::2]):
         return True
     if scatter.dispersion < 1:
         return False
-    if _is_comb(blocks):
-        return True
     cells = _cells(lineless[: lineless.size // _CELL_BINS * _CELL_BINS])
     if cells.size >= _BLOCK_CELLS and cells.any():
         least = max(scatter.dispersion / _ALIKE, _MOST_VARIANCE)

@@ -101,8 +101,7 @@ def trace(
     By default they are the three strongest. The keywords are the options of `quicklook trace`.
     """
     reading, chosen = sort_keywords(options, READING, SETTINGS)
-    settings = settings_of(settings, **chosen)
-    asked = list(dict.fromkeys(_parse(ion) + _parse(settings.ratios or None)))
+    settings, asked = settings_of(settings, **chosen), _parse(ion)
     measurement = measurement_of(measured, reading)
     analysis = Analysis(measurement, settings)
     if (course := analysis.course) is None or len(course.slices) < 2:
