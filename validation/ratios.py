@@ -9,7 +9,7 @@ import numpy as np
 
 from processors import Settings
 from processors.analysis import Analysis
-from processors.isotopes.readings import read
+from processors.isotopes.readings import Reading, Unmeasurable, read
 from quicklook.show.terminal import progress
 from sim import SimulatedExposure, simulate_lines, simulate_material
 from tofcore.formats import read_spectrum
@@ -38,12 +38,20 @@ def with_hydrides(
     return exposure, shares[1] / shares[0]
 
 
+def _ratio_in(exposure: SimulatedExposure, ratio: tuple[str, ...]) -> Reading:
+    """A ratio that is refused counts as missed."""
+    try:
+        return read(Analysis(exposure.spectrum()), ratio)
+    except Unmeasurable:
+        return Reading(np.nan, np.nan)
+
+
 def coverage_check(what: str, pulls: list[float], errors: list[float]) -> Check:
     """Within three standard errors of 68 % and 95 %, or above where errors are widened."""
     size, shares = len(pulls), [np.mean(np.abs(pulls) < limit) for limit in (1, 2)]
     least = [rate - 3 * (rate * (1 - rate) / size) ** 0.5 for rate in (0.683, 0.954)]
     measured = f"{shares[0]:.0%}, {shares[1]:.0%} of {size}"
-    measured += f"; mean pull {np.mean(pulls):+.2f}; error {np.median(errors):.1%}"
+    measured += f"; mean pull {np.nanmean(pulls):+.2f}; error {np.nanmedian(errors):.1%}"
     return Check(
         f"{what}: within 1 σ, 2 σ",
         measured,
@@ -66,7 +74,7 @@ def checks(seed: int, trials: int) -> Iterator[Check]:
             exposure, true = with_hydrides(
                 element, ions, hydride, enrichment, int(random.integers(2**31)), instrument=profile
             )
-            found = read(Analysis(exposure.spectrum()), ratio)
+            found = _ratio_in(exposure, ratio)
             pulls.append((found.value - true) / found.sigma)
             errors.append(found.sigma / true)
         yield coverage_check(
@@ -83,7 +91,7 @@ def checks(seed: int, trials: int) -> Iterator[Check]:
                 exposure = simulate_material(
                     _MINERALS[trial % len(_MINERALS)], shots, own, **CASES[case]
                 )
-                found = read(Analysis(exposure.spectrum()), ratio)
+                found = _ratio_in(exposure, ratio)
                 true = isotopes[ratio[0]] / isotopes[ratio[1]]
                 pulls.append((found.value - true) / found.sigma)
                 errors.append(found.sigma / true)

@@ -65,7 +65,7 @@ def score(peaks: Sequence[Peak], exposure: SimulatedExposure) -> Score:
     for line in np.flatnonzero((ions > max(_STRONG_IONS, _STRONG_SHARE * ions.sum())) & (mz > 0.5)):
         near = np.abs(times - times[line]) < _ALONE_FWHM * fwhm[line]
         if ions[near].sum() < (1 + _ALONE_SHARE) * ions[line]:
-            nearness = 1 / (1 + ((tops - times[line]) / fwhm[line]) ** 4)
+            nearness = np.exp(-4 * ((tops - times[line]) / fwhm[line]) ** 2)
             peak = peaks[int(np.argmax(amounts * nearness))]
             off, sigma = peak.amount[0] - ions[line], peak.amount[1] or np.inf
             rows.append((off / ions[line], off / sigma, 1e6 * ((peak.mz or 0) / mz[line] - 1)))

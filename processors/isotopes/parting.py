@@ -83,14 +83,11 @@ def flag_interferences(around: Surroundings, scale_of: ScaleOf) -> None:
     """Flag each named peak in which a foretold ion may hide, and widen its error by as much.
 
     Such an ion pulls the peak off its mass, so the pull bounds it, unless the two lie too close.
+    A rare isotope that exceeds its natural share may also do so by that ion.
     """
     peaks, table = around.peaks, around.table
     chosen = np.array(
-        [
-            k
-            for k, peak in enumerate(peaks)
-            if peak.name and peak.amount[1] and "held" not in peak.flags
-        ],
+        [k for k, peak in enumerate(peaks) if peak.name and peak.amount[1]],
         int,
     )
     if not chosen.size:
@@ -110,7 +107,10 @@ def flag_interferences(around: Surroundings, scale_of: ScaleOf) -> None:
         (pulled > 2 * unsure) | (unsure > _UNPARTED_WIDENING * around.sigma[peak]) | (ions > 0)
     )
     hidden = np.where(ions > 0, ions, np.fmin(np.hypot(np.maximum(pulled, 0), unsure), sigma))
-    totals = np.bincount(peak, hidden * (likely & doubtful), len(peaks))
+    is_held = np.array(["held" in peaks[k].flags for k in chosen])[line]
+    totals = np.bincount(peak, hidden * (likely & doubtful & ~is_held), len(peaks))
+    beside = np.unique(peak[(source >= 0) & (around.peak_of[row] != peak) & (sigma > 0)])
+    totals[beside] = np.maximum(totals, around.excesses())[beside]
     for k in np.flatnonzero(totals > around.sigma).tolist():
         one = peaks[k]
         one.flags.append("interference")

@@ -13,7 +13,7 @@ _DERIVED_SHARE = 0.3
 """Of a compound's weight: its usual ions for each of its atom's. A hydride's are then a tenth."""
 _NATURAL_SCATTER = 0.1
 _COMMON_ATOM, _UNSEEN_IONS, _KINDRED_MZ = 0.1, 10.0, 15.0
-_HIDING_FWHM = 0.75
+_HIDING_FWHM, _CLEAR_SIGMAS = 0.75, 2.0
 
 
 class Suspects(NamedTuple):
@@ -61,6 +61,15 @@ class Surroundings:
         )
         room: np.ndarray = self._so_far[ends[1]] - self._so_far[ends[0]] + _UNSEEN_IONS
         return room
+
+    def excesses(self) -> np.ndarray:
+        """Return the ions that each peak clearly has beyond its share of its main isotope's."""
+        table, rows = self.table, np.flatnonzero(self.peak_of >= 0)
+        own, main = self.peak_of[rows], self.peak_of[table.siblings[rows, 0]]
+        share = table.abundance[rows] / table.abundance[table.siblings[rows, 0]]
+        more = self.ions[own] - share * self.ions[main]
+        is_clear = more > _CLEAR_SIGMAS * np.hypot(self.sigma[own], share * self.sigma[main])
+        return np.bincount(own, more * (is_clear & (main >= 0)), self.ions.size)
 
     def suspects(self, mz: np.ndarray, fwhm_mz: np.ndarray, reach_fwhm: float) -> Suspects:
         """Return the ions within reach of each mass.

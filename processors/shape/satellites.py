@@ -9,6 +9,8 @@ from tofcore.caveat import Caveat
 
 _STRONG_LINES, _LEAST_LINES = 24, 3
 _REACH_FWHM, _MOST_SHARE = 25.0, 0.7
+_NEAR_FWHM, _LARGE_SHARE = 3.0, 0.05
+"""Of companions so near and large, two will do."""
 _SAME_FWHM, _SAME_LOG_SHARE = 0.2, 0.2
 
 
@@ -28,8 +30,11 @@ def satellite_caveats(peaks: Sequence[Peak]) -> Iterator[Caveat]:
     offset, share = offset[line, peak], np.maximum(share[line, peak], 1e-9)
     same = np.abs(offset[:, None] - offset) < _SAME_FWHM * own[2, line]
     same &= np.abs(np.log(share[:, None] / share)) < _SAME_LOG_SHARE
-    if not line.size or (group := same[same.sum(axis=1).argmax()]).sum() < _LEAST_LINES:
+    is_large = (share > _LARGE_SHARE) & (np.abs(offset) < _NEAR_FWHM * own[2, line])
+    votes = same.sum(axis=1) + is_large
+    if not line.size or votes.max() < _LEAST_LINES:
         return
+    group = same[votes.argmax()]
     names = ", ".join(str(strong[k].name) for k in line[group][:5])
     bins = float(np.median(offset[group]))
     yield Caveat(
