@@ -114,7 +114,8 @@ def _best_scale(analysis: Analysis) -> tuple[CalibrationFit, Calibration]:
 
 def _amounts(peaks: Sequence[Peak]) -> Amounts:
     value, sigma = np.array([peak.amount for peak in peaks], float).reshape(-1, 2).T
-    return Amounts(np.maximum(value, 0), sigma**2)
+    hidden = np.array([peak.hidden or 0.0 for peak in peaks])  # whole peaks are compared
+    return Amounts(np.maximum(value, 0), sigma**2 - hidden**2)
 
 
 def _column(peaks: Sequence[Peak], key: str) -> np.ndarray:

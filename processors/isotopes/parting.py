@@ -114,6 +114,7 @@ def flag_interferences(around: Surroundings, scale_of: ScaleOf) -> None:
     for k in np.flatnonzero(totals > around.sigma).tolist():
         one = peaks[k]
         one.flags.append("interference")
+        one.hidden = float(totals[k])
         if one.ions_sigma is None:
             one.counts_sigma = float(np.hypot(one.counts_sigma, totals[k]))
         else:

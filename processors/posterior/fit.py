@@ -1,6 +1,6 @@
 """Posteriors of the lines at chosen masses of a spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,8 @@ def fit_posteriors(
     for mass, formulas in masses.items():
         named = {formula: _time_of(analysis, ion_mz(formula, polarity)) for formula in formulas}
         search = line_search(analysis, mass, len(named), *spans[mass], request)
+        signed = tuple(time for formula, time in named.items() if formula in added)
+        search = replace(search, priors=replace(search.priors, signed_times=signed))
         windows.append(compare_models(mass, search, named, request, random))
     ratio = _ratio(windows, request.ratio_ions) if request.ratio else None
     summary = summarise(analysis, windows, request, ratio, added)

@@ -88,6 +88,8 @@ def _log_density(point: np.ndarray, density: Density, ions: np.ndarray) -> float
         total -= math.log1p(point[first_line + line])
     likelihood = 0.0
     for cell in range(ions.size):
+        if ions[cell] <= 0:
+            return -math.inf
         likelihood -= density.live[cell] * ions[cell]
         if density.counts[cell]:
             likelihood += density.counts[cell] * math.log(ions[cell])

@@ -64,7 +64,7 @@ def _slopes(
     """Return the gradient, and the expected curvature with a floor from the priors."""
     priors, free, window = model.priors, model.free, model.window
     sizes = np.ones_like(point)
-    sizes[model.ions] = np.sqrt(1 + point[model.ions])
+    sizes[model.ions] = np.sqrt(1 + np.abs(point[model.ions]))
     nudges = _NUDGE * np.where(point + _NUDGE * sizes > model.high, -sizes, sizes)[free]
     nudged = np.tile(point, (free.size, 1))
     nudged[np.arange(free.size), free] += nudges

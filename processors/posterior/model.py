@@ -44,6 +44,8 @@ class Priors:
     """Named lines may lie off their times, all alike, by a Student's t that is cut off here."""
     log_ions: bool = False
     """Flat in ln(ions + 1) if true, else flat in ions."""
+    signed_times: tuple[float, ...] = ()
+    """Named lines whose ions may fall below 0. An absent one would else bias its neighbour."""
     background_per_bin: float | None = None
     """In ions. If unknown, flat in its root, which is Jeffreys's prior."""
 
@@ -149,5 +151,8 @@ class Model:
         if self.named_times:
             bounds[SHIFT] = -priors.most_shift_bins, priors.most_shift_bins
         bounds[self.ions] = 0, ceiling
+        for line, time in enumerate(self.named_times):
+            if time in priors.signed_times and not priors.log_ions:
+                bounds[self.ions.start + line, 0] = -ceiling
         bounds[self.ions.stop :] = window.edges[[0, -1]]
         return bounds[:, 0].copy(), bounds[:, 1].copy()

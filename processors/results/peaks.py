@@ -95,6 +95,8 @@ class Peak(Record):
     """Where there are two mass scales, that of `mz`."""
     second_fraction: float | None = None
     """Where there are two line shapes, the share of the second."""
+    hidden: float | None = None
+    """With the flag `interference`, how much of the amount may be another ion's."""
 
     @property
     def amount(self) -> tuple[float, float | None]:
@@ -123,6 +125,8 @@ class Peak(Record):
             del data["lorentzian_fraction"]
         if self.second_fraction is None:
             del data["second_fraction"]
+        if self.hidden is None:
+            del data["hidden"]
         if self.family is None:
             del data["family"]
         if self.tail_fraction is None:
