@@ -69,7 +69,10 @@ class Surroundings:
         share = table.abundance[rows] / table.abundance[table.siblings[rows, 0]]
         more = self.ions[own] - share * self.ions[main]
         is_clear = more > _CLEAR_SIGMAS * np.hypot(self.sigma[own], share * self.sigma[main])
-        return np.bincount(own, more * (is_clear & (main >= 0)), self.ions.size)
+        is_clear &= np.array(
+            [k >= 0 and "saturated" not in self.peaks[k].flags for k in main.tolist()], bool
+        )
+        return np.bincount(own, more * is_clear, self.ions.size)
 
     def suspects(self, mz: np.ndarray, fwhm_mz: np.ndarray, reach_fwhm: float) -> Suspects:
         """Return the ions within reach of each mass.

@@ -90,7 +90,7 @@ def test_named_species_follow_a_scale_that_is_off_and_say_so(offset):
 @pytest.mark.parametrize("profile", ["cosima", "cosima-broad"])
 def test_a_ratio_allows_for_dead_time_and_for_the_wings_of_a_neighbour(profile):
     exposure = simulate_lines({"24Mg": 1.0, "25Mg": 0.1266}, shots=200_000, instrument=profile)
-    summary = fitted(exposure.spectrum(), ratio="25Mg/24Mg")
+    summary = fitted(exposure.spectrum(), ratio="25Mg/24Mg", lines=1)  # no room for the hydride
     assert summary["ratio"]["of"] == "25Mg/24Mg" and summary["dead_time_corrected"]
     assert pull(summary["ratio"], 0.1266) < 3.5 and summary["ratio"]["sigma"] < 0.0012
     assert [len(window["lines"]) for window in summary["windows"]] == [1, 1]
