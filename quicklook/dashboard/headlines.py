@@ -143,8 +143,9 @@ def _ratio(row: Ratio) -> str:
     name = "/".join(map(typeset, row.ratio.split("/")))
     if row.value is None:
         return figure_tile(name, "–", "not measured")
-    parted = ", ".join(map(typeset, row.interferences[:2]))
-    return figure_tile(name, ratio_with_error(row.value, row.sigma), parted and f"less {parted}")
+    value, _, error = ratio_with_error(row.value, row.sigma).partition(" ")
+    parted = ", ".join(map(typeset, row.interferences))
+    return figure_tile(name, value, error + (parted and f", less {parted}"))
 
 
 def _verdict(classification: Classification | None) -> str:
