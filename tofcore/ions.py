@@ -63,3 +63,8 @@ def ion_mz(formula: str, polarity: Polarity = "positive") -> float:
 def electron_shift(polarity: Polarity) -> float:
     """Return what the electron that is lost or gained for each charge adds to m/z."""
     return -ELECTRON.mass if polarity == "positive" else ELECTRON.mass
+
+
+def ion_identity(formula: str) -> float:
+    """Return a number that is the same for all spellings of an ion."""
+    return round(ion_mz(formula), 7)

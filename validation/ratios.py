@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from processors import Settings
 from processors.analysis import Analysis
 from processors.isotopes.readings import Reading, Unmeasurable, read
 from quicklook.show.terminal import progress
@@ -96,7 +95,7 @@ def checks(seed: int, trials: int) -> Iterator[Check]:
                 pulls.append((found.value - true) / found.sigma)
                 errors.append(found.sigma / true)
             yield coverage_check(f"{'/'.join(ratio)} in minerals, {case}", pulls, errors)
-    grid = Analysis(read_spectrum(SHARED / "data/phi-cu-grid/spectrum.csv"), Settings())
+    grid = Analysis(read_spectrum(SHARED / "data/phi-cu-grid/spectrum.csv"))
     found = read(grid, ("65Cu", "63Cu"))
     measured = f"{found.value:.3f} ± {found.sigma:.3f}"
     yield Check(

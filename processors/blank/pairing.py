@@ -9,7 +9,7 @@ from processors.analysis import Analysis
 from processors.blank.statistics import Amounts
 from processors.isotopes.readings import peak_of
 from processors.peaks.lines import BLEND_FWHM
-from processors.results.peaks import Peak
+from processors.results.peaks import Peak, column_of
 from processors.self_calibration import CalibrationFit
 from tofcore import Calibration
 from tofcore.peak_list import INTEGER_MASSES
@@ -46,7 +46,7 @@ def pair_lines(sample: Analysis, spots: Sequence[Analysis]) -> Paired:
     """Return the sample's peaks, with what each spot holds at their masses."""
     fit, scale = _best_scale(sample)
     peaks = [one for one in sample.detection.peaks or () if scale.mz(one.top_bins) >= 0.5]
-    time, fwhm = _column(peaks, "top_bins"), _column(peaks, "fwhm_bins")
+    time, fwhm = column_of(peaks, "top_bins"), column_of(peaks, "fwhm_bins")
     mz = scale.mz(time)
     reach_mz = np.hypot(
         BLEND_FWHM * fwhm * scale.mz_per_bin(time), _SCALE_SIGMAS * fit.mz_sigma(mz)
@@ -73,11 +73,11 @@ def _at(spot: Analysis, mz: np.ndarray, reach_mz: np.ndarray) -> Amounts:
     value, variance, level = np.full((3, mz.size), np.nan)
     nearest = [peak_of(spot, float(one)) for one in mz[inside]]
     value[inside], variance[inside] = _amounts(nearest)
-    level[inside] = _column(nearest, "background")
+    level[inside] = column_of(nearest, "background")
 
     # What the sample shows as one peak, a blank with more counts may show as several.
     if mz.size and (peaks := spot.detection.peaks):
-        away = np.abs(scale.mz(_column(peaks, "top_bins"))[:, None] - mz)
+        away = np.abs(scale.mz(column_of(peaks, "top_bins"))[:, None] - mz)
         owner = away.argmin(axis=1)
         near = away.min(axis=1) < np.hypot(reach_mz, _SCALE_SIGMAS * fit.mz_sigma(mz))[owner]
         whole = [np.bincount(owner[near], one[near], mz.size) for one in _amounts(peaks)]
@@ -107,7 +107,7 @@ def _sums(analysis: Analysis) -> Amounts:
 
 
 def _best_scale(analysis: Analysis) -> tuple[CalibrationFit, Calibration]:
-    fit = analysis.scale.contradicted_by or analysis.scale
+    fit = analysis.scale.best
     assert fit.calibration is not None
     return fit, fit.calibration
 
@@ -116,7 +116,3 @@ def _amounts(peaks: Sequence[Peak]) -> Amounts:
     value, sigma = np.array([peak.amount for peak in peaks], float).reshape(-1, 2).T
     hidden = np.array([peak.hidden or 0.0 for peak in peaks])  # whole peaks are compared
     return Amounts(np.maximum(value, 0), sigma**2 - hidden**2)
-
-
-def _column(peaks: Sequence[Peak], key: str) -> np.ndarray:
-    return np.array([getattr(peak, key) for peak in peaks], float)

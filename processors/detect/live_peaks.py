@@ -82,7 +82,6 @@ class LivePeaks:
         detector = Detector.of(context.spectrum, self._most_counts)
         if (scale := self._calibration.fit(context)) is not self._scale:
             self._scale, self._names_due = scale, 0.0
-            add_masses(self._peaks(), context.spectrum, scale)
         first_search = self._search is None
         if self._total > self._shape_due:
             self._measure_shape(context)

@@ -13,6 +13,7 @@ from processors.self_calibration import is_coarse
 from tofcore import InputError, ion_mz
 from tofcore.caveat import Caveat
 from tofcore.ion_spelling import plain_spelling
+from tofcore.ions import ion_identity
 
 MAX_RATIOS = 50
 _LEAST_DIVISOR_SIGMAS = 3.0
@@ -44,7 +45,7 @@ def parse_ions(text: str, option: str) -> tuple[str, ...]:
     ('25Mg', '24Mg')
     """
     ions = [one.strip() for one in text.split("/")]
-    if len(ions) > 2 or not all(ions) or len({round(ion_mz(one), 7) for one in ions}) < len(ions):
+    if len(ions) > 2 or not all(ions) or len(set(map(ion_identity, ions))) < len(ions):
         raise InputError(f"{option}: a ratio is of two different ions, as 25Mg/24Mg, not {text!r}")
     return tuple(map(plain_spelling, ions))
 
@@ -129,7 +130,7 @@ def peak_of(analysis: Analysis, mz: float) -> Peak:
     from processors.peaks.resolve import held_line
     from processors.peaks.rows import describe_lines
 
-    fit, found = analysis.scale.contradicted_by or analysis.scale, analysis.detection
+    fit, found = analysis.scale.best, analysis.detection
     scale = fit.calibration
     assert scale is not None
     time_bins = scale.time_bins(mz)

@@ -98,8 +98,8 @@ class SetUp:
         return next(iter(found), None), next(twins, None)
 
     def _scale_of(self, peak: Peak | None) -> CalibrationFit:
-        scale, families = self._analysis.scale, self._analysis.detection.families
-        return families.scale_of(peak) if families and peak else scale.contradicted_by or scale
+        families = self._analysis.detection.families
+        return families.scale_of(peak) if families and peak else self._analysis.scale.best
 
     def _shape_of(self, peak: Peak | None) -> LineShape:
         """Return a peak's own shape, with the common width law."""

@@ -58,10 +58,8 @@ class Detection:
     def _caveats(self) -> list[Caveat]:
         if self.declined:
             return [*self.doubts, Caveat("no_peaks", f"no lines are fitted: {self.declined}")]
-        caveats, flagged = (
-            [*self.doubts],
-            [peak for peak in self.peaks or () if peak.flags and peak.ions],
-        )
+        caveats = [*self.doubts]
+        flagged = [peak for peak in self.peaks or () if peak.flags and peak.ions]
         if self.uncorrected and self.peaks:
             why = f"dead time is not corrected, so peaks have no ions: {self.uncorrected}"
             caveats.append(Caveat("dead_time_uncorrected", why))

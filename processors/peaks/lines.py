@@ -3,6 +3,7 @@
 import numpy as np
 
 IONS, TIME, LOG_FWHM, LORENTZIAN, TAIL, LOG_TAIL_FWHM = range(6)
+"""LORENTZIAN is the share of the second shape: the wings, or a second table if there is one."""
 PARAMETERS = 6
 SIGMA = PARAMETERS
 """Column `SIGMA + parameter` holds that parameter's error."""

@@ -82,9 +82,7 @@ def resolve(
         if not len(new):
             break
         lines = merged(lines, new)
-    if (
-        lines[:, UNSETTLED].any() and prior.shape.has_wings
-    ):  # so that the wings are not those of first guesses
+    if lines[:, UNSETTLED].any() and prior.shape.has_wings:  # or wings stay those of first guesses
         lines = _fitted(stretch, lines, bystanders, prior, 0.0)
     for _ in range(_MOST_REVISIONS):
         if not (due := windows_with(lines, lines[:, UNSETTLED] > 0, prior.shape)).any():

@@ -8,7 +8,7 @@ from processors.detector import Detector
 from processors.peaks import lines as column
 from processors.peaks.counts_sigma import counts_sigma
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
-from processors.results.peaks import Peak
+from processors.results.peaks import Peak, column_of
 from processors.self_calibration import CalibrationFit
 from processors.self_calibration.families import NAMES, Families, find_families
 from processors.settings import Settings
@@ -90,7 +90,7 @@ def add_masses(
     chances, masses = families.chances(peaks), []
     for name_, own in zip(NAMES, families.scales, strict=True):
         assert own.calibration
-        masses.append(own.calibration.mz(_column(peaks, "top_bins")))
+        masses.append(own.calibration.mz(column_of(peaks, "top_bins")))
         members = [peaks[k] for k in np.flatnonzero((chances > 0.5) == (name_ == NAMES[1]))]
         _on_scale(members, spectrum, own)
         for peak in members:
@@ -103,7 +103,7 @@ def add_masses(
 def _on_scale(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> None:
     if (calibration := scale.calibration) is None:
         return
-    time, time_sigma = (_column(peaks, key) for key in ("top_bins", "time_sigma_bins"))
+    time, time_sigma = (column_of(peaks, key) for key in ("top_bins", "time_sigma_bins"))
     mz = calibration.mz(time)
     mz_sigma = np.hypot(time_sigma * calibration.mz_per_bin(time), scale.mz_sigma(mz))
     organic = mz >= np.rint(mz) * (1 + spectrum.instrument.split_slope)
@@ -119,13 +119,9 @@ def add_species(
 ) -> None:
     """Give each peak that has a mass its candidate ions."""
     if scale.calibration is not None:
-        widths = _column(peaks, "fwhm_bins")
-        fwhm_mz = widths * scale.calibration.mz_per_bin(_column(peaks, "time_bins"))
+        widths = column_of(peaks, "fwhm_bins")
+        fwhm_mz = widths * scale.calibration.mz_per_bin(column_of(peaks, "time_bins"))
         name(peaks, scale.polarity_of(spectrum), settings.ions, fwhm_mz, not scale.refitted)
-
-
-def _column(peaks: list[Peak], key: str) -> np.ndarray:
-    return np.array([getattr(peak, key) for peak in peaks], dtype=float)
 
 
 def _too_wide(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:

@@ -3,7 +3,8 @@
 from processors.analysis import Analysis
 from processors.isotopes.readings import Unmeasurable, read
 from processors.posterior.request import MOST_LINES, FitRequest
-from tofcore import InputError, ion_mz
+from tofcore import InputError
+from tofcore.ions import ion_identity
 
 _MOST_BESIDE_ONE = 2
 
@@ -15,7 +16,7 @@ def interferences_of(analysis: Analysis, request: FitRequest) -> tuple[str, ...]
     except Unmeasurable:  # the posterior then speaks for itself
         return ()
     added: list[str] = []
-    taken = {round(ion_mz(formula), 7) for formula in request.named}
+    taken = set(map(ion_identity, request.named))
     for formulas in request.windows().values():
         room = min((request.lines or MOST_LINES) - len(formulas), _MOST_BESIDE_ONE)
         near = sorted((one for one in found if one.of in formulas), key=lambda one: -one.ions)
@@ -27,6 +28,6 @@ def interferences_of(analysis: Analysis, request: FitRequest) -> tuple[str, ...]
 def _mass(name: str) -> float | None:
     """An ion's twin in the other family has no formula; it is fitted at a free mass."""
     try:
-        return round(ion_mz(name), 7)
+        return ion_identity(name)
     except InputError:
         return None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tofcore import InputError, ion_mz
+from tofcore.ions import ion_identity
 
 MOST_LINES = 6
 MOST_SPECIES = 12
@@ -57,7 +58,7 @@ class FitRequest:
     @property
     def ratio_ions(self) -> tuple[str, ...]:
         """The numerator and the denominator, as `named` spells them, or nothing."""
-        return tuple(self._spellings()[_identity(formula)] for formula in self._ratio_parts())
+        return tuple(self._spellings()[ion_identity(formula)] for formula in self._ratio_parts())
 
     @property
     def named(self) -> tuple[str, ...]:
@@ -81,18 +82,14 @@ class FitRequest:
         return dict(sorted(windows.items()))
 
     def _spellings(self) -> dict[float, str]:
-        return {_identity(formula): formula for formula in (*self._ratio_parts(), *self.species)}
+        return {ion_identity(formula): formula for formula in (*self._ratio_parts(), *self.species)}
 
     def _ratio_parts(self) -> list[str]:
         if self.ratio is None:
             return []
         parts = [part.strip() for part in self.ratio.split("/")]
-        if len(parts) != 2 or not all(parts) or _identity(parts[0]) == _identity(parts[1]):
+        if len(parts) != 2 or not all(parts) or ion_identity(parts[0]) == ion_identity(parts[1]):
             raise InputError(
                 f"--ratio takes two different ions, as in 25Mg/24Mg, not {self.ratio!r}"
             )
         return parts
-
-
-def _identity(formula: str) -> float:
-    return round(ion_mz(formula), 7)

@@ -1,5 +1,6 @@
 """The mass scale, the fitted peaks, and what their fits assumed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -132,6 +133,11 @@ class Peak(Record):
         if self.tail_fraction is None:
             del data["tail_fraction"], data["tail_fwhm"]
         return data
+
+
+def column_of(peaks: Sequence[Peak], key: str) -> np.ndarray:
+    """Return one number of each peak."""
+    return np.array([getattr(peak, key) for peak in peaks], float)
 
 
 @dataclass(kw_only=True)

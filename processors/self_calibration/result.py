@@ -33,6 +33,11 @@ class CalibrationFit:
         """Whether the scale comes from the spectrum's own lines."""
         return bool(self.lines)
 
+    @property
+    def best(self) -> "CalibrationFit":
+        """The scale on which to look for an ion: this one, or the refit that contradicts it."""
+        return self.contradicted_by or self
+
     def polarity_of(self, spectrum: Spectrum) -> Polarity:
         """Return the polarity that the spectrum states, or that its lines show, or positive."""
         return spectrum.polarity or self.polarity or "positive"
