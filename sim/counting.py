@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.arrivals import ArrivalTable
+from sim.flaws import Flaws, record_flawed
 from sim.shot_kernel import (
     GAPS_AT_ONCE,
     MAX_BLOCK_SHOTS,
@@ -22,8 +23,10 @@ from sim.shot_kernel import (
     draw_positions,
     find_bins,
     find_live,
+    find_times,
 )
 from tofcore.spectrum import Frame
+from tofcore.timeline.ion_list import IonList
 
 _BLOCK_IONS = 2048
 """A block's ions stay in the fastest cache. Changing this changes what a seed gives."""
@@ -43,8 +46,8 @@ class _Counts(NamedTuple):
     shot: np.ndarray
     bins: np.ndarray
 
-    def between(self, first: int, last: int) -> np.ndarray:
-        return self.bins[self.shot.searchsorted(first) : self.shot.searchsorted(last)]
+    def between(self, first: int, last: int) -> IonList:
+        return IonList(self.shot, self.bins).between(first, last)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +58,9 @@ class ShotSeries:
     table: ArrivalTable
     detector: Detector
     yield_variation: float = 0.0
+    flaws: Flaws | None = None
+    single_ions: bool = False
+    """Whether frames list their ions."""
 
     @property
     def bins(self) -> int:
@@ -94,7 +100,7 @@ class ShotSeries:
         """Yield what a range of shots has of each frame, at a cost that follows its ions."""
         firsts = range(begin - begin % frame_shots, end, frame_shots)
         edges = ((max(at, begin), min(at + frame_shots, end)) for at in firsts)
-        if frame_shots * self.table.ions_per_shot > self.bins:
+        if frame_shots * self.table.ions_per_shot > self.bins and not self.single_ions:
             for first, last in edges:
                 histogram = self.histogram(first, last, threads)
                 bins = np.flatnonzero(histogram)
@@ -106,8 +112,11 @@ class ShotSeries:
                 for block in self._blocks(first, last):
                     counts = counts if block == counts.block else self._record_block(block)
                     hits.append(counts.between(first, last))
-                bins, times_hit = np.unique(np.concatenate(hits), return_counts=True)
-                yield Frame(last - first, bins.astype(np.int64), times_hit)
+                shot, bins = (
+                    np.concatenate(one, dtype=np.int64) for one in zip(*hits, strict=True)
+                )
+                frame = Frame.of_ions(last - first, IonList(shot, bins))
+                yield frame if self.single_ions else Frame(*frame)
 
     def arrivals(self, block: int) -> np.ndarray:
         """Return the positions of all ions of a block, in order."""
@@ -130,9 +139,9 @@ class ShotSeries:
         return np.sort((shot << PHASE_BITS) + random.integers(ONE_SHOT, size=len(shot)))
 
     def _add_shots(self, shots: tuple[int, int], histogram: np.ndarray) -> None:
-        if self.yield_variation:
+        if self.yield_variation or self.flaws:
             for block in self._blocks(*shots):
-                np.add.at(histogram, self._record_block(block).between(*shots), 1)
+                np.add.at(histogram, self._record_block(block).between(*shots).bins, 1)
         elif self.table.ions_per_shot > 0:
             room = self._room_for_block()
             count_shots(
@@ -150,10 +159,14 @@ class ShotSeries:
     def _record_block(self, block: int) -> _Counts:
         positions = self.arrivals(block)
         bins = find_bins(positions, self.table)
-        live = find_live(positions, bins, self.table, self.detector)
-        return _Counts(
-            block, (positions[live] >> PHASE_BITS) + block * self.block_shots, bins[live]
-        )
+        shot = (positions >> PHASE_BITS) + block * self.block_shots
+        if self.flaws:
+            time, seed = find_times(positions, bins, self.table), [self.key, block, 1]
+            shot, time = record_flawed(shot, time, self.detector, self.flaws, seed)
+            bins, kept = time.astype(np.int64), time < self.bins
+        else:
+            kept = find_live(positions, bins, self.table, self.detector)
+        return _Counts(block, shot[kept], bins[kept])
 
 
 def _taken_from(waiting: deque[tuple[int, int]]) -> Iterator[tuple[int, int]]:

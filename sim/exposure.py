@@ -10,13 +10,14 @@ import numpy as np
 
 from sim.course import Stretch
 from sim.lines import Lines
-from sim.scenario_file import Part, Raised
+from sim.scenario_file import Echo, Part, Raised
 from sim.shapes import Pieces, cut_lines, grain_scale
 from tofcore import Calibration, InputError, Instrument, Position, Spectrum
-from tofcore.measurement import Measurement
+from tofcore.measurement import MAX_SINGLE_IONS, Measurement, SingleIons
 from tofcore.spectrum import Conditions, Frame, Polarity
 from tofcore.timeline import slice_frames
 from tofcore.timeline.framing import shots_per_frame
+from tofcore.timeline.ion_list import IonList, joined_ions
 from tofcore.timeline.slices import sum_by_key
 
 if TYPE_CHECKING:
@@ -62,6 +63,11 @@ class SimulatedExposure:
     shape: tuple[Part, ...] = ()
     """How lines depart from the profile's shape."""
     raised: Raised | None = None
+    recovery_ns: float = 0.0
+    """How long the detector takes to go from dead to live, centred on the dead time."""
+    echoes: tuple[Echo, ...] = ()
+    single_ions: bool = False
+    """Whether frames and the measurement list each count's shot and bin."""
 
     def __post_init__(self) -> None:
         every = self.lines, *self.layers
@@ -76,10 +82,13 @@ class SimulatedExposure:
             (self.instrument.bins, "bins", MAX_BINS),
             (ions_per_shot, "ions a shot", MAX_IONS_PER_SHOT),
             (ions_per_shot * self.shots, "ions in an exposure", MAX_IONS),
+            (ions_per_shot * self.shots * self.single_ions, "single ions", MAX_SINGLE_IONS),
             (width_bins, "bins of line width in all", MAX_SUMMED_WIDTH_BINS),
         ):
             if size > limit:
                 raise InputError(f"{size:,.0f} {what} are past the simulator's limit of {limit:,}")
+        if self.recovery_ns > 2 * (self.instrument.dead_time_ns or 0):
+            raise InputError("recovery_ns is centred on the dead time, so is at most twice that")
 
     @property
     def conditions(self) -> Conditions:
@@ -112,9 +121,11 @@ class SimulatedExposure:
     def measurement(self, frame_shots: int | None = None) -> Measurement:
         """Return the spectrum with its slices, by default of the frames that are published."""
         frames = self.frames(frame_shots or shots_per_frame(self.instrument, self.shots))
-        slices = slice_frames(frames)
-        counts = slices.histogram(self.instrument.bins)
-        return Measurement.of(Spectrum(counts, **self.conditions.as_keywords()), slices=slices)
+        kept = list(frames) if self.single_ions else []
+        slices = slice_frames(kept or frames)
+        spectrum = Spectrum(slices.histogram(self.instrument.bins), **self.conditions.as_keywords())
+        ions = SingleIons.listed(spectrum, _ions_in(kept)) if kept else None
+        return Measurement.of(spectrum, ions, slices)
 
     def ions_of(self, formula: str) -> float:
         """Return the ions of one isotopologue that are expected over the whole exposure."""
@@ -177,17 +188,29 @@ class SimulatedExposure:
 
     def _series(self, stretch: Stretch, dead_time: bool) -> "ShotSeries":
         from sim.counting import ShotSeries
+        from sim.flaws import Flaws
         from sim.shot_kernel import Detector
 
         dead_bins = (self.instrument.dead_time_bins or 0.0) if dead_time else 0.0
         detector = Detector(min(dead_bins, float(self.instrument.bins)), self.paralysable)
         table = self._table(stretch) if self.course else self._steady_table
         key = self.key ^ (stretch.first * _GOLDEN) % 2**63  # each stretch has its own numbers
-        return ShotSeries(key, table, detector, self.yield_variation)
+        flaws = None
+        if dead_time and (self.recovery_ns or self.echoes):
+            echoes = tuple((one.delay_bins, one.share) for one in self.echoes)
+            flaws = Flaws(self.recovery_ns / (self.instrument.bin_ns or 1), echoes)
+        return ShotSeries(key, table, detector, self.yield_variation, flaws, self.single_ions)
+
+
+def _ions_in(frames: list[Frame]) -> IonList:
+    lists = [one.ions for one in frames if one.ions is not None]
+    return joined_ions(lists, [one.shots or 0 for one in frames])
 
 
 def _joined(parts: list[Frame]) -> Frame:
     if len(parts) == 1:
         return parts[0]
     shots, bins, counts = zip(*parts, strict=True)
+    if parts[0].ions is not None:
+        return Frame.of_ions(sum(shots), _ions_in(parts))
     return Frame(sum(shots), *sum_by_key(np.concatenate(bins), np.concatenate(counts)))

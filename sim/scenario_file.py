@@ -175,6 +175,13 @@ class Layer(Table):
         return Ramp(start=max(self.at - self.width / 2, 0), end=min(self.at + self.width / 2, 1))
 
 
+class Echo(Table):
+    """A second count that follows a share of all counts, as a reflection in a cable does."""
+
+    delay_bins: float = Field(gt=0, le=1e6)
+    share: float = Field(ge=0, le=1)
+
+
 class Step(Table):
     """What may differ between the exposures of a sequence."""
 
@@ -196,6 +203,9 @@ class Step(Table):
     layer: list[Layer] = Field([], max_length=MAX_CHANGES)
     beam_na: float | None = Field(None, gt=0, le=1e9)
     """The beam current at the start, which frames then carry as a housekeeping value."""
+    recovery_ns: float = Field(0.0, ge=0, le=1e9)
+    echo: list[Echo] = Field([], max_length=MAX_PARTS)
+    single_ions: bool = False
 
     @field_validator("layer")
     @classmethod

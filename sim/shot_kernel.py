@@ -182,6 +182,15 @@ def find_live(
     return live
 
 
+@kernel()
+def find_times(positions: np.ndarray, bins: np.ndarray, table: ArrivalTable) -> np.ndarray:
+    """Return the time of every ion; here bin i runs from i to i + 1."""
+    times = np.empty(len(positions))
+    for index in range(len(positions)):
+        times[index] = _time_at(positions[index] & _IN_SHOT, bins[index], table)
+    return times
+
+
 @_leaf_kernel
 def _time_at(phase: int, bin_: int, table: ArrivalTable) -> float:
     """Return the time of a phase in a known bin; here bin i runs from i to i + 1."""

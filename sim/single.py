@@ -19,7 +19,7 @@ def simulate_lines(
     """Return an exposure of exactly these lines, `{m/z or formula: ions a shot}`.
 
     Further keywords are a scenario's: `background_per_shot`, `polarity`, `label`, `paralysable`,
-    `yield_variation`, and changes in time such as `jump=[{"at": 0.5, "bins": 3}]`.
+    `yield_variation`, `single_ions`, and changes in time such as `jump=[{"at": 0.5, "bins": 3}]`.
     """
     keys["line"] = [
         {"formula" if isinstance(line, str) else "mz": line, "ions_per_shot": ions_per_shot}

@@ -85,6 +85,9 @@ class Stage:
             fractions=fractions,
             shape=tuple(step.shape),
             raised=step.raised,
+            recovery_ns=step.recovery_ns,
+            echoes=tuple(step.echo),
+            single_ions=step.single_ions,
         )
 
     def _calibration(self) -> Calibration:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
-_SWITCHES = ("paralysable", "spread", "on_grain")
+_SWITCHES = ("paralysable", "spread", "on_grain", "single_ions")
 
 
 class Table(BaseModel):

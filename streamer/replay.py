@@ -12,6 +12,7 @@ from streamer.start import SYNTHETIC_NOTE
 from tofcore import InputError, Spectrum
 from tofcore.spectrum import Conditions, Frame
 from tofcore.timeline.framing import DEFAULT_FRAMES, FRAME_S, frames_of_ions, shots_per_frame
+from tofcore.timeline.ion_list import IonList
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +69,7 @@ def order_events(
     """Cut single ions, sorted by shot, into frames in their true order."""
     shots = max(spectrum.shots or 1, int(shot_index[-1]) + 1 if shot_index.size else 1)
     step = frame_shots or shots_per_frame(spectrum.instrument, shots)
-    frames = frames_of_ions(bins, shot_index, shots, step)
+    frames = frames_of_ions(IonList(shot_index, bins), shots, step)
     return Recording.of(replace(spectrum, shots=shots), frames)
 
 

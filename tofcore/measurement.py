@@ -10,8 +10,10 @@ from tofcore.peak_list import PeakList
 from tofcore.spectrum import Conditions, Spectrum
 from tofcore.timeline import Slices, slice_frames
 from tofcore.timeline.framing import frames_of_ions, shots_per_frame
+from tofcore.timeline.ion_list import IonList
 
 NOT_POISSON = "counts a shot are not Poisson"
+MAX_SINGLE_IONS = 25_000_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,6 +34,13 @@ class SingleIons:
     pixel_um: float | None = None
     first_shot: int = 0
     """In a stretch of a longer run, the shots before it; `shot_index` still begins at 0."""
+    steps: np.ndarray | None = None
+    """Where in its bin each ion came, as in `IonList`, if the bins are wider than the clock's."""
+
+    @classmethod
+    def listed(cls, spectrum: Spectrum, ions: IonList, first_shot: int = 0) -> Self:
+        """Return the ions of a list, with their spectrum."""
+        return cls(spectrum, ions.bins, ions.shot_index, first_shot=first_shot, steps=ions.steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +61,28 @@ class Measurement:
         """Return the measurement of a spectrum."""
         return cls(spectrum, spectrum, single_ions, None, slices)
 
+    @property
+    def ion_list(self) -> IonList | None:
+        """The single ions, if each has its shot."""
+        ions = self.single_ions
+        if not ions or ions.shot_index is None or not self.conditions.shots:
+            return None
+        return IonList(ions.shot_index, ions.bins, ions.steps)
+
     @cached_property
     def slices(self) -> Slices | None:
         """The counts in order of time, if that is known. Single ions are framed as in a replay."""
-        ions, shots = self.single_ions, self.conditions.shots
-        if self.recorded_slices is not None or not ions or ions.shot_index is None or not shots:
+        ions, shots = self.ion_list, self.conditions.shots
+        if self.recorded_slices is not None or not (ions and shots and self.single_ions):
             return self.recorded_slices
         step = shots_per_frame(self.conditions.instrument, shots)
-        frames = frames_of_ions(ions.bins, ions.shot_index, shots, step)
-        return slice_frames(frames).later_by(ions.first_shot)
+        frames = frames_of_ions(ions, shots, step)
+        return slice_frames(frames).later_by(self.single_ions.first_shot)
 
-    def ion_by_ion(self, bins: np.ndarray, *more: Any) -> Self:
+    def ion_by_ion(self, bins: np.ndarray, *more: Any, **named: Any) -> Self:
         """Return this with the single ions that its spectrum is the sum of."""
         assert self.spectrum is not None
-        ions = SingleIons(self.spectrum, bins.astype(np.int64, copy=False), *more)
+        ions = SingleIons(self.spectrum, bins.astype(np.int64, copy=False), *more, **named)
         return replace(self, single_ions=ions)
 
     @property

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from tofcore.calibration import Calibration
 from tofcore.instrument import Instrument
+
+if TYPE_CHECKING:
+    from tofcore.timeline.ion_list import IonList
 
 Polarity = Literal["positive", "negative"]
 Origin = Literal["simulated", "measured", "unknown"]
@@ -70,16 +73,27 @@ class _Gains(NamedTuple):
 class Frame(_Gains):
     """Some consecutive shots: how many, the bins that gained counts, and what they gained.
 
-    It unpacks into those three. `housekeeping` holds any values that were read beside them.
+    It unpacks into those three. `housekeeping` holds any values that were read beside them, and
+    `ions` the same counts one by one, if the source lists them.
     """
 
     housekeeping = NO_VALUES
+    ions: "IonList | None" = None
 
     def beside(self, housekeeping: Mapping[str, float]) -> Self:
         """Return the frame with housekeeping values."""
         frame = type(self)(*self)
         if housekeeping:
             frame.housekeeping = housekeeping
+        if self.ions is not None:
+            frame.ions = self.ions
+        return frame
+
+    @classmethod
+    def of_ions(cls, shots: int, ions: "IonList") -> Self:
+        """Return the frame that single ions add up to, and which carries them."""
+        frame = cls(shots, *np.unique(ions.bins, return_counts=True))
+        frame.ions = ions
         return frame
 
 

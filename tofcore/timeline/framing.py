@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from tofcore.instrument import Instrument
 from tofcore.spectrum import Frame
+from tofcore.timeline.ion_list import IonList
 
 FRAME_S = 0.1
 DEFAULT_FRAMES = 300
@@ -21,11 +20,8 @@ def shots_per_frame(instrument: Instrument, shots: int) -> int:
     return max(round(instrument.shot_rate_hz * FRAME_S), math.ceil(shots / MAX_FRAMES), 1)
 
 
-def frames_of_ions(
-    bins: np.ndarray, shot_index: np.ndarray, shots: int, frame_shots: int
-) -> Iterator[Frame]:
-    """Yield the frames of single ions that are sorted by shot."""
+def frames_of_ions(ions: IonList, shots: int, frame_shots: int) -> Iterator[Frame]:
+    """Yield the frames of single ions."""
     for first in range(0, shots, frame_shots):
-        begin, end = np.searchsorted(shot_index, [first, first + frame_shots])
-        gains = np.unique(bins[begin:end], return_counts=True)
-        yield Frame(min(frame_shots, shots - first), *gains)
+        stop = min(first + frame_shots, shots)
+        yield Frame.of_ions(stop - first, ions.between(first, stop))

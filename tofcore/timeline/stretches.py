@@ -26,6 +26,7 @@ def stretch_of_ions(whole: Measurement, from_shot: int | None, to_shot: int | No
         shot_index=ions.shot_index[own] - first,
         pixel=None if ions.pixel is None else ions.pixel[own],
         first_shot=first,
+        steps=None if ions.steps is None else ions.steps[own],
     )
     return Measurement.of(ions.spectrum, ions)
 
