@@ -15,8 +15,8 @@ from tofcore.formats.axis.placing import place_rows
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts, gather_facts
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.text.column_names import AXES, known_names, ns_per_unit, role_of
-from tofcore.formats.text.column_roles import assign_roles, name_columns
+from tofcore.formats.text.column_names import AXES, known_names, role_of
+from tofcore.formats.text.column_roles import assign_roles, name_columns, time_unit_ns
 from tofcore.formats.text.header import Header
 from tofcore.formats.text.ion_rows import events_from_columns
 from tofcore.formats.text.layout import Layout, find_layout, rows_among_titles
@@ -52,7 +52,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
         facts.notes.append("--raster has no effect: the table has no column of pixels")
     columns = {role: table.columns[place] for role, place in roles.items()}
     if "time" in columns:
-        columns["time"] *= ns_per_unit(names[roles["time"]]) or 1.0
+        name, line = names[roles["time"]], len(layout.titles) + 1
+        columns["time"] *= time_unit_ns(name, columns["time"], facts, line)
     if not columns:
         columns["channel"] = _row_numbers(table, facts)
     if "organic" in columns:

@@ -15,8 +15,8 @@ from tofcore.files.reading import read_bytes
 from tofcore.formats.facts import gather_facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.header import Header
-from tofcore.formats.text.ion_rows import MAX_IONS, MAX_PIXELS
-from tofcore.measurement import Measurement
+from tofcore.formats.text.ion_rows import MAX_PIXELS
+from tofcore.measurement import MAX_SINGLE_IONS, Measurement
 
 MAX_H5_BYTES = 512 * 2**20
 _FORMAT = "tof-sims-sparse-hdf5"
@@ -86,8 +86,8 @@ def _counts(file: Any, path: Path) -> np.ndarray:
             for name in ("nnz_index", "value")
         )
         counts[where] = value
-    if counts.sum(dtype=float) > MAX_IONS or counts.min(initial=0) < 0:
-        raise InputError(f"holds more than the limit of {MAX_IONS:,} ions", path)
+    if counts.sum(dtype=float) > MAX_SINGLE_IONS or counts.min(initial=0) < 0:
+        raise InputError(f"holds more than the limit of {MAX_SINGLE_IONS:,} ions", path)
     return counts
 
 
@@ -128,8 +128,8 @@ def _array(file: Any, name: str, path: Path) -> np.ndarray:
         raise InputError(f"/{name} is not an array of numbers", path)
     if data.external or data.is_virtual:
         raise InputError(f"/{name} is kept in another file", path)
-    if max(math.prod(data.shape), math.prod(data.chunks or ())) > MAX_IONS + 1:
-        raise InputError(f"/{name} has more than the limit of {MAX_IONS:,} entries", path)
+    if max(math.prod(data.shape), math.prod(data.chunks or ())) > MAX_SINGLE_IONS + 1:
+        raise InputError(f"/{name} has more than the limit of {MAX_SINGLE_IONS:,} entries", path)
     return np.asarray(data[()])
 
 

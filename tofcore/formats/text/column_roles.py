@@ -3,12 +3,23 @@
 from difflib import get_close_matches
 from pathlib import Path
 
+import numpy as np
+
 from tofcore.errors import InputError
+from tofcore.formats.axis.rounding import rounding_unit
 from tofcore.formats.facts import Facts
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.text.column_names import AXES, ns_per_unit, role_of, sigma_columns
+from tofcore.formats.text.column_names import (
+    AXES,
+    MAX_FLIGHT_NS,
+    NS_PER_UNIT,
+    ns_per_unit,
+    role_of,
+    sigma_columns,
+)
 from tofcore.formats.text.layout import Layout
 
+_FINEST_CLOCK_NS = 1e-3
 _OF_EVENTS = ("shot", "pixel", "x", "y", "counts")
 _OF_ONBOARD_LIST = ("mz", "inorganic", "organic")
 _HOW_TO_NAME = (
@@ -70,10 +81,35 @@ def _axes(
                 raise InputError(f"{cause}: did you mean {near[0]!r} by {name!r:.80}?", path, line)
         raise InputError(f"{cause}: {_HOW_TO_NAME}", path, line)
     if "time" in axes and ns_per_unit(name := names[places["time"][0]]) is None:
-        if len(axes) == 1:
-            raise InputError(f"the flight time {name!r} has no unit: {_HOW_TO_NAME}", path, line)
-        axes.remove("time")
+        if len(axes) > 1:
+            axes.remove("time")
+        elif "shot" not in places or "counts" in places:
+            raise _no_unit(name, path, line)
     return axes
+
+
+def time_unit_ns(name: str, times: np.ndarray, facts: Facts, line: int) -> float:
+    """Return the unit in a column's name, or else the only one that its times leave possible."""
+    if unit_ns := ns_per_unit(name):
+        return unit_ns
+    latest, step = np.abs(times).max(initial=0), rounding_unit(times)
+    possible = [
+        unit
+        for unit, unit_ns in NS_PER_UNIT.items()
+        if latest * unit_ns <= MAX_FLIGHT_NS and step * unit_ns > 0.99 * _FINEST_CLOCK_NS
+    ]
+    # Whole numbers may as well be ticks of a clock.
+    if len(possible) != 1 or step >= 1:
+        raise _no_unit(name, facts.path, line)
+    facts.notes.append(
+        f"the flight time {name!r:.80} has no unit, and is taken to be in {possible[0]}: in any "
+        "other it would be over a second, or finer than a picosecond; --columns sets it"
+    )
+    return NS_PER_UNIT[possible[0]]
+
+
+def _no_unit(name: str, path: Path, line: int) -> InputError:
+    return InputError(f"the flight time {name!r} has no unit: {_HOW_TO_NAME}", path, line)
 
 
 def _lists_ions(places: dict[str | None, list[int]], axes: list[str], has_values: bool) -> bool:

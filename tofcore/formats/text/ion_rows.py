@@ -11,10 +11,10 @@ from tofcore.formats.axis.rounding import rounding_unit
 from tofcore.formats.facts import MAX_SHOTS, Facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.column_names import MAX_FLIGHT_NS, TOO_LATE
-from tofcore.measurement import Measurement, burst_warning
+from tofcore.measurement import MAX_SINGLE_IONS, Measurement, burst_warning
+from tofcore.timeline.ion_list import steps_within
 
 MAX_PIXELS = 2**26
-MAX_IONS = 25_000_000
 _CHOSEN_BINS = 2**20
 
 
@@ -40,13 +40,17 @@ def events_from_columns(
     if "channel" not in whole and columns["time"].max() > MAX_FLIGHT_NS:
         raise InputError(TOO_LATE, facts.path, int(lines[columns["time"].argmax()]))
     bins = whole["channel"] if "channel" in whole else _time_bins(columns["time"], facts)
+    if "time" in columns and "bin_ns" in facts.profile:
+        time_bins = columns["time"] / facts.profile["bin_ns"]
+        if (abs(time_bins - bins) < 0.501).all():  # or else the channels count from elsewhere
+            whole |= {} if (steps := steps_within(time_bins, bins)) is None else {"steps": steps}
     if (ions := whole.pop("counts", None)) is not None:
-        if ions.sum(dtype=float) > MAX_IONS:
-            raise InputError(f"holds more than the limit of {MAX_IONS:,} ions", facts.path)
+        if ions.sum(dtype=float) > MAX_SINGLE_IONS:
+            raise InputError(f"holds more than the limit of {MAX_SINGLE_IONS:,} ions", facts.path)
         bins, lines = np.repeat(bins, ions), np.repeat(lines, ions)
         whole = {role: np.repeat(column, ions) for role, column in whole.items() if ions.any()}
     pixel, shape = _pixels(whole, facts, options)
-    shot_index = None
+    shot_index, steps = None, whole.get("steps")
     if "shot" in whole:
         order = np.argsort(whole["shot"], kind="stable")
         shot_index, bins, lines = (
@@ -55,8 +59,10 @@ def events_from_columns(
             lines[order],
         )
         pixel = None if pixel is None else pixel[order]
+        steps = None if steps is None else steps[order]
     pixel_um = facts.header.number("pixel_um")
-    return facts.spectrum(bins, lines=lines).ion_by_ion(bins, shot_index, pixel, shape, pixel_um)
+    summed = facts.spectrum(bins, lines=lines)
+    return summed.ion_by_ion(bins, shot_index, pixel, shape, pixel_um, steps=steps)
 
 
 def parse_raster(text: str) -> tuple[int, int] | None:
