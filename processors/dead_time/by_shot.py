@@ -1,0 +1,250 @@
+"""Dead time where each shot has a yield of its own.
+
+Shot s gets ions at the rate g·λ(t), so λ(t) = counts(t) / Σ g·live(t), where live is 0 in the
+shot's own dead time. A shot has too few counts to give its g alone. So g is gamma-distributed about
+the level of the shots around it, and its mean given the shot's counts alternates with λ (an EM
+algorithm). With no variance this is `bin_by_bin`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tofcore.timeline.ion_list import IonList
+
+_LEVEL_COUNTS = 1000
+"""The counts that share one level, which follows a yield that changes slowly."""
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-4, 1e4
+_SETTLED, _MOST_ROUNDS, _MOST_STEPS = 1e-4, 100, 20
+_LEAST_LIVE_SHOTS = 0.5
+_SOFT_EDGE = np.array([-3, -1, 1, 3]) / 8
+"""Dead times, in widths from its middle, that stand for a gradual recovery."""
+
+
+class Variance(NamedTuple):
+    """The squared relative variation of the yield within a level."""
+
+    value: float
+    sigma: float
+    slow: float = 0.0
+    """The part that a shot shares with the next."""
+
+
+class ShotYields:
+    """The yields and the spectrum of some ions, which must be in order and not none.
+
+    `real` is each count's chance to be an ion, and no echo. Only bins with counts are held.
+    """
+
+    def __init__(
+        self,
+        ions: IonList,
+        shots: int,
+        dead_time_bins: float,
+        recovery_bins: float = 0.0,
+        real: np.ndarray | None = None,
+    ) -> None:
+        self.shots, self.dead_time_bins, self.variance = shots, dead_time_bins, 0.0
+        counts = np.bincount(ions.bins)
+        self.bins = np.flatnonzero(counts)
+        self.counts, self.place = counts[self.bins], (np.cumsum(counts > 0) - 1)[ions.bins]
+        self.real = np.ones(ions.size) if real is None else real
+        self._real_counts = np.bincount(self.place, self.real)
+
+        is_first = np.diff(ions.shot_index, prepend=-1) > 0
+        self._firsts, self._owner = np.flatnonzero(is_first), is_first.cumsum() - 1
+        self._shot, self._fired = ions.shot_index[is_first], np.bincount(self._owner, self.real)
+        levels = min(max(ions.size // _LEVEL_COUNTS, 1), math.ceil(shots / 100))
+        edges = np.linspace(0, shots, levels + 1).astype(np.int64)
+        self._level_of = edges.searchsorted(self._shot, "right") - 1
+        self._level_shots = np.diff(edges)
+        self._empty = self._level_shots - np.bincount(self._level_of, minlength=levels)
+
+        next_bins = np.where(np.append(is_first[1:], True), np.inf, np.roll(ions.bins, -1))
+        spread = recovery_bins * _SOFT_EDGE if recovery_bins else np.zeros(1)
+        self._ends = [self._end(ions.bins, next_bins, dead_time_bins + one) for one in spread]
+        self._levels, self._yields = np.ones(levels), np.ones(self._shot.size)
+        self.live = np.ones(self.bins.size)
+        """The share of the ions in each bin that found the detector live."""
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The ions in each bin, in a shot of the mean yield."""
+        rates: np.ndarray = self._real_counts / (self.live * self.shots)
+        return rates
+
+    def solve(self, variance: float) -> "ShotYields":
+        """Settle the yields and `live` for a variance, starting from the last."""
+        self.variance = variance
+        for _ in range(_MOST_ROUNDS):
+            before = np.append(self.live, self._levels)
+            self._estimate_yields()
+            self.live = self._live(self._own_dead())
+            if np.allclose(np.append(self.live, self._levels), before, _SETTLED, 0):
+                break
+        return self
+
+    def likeliest_variance(self) -> Variance:
+        """Return the variance that explains the shots best, and be solved for it."""
+        low, score = _LEAST_VARIANCE, self._score(_LEAST_VARIANCE)
+        mean = self._expected()
+        rough_sigma = math.sqrt(2 / (mean @ mean + self._empty @ self._empty_expected() ** 2))
+        high = min(max(score * rough_sigma**2, rough_sigma, 0.01), 1.0)
+        best = low
+        if score > 0:
+            while (high_score := self._score(high)) > 0 and high < _MOST_VARIANCE:
+                low, score, high = high, high_score, 3 * high
+            for _ in range(_MOST_STEPS):  # the score falls about as 1/(1 + variance)
+                up, down = score * (1 + low), min(high_score, 0) * (1 + high)
+                last, best = best, low + (high - low) * up / (up - down)
+                if abs(best - last) < 0.1 * rough_sigma + 0.005 * best:
+                    break
+                if (now := self._score(best)) > 0:
+                    low, score = best, now
+                else:
+                    high, high_score = best, now
+        step = 0.05 + 0.1 * best
+        information = (-self._score(best + step) + self._score(best)) / step
+        return Variance(best, max(information, 1e-12) ** -0.5, self._slow_variance())
+
+    def foreseen(self, counts: np.ndarray, probes: np.ndarray) -> np.ndarray:
+        """Return a shot's yield over its level, as its counts up to each of `counts` foretell it.
+
+        That is at the time of a later count of any shot, one of `probes`, with none in between.
+        """
+        own, rates = self._own_dead(), self.rates
+        dead = self._dead_ions(own)
+        so_far = rates.cumsum()[self.place] - rates[self.place] * own
+        lost, fired = (self._within_shots(one) for one in (dead, self.real))
+        missed = np.maximum((so_far + dead)[counts], so_far[probes]) - lost[counts]
+        level = self._levels[self._level_of[self._owner]]
+        ratio: np.ndarray = (1 + self.variance * fired[counts]) / (
+            1 + self.variance * level[counts] * np.maximum(missed, 0)
+        )
+        return ratio
+
+    def _end(
+        self, bins: np.ndarray, next_bins: np.ndarray, dead_time_bins: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the first held bin that each count leaves partly live, and its dead share."""
+        end = np.clip(
+            np.minimum(bins + dead_time_bins, next_bins) + 0.5, bins + 1, self.bins[-1] + 1
+        )
+        place = self.bins.searchsorted(whole := end.astype(np.int64))
+        return place, (end - whole) * (self.bins.take(place, mode="clip") == whole)
+
+    def _own_dead(self) -> np.ndarray:
+        """Return the share of its own bin that each count leaves dead."""
+        if self.dead_time_bins < 0.5:  # a bin can fire many times
+            return np.full(self.place.size, self.dead_time_bins)
+        doubt = 1 + self.variance / (1 + self.variance * self._fired)  # mean g² over mean² g
+        ions = np.clip(self.rates[self.place] * (self._yields * doubt)[self._owner], 1e-3, 30)
+        dead: np.ndarray = 1 - 1 / ions + 1 / np.expm1(ions)
+        return dead
+
+    def _own_bin(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return what each count tells of its shot's yield: as how many, and with what share dead.
+
+        A bin that fires once does so with the chance 1 − e^(−gλ). Near the shot's g, that is
+        taken as gᵃ·e^(−bg), which keeps g gamma-distributed.
+        """
+        if self.dead_time_bins < 0.5:
+            return self.real, self._own_dead()
+        ions = np.clip(self.rates[self.place] * self._yields[self._owner], 1e-3, 30)
+        odds = 1 / np.expm1(ions)
+        worth = ions**2 * odds * (1 + odds)
+        return self.real * worth, 1 - worth / ions + odds
+
+    def _dead_ions(self, own: np.ndarray) -> np.ndarray:
+        """Return the ions that a mean shot sends into each count's dead time."""
+        rates = np.append(self.rates, 0)
+        before = rates.cumsum() - rates
+        ends = sum(before[place] + share * rates[place] for place, share in self._ends)
+        dead: np.ndarray = ends / len(self._ends) - before[self.place + 1] + own * rates[self.place]
+        return dead
+
+    def _estimate_yields(self) -> None:
+        worth, own = self._own_bin()
+        self._fired = np.add.reduceat(worth, self._firsts)
+        whole, variance, size = self.rates.sum(), self.variance, self._levels.size
+        self._heard = np.maximum(whole - np.add.reduceat(self._dead_ions(own), self._firsts), 0)
+        self._whole = whole
+        weight = 1 / (1 + variance * self._expected())
+        heard = np.bincount(self._level_of, weight * self._heard, size)
+        heard += self._empty * whole / (1 + variance * self._empty_expected())
+        levels = np.bincount(self._level_of, weight * self._fired, size) / np.maximum(heard, 1e-12)
+        self._levels = levels
+        yields = levels[self._level_of] * (1 + variance * self._fired)
+        yields /= 1 + variance * self._expected()
+        of_empty = self._empty @ (levels / (1 + variance * self._empty_expected()))
+        mean = (yields.sum() + of_empty) / self.shots
+        self._levels, self._yields = levels / mean, yields / mean
+
+    def _live(self, own: np.ndarray) -> np.ndarray:
+        yields, size = self._yields[self._owner], self.bins.size + 1
+        part = yields / len(self._ends)
+        change = np.bincount(self.place + 1, yields, size)
+        dead = np.bincount(self.place, yields * own, size)
+        for place, share in self._ends:
+            change -= np.bincount(place, part, size)
+            dead += np.bincount(place, part * share, size)
+        live: np.ndarray = self.shots - (dead + change.cumsum())[:-1]
+        return np.maximum(live, _LEAST_LIVE_SHOTS) / self.shots
+
+    def _expected(self) -> np.ndarray:
+        """Return the counts that each shot's live time would hold at its level."""
+        expected: np.ndarray = self._levels[self._level_of] * self._heard
+        return expected
+
+    def _empty_expected(self) -> np.ndarray:
+        expected: np.ndarray = self._levels * self._whole
+        return expected
+
+    def _score(self, variance: float) -> float:
+        """Return the slope of the negative binomial's log likelihood, with all else solved."""
+        from scipy.special import digamma  # slow to load
+
+        self.solve(variance)
+
+        def of_waiting(fired: np.ndarray | float, mean: np.ndarray) -> np.ndarray:
+            scaled = variance * mean
+            slope: np.ndarray = np.log1p(scaled) - (1 + variance * fired) * scaled / (1 + scaled)
+            return slope / variance**2
+
+        shape = 1 / variance
+        score = shape * np.sum(
+            self._fired - shape * (digamma(shape + self._fired) - digamma(shape))
+        )
+        score += of_waiting(self._fired, self._expected()).sum()
+        usual = self._empty_expected()
+        score += np.sum(usual / (1 + variance * usual)) / 2  # each level takes up some scatter
+        return float(score + self._empty @ of_waiting(0.0, usual))
+
+    def _slow_variance(self) -> float:
+        """Return the covariance of the yields of neighbouring shots."""
+        usual = self._empty_expected()
+        own_usual = usual[self._level_of]
+        odd = self._fired - self._expected() + own_usual  # an empty shot's surplus is −usual
+        is_next = np.diff(self._shot) == 1
+        total = (odd[1:] * odd[:-1]) @ is_next - 2 * odd @ own_usual + self._level_shots @ usual**2
+        fired = np.bincount(self._level_of, self._fired, usual.size)
+        return float(total / np.sum(fired**2 / self._level_shots))
+
+    def _within_shots(self, values: np.ndarray) -> np.ndarray:
+        """Return the running sum of each shot's values."""
+        so_far = values.cumsum()
+        within: np.ndarray = so_far - (so_far - values)[self._firsts][self._owner]
+        return within
+
+
+def shot_by_shot(
+    counts: np.ndarray, shots: int, dead_time_bins: float, ions: IonList
+) -> np.ndarray:
+    """Correct the `counts` that these `ions` add up to, for a yield that varies between shots."""
+    corrected = np.array(counts, dtype=float)
+    if ions.size and dead_time_bins:
+        yields = ShotYields(ions.in_order(), shots, dead_time_bins)
+        yields.likeliest_variance()
+        corrected[yields.bins] /= yields.live
+    return corrected

@@ -1,0 +1,156 @@
+"""How the detector comes back after a count: the gaps that were seen, over those expected."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.response.gaps import Gaps, Probes
+
+_CELLS_A_DEAD_TIME, _PARTS_A_CELL = 16, 16
+_REACH = 5
+"""In rough dead times, how far the curve is fitted. The level beyond is taken from as far again."""
+_LEAST_LEVEL_COUNTS = 400
+_EDGE_LEVEL = 0.3
+_STRAY = 1e-4
+"""The share of ions that the fit lets through any dead time, so that one stray count moves none."""
+_TIMES, _SPREADS, _ZOOMS = 41, 12, 3
+_SOFT_EVIDENCE = 8.0
+_WIDTH_PER_SPREAD = math.sqrt(12)
+_EDGES: tuple[Callable[[np.ndarray], np.ndarray], ...] = (
+    lambda z: np.clip(z / _WIDTH_PER_SPREAD + 0.5, 0, 1),
+    lambda z: 0.5 + 0.5 * np.tanh(z * math.pi / _WIDTH_PER_SPREAD),
+    lambda z: -np.expm1(-np.maximum(z + 1, 0)),
+)
+"""Even, S-shaped and exponential rises: distribution functions with mean 0 and variance 1."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Recovery:
+    """All in bins. The dead time is the area that the curve lacks."""
+
+    dead_time_bins: float
+    sigma_bins: float
+    width_bins: float
+    """That of an even rise that is as gradual, or 0 if the edge may be sharp."""
+    gap_bins: np.ndarray
+    seen: np.ndarray
+    expected: np.ndarray
+    """For each cell of the curve; with a live detector, as many as are `seen`."""
+
+
+def rough_dead_time(gaps: Gaps, probes: Probes) -> float:
+    """Return the gap in ticks up to which counts are clearly missing."""
+    seen = np.sort(gaps.to_next[gaps.to_next >= 0])
+    edges, before = np.unique(seen, return_index=True)
+    edges, before = np.append(edges, probes.gap.max(initial=0) + 1), np.append(before, seen.size)
+    expected = np.bincount(edges.searchsorted(probes.gap, "right"), probes.weight, edges.size + 1)
+    return float(edges[np.argmax(_EDGE_LEVEL * expected[: edges.size].cumsum() - before)])
+
+
+def fit_recovery(gaps: Gaps, probes: Probes, rough: float, echoes: np.ndarray) -> Recovery:
+    """Return the mean of the likelihood over dead times, widths and shapes of the edge.
+
+    `echoes` has a row for each run of gaps that is left out: its first tick, and the one after.
+    """
+    cell = max(int(rough / _CELLS_A_DEAD_TIME), 1)
+    cells = math.ceil(_REACH * (rough + 1) / cell)
+    seen = gaps.to_next[gaps.to_next >= 0]
+    near = probes.gap < cells * cell
+    own, within = np.divmod(probes.gap[near], cell)
+    part = (probes.true_gap[near] - probes.gap[near] + within + 1) / (cell + 1) * _PARTS_A_CELL
+    index = own * _PARTS_A_CELL + part.astype(np.int64).clip(0, _PARTS_A_CELL - 1)
+    table = np.bincount(index, probes.weight[near], cells * _PARTS_A_CELL).reshape(cells, -1)
+    counts = np.bincount(seen[seen < cells * cell] // cell, minlength=cells)
+    firsts = np.arange(cells) * cell
+    part_ticks = (cell + 1) / _PARTS_A_CELL
+    ticks = firsts[:, None] - 1 + (np.arange(_PARTS_A_CELL) + 0.5) * part_ticks
+
+    is_clear = ((firsts[:, None] + cell <= echoes[:, 0]) | (firsts[:, None] >= echoes[:, 1])).all(1)
+    used = is_clear & table.any(axis=1)
+    beyond = _level_beyond(seen, probes, cells * cell, counts[cells // 2 :].sum(), echoes)
+    likelihood = _Likelihood(counts[used], table[used], ticks[used], part_ticks, *beyond)
+    mean, sigma, spread, level = likelihood.summary(0.6 * cells * cell)
+    middles = (firsts + (cell - 1) / 2) * gaps.tick_bins
+    in_bins = (one * gaps.tick_bins for one in (mean, sigma, spread * _WIDTH_PER_SPREAD))
+    return Recovery(*in_bins, middles, counts, level * table.sum(axis=1))  # type: ignore[call-arg]
+
+
+def _level_beyond(
+    seen: np.ndarray, probes: Probes, first: int, so_far: int, echoes: np.ndarray
+) -> tuple[float, float]:
+    """Return the counts seen and expected in as many further gaps as the level needs."""
+
+    def is_clear(gap: np.ndarray) -> np.ndarray:
+        clear: np.ndarray = gap >= first
+        for begin, stop in echoes:
+            clear &= (gap < begin) | (gap >= stop)
+        return clear
+
+    if so_far >= _LEAST_LEVEL_COUNTS:
+        return 0.0, 0.0
+    further, wanted = np.sort(seen[is_clear(seen)]), _LEAST_LEVEL_COUNTS - so_far
+    last = further[wanted] if further.size > wanted else math.inf
+    expected = probes.weight @ (is_clear(probes.gap) & (probes.gap <= last))
+    return float((further <= last).sum()), float(expected)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Likelihood:
+    """Poisson counts in cells, whose parts have a true gap and an expectation. The level is free."""
+
+    counts: np.ndarray
+    table: np.ndarray
+    ticks: np.ndarray
+    part_ticks: float
+    far_counts: float
+    far_expected: float
+
+    def summary(self, longest: float) -> tuple[float, float, float, float]:
+        """Return the dead time, its error, the spread of its edge, and the level."""
+        low, high, widest = 0.0, longest, 1.0
+        for _ in range(_ZOOMS):
+            times, step = np.linspace(low, high, _TIMES, retstep=True)
+            spreads, spread_step = np.linspace(0, widest, _SPREADS, retstep=True)
+            logs = np.array([self._logs(*self._means(edge, times, spreads)) for edge in _EDGES])
+            likely = logs > logs.max() - 10
+            own_times, own_spreads = (
+                times[likely.any(axis=(0, 2))],
+                spreads[likely.any(axis=(0, 1))],
+            )
+            low, high = max(own_times[0] - step, 0), min(own_times[-1] + step, longest)
+            widest = min(own_spreads[-1] + spread_step, 1.0)
+        odds = np.exp(logs - logs.max())
+        chances = odds.sum(axis=(0, 2)) / odds.sum()
+        mean = float(chances @ times)
+        variance = chances @ (times - mean) ** 2 + step**2 / 12
+        edge, time, spread = np.unravel_index(logs.argmax(), logs.shape)
+        means, level = self._means(_EDGES[edge], times[[time]], spreads[[spread]])
+        sigma = math.sqrt(variance * self._misfit(means.ravel() * level.item()))
+        is_soft = logs.max() - logs[:, :, 0].max() > _SOFT_EVIDENCE
+        return mean, sigma, float(is_soft * spreads[spread] * times[time]), level.item()
+
+    def _means(
+        self, edge: Callable[[np.ndarray], np.ndarray], times: np.ndarray, spreads: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's counts at level 1, and the level. Spreads are shares of the time."""
+        width = np.hypot(np.outer(times, spreads), self.part_ticks / _WIDTH_PER_SPREAD)
+        row, part = np.nonzero(self.table)
+        scaled = (self.ticks[row, part] - times[:, None, None]) / width[..., None]
+        live = edge(scaled.astype(np.float32)) + _STRAY
+        starts = row.searchsorted(np.arange(self.counts.size))
+        means = np.add.reduceat(live * self.table[row, part], starts, axis=-1) if row.size else live
+        expected = np.maximum(means.sum(axis=-1) + self.far_expected, 1e-12)
+        return means, (self.counts.sum() + self.far_counts + 0.5) / expected
+
+    def _logs(self, means: np.ndarray, level: np.ndarray) -> np.ndarray:
+        total = self.counts.sum() + self.far_counts
+        logs: np.ndarray = np.log(means) @ self.counts + total * np.log(level)
+        return logs
+
+    def _misfit(self, means: np.ndarray) -> float:
+        """Return χ² a cell, and at least 1."""
+        full = means + self.counts > 10
+        pulls = 2 * (np.sqrt(self.counts[full] + 0.25) - np.sqrt(means[full] + 0.25))
+        return max(float(pulls @ pulls) / max(int(full.sum()), 3), 1.0)
