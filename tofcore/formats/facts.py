@@ -126,6 +126,7 @@ class Facts:
         return {key: getattr(self, key) for key in keys} | {
             "shots": self.shots or None,
             "values": values,
+            "metadata": self.header.metadata,
             "notes": tuple(dict.fromkeys(self.notes if said else [*self.notes, *notes])),
         }
 

@@ -35,6 +35,7 @@ _WRITERS = {
     ".mzml": "mzml.writer",
     ".tab": "pds3.writer",
 }
+TEXT_EXTENSIONS = (".csv", ".txt", ".csv.gz")
 _PACKED = "is packed, but not with gzip: unpack it"
 _OTHER_FILES = {
     SQLITE_MARK: "is an archive of exposures: use `quicklook batch`, `export` or `replay`",
@@ -117,6 +118,13 @@ def write_measured(
 ) -> None:
     """Write a spectrum or an onboard list, with the entries of `about` in its header."""
     _module(_WRITERS[extension_of(path)]).write(measured, path, about, force)
+
+
+def write_events(measured: Measurement, path: Path, about: Mapping[str, Any], force: bool) -> None:
+    """Write a measurement's single ions, with the entries of `about` in the header."""
+    if extension_of(path) not in TEXT_EXTENSIONS:
+        raise InputError(f"the events can be written as {', '.join(TEXT_EXTENSIONS)}", path)
+    _module("spectrum_csv").write_events(measured, path, about, force)
 
 
 def extension_of(path: Path) -> str:

@@ -7,6 +7,8 @@ import numpy as np
 
 STEPS_A_BIN = 256
 """How finely a flight time is kept, where it is known better than to its bin."""
+IONS_UNUSED = "single ions were listed, but are not used"
+"""How the note begins that says why."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

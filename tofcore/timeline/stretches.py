@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.measurement import NOT_POISSON, Measurement
+from tofcore.measurement import NOT_POISSON, Measurement, SingleIons
 from tofcore.spectrum import Conditions, Frame, Spectrum
+from tofcore.timeline.ion_list import IONS_UNUSED, IonList, joined_ions
 from tofcore.timeline.slicer import slice_frames
 
 
@@ -34,9 +35,9 @@ def stretch_of_ions(whole: Measurement, from_shot: int | None, to_shot: int | No
 def stretch_of_frames(
     whole: Conditions, frames: Iterable[Frame], from_shot: int | None, to_shot: int | None
 ) -> Measurement:
-    """Return the frames whose middles lie within these shots."""
+    """Return the frames whose middles lie within these shots, with their ions if all list them."""
     first, stop = _shots_between(from_shot, to_shot, whole.shots or 0)
-    before = 0
+    before, listed = 0, _Listed()
 
     def taken() -> Iterator[Frame]:
         nonlocal before
@@ -47,6 +48,7 @@ def stretch_of_frames(
             if middle < first:
                 before = so_far
             elif middle <= stop:
+                listed.add(frame)
                 yield frame
             else:
                 return
@@ -55,7 +57,32 @@ def stretch_of_frames(
     if not slices.tally.knows_shots:
         raise InputError(f"no frame lies mostly within --from-shot {first} and --to-shot {stop}")
     counts, end = slices.histogram(whole.instrument.bins), int(slices.tally.clock[-1])
-    return Measurement.of(_stretch_spectrum(whole, counts, before, end), slices=slices)
+    spectrum = _stretch_spectrum(whole, counts, before, end)
+    if (ions := listed.joined()) is None:
+        return Measurement.of(spectrum, slices=slices)
+    notes = tuple(note for note in spectrum.notes if not note.startswith(IONS_UNUSED))
+    spectrum = replace(spectrum, notes=notes)
+    return Measurement.of(spectrum, SingleIons.listed(spectrum, ions, before), slices)
+
+
+class _Listed:
+    """The ions of consecutive frames. A frame without counts need not list any."""
+
+    def __init__(self) -> None:
+        self._lists: list[IonList] = []
+        self._shots: list[int] = []
+        self._has_any = self._has_gap = False
+
+    def add(self, frame: Frame) -> None:
+        self._has_any |= frame.ions is not None
+        self._has_gap |= frame.ions is None and bool(frame.bins.size)
+        if not self._has_gap:
+            self._lists.append(frame.ions or joined_ions([], []))
+            self._shots.append(frame.shots or 0)
+
+    def joined(self) -> IonList | None:
+        is_whole = self._has_any and not self._has_gap
+        return joined_ions(self._lists, self._shots) if is_whole else None
 
 
 def _shots_between(from_shot: int | None, to_shot: int | None, shots: int) -> tuple[int, int]:

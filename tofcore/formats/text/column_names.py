@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 AXES = ("channel", "time", "mz")
+STEPS_COLUMN = "channel_256ths"
 NS_PER_UNIT = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
 MAX_FLIGHT_NS = 1e9
 TOO_LATE = "a flight time of over a second; give the right unit, as in --columns tof_ns,counts"
@@ -20,6 +21,7 @@ _NAMES = {
     "corrected": r"(deadtime|dt)?corr(ected)?(counts|intensity|signal)?"
     r"|(counts|intensity|signal)(deadtime|dt)?corr(ected)?",
     "shot": r"(shot|pulse|sweep|trigger)(index|number|no|nr|id)?",
+    "steps": r"channel256ths",
     "pixel": r"pixel(index|number|no|nr|id)?",
     "x": r"x|pixelx|xpixel|column|col",
     "y": r"y|pixely|ypixel|row",

@@ -20,7 +20,7 @@ from tofcore.formats.text.column_names import (
 from tofcore.formats.text.layout import Layout
 
 _FINEST_CLOCK_NS = 1e-3
-_OF_EVENTS = ("shot", "pixel", "x", "y", "counts")
+_OF_EVENTS = ("shot", "pixel", "x", "y", "counts", "steps")
 _OF_ONBOARD_LIST = ("mz", "inorganic", "organic")
 _HOW_TO_NAME = (
     "name them with --columns, as in --columns channel,counts; "

@@ -1,7 +1,9 @@
 """The `# key: value` lines above a table; other formats carry the same keys."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -49,6 +51,7 @@ class Header:
     lines: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None
+    _metadata: str = ""
 
     @classmethod
     def from_titles(cls, path: Path, titles: Iterable[Line], decimal: str | None) -> "Header":
@@ -80,6 +83,8 @@ class Header:
         letters = _letters(name)
         if re.fullmatch(r"note\d*", letters):
             self.notes.append(value[:1000])
+        elif letters == "metadata":
+            self._metadata = value
         elif (key := _BY_LETTERS.get(letters)) and value:
             if (earlier := self.stated.setdefault(key, value)).lower() != value.lower():
                 cause = f"{key} is given twice, as {earlier!r:.80} and as {value!r:.80}"
@@ -94,6 +99,15 @@ class Header:
     def is_ours(self) -> bool:
         """Whether this package wrote the file."""
         return "format_version" in self.stated
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """The user's own keys and values, which our files hold as one JSON object."""
+        with suppress(ValueError, RecursionError):
+            found = json.loads(self._metadata, parse_constant=lambda _: None)
+            json.dumps(found, allow_nan=False)  # a number too large for a float
+            return found if self.is_ours and isinstance(found, dict) else {}
+        return {}
 
     def error(self, key: str, cause: str) -> InputError:
         """Return a complaint about an entry."""

@@ -10,7 +10,7 @@ from tofcore.errors import InputError
 from tofcore.formats.axis.rounding import rounding_unit
 from tofcore.formats.facts import MAX_SHOTS, Facts
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.text.column_names import MAX_FLIGHT_NS, TOO_LATE
+from tofcore.formats.text.column_names import MAX_FLIGHT_NS, STEPS_COLUMN, TOO_LATE
 from tofcore.measurement import MAX_SINGLE_IONS, Measurement, burst_warning
 from tofcore.timeline.ion_list import steps_within
 
@@ -27,7 +27,7 @@ def events_from_columns(
             "has no column of counts, and single ions need a channel or a flight time", facts.path
         )
     if not lines.size:
-        return facts.spectrum(lines).ion_by_ion(lines)
+        return facts.spectrum(lines).ion_by_ion(lines, lines if "shot" in columns else None)
     if not columns.keys() & {"shot", "pixel", "x"}:
         if (np.diff(columns["channel" if "channel" in columns else "time"]) > 0).all():
             raise InputError("has no column of counts; --columns names the columns", facts.path)
@@ -35,12 +35,14 @@ def events_from_columns(
     whole = {
         role: _whole(column, role, lines, facts)
         for role, column in columns.items()
-        if role not in ("time", "mz")
+        if role not in ("time", "mz", "steps")
     }
     if "channel" not in whole and columns["time"].max() > MAX_FLIGHT_NS:
         raise InputError(TOO_LATE, facts.path, int(lines[columns["time"].argmax()]))
     bins = whole["channel"] if "channel" in whole else _time_bins(columns["time"], facts)
-    if "time" in columns and "bin_ns" in facts.profile:
+    if "steps" in columns and "channel" in columns:
+        whole["steps"] = _steps(columns["steps"], lines, facts)
+    elif "time" in columns and "bin_ns" in facts.profile:
         time_bins = columns["time"] / facts.profile["bin_ns"]
         if (abs(time_bins - bins) < 0.501).all():  # or else the channels count from elsewhere
             whole |= {} if (steps := steps_within(time_bins, bins)) is None else {"steps": steps}
@@ -78,6 +80,13 @@ def _whole(column: np.ndarray, role: str, lines: np.ndarray, facts: Facts) -> np
         cause = f"{role} must be a whole number from 0 to 2⁴⁸, not {column[wrong[0]]:g}"
         raise InputError(cause, facts.path, int(lines[wrong[0]]))
     return column.astype(np.int64)
+
+
+def _steps(column: np.ndarray, lines: np.ndarray, facts: Facts) -> np.ndarray:
+    if (wrong := np.flatnonzero((column % 1 != 0) | (column < -128) | (column > 127))).size:
+        cause = f"{STEPS_COLUMN} must be a whole number from -128 to 127, not {column[wrong[0]]:g}"
+        raise InputError(cause, facts.path, int(lines[wrong[0]]))
+    return column.astype(np.int8)
 
 
 def _time_bins(time_ns: np.ndarray, facts: Facts) -> np.ndarray:
