@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ import numpy as np
 import zmq
 
 from benchmarks.harness import Row
+from benchmarks.ion_sizes import size_rows
 from quicklook.service.logs import configure_logs
 from streamer import Publisher, Subscriber, running_hub
 from tofcore import Instrument
+from tofcore.spectrum import Frame
 
 # A fork server has made no socket, and spares some sixty processes their imports.
 _PROCESSES: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
@@ -48,6 +51,8 @@ def measure(scenario: Path) -> list[Row]:
         )
     ]
     rows.append(_cost_of_slices(instrument, frames))
+    listed = list(replace(exposure, single_ions=True).frames(_FRAME_SHOTS))
+    rows += [_cost_of_ions(instrument, listed), *size_rows(instrument, listed)]
     for what, sources, subscribers in (("30 subscribers", 1, 30), ("10 sources", 10, 3)):
         rate = _through_hub(instrument, frames, sources, subscribers)
         growth = sources * ours / rate
@@ -80,13 +85,37 @@ def _cost_of_slices(instrument: Instrument, frames: list) -> Row:
     )
 
 
+def _cost_of_ions(instrument: Instrument, frames: list) -> Row:
+    """Each subscriber that asks for the ions also unpacks them all."""
+    bare = [Frame(*one) for one in frames]
+    rates = [
+        [
+            _through_hub(instrument, sent, 1, 3, ions=asked)
+            for sent, asked in ((frames, True), (frames, False), (bare, False))
+        ]
+        for _ in range(3)
+    ]
+    ours, unasked, without = np.median(rates, axis=0).tolist()
+    return Row(
+        "The same, with single ions for every subscriber; for none",
+        f"{ours:,.0f}; {unasked:,.0f}",
+        f"{without:,.0f} (no ions)",
+        f"{ours / without:.2f}×; {unasked / without:.2f}×",
+    )
+
+
 def _through_hub(
-    instrument: Instrument, frames: list, sources: int, subscribers: int, slices: bool = True
+    instrument: Instrument,
+    frames: list,
+    sources: int,
+    subscribers: int,
+    slices: bool = True,
+    ions: bool = False,
 ) -> float:
     with tempfile.TemporaryDirectory() as folder, _hub_process(Path(folder)) as address:
         total = sum(int(counts.sum()) for _, _, counts in frames)
         actors: list[Actor] = [(_publish, (address, instrument, frames, slices))] * sources
-        actors += [(_subscribe, (address, sources, total))] * subscribers
+        actors += [(_subscribe, (address, sources, total, ions))] * subscribers
         return sources * len(frames) / _median_round_s(actors)
 
 
@@ -149,16 +178,18 @@ def _publish(
         for _ in _rounds(barrier):
             with publisher.exposure(instrument, synthetic_order=not slices) as exposure:
                 for frame in frames:
-                    exposure.send(*frame)
+                    exposure.send(frame.shots, frame.bins, frame.counts, ions=frame.ions)
             publisher.flush()
 
 
-def _subscribe(barrier: Any, address: str, sources: int, total: int) -> None:
-    with Subscriber(address, since=0) as subscriber:
+def _subscribe(barrier: Any, address: str, sources: int, total: int, ions: bool) -> None:
+    with Subscriber(address, since=0, ions=ions) as subscriber:
         for _ in _rounds(barrier):
             complete: set[str] = set()
             while len(complete) < sources:
-                ended = (one for one in subscriber.poll() if one.end)
+                ended = [one for one in subscriber.poll() if one.end]
+                if ions and not all(one.measurement.ion_list for one in ended):
+                    raise RuntimeError("single ions were lost")
                 complete |= {one.id for one in ended if one.counts.sum() == total}
 
 

@@ -7,14 +7,16 @@ from typing import Any, Literal
 import numpy as np
 from pydantic_core import from_json
 
+from streamer.ions.collector import IonCollector
 from streamer.slicing import unpack_slices
 from streamer.sparse import unpack_counts, view_counts
 from streamer.start import Start
 from streamer.wire import Message
 from tofcore import Position, Spectrum
-from tofcore.measurement import Measurement
+from tofcore.measurement import Measurement, SingleIons
 from tofcore.spectrum import NO_VALUES, Origin, Polarity, keywords_in
 from tofcore.timeline import Slicer, Slices, Tally
+from tofcore.timeline.ion_list import IONS_UNUSED
 from tofcore.timeline.slicer import Piece
 
 Status = Literal["running", "stalled", "ended", "aborted"]
@@ -92,6 +94,7 @@ class Exposure:
         self._counts = np.zeros(self.start.instrument.bins, np.int64) if counts else None
         self._untaken: _Untaken | None = None
         self._slicer: Slicer | None = None
+        self._ions = IonCollector()
         self.apply(change)
 
     def __repr__(self) -> str:
@@ -107,7 +110,10 @@ class Exposure:
     @property
     def spectrum(self) -> Spectrum:
         """`counts` with the facts of the exposure."""
-        return Spectrum(self.counts, shots=self.shots or None, **keywords_in(self.start))
+        facts = keywords_in(self.start)
+        if gap := self._ions.gap:
+            facts["notes"] = (*facts["notes"], f"{IONS_UNUSED}: {gap}")
+        return Spectrum(self.counts, shots=self.shots or None, **facts)
 
     @property
     def slices(self) -> Slices | None:
@@ -120,9 +126,16 @@ class Exposure:
         return self._slicer.tally() if self._slicer else None
 
     @property
+    def has_ions(self) -> bool:
+        """Whether single ions were asked for, and every count so far is listed with its shot."""
+        return self._ions.is_whole and bool(self.shots)
+
+    @property
     def measurement(self) -> Measurement:
-        """The spectrum with its slices."""
-        return Measurement.of(self.spectrum, slices=self.slices)
+        """The spectrum with its slices, and its single ions if every count is listed."""
+        spectrum = self.spectrum
+        ions = SingleIons.listed(spectrum, self._ions.ion_list()) if self.has_ions else None
+        return Measurement.of(spectrum, ions, self.slices)
 
     def take_new(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the bins that gained counts since the last call, in order, and their gains."""
@@ -144,6 +157,7 @@ class Exposure:
                 self._add_counts(change)
             self.frame, self.shots = change["frame"], change["shots"]
             self.total_counts = change["total_counts"]
+        self._ions.apply(change, self.total_counts)
         if "start" in change:
             self.products.clear()
         for one in change["products"]:

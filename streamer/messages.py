@@ -62,11 +62,14 @@ class Counts(Write):
     shots: Count | None
     bins: bytes
     counts: bytes
+    without_ions: Any = None
+    """Why the source leaves out single ions that it has."""
 
 
 class NewFrame(Counts):
     housekeeping: Any = None
-    """Checked apart, so that a bad value costs no counts."""
+    """Checked apart, as `ions` are, so that a bad value costs no counts."""
+    ions: Any = None
 
 
 class Total(Counts):
@@ -104,6 +107,7 @@ class Resume(Fields):
 class Wants(Request):
     counts: bool = True
     slices: bool = False
+    ions: bool = False
     products: list[Name] | None = None
 
 

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, get_args
@@ -13,6 +14,8 @@ from uuid import uuid4
 import numpy as np
 import structlog
 
+from streamer.ions.codec import pack_ions
+from streamer.ions.listing import MERGED, Listing
 from streamer.link import BUFFER_BYTES, Link
 from streamer.slicing import sort_housekeeping
 from streamer.sparse import (
@@ -27,6 +30,7 @@ from streamer.start import MAX_NOTES, MAX_TEXT, Start, parse_start
 from streamer.wire import MAX_BATCH, MAX_KEYS, Message, Reason
 from tofcore import InputError, Instrument, Position, load_instrument
 from tofcore.spectrum import Origin, Polarity, Values
+from tofcore.timeline.ion_list import IonList
 from tofcore.timeline.tally import MOST_NAMES
 
 _AFTER_ERROR_S = 10.0
@@ -34,6 +38,7 @@ _MOST_GROUPS = 24
 _REASONS = get_args(Reason)
 log = structlog.get_logger()
 Housekeeping = Mapping[str, float | None] | None
+Ions = IonList | tuple[Any, ...] | None
 
 
 class Publisher(Link):
@@ -197,6 +202,8 @@ class Publisher(Link):
         if exposure.frame:
             bins, counts = exposure._total()
             about = {"exposure": exposure.id, "frame": exposure.frame, "shots": exposure.shots}
+            if exposure._ions.is_begun:
+                about["without_ions"] = exposure._ions.gap or MERGED
             self._put("total", about | {"bins": bins, "counts": counts})
         if exposure.reason:
             self._send_end(exposure)
@@ -217,6 +224,7 @@ class OpenExposure:
         self._restored_seq = self._end_seq = 0
         self._refusal: InputError | None = None
         self._names: set[str] = set()
+        self._ions = Listing()
 
     def __enter__(self) -> Self:
         return self
@@ -230,11 +238,18 @@ class OpenExposure:
             self.end("stopped" if isinstance(error, KeyboardInterrupt) else "error")
 
     def send(
-        self, shots: int | None, bins: Any, counts: Any, housekeeping: Housekeeping = None
+        self,
+        shots: int | None,
+        bins: Any,
+        counts: Any,
+        housekeeping: Housekeeping = None,
+        ions: Ions = None,
     ) -> None:
         """Send one frame: its shots, if known, and what these bins gained. Bins may repeat.
 
         `housekeeping` names numbers that were read meanwhile, such as a beam current.
+        `ions` lists the same counts one by one, as `(shot_index, bins)` or with `steps` too; shots
+        count from the frame's first. Ions that cannot be sent are logged, and cost no count.
         """
         shots, beside = _shots(shots), self._beside(housekeeping) if housekeeping else {}
         bins, counts, gained = tidy_counts(bins, counts, self.start.instrument.bins)
@@ -247,6 +262,7 @@ class OpenExposure:
             if self.reason:
                 raise InputError(f"exposure {self.id} has ended")
             about = {"exposure": self.id, "frame": self.frame + 1, "shots": shots, **beside}
+            about |= self._listed(ions, shots, packed, gained)
             self._publisher._put("frame", about | {"bins": packed[0], "counts": packed[1]})
             self.frame += 1
             self.shots = None if shots is None or self.shots is None else self.shots + shots
@@ -254,14 +270,14 @@ class OpenExposure:
             np.add.at(self._histogram, bins, counts)
 
     def send_histogram(
-        self, shots: int | None, counts: Any, housekeeping: Housekeeping = None
+        self, shots: int | None, counts: Any, housekeeping: Housekeeping = None, ions: Ions = None
     ) -> None:
         """Send one frame, as what every bin gained since the last."""
         counts, size = whole_numbers(counts, "counts"), self.start.instrument.bins
         if counts.size != size:
             raise InputError(f"a histogram of {counts.size:,} bins, for an instrument of {size:,}")
         bins = np.flatnonzero(counts != 0)
-        self.send(shots, bins, counts[bins], housekeeping)
+        self.send(shots, bins, counts[bins], housekeeping, ions)
 
     def end(self, reason: str = "complete") -> None:
         """End the exposure, unless it has ended."""
@@ -281,6 +297,18 @@ class OpenExposure:
             raise InputError(problem or f"an exposure has at most {MOST_NAMES} housekeeping names")
         self._names = names
         return {"housekeeping": values}
+
+    def _listed(self, ions: Ions, shots: int | None, packed: Packed, gained: int) -> Message:
+        had_gap = self._ions.gap is not None
+        checked = None if ions is None else partial(pack_ions, ions, packed=packed)
+        kept = self._ions.take(self, shots, gained, checked)
+        fields: Message = {"ions": kept._asdict()} if kept else {}
+        if (gap := self._ions.gap) and not had_gap:
+            log.warning(
+                "single ions are left out, and the counts kept", exposure=self.id, cause=gap
+            )
+            fields["without_ions"] = gap
+        return fields
 
     def _raise_refusal(self) -> None:
         if self._refusal is not None:

@@ -1,7 +1,7 @@
 """An exposure as the hub holds it, and the changes that bring a reader up to date."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
@@ -9,14 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.exposure import Event, Product, Status
+from streamer.ions.codec import PackedIons
+from streamer.ions.listing import Listing
 from streamer.slicing import pack_slices
 from streamer.sparse import Packed, pack_histogram, unpack_counts, view_counts
 from streamer.start import Start
 from streamer.wire import Message
+from tofcore import InputError
 from tofcore.timeline.slicer import Piece, Slicer
 
 _RECENT_BYTES = 2**19
 _FRAME_OVERHEAD_BYTES = 2**10
+_UNREADABLE = "the archive does not hold all of them, or is damaged"
 
 
 class PackedFrame(NamedTuple):
@@ -26,6 +30,12 @@ class PackedFrame(NamedTuple):
     shots: int | None
     packed: Packed
     housekeeping: Mapping[str, float]
+    ions: PackedIons | None = None
+
+    @property
+    def size_bytes(self) -> int:
+        """What its counts and ions take."""
+        return sum(map(len, self.packed)) + (self.ions.size_bytes if self.ions else 0)
 
     def add_to(self, slicer: Slicer, total_counts: int) -> None:
         """Hand the frame, whose counts have this sum, to a slicer."""
@@ -40,6 +50,7 @@ class Wanted(NamedTuple):
     slices: bool = False
     products: Collection[str] | None = None
     events: Collection[str] = ()
+    ions: bool = False
 
     def has_products(self, kind: str) -> bool:
         """Say whether the products of a kind are wanted."""
@@ -73,6 +84,9 @@ class Record:
     packed: Packed | None = (b"", b"")
     load_slices: Callable[[], Slicer] = Slicer
     """Gives the slices of the frames so far. Most readers of a finished exposure need none."""
+    ions: Listing = field(default_factory=Listing)
+    load_frames: Callable[[int], Iterable[PackedFrame]] = lambda after: ()
+    """Gives the frames after this one, with their ions. Only the latest are held in memory."""
     _slicer: Slicer | None = None
     _dense: np.ndarray | None = None
     _recent: deque[PackedFrame] = field(default_factory=deque)
@@ -110,11 +124,11 @@ class Record:
         np.add.at(self.histogram(), bins, counts)
         if is_next := one.frame == self.frame + 1:
             self._recent.append(one)
-            self._recent_bytes += _weight(one.packed)
+            self._recent_bytes += _weight(one)
         else:
             self._merged_at = one.frame
         while self._recent and (self._recent_bytes > _RECENT_BYTES or not is_next):
-            self._recent_bytes -= _weight(self._recent.popleft().packed)
+            self._recent_bytes -= _weight(self._recent.popleft())
         self.frame, self.packed = one.frame, None
 
     def change(self, cursor: Cursor, wanted: Wanted) -> Message:
@@ -141,25 +155,46 @@ class Record:
         if not cursor.introduced:
             change["start"] = self.start.model_dump()
         if wanted.counts:
-            change |= self._gains(cursor, self.slicer() if wanted.slices else None)
+            change |= self._gains(cursor, wanted)
         cursor.introduced, cursor.frame, cursor.events = True, self.frame, len(self.events)
         cursor.products = dict(self.products)
         return change
 
-    def _gains(self, cursor: Cursor, slicer: Slicer | None) -> Message:
+    def _gains(self, cursor: Cursor, wanted: Wanted) -> Message:
         """A reader that comes back may hold finer slices than a hub that has lost frames."""
         behind, gains = self.frame - cursor.frame, Message()
-        if behind > len(self._recent):
+        slicer, frames = self.slicer() if wanted.slices else None, self._latest(behind)
+        if wanted.ions and self.ions.is_begun:
+            listed = self._listed(frames, cursor.frame) if self.ions.is_whole else None
+            if listed is None:
+                gains["without_ions"] = self.ions.gap or _UNREADABLE
+            else:
+                frames = listed
+                gains["ions"] = [(one.shots, *(one.ions or PackedIons())) for one in listed]
+        if frames is None:
             gains["histogram"] = self.snapshot()
-        elif behind:
-            recent = list(islice(self._recent, len(self._recent) - behind, None))
-            gains["frames"] = [one.packed for one in recent]
+        elif frames:
+            gains["frames"] = [one.packed for one in frames]
             if slicer and cursor.introduced:
-                return gains | {"beside": [(one.shots, one.housekeeping or None) for one in recent]}
+                return gains | {"beside": [(one.shots, one.housekeeping or None) for one in frames]}
         if slicer and (behind or not cursor.introduced):
             held_frames = cursor.frame if cursor.frame >= self._merged_at else 0
             gains["slices"] = pack_slices(slicer, held_frames)
         return gains
+
+    def _latest(self, frames: int) -> list[PackedFrame] | None:
+        """Return so many of the latest frames, if they are in memory."""
+        older = len(self._recent) - frames
+        return list(islice(self._recent, older, None)) if older >= 0 else None
+
+    def _listed(self, held: list[PackedFrame] | None, after: int) -> list[PackedFrame] | None:
+        """Return each frame after this one, if none lacks its ions."""
+        try:
+            frames = list(self.load_frames(after)) if held is None else held
+        except InputError:
+            return None
+        are_listed = all(one.ions or not one.packed[0] for one in frames)
+        return frames if are_listed and len(frames) == self.frame - after else None
 
     def outdate_finals(self) -> list[Product]:
         """A product is final only while it covers every frame. Return those that no longer do."""
@@ -176,5 +211,5 @@ def _fields(one: Product | Event) -> Message:
     return {"kind": one.kind, "frame": one.frame, "shots": one.shots, "data": one.text}
 
 
-def _weight(packed: Packed) -> int:
-    return len(packed[0]) + len(packed[1]) + _FRAME_OVERHEAD_BYTES
+def _weight(one: PackedFrame) -> int:
+    return one.size_bytes + _FRAME_OVERHEAD_BYTES

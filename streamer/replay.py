@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamer.ions.listing import past_limits
 from streamer.publisher import OpenExposure, Publisher
 from streamer.start import SYNTHETIC_NOTE
 from tofcore import InputError, Spectrum
 from tofcore.spectrum import Conditions, Frame
 from tofcore.timeline.framing import DEFAULT_FRAMES, FRAME_S, frames_of_ions, shots_per_frame
-from tofcore.timeline.ion_list import IonList
+from tofcore.timeline.ion_list import IONS_UNUSED, IonList
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,11 @@ class Recording:
     ) -> "Recording":
         """Return frames with further notes."""
         return cls(frames, replace(conditions, notes=(*conditions.notes, *notes)), synthetic)
+
+    def without_ions(self) -> "Recording":
+        """Return the same frames without their single ions."""
+        bare = (Frame(*one).beside(one.housekeeping) for one in self.frames)
+        return replace(self, frames=bare)
 
 
 def deal_spectrum(spectrum: Spectrum, seed: int = 0, frame_shots: int | None = None) -> Recording:
@@ -64,13 +70,24 @@ def _deal(
 
 
 def order_events(
-    spectrum: Spectrum, bins: np.ndarray, shot_index: np.ndarray, frame_shots: int | None = None
+    spectrum: Spectrum,
+    bins: np.ndarray,
+    shot_index: np.ndarray,
+    frame_shots: int | None = None,
+    steps: np.ndarray | None = None,
+    single_ions: bool = True,
 ) -> Recording:
-    """Cut single ions, sorted by shot, into frames in their true order."""
+    """Cut single ions, sorted by shot, into frames in their true order.
+
+    With `single_ions` the frames list them; or a note says that they are too many for a stream.
+    """
     shots = max(spectrum.shots or 1, int(shot_index[-1]) + 1 if shot_index.size else 1)
     step = frame_shots or shots_per_frame(spectrum.instrument, shots)
-    frames = frames_of_ions(IonList(shot_index, bins), shots, step)
-    return Recording.of(replace(spectrum, shots=shots), frames)
+    frames = frames_of_ions(IonList(shot_index, bins, steps), shots, step)
+    gap = past_limits(bins.size, math.ceil(shots / step))
+    notes = [f"{IONS_UNUSED}: {gap}"] if gap and single_ions else []
+    recording = Recording.of(replace(spectrum, shots=shots), frames, *notes)
+    return recording if single_ions and not gap else recording.without_ions()
 
 
 def play(
@@ -96,7 +113,7 @@ def play(
             due = now if due is None else due + duration_s / speed
             if due > now:
                 sleep(due - now)
-            exposure.send(*frame, frame.housekeeping)
+            exposure.send(*frame, frame.housekeeping, frame.ions)
             if reason := reason_to_stop(exposure.id, frames):
                 exposure.end(reason)
                 break

@@ -35,6 +35,7 @@ class Subscriber(Link):
     one at a time and after all news, or with `backlog=False` not at all.
     `counts=False` leaves out histograms, and `products` all but those kinds of product and event.
     `slices=False` leaves out the counts' order in time; `events` adds those kinds' events alone.
+    `ions=True` adds any single ions; by default only a processor, with `unfinished_for`, gets them.
     `follow=False` only asks and publishes. One thread may poll; any may call the other methods.
     """
 
@@ -52,10 +53,12 @@ class Subscriber(Link):
         backlog: bool = True,
         slices: bool = True,
         events: Iterable[str] = (),
+        ions: bool | None = None,
     ) -> None:
         kinds = [products] if isinstance(products, str) else products
         self._wants = {"counts": counts, "products": None if kinds is None else list(kinds)}
         self._wants["slices"] = slices
+        self._wants["ions"] = unfinished_for is not None if ions is None else bool(ions)
         which: Message = {"unfinished_for": unfinished_for, "backlog": backlog, "since": since}
         which["events"] = [events] if isinstance(events, str) else list(events)
         self._which = which if follow else None
@@ -101,7 +104,7 @@ class Subscriber(Link):
 
     def fetch(self, exposure: str, counts: bool = True) -> Exposure:
         """Return an exposure as it is now, by its id, the start of its id, or "last"."""
-        wants = {"counts": counts, "slices": self._wants["slices"]}
+        wants = {"counts": counts, "slices": self._wants["slices"], "ions": self._wants["ions"]}
         return Exposure(self._ask("fetch", exposure=exposure, **wants), counts)
 
     def list_exposures(self, limit: int | None = None) -> list[Summary]:
@@ -242,6 +245,7 @@ class Subscriber(Link):
         weight = sum(len(one["data"]) for one in (*change["products"], *change["events"]))
         for packed in (change.get("histogram", ()), *change.get("frames", ())):
             weight += sum(map(len, packed))
+        weight += sum(len(shots) + len(steps or b"") for _, shots, steps in change.get("ions", ()))
         if slices := change.get("slices"):
             weight += len(slices["tally"]) + sum(len(a) + len(b) for _, a, b in slices["slices"])
         if "start" in change and self._wants["counts"]:

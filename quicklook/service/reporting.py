@@ -36,7 +36,9 @@ def report_until_done(
     console = Console(stderr=True, highlight=False, markup=False)
     service.start()
     with (
-        Subscriber(service.address, name="run", since=service.earlier, slices=False) as subscriber,
+        Subscriber(
+            service.address, name="run", since=service.earlier, slices=False, ions=True
+        ) as subscriber,
         LiveText(console) as view,
     ):
         ledger, savings, url, said_done = _Ledger(service), _Savings(), None, False

@@ -4,9 +4,10 @@ import os
 import sqlite3
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 from streamer.sparse import Packed
@@ -45,8 +46,14 @@ OPTIONAL_TABLES = {
     "slices": """CREATE TABLE IF NOT EXISTS slices (
     exposure INTEGER PRIMARY KEY, frame INTEGER NOT NULL,
     checksum INTEGER NOT NULL, data BLOB NOT NULL)""",
+    "ions": """CREATE TABLE IF NOT EXISTS ions (
+    exposure INTEGER NOT NULL, frame INTEGER NOT NULL,
+    checksum INTEGER NOT NULL, shot_index BLOB NOT NULL, steps BLOB NOT NULL,
+    PRIMARY KEY (exposure, frame))""",
+    "ion_totals": """CREATE TABLE IF NOT EXISTS ion_totals (
+    exposure INTEGER PRIMARY KEY, ions INTEGER NOT NULL, gap TEXT NOT NULL)""",
 }
-"""Made when first needed. A release that knows neither can still read, write and prune the file."""
+"""Made when first needed. A release that knows none can still read, write and prune the file."""
 
 
 class Damaged(InputError):
@@ -60,6 +67,12 @@ class Damaged(InputError):
 def checksum(packed: Packed) -> int:
     """Return the CRC-32 that is stored beside counts; SQLite does not notice a flipped bit."""
     return zlib.crc32(packed[1], zlib.crc32(packed[0]))
+
+
+def is_intact(parts: Sequence[Any], expected: int) -> bool:
+    """Say whether two stored values are the bytes that a checksum was made of."""
+    are_bytes = all(isinstance(part, bytes) for part in parts)
+    return are_bytes and checksum((parts[0], parts[1])) == expected
 
 
 def is_archive(path: str | Path) -> bool:

@@ -11,7 +11,14 @@ from streamer.archive.file import ArchiveFile
 from streamer.archive.reader import Archive
 from streamer.sparse import Packed, pack_histogram
 
-_WITH_COUNTS, _WITH_DATA = ("frames", "snapshots"), ("products", "events")
+_TABLES = "frames", "snapshots", "products", "events"
+_BULK = {
+    "frames": ("bins", "counts"),
+    "snapshots": ("bins", "counts"),
+    "ions": ("shot_index", "steps"),
+    "ion_totals": ("gap",),
+}
+"""The columns that make a table's rows large, where that is not `data`."""
 _ROW_BYTES = 2**8
 _MOST_STEP_BYTES = 8 * 2**20
 _USUAL_FREE_PAGES = 512
@@ -35,6 +42,8 @@ class Pruner:
         record = self._archive.record(number)
         if record.frame < 2:
             return
+        for table in filter(self._archive.has_table, ("ion_totals", "ions")):
+            self._delete_rows(table, number)  # first, since they mean nothing without their frames
         ends = set(self._step_ends("frames", "frame", number)[:-1])
         with suppress(Damaged):  # the snapshot then stands in for the frames, in one step
             self._merge_up_to(ends, number, record.start.instrument.bins)
@@ -83,7 +92,7 @@ class Pruner:
 
     def _step_ends(self, table: str, key: str, number: int) -> list[int]:
         """Return the last key of each run of an exposure's rows that one step can delete."""
-        size = "length(bins) + length(counts)" if table in _WITH_COUNTS else "length(data)"
+        size = " + ".join(f"length({column})" for column in _BULK.get(table, ("data",)))
         query = (
             f"SELECT max(place) FROM (SELECT {key} AS place, sum({size} + {_ROW_BYTES}) "
             f"OVER (ORDER BY {key}) AS so_far FROM {table} WHERE exposure = ?) "
@@ -109,7 +118,7 @@ def has_leftovers(archive: Archive) -> bool:
 
 
 def _tables(archive: Archive) -> list[str]:
-    return [*_WITH_COUNTS, *_WITH_DATA, *filter(archive.has_table, OPTIONAL_TABLES)]
+    return [*_TABLES, *filter(archive.has_table, OPTIONAL_TABLES)]
 
 
 def _orphans(archive: Archive, table: str) -> list[int]:

@@ -2,8 +2,9 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from types import UnionType
 from typing import Any, Self
@@ -14,10 +15,12 @@ import structlog
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from streamer.archive.database import Damaged, checksum, explained, open_to_read
+from streamer.archive.database import Damaged, explained, is_intact, open_to_read
+from streamer.archive.extras import read_housekeeping, read_listing, with_ions
 from streamer.exposure import Event, Exposure, Product, Summary
+from streamer.ions.codec import unpack_ions
 from streamer.record import Cursor, PackedFrame, Record, Wanted
-from streamer.slicing import sort_housekeeping, unpack_slices
+from streamer.slicing import unpack_slices
 from streamer.sparse import Packed, unpack_counts
 from streamer.start import Start
 from tofcore import InputError
@@ -69,10 +72,11 @@ class Archive:
             summaries.append(Summary(id_, number, *facts, *state))
         return summaries
 
-    def load(self, exposure: str) -> Exposure:
-        """Return an exposure with its histogram, slices, products and events."""
+    def load(self, exposure: str, ions: bool = True) -> Exposure:
+        """Return an exposure with its histogram, slices, products, events and any single ions."""
+        wanted = Wanted(slices=True, ions=ions)
         with self.one_moment():
-            return Exposure(self.record(self.find(exposure)).change(Cursor(), Wanted(slices=True)))
+            return Exposure(self.record(self.find(exposure)).change(Cursor(), wanted))
 
     def stretch(
         self, exposure: Exposure, from_shot: int | None, to_shot: int | None
@@ -88,13 +92,21 @@ class Archive:
         return stretch_of_frames(exposure.spectrum, self.frames(exposure.id), from_shot, to_shot)
 
     def frames(self, exposure: str) -> Iterator[Frame]:
-        """Yield an exposure's frames in their order."""
+        """Yield an exposure's frames in their order, each with any single ions."""
         yield from (frame for _, frame in self.numbered_frames(self.find(exposure)))
 
     def numbered_frames(self, number: int) -> Iterator[tuple[int, Frame]]:
         """Yield the frames of the exposure with this number, each after the last that it holds."""
-        for one in self._frames(number, 0):
-            yield one.frame, Frame(one.shots, *unpack_counts(one.packed)).beside(one.housekeeping)
+        for one in self.listed_frames(number, 0):
+            frame = Frame(one.shots, *unpack_counts(one.packed)).beside(one.housekeeping)
+            if one.ions:
+                frame.ions = unpack_ions(one.ions, one.packed)
+            yield one.frame, frame
+
+    def listed_frames(self, number: int, after: int) -> Iterator[PackedFrame]:
+        """Yield an exposure's frames after this one as they were sent, with any single ions."""
+        for frames in self._batches(number, after):
+            yield from with_ions(self, number, frames)
 
     def find(self, exposure: str) -> int:
         """Return an exposure's number."""
@@ -134,6 +146,8 @@ class Archive:
             if record.frame != frames or unpack_counts(record.snapshot())[1].sum() != total_counts:
                 raise Damaged(f"the counts of exposure {id_} do not add up", self.path)
             self._fill_results(record)
+            record.ions = read_listing(self, record)
+        record.load_frames = partial(self.listed_frames, number)
         record.load_slices = partial(self._slices, record)
         return record
 
@@ -161,10 +175,10 @@ class Archive:
     def _fill_counts(self, record: Record) -> None:
         query = "SELECT frame, checksum, bins, counts FROM snapshots WHERE exposure = ?"
         for frame, expected, *packed in self._typed(self.rows(query, record.number), int):
-            if _is_intact(packed, expected):  # if not, the frames still hold every count
+            if is_intact(packed, expected):  # if not, the frames still hold every count
                 record.frame, record.packed = frame, (packed[0], packed[1])
                 self._unpack(record, record.packed)
-        for one in self._frames(record.number, record.frame):
+        for one in self.listed_frames(record.number, record.frame):
             record.add(one, *self._unpack(record, one.packed))
         record.rest()
 
@@ -175,10 +189,10 @@ class Archive:
             query = "SELECT frame, checksum, data FROM slices WHERE exposure = ?"
             stored = self.rows(query, record.number) if self.has_table("slices") else []
             for _, expected, data in stored:
-                if _is_intact([data, b""], expected):
+                if is_intact([data, b""], expected):
                     unpack_slices(msgpack.unpackb(data), slicer)
                     held = slicer.pieces()[-1].frame
-            for one in self._frames(record.number, held):
+            for one in chain.from_iterable(self._batches(record.number, held)):
                 one.add_to(slicer, int(self._unpack(record, one.packed)[1].sum()))
             tally = slicer.tally()
             if (tally.frames[-1], tally.counts[-1]) != (record.frame, record.total_counts):
@@ -203,30 +217,24 @@ class Archive:
         query = f"SELECT {_RESULT}, key FROM events WHERE exposure = ? ORDER BY position"
         record.events = [Event(*row) for row in filter(_is_result, self.rows(query, record.number))]
 
-    def _frames(self, number: int, after: int) -> Iterator[PackedFrame]:
+    def _batches(self, number: int, after: int) -> Iterator[list[PackedFrame]]:
         """Read a few at a time: an open query would keep the hub from tidying its log."""
         query = (
             "SELECT frame, shots, checksum, bins, counts FROM frames "
             "WHERE exposure = ? AND frame > ? ORDER BY frame LIMIT ?"
         )
         while rows := self.rows(query, number, after, _FRAMES_A_READ):
-            read = self._housekeeping(number, after, self._typed(rows, int, int | None)[-1][0])
+            last = self._typed(rows, int, int | None)[-1][0]
+            read, frames = read_housekeeping(self, number, after, last), list[PackedFrame]()
             for frame, shots, expected, *packed in rows:
-                if frame <= after or not _is_intact(packed, expected):
+                if frame <= after or not is_intact(packed, expected):
+                    yield frames
                     cause = f"frame {frame} of exposure number {number} is garbled"
                     raise Damaged(cause, self.path)
                 after = frame
-                yield PackedFrame(frame, shots, (packed[0], packed[1]), read.get(frame, NO_VALUES))
-
-    def _housekeeping(self, number: int, after: int, last: int) -> dict[int, dict[str, float]]:
-        """Leave out what is garbled, which must not cost the counts."""
-        query = "SELECT frame, CAST(data AS BLOB) FROM housekeeping WHERE exposure = ?"
-        found = {}
-        if self.has_table("housekeeping"):
-            for frame, text in self.rows(f"{query} AND frame BETWEEN ? AND ?", number, after, last):
-                with suppress(ValueError, TypeError):
-                    found[frame] = sort_housekeeping(from_json(text))[0]
-        return found
+                values = read.get(frame, NO_VALUES)
+                frames.append(PackedFrame(frame, shots, (packed[0], packed[1]), values))
+            yield frames
 
     def _typed(self, rows: list[Any], *types: type | UnionType) -> list[Any]:
         """Check the first columns: in a damaged file, any may hold a value of any type."""
@@ -239,11 +247,6 @@ class Archive:
             return Start.model_validate_json(text)
         except ValidationError as error:
             raise Damaged(f"the start of exposure {exposure_id} is garbled", self.path) from error
-
-
-def _is_intact(packed: list[Any], expected: int) -> bool:
-    are_bytes = all(isinstance(part, bytes) for part in packed)
-    return are_bytes and checksum((packed[0], packed[1])) == expected
 
 
 def _is_result(row: Any) -> bool:

@@ -59,15 +59,20 @@ def check_exposure(archive: Archive, number: int) -> str | None:
             record = archive.record(number)
             histogram = np.zeros(record.start.instrument.bins, np.int64)
             shots: int | None = 0
+            frames = ions = 0
             for frame in archive.frames(record.id):
                 check_counts(frame.bins, frame.counts, histogram.size)
                 histogram[frame.bins] += frame.counts
+                frames += 1
+                ions += frame.ions.size if frame.ions else 0
                 shots = None if shots is None or frame.shots is None else shots + frame.shots
             results = archive.rows(_RESULTS, number)[0][0]
     except InputError as error:
         return error.cause if isinstance(error, Damaged) else str(error)
     if shots != record.shots or pack_histogram(histogram) != record.snapshot():
         return "its frames do not add up to its histogram and shots"
+    if ions != record.ions.size and frames == record.frame:  # an older pruning merges only frames
+        return "its single ions are garbled; the counts are sound"
     if results != len(record.products) + len(record.events):
         return "a product or an event is garbled; the counts are sound"
     return None

@@ -78,6 +78,8 @@ class ArchiveWriter(Archive):
             text = to_json(one.housekeeping).decode()
             self._put(OPTIONAL_TABLES["housekeeping"], (), replaces="housekeeping")
             self._put("INSERT INTO housekeeping VALUES (?, ?, ?)", (*where, text), len(text))
+        if record.ions.is_begun:
+            self._put_ions(record, one)
 
     def put_slices(self, record: Record, slicer: Slicer) -> None:
         """Queue the slices so far, which spare readers the frames before them."""
@@ -137,6 +139,19 @@ class ArchiveWriter(Archive):
         """Move finished exposures from the log into the file, as far as readers allow."""
         if self._file.checkpoint():
             self.unfiled_since = None
+
+    def _put_ions(self, record: Record, one: PackedFrame) -> None:
+        for table in ("ions", "ion_totals"):
+            self._put(OPTIONAL_TABLES[table], (), replaces=table)
+        if one.ions:
+            parts = one.ions.shot_index, one.ions.steps or b""
+            values = record.number, one.frame, checksum(parts), *parts
+            self._put("INSERT INTO ions VALUES (?, ?, ?, ?, ?)", values, one.ions.size_bytes)
+        self._put(
+            "INSERT OR REPLACE INTO ion_totals VALUES (?, ?, ?)",
+            (record.number, record.ions.size, record.ions.gap or ""),
+            replaces=("ion_totals", record.number),
+        )
 
     def _write(self) -> None:
         self._file.check_room(self.pending_bytes)

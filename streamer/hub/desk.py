@@ -179,7 +179,7 @@ class Desk:
             return
         if isinstance(question, m.Fetch):
             record = ledger.record(ledger.archive.find(question.exposure))
-            wanted = Wanted(question.counts, question.slices, question.products)
+            wanted = Wanted(question.counts, question.slices, question.products, ions=question.ions)
             result = record.change(Cursor(), wanted)
         elif isinstance(question, m.List):
             result = [asdict(one) for one in ledger.archive.exposures(question.limit)]

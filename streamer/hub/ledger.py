@@ -2,8 +2,8 @@
 
 import time
 from collections import Counter, OrderedDict
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import structlog
@@ -12,13 +12,12 @@ from streamer import messages as m
 from streamer.archive.writer import ArchiveWriter
 from streamer.exposure import Status
 from streamer.heap import give_back
+from streamer.hub.extras import Extras
 from streamer.hub.results import Results
 from streamer.record import PackedFrame, Record
-from streamer.slicing import sort_housekeeping
 from streamer.sparse import MAX_TOTAL, check_counts, pack_counts, unpack_counts
 from streamer.start import parse_start
 from tofcore import InputError
-from tofcore.spectrum import NO_VALUES
 
 MAX_OPEN = 200
 MAX_OPEN_BINS = 2**26
@@ -41,10 +40,10 @@ class Missing(Exception):
 class _Entry:
     record: Record
     results: Results
+    extras: Extras
     silent_s: float = 0.0
     bytes_since_snapshot: int = 0
     bytes_to_slices: int = _SLICES_BYTES
-    has_bad_housekeeping: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,7 +134,7 @@ class Ledger:
 
     def _keep(self, record: Record) -> None:
         self._numbers[record.id] = record.number
-        self._entries[record.number] = _Entry(record, Results(record))
+        self._entries[record.number] = _Entry(record, Results(record), Extras(record))
 
     def _begin(self, entry: _Entry | None, message: m.Begin) -> None:
         start = parse_start({"metadata": message.metadata} | message.start)
@@ -152,6 +151,7 @@ class Ledger:
             )
         self.last_number += 1
         record = self.open[self.last_number] = Record(message.exposure, self.last_number, start)
+        record.load_frames = partial(self.archive.listed_frames, record.number)
         self._keep(record)
         self.archive.put_start(record)
         self.counters["exposures"] += 1
@@ -176,7 +176,8 @@ class Ledger:
         if max(record.total_counts + gained, all_shots or 0) > MAX_TOTAL:
             raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
         self._revive(entry)
-        one = PackedFrame(message.frame, shots, packed, self._housekeeping(entry, message))
+        extras = entry.extras.housekeeping(message), entry.extras.ions(message, shots, gained)
+        one = PackedFrame(message.frame, shots, packed, *extras)
         if slicer := record.slicer():
             one.add_to(slicer, gained)
         record.add(one, bins, counts)
@@ -185,15 +186,6 @@ class Ledger:
         self.counters["frames"] += 1
         self.counters["counts"] += gained
         self.news.append(News(record))
-
-    def _housekeeping(self, entry: _Entry, message: m.Counts) -> Mapping[str, float]:
-        if not isinstance(message, m.NewFrame) or message.housekeeping is None:
-            return NO_VALUES
-        values, problem = sort_housekeeping(message.housekeeping)
-        if problem and not entry.has_bad_housekeeping:
-            entry.has_bad_housekeeping = True
-            log.warning("housekeeping is left out", exposure=entry.record.id, cause=problem)
-        return values
 
     def _store_frame(self, entry: _Entry, one: PackedFrame) -> None:
         record = entry.record

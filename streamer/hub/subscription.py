@@ -14,6 +14,8 @@ from tofcore import InputError
 
 _CHANGES_AN_UPDATE = 16
 _BINS_HELD = 2**20
+_BINS_AN_ION = 2
+"""A reader holds a single ion in the memory of two bins."""
 _FINISHED_HELD = 16
 _PAUSE_S = 0.02
 """Between updates that merge several frames: a source at top speed needs the cores more."""
@@ -34,7 +36,9 @@ class Subscription:
         self.catch_ups = 0
         """How often it fell so far behind that it was sent a whole histogram."""
         self._request, self._ledger = request, ledger
-        self._wanted = Wanted(request.counts, request.slices, request.products, request.events)
+        self._wanted = Wanted(
+            request.counts, request.slices, request.products, request.events, request.ions
+        )
         self._cursors: dict[int, Cursor] = {}
         self._finished: dict[int, tuple[str, int]] = {}
         self._is_first = self._may_send = self._may_send_backlog = True
@@ -112,6 +116,7 @@ class Subscription:
             self.catch_ups += "histogram" in change and "start" not in change
             if "start" in change and self._request.counts:
                 new_bins += change["start"]["instrument"]["bins"]
+            new_bins += _BINS_AN_ION * sum(len(one[1]) for one in change.get("ions", ()))
             if new_bins >= _BINS_HELD:
                 break
         # Marks are made in the order of their revisions.
@@ -128,7 +133,9 @@ class Subscription:
             self._pause_until = time.monotonic() + _PAUSE_S
         self._finished.pop(number, None)
         if record.reason:
-            self._finished[number] = record.id, record.start.instrument.bins * self._request.counts
+            ions = record.ions.size if self._request.ions and record.ions.is_whole else 0
+            bins = record.start.instrument.bins + _BINS_AN_ION * ions
+            self._finished[number] = record.id, bins * self._request.counts
         return record.change(cursor, self._wanted)
 
     def _forget(self) -> list[str]:

@@ -32,7 +32,7 @@ def test_prompt_slow_and_late_subscribers_and_the_archive_agree_over_a_restart(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(record, "_RECENT_BYTES", 2**15)
-    monkeypatch.setattr(ledger._Entry.__init__, "__defaults__", (0.0, 0, 2**20, False))
+    monkeypatch.setattr(ledger._Entry.__init__, "__defaults__", (0.0, 0, 2**20))
     path = tmp_path / "a.sqlite"
     with running_hub(path) as address:
         source, prompt = Publisher(address), Subscriber(address)
