@@ -11,19 +11,19 @@ from quicklook.show.peak_table import PEAK_COLUMNS, full_table
 from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
 from tofcore.files.writing import check_writable, write_json
-from tofcore.formats.registry import extension_of, write_measured
-from tofcore.measurement import Measurement
+from tofcore.formats.registry import TEXT_EXTENSIONS, extension_of, write_events, write_measured
+from tofcore.measurement import Measurement, SingleIons
 from tofcore.spectrum import Conditions, Values, bare_profile, keywords_in
 
 __all__ = ["choose_product", "write_product"]
 
 
-_TEXT = (".csv", ".txt", ".csv.gz")
 _EXTENSIONS = {
-    "spectrum": (*_TEXT, ".json", ".mzml", ".tab"),
-    "peak-list": (*_TEXT, ".json", ".tab"),
-    "peaks": (*_TEXT, ".json"),
+    "spectrum": (*TEXT_EXTENSIONS, ".json", ".mzml", ".tab"),
+    "peak-list": (*TEXT_EXTENSIONS, ".json", ".tab"),
+    "peaks": (*TEXT_EXTENSIONS, ".json"),
     "report": (".json",),
+    "events": TEXT_EXTENSIONS,
 }
 
 
@@ -47,8 +47,9 @@ def write_product(
     spectrum: Spectrum | None,
     report: Report | Mapping[str, Any],
     force: bool = False,
+    single_ions: SingleIons | None = None,
 ) -> None:
-    """Write the spectrum, peak-list, peaks or report; by default, what the extension suggests."""
+    """Write the spectrum, peak-list, peaks, report or events; by default, by the extension."""
     what = choose_product(path, what, spectrum is not None)
     check_writable(path, force)
     if what == "report":
@@ -70,7 +71,11 @@ def write_product(
         rows = _peak_list(path, values, spectrum.notes if spectrum else (), report)
         write_measured(rows, path, about | _corrections(values), force)
     elif spectrum is None:
-        raise InputError("a peak list holds no spectrum to write", path)
+        raise InputError(f"a peak list holds no {what} to write", path)
+    elif what == "events":
+        write_events(
+            Measurement.of(spectrum, single_ions), path, about | _corrections(values), force
+        )
     else:
         # Other tools read masses from these two, so they get the better scale. Our own formats
         # keep the given one, so that reading them back gives the same report.

@@ -80,9 +80,14 @@ class Measurement(Result, measurement.Measurement):
         return DataFrame(self._columns())
 
     @naming_keywords
-    def write(self, path: AnyPath, force: bool = False) -> None:
-        """Write it in the format that the path's extension names."""
-        registry.write_measured(self, Path(path), provenance(self.source), force)
+    def write(self, path: AnyPath, force: bool = False, what: str | None = None) -> None:
+        """Write it in the format that the extension names; with `what="events"`, ion by ion."""
+        writers = {"peak-list" if self.peak_list else "spectrum": registry.write_measured}
+        writers["events"] = registry.write_events
+        if what is not None and what not in writers:
+            raise InputError(f"--what is {' or '.join(map(repr, writers))} here, not {what!r}")
+        writer = writers[what] if what else registry.write_measured
+        writer(self, Path(path), provenance(self.source), force)
 
     def _columns(self) -> dict[str, np.ndarray]:
         if self.peak_list:
@@ -131,8 +136,8 @@ def read_all(
 def simulate(what: Any = "default", **options: Any) -> Measurement:
     """Simulate a scenario, a material, `{material: share}` or `{ion: ions a shot}`.
 
-    The keywords are `shots`, `seed` and `instrument`; for all but a scenario, also those of
-    `sim.simulate_material` or `sim.simulate_lines`.
+    The keywords are `shots`, `seed`, `instrument` and `single_ions`; for all but a scenario, also
+    those of `sim.simulate_material` or `sim.simulate_lines`.
     """
     exposures = _exposures(what, **options)
     first = next(exposures)
@@ -167,10 +172,13 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
     if isinstance(measured, Measurement):
         return measured
     if isinstance(measured, Exposure):  # whose counts may go on growing
-        spectrum = replace(measured.spectrum, counts=measured.counts.copy())
-        return with_source(
-            Measurement.of(spectrum, slices=measured.slices), f"exposure {measured.id}"
+        now, spectrum = (
+            measured.measurement,
+            replace(measured.spectrum, counts=measured.counts.copy()),
         )
+        ions = now.single_ions and replace(now.single_ions, spectrum=spectrum)
+        kept = Measurement.of(spectrum, ions, now.recorded_slices)
+        return with_source(kept, f"exposure {measured.id}")
     if isinstance(measured, formats.Measurement | measurement.Measurement):
         return with_source(as_measurement(measured), "")
     if callable(getattr(measured, "spectrum", None)):
@@ -207,8 +215,11 @@ def _exposures(what: Any, **options: Any) -> Iterator["SimulatedExposure"]:
     elif str(what).lower() in known:
         yield sim.simulate_material(str(what).lower(), **usual, **options)
     elif Path(what).suffix or Path(what).exists() or str(what) in BUILT_IN:
-        sort_keywords(options, usual)
-        yield from sim.load_scenario(what, **usual).exposures()
+        sort_keywords(options, [*usual, "single_ions"])
+        if not isinstance(listed := options.get("single_ions"), bool | None):
+            raise InputError(f"single_ions is True or False, not {listed!r}")
+        for one in sim.load_scenario(what, **usual).exposures():
+            yield one if listed is None else replace(one, single_ions=listed)
     else:
         cause = f"no scenario or material is named {what!r}"
         raise InputError(f"{cause}: {suggest(str(what), [*sorted(BUILT_IN), *materials])}")

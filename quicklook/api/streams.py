@@ -14,9 +14,10 @@ DEFAULT_HUB = "tcp://127.0.0.1:5555"
 def connect(hub: str | None = None, key: str | Path | None = None, **options: Any) -> Subscriber:
     """Follow a hub: by default that of `QUICKLOOK_HUB`, or the one that `quicklook run` starts.
 
-    Further keywords are those of `streamer.Subscriber`.
+    Further keywords are those of `streamer.Subscriber`; single ions come unless `ions=False`.
     """
     hub = hub or os.environ.get("QUICKLOOK_HUB") or DEFAULT_HUB
+    options.setdefault("ions", True)
     return Subscriber(hub, key=key or os.environ.get("QUICKLOOK_KEY") or None, **options)
 
 

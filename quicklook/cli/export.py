@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _PROCESSORS_FOR = {
     "spectrum": ("peak-list",),
     "peak-list": ("peak-list",),
+    "events": ("peak-list",),
     "peaks": ("peak-list", "detect", "monitor"),
 }
 
@@ -28,7 +29,10 @@ def command(
     ] = "last",
     what: Annotated[
         str | None,
-        Option(help="spectrum, peak-list, peaks or report; by default spectrum, in .json report."),
+        Option(
+            help="spectrum, peak-list, peaks, report or events (single ions); by default spectrum, "
+            "in .json report."
+        ),
     ] = None,
     from_shot: o.FromShot = None,
     to_shot: o.ToShot = None,
@@ -60,7 +64,7 @@ def command(
         measured = opened.stretch(found, from_shot, to_shot)
     products = final_products(measured, settings, names)
     report = exposure_report_on(found, products, settings, str(archive), measured)
-    write_product(out, what, measured.spectrum, report, force)
+    write_product(out, what, measured.spectrum, report, force, measured.single_ions)
     if as_json:
         facts = {key: getattr(report, key) for key in ("exposure", "shots", "total_counts")}
         o.print_json({"file": str(out), "what": what, **facts})

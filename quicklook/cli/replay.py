@@ -7,7 +7,14 @@ from typer import Argument, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.inputs import with_read_options
-from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhen, StopWhenDecided
+from quicklook.cli.source_options import (
+    FrameShots,
+    Series,
+    SingleIons,
+    Skip,
+    StopWhen,
+    StopWhenDecided,
+)
 
 if TYPE_CHECKING:
     from tofcore.formats import ReadOptions
@@ -28,6 +35,7 @@ def command(
     stop_when_decided: StopWhenDecided = False,
     key: o.Key = None,
     series: Series = None,
+    single_ions: SingleIons = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -41,7 +49,7 @@ def command(
     from quicklook.service.stopping import parse_conditions
 
     publish(
-        file_recordings(file, read_options, seed or 0, frame_shots, exposure),
+        file_recordings(file, read_options, seed or 0, frame_shots, exposure, single_ions),
         hub,
         key,
         speed=o.parse_speed(speed),

@@ -10,7 +10,7 @@ from quicklook.cli import options as o
 from quicklook.cli.forward import forwarded, options_of, refuse_unused
 from quicklook.cli.inputs import with_read_options
 from quicklook.cli.process import DEFAULT_TIMEOUT_S, Processes, Timeout
-from quicklook.cli.source_options import FrameShots, StopWhen, StopWhenDecided
+from quicklook.cli.source_options import FrameShots, SingleIons, StopWhen, StopWhenDecided
 
 if TYPE_CHECKING:
     from processors import Settings
@@ -49,6 +49,7 @@ def command(
     ] = o.DEFAULT_HUB,
     port: Annotated[int | None, Option(min=0, max=65535, help="The dashboard's port.")] = None,
     browser: Annotated[bool, Option(help="Open the dashboard, where there is a screen.")] = True,
+    single_ions: SingleIons = None,
     *,
     read_options: "ReadOptions",
     settings: "Settings",

@@ -1,6 +1,7 @@
 """`quicklook simulate`."""
 
 import math
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +10,14 @@ from typer import Argument, Context, Option
 
 from quicklook.cli import options as o
 from quicklook.cli.forward import refuse_unused
-from quicklook.cli.source_options import FrameShots, Series, Skip, StopWhen, StopWhenDecided
+from quicklook.cli.source_options import (
+    FrameShots,
+    Series,
+    SingleIons,
+    Skip,
+    StopWhen,
+    StopWhenDecided,
+)
 
 if TYPE_CHECKING:
     from sim import Scenario
@@ -41,11 +49,12 @@ def command(
     force: o.Force = False,
     as_json: o.Json = False,
     series: Series = None,
+    single_ions: SingleIons = None,
 ) -> None:
     """Simulate a scenario shot by shot.
 
-    Publishes to a hub, or writes the final spectrum to a file. A scenario and a seed give the same
-    histogram at any speed, frame size and thread count.
+    Publishes to a hub, or writes the final spectrum to a file; with single ions, a CSV of those.
+    A scenario and a seed give the same histogram at any speed, frame size and thread count.
     """
     from quicklook.service.lifetime import stop_on_signal
     from sim import load_scenario
@@ -57,7 +66,9 @@ def command(
         paced = ["speed"] if o.parse_speed(speed) < math.inf else []
         for_hubs = "hub", "key", "frame_shots", "stop_when", "stop_when_decided", "series", *paced
         refuse_unused(context, for_hubs, "with --out, which publishes nothing")
-        _write(loaded, scenario, out, skip, threads or 1, truth, force, as_json)
+        if truth:
+            refuse_unused(context, ["single_ions"], "with --truth, which writes a spectrum")
+        _write(loaded, scenario, out, skip, threads or 1, truth, force, as_json, single_ions)
         return
     if truth:
         raise InputError("--truth needs --out: the truth is never published")
@@ -65,7 +76,7 @@ def command(
     from quicklook.service.stopping import parse_conditions
 
     publish(
-        scenario_recordings(loaded, threads or 1, frame_shots),
+        scenario_recordings(loaded, threads or 1, frame_shots, single_ions),
         hub,
         key,
         speed=o.parse_speed(speed),
@@ -86,22 +97,33 @@ def _write(
     truth: bool,
     force: bool,
     as_json: bool,
+    single_ions: bool | None,
 ) -> None:
-    from tofcore.files.writing import check_outputs
+    from tofcore import InputError
+    from tofcore.files.writing import check_outputs, provenance
     from tofcore.formats import write_spectrum
-    from tofcore.formats.registry import extension_of
+    from tofcore.formats.registry import TEXT_EXTENSIONS, extension_of, write_events
 
-    count = len(scenario)
-    numbered = [out.with_stem(f"{out.stem}-{n:0{len(str(count))}}") for n in range(1, count + 1)]
-    paths = [out] if count == 1 else numbered
-    extension_of(out)
+    count, extension = len(scenario), extension_of(out)
+    if single_ions and extension not in TEXT_EXTENSIONS:
+        raise InputError(f"--single-ions can be written as {', '.join(TEXT_EXTENSIONS)}", out)
+    stem, suffix = out.name[: -len(extension)], out.name[-len(extension) :]
+    names = (f"{stem}-{n:0{len(str(count))}}{suffix}" for n in range(1, count + 1))
+    paths = [out] if count == 1 else list(map(out.with_name, names))
     check_outputs(paths[skip:], force)
     for exposure, path in islice(zip(scenario.exposures(), paths, strict=True), skip, None):
-        spectrum = exposure.spectrum(threads=threads, dead_time=not truth)
-        settings = {"seed": scenario.seed, "dead_time": not truth}
-        write_spectrum(spectrum, path, source=f"scenario {name}", settings=settings, force=force)
-        shots, counts = spectrum.shots, spectrum.total_counts
+        source, settings = f"scenario {name}", {"seed": scenario.seed, "dead_time": not truth}
+        is_listed = exposure.single_ions if single_ions is None else single_ions
+        if is_listed and not truth and extension in TEXT_EXTENSIONS:
+            measured = replace(exposure, single_ions=True).measurement()
+            write_events(measured, path, provenance(source, settings), force)
+            counts, how = measured.total_counts, ", ion by ion"
+        else:
+            spectrum = exposure.spectrum(threads=threads, dead_time=not truth)
+            write_spectrum(spectrum, path, source, settings, force)
+            counts, how = spectrum.total_counts, ""
+        shots = exposure.shots
         if as_json:
             o.print_json({"file": str(path), "shots": shots, "total_counts": counts})
         else:
-            o.print_text(f"{path}: {counts:,} simulated counts in {shots:,} shots")
+            o.print_text(f"{path}: {counts:,} simulated counts in {shots:,} shots{how}")

@@ -30,33 +30,44 @@ log = structlog.get_logger()
 
 
 def scenario_recordings(
-    scenario: "Scenario", threads: int, frame_shots: int | None
+    scenario: "Scenario", threads: int, frame_shots: int | None, single_ions: bool | None = None
 ) -> Iterator[Recording]:
     """Yield a scenario's exposures, each simulated as it is published."""
-    for one in scenario.exposures():
+    for given in scenario.exposures():
+        one = given if single_ions is None else replace(given, single_ions=single_ions)
         frames = one.frames(frame_shots or shots_per_frame(one.instrument, one.shots), threads)
         yield Recording(frames, one.conditions)
 
 
 def file_recordings(
-    path: Path, options: "ReadOptions", seed: int, frame_shots: int | None, exposure: str | None
+    path: Path,
+    options: "ReadOptions",
+    seed: int,
+    frame_shots: int | None,
+    exposure: str | None,
+    single_ions: bool | None = None,
 ) -> Iterator[Recording]:
-    """Yield the exposure in a spectrum or event file, or those of an archive."""
+    """Yield the exposure in a spectrum or event file, or those of an archive.
+
+    Single ions go with them where there are any, unless `single_ions` says which is expected.
+    """
     from tofcore.formats.registry import read_one, spectrum_in
 
     check_read_options(options, [path])
     if is_archive(path):
         if frame_shots:
             raise InputError("--frame-shots has no effect on an archive, whose frames stay", path)
-        yield from _archive_recordings(path, exposure)
+        yield from _archive_recordings(path, exposure, single_ions)
         return
     if exposure is not None:
         raise InputError("--exposure picks from an archive, and this is none", path)
     found = read_one(path, options)
     spectrum = replace(spectrum_in(found, path), label=found.conditions.label or path.name)
     if (ions := found.single_ions) and ions.shot_index is not None:
-        yield order_events(spectrum, ions.bins, ions.shot_index, frame_shots)
+        are_sent = single_ions is not False
+        yield order_events(spectrum, ions.bins, ions.shot_index, frame_shots, ions.steps, are_sent)
         return
+    _refuse_ion_flag(single_ions, path)
     if frame_shots and spectrum.shots is None:
         raise InputError("--frame-shots has no effect while the shots are unknown; give --shots")
     try:
@@ -66,18 +77,34 @@ def file_recordings(
     yield recording
 
 
-def _archive_recordings(path: Path, wanted: str | None) -> Iterator[Recording]:
+def _archive_recordings(
+    path: Path, wanted: str | None, single_ions: bool | None
+) -> Iterator[Recording]:
     with Archive.open(path) as archive:
         ids = [wanted] if wanted else [one.id for one in archive.exposures()]
         if not ids:
             raise InputError("holds no exposure", path)
-        for exposure in map(archive.load, ids):
+        if single_ions is not None and not any(
+            archive.record(archive.find(one)).ions.is_whole for one in ids
+        ):
+            _refuse_ion_flag(single_ions, path)
+        for id_ in ids:
+            exposure = archive.load(id_, ions=single_ions is not False)
             frames = archive.frames(exposure.id)
             note, synthetic = (
                 f"a replay of exposure {exposure.id}",
                 not exposure.start.has_true_order,
             )
-            yield Recording.of(exposure.spectrum, frames, note, synthetic=synthetic)
+            recording = Recording.of(exposure.spectrum, frames, note, synthetic=synthetic)
+            yield recording if exposure.has_ions else recording.without_ions()
+
+
+def _refuse_ion_flag(single_ions: bool | None, path: Path) -> None:
+    if single_ions is not None:
+        flag = "--single-ions" if single_ions else "--no-single-ions"
+        raise InputError(
+            f"{flag} has no effect on a file without single ions and their shots", path
+        )
 
 
 def publish(
