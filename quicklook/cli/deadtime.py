@@ -1,16 +1,20 @@
 """`quicklook deadtime`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 import quicklook as ql
 from quicklook.cli import options as o
 from quicklook.cli.app import group
+from quicklook.cli.inputs import with_read_options
+
+if TYPE_CHECKING:
+    from tofcore.formats import ReadOptions
 
 command = group("Validate dead-time corrections.")
-_FOR_THE_COMMAND = ("correction", "out", "force", "as_json")
+_FOR_THE_COMMAND = ("correction", "out", "force", "as_json", "read_options")
 
 
 @command.callback()
@@ -19,13 +23,28 @@ def _stay_a_group() -> None:
 
 
 @command.command()
+@with_read_options
 def validate(
     correction: Annotated[
         list[str] | None,
         Option(
             metavar="MODULE:FUNCTION",
             help="Also test function(counts, shots, dead_time_bins), which returns corrected "
-            "counts for each bin. May be repeated.",
+            "counts for each bin. A parameter `ions` gets each count's shot and bin. May be "
+            "repeated.",
+        ),
+    ] = None,
+    events: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Take this file's single ions as the truth, not simulated ones."
+        ),
+    ] = None,
+    impose_ns: Annotated[
+        float | None,
+        Option(
+            help="The dead time to impose on --events. By default ten times the file's own, and at "
+            "least the line's width."
         ),
     ] = None,
     tolerance: Annotated[float, Option(help="The bias allowed; 0.01 is 1 %.")] = 0.01,
@@ -33,31 +52,38 @@ def validate(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write report.html and cells.csv here.")
     ] = None,
-    shots: Annotated[int, Option(min=1000, help="The shots of one trial.")] = 100_000,
-    trials: Annotated[int, Option(min=5, max=10_000, help="Trials for each cell.")] = 200,
-    instrument: o.InstrumentName = None,
+    trials: Annotated[
+        int | None,
+        Option(min=5, max=10_000, help="Trials for each cell: 200, or 30 resamples of --events."),
+    ] = None,
     seed: o.Seed = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    *,
+    read_options: "ReadOptions",
 ) -> None:
-    """Test corrections against the simulator's truth.
+    """Test corrections against the simulator's truth, or against real shots.
 
-    Sweeps yield, line width, background and a weak neighbour, and reports bias, position error
-    and error-bar coverage. Exits with 1 if a --correction misses the tolerance.
+    Sweeps the yield, and finds each correction valid, invalid or not settled. Exits with 1 unless
+    every --correction is valid throughout.
+
+    The reading options are for --events. Without it, --shots are those of one trial (100,000),
+    and --instrument gives the line width and the dead time to simulate.
     """
     chosen = {name: value for name, value in locals().items() if name not in _FOR_THE_COMMAND}
     import structlog
 
     from quicklook.show.terminal import show
+    from quicklook.studies.dead_time.advice import verdict_text
     from quicklook.studies.dead_time.report import check_folder
-    from quicklook.studies.dead_time.tables import verdict_text
 
     log = structlog.get_logger()
     if out is not None:
         check_folder(out, force)
-    study = ql.validate_dead_time(correction or (), **chosen)
+    reading = {name: getattr(read_options, name) for name in read_options.as_dict()}
+    study = ql.validate_dead_time(correction or (), **chosen, **reading)
     if as_json:
         o.print_json(study.to_dict())
         for verdict in study.users:

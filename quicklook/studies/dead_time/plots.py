@@ -7,10 +7,10 @@ import numpy as np
 
 from processors.dead_time import lehto_recorded, recorded_per_shot
 from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
+from quicklook.studies.dead_time.cells import Cell
 from quicklook.studies.dead_time.conditions import Condition
 from quicklook.studies.dead_time.study import Study
 from quicklook.studies.dead_time.tables import widths
-from quicklook.studies.dead_time.trials import Cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,12 +20,13 @@ _SHAPE_YIELDS = (0.05, 0.5)
 _SHAPE_SHOTS = 360_000
 _MARKERS = "os^vDPX*"
 _Measure = Callable[[Cell], tuple[float | None, float | None]]
+"""A cell's value, and the length of its error bar."""
 
 
 @styled()
 def plot_line_shapes(study: Study) -> "Figure":
     """Draw lines of 5 % and 50 % yield as they arrive and as they are recorded."""
-    shapes = list(dict.fromkeys(one.shape for one in study.conditions))
+    shapes = list(dict.fromkeys(one.shape for one in study.conditions if not one.broken))
     figure = new_figure(9.5, 2.8 * len(shapes) + 0.5)
     grid = figure.subplots(len(shapes), len(_SHAPE_YIELDS), squeeze=False)
     for row, shape in zip(grid, shapes, strict=True):
@@ -38,14 +39,16 @@ def plot_line_shapes(study: Study) -> "Figure":
 
 @styled()
 def plot_bias(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "Figure":
-    """Draw the bias against the yield, with the tolerance as a band."""
+    """Draw the bias and its interval against the yield, with the tolerance as a band."""
     tolerance = 100 * study.plan.tolerance
-    figure = _plot(study, panels, "bias, %", 100, lambda cell: (cell.bias, cell.bias_sigma))
+    figure = _plot(study, panels, "bias, %", 100, _bias_and_doubt)
+    cells = [cell for one in study.verdicts for cell in one.cells + one.broken]
+    drawn = [cell.bias or 0 for cell in cells if any(pick(cell) for pick in panels.values())]
     for axes in figure.axes:
         axes.axhspan(-tolerance, tolerance, color="0.92", zorder=0)
         axes.set_yscale("symlog", linthresh=tolerance)
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.set_ylim(-100, 100)
+        axes.set_ylim(-100, 100 if max(drawn) < 1 else 1000)
     return figure
 
 
@@ -74,6 +77,12 @@ def plot_coverage(study: Study, panels: dict[str, Callable[[Cell], bool]]) -> "F
     return figure
 
 
+def _bias_and_doubt(cell: Cell) -> tuple[float | None, float | None]:
+    if cell.bias is None or cell.bias_high is None:
+        return None, None
+    return cell.bias, cell.bias_high - cell.bias
+
+
 def _plot(
     study: Study,
     panels: dict[str, Callable[[Cell], bool]],
@@ -82,7 +91,7 @@ def _plot(
     measure: _Measure,
 ) -> "Figure":
     """Draw a row for each width, a column for each panel and a curve for each correction."""
-    figure = new_figure(9.5, 2.5 * len(widths(study)) + 0.6)
+    figure = new_figure(9.5, max(2.5 * len(widths(study)) + 0.6, 4))
     grid = figure.subplots(len(widths(study)), len(panels), squeeze=False, sharex=True, sharey=True)
     for row, fwhm in zip(grid, widths(study), strict=True):
         for axes, (title, belongs) in zip(row, panels.items(), strict=True):
@@ -97,25 +106,28 @@ def _plot(
                     marker=_MARKERS[index % len(_MARKERS)],
                     markersize=3.5,
                     linewidth=1,
+                    elinewidth=0.6,
                 )
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter("")
-            axes.set_title(f"{title}, FWHM {fwhm:g}", fontsize=10)
-        row[0].set_ylabel(label)
+            axes.set_title(title, fontsize=10)
+        row[0].set_ylabel(f"FWHM {fwhm:.4g} bins\n{label}")
     figure.supxlabel("yield, ions a shot", fontsize=10)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
 
 
 def _draw_line_shape(axes: "Axes", condition: Condition, seed: int) -> None:
-    exposure, dead_time_bins = condition.simulate(_SHAPE_SHOTS, seed), condition.dead_time_bins
+    dead_time_bins = condition.dead_time_bins
     from_centre = np.arange(condition.bins) - condition.lines[0][0]
     exact = recorded_per_shot(condition.bins, condition.lines, condition.shape, dead_time_bins)
     lehto = lehto_recorded(condition.arrivals_per_shot()[0], 1, dead_time_bins)
-    arrived = exposure.spectrum(dead_time=False).counts
+    arrived, recorded = (
+        condition.shot_series(seed, ideal).histogram(0, _SHAPE_SHOTS) for ideal in (True, False)
+    )
     axes.step(from_centre, arrived, where="mid", color=COLOURS[7], label="arrived")
-    axes.step(from_centre, exposure.spectrum().counts, where="mid", label="recorded")
+    axes.step(from_centre, recorded, where="mid", label="recorded")
     axes.plot(from_centre, _SHAPE_SHOTS * exact, ".", label="exact model")
     axes.plot(from_centre, _SHAPE_SHOTS * lehto, "x", markersize=4, label="Lehto's formula")
     reach = 2 * condition.shape.fwhm_bins

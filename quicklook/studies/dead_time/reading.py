@@ -6,6 +6,8 @@ import numpy as np
 
 from quicklook.studies.dead_time.conditions import Condition
 
+LINE_REACH_FWHM = 2.5
+
 
 class Estimate(NamedTuple):
     """One value for each trial; NaN where the correction gives none."""
@@ -28,6 +30,9 @@ def read_line(
     expected = lines.sum(axis=0) + shots * condition.background_per_bin
     share = np.divide(lines[-1], expected, out=np.ones_like(expected), where=expected > 0)
     time_bins, ions_per_shot = condition.lines[-1]
+    if condition.broken == "echo":  # which a fit would not take for a part of the line either
+        reach_bins = LINE_REACH_FWHM * condition.shape.fwhm_bins
+        share *= abs(np.arange(condition.bins) - time_bins) <= reach_bins
     with np.errstate(all="ignore"):
         excess = share * (corrected - expected)
         ions = shots * ions_per_shot + excess.sum(axis=1)

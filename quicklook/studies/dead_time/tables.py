@@ -1,64 +1,81 @@
-"""The study's tables and sentences, the same in the terminal and on the page."""
+"""The bench's tables, the same in the terminal and on the page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from quicklook.show.table import Table
-from quicklook.studies.dead_time.conditions import ASSUMPTIONS, CASES
-from quicklook.studies.dead_time.study import Study, Verdict
-from quicklook.studies.dead_time.trials import Cell
-
-_CASE_WORDS = {
-    "alone": "a line alone",
-    "background": "on background",
-    "neighbour": "its 1 % neighbour",
-}
-
-
-def headline(study: Study) -> str:
-    """Return what was simulated."""
-    plan, dead_time_bins = study.plan, study.conditions[0].dead_time_bins
-    return (
-        f"Simulated: {plan.trials:,} trials of {plan.shots:,} shots a cell, "
-        f"dead time {dead_time_bins:g} bins, seed {plan.seed}."
-    )
+from quicklook.studies.dead_time.cell_text import (
+    CASE_WORDS,
+    MARKS,
+    coverage_text,
+    marked_text,
+    per_cent,
+    position_text,
+    short_text,
+)
+from quicklook.studies.dead_time.cells import Cell
+from quicklook.studies.dead_time.conditions import (
+    ASSUMPTIONS,
+    AT_THE_EDGE,
+    BROKEN_CASES,
+    shown_yield,
+)
+from quicklook.studies.dead_time.study import Study
+from quicklook.studies.dead_time.verdicts import Verdict
 
 
 def widths(study: Study) -> list[float]:
     """Return the line widths of the sweep, in bins."""
-    return sorted({one.shape.fwhm_bins for one in study.conditions})
+    return sorted({cell.fwhm_bins for cell in study.verdicts[0].cells})
+
+
+def cases(study: Study) -> list[str]:
+    """Return the cases that count towards a verdict."""
+    return list(dict.fromkeys(cell.case for cell in study.verdicts[0].cells))
+
+
+def verdicts_table(study: Study) -> Table:
+    """Return where each correction is valid, not settled and invalid, over the whole sweep."""
+    rows = []
+    for one in study.verdicts:
+        limit, invalid = one.max_valid_yield(), one.first("invalid")
+        end = invalid.ions_per_shot if invalid else float("inf")
+        between = [cell.ions_per_shot for cell in one.cells if limit < cell.ions_per_shot < end]
+        span = " to ".join(f"{y:g}" for y in dict.fromkeys(between[:1] + between[-1:]))
+        rows.append([one.name, f"{limit:g}" if limit else "", span, f"{end:g}" if invalid else ""])
+    title = f"Yields, in ions a shot, for a bias within {per_cent(study.plan.tolerance)}"
+    return Table(["Correction", "Valid up to", "Not settled", "First invalid"], rows, title=title)
 
 
 def limits_table(study: Study) -> Table:
-    """Return each correction's highest valid yield: over the whole sweep, and case by case."""
-    cases = [case for case in CASES if any(one.case == case for one in study.conditions)]
-    rows = [["whole sweep", "", *(_limit(one, one.cells) for one in study.verdicts)]]
-    for fwhm in widths(study):
-        for case in cases:
-            limits = [
-                _limit(one, [c for c in one.cells if (c.fwhm_bins, c.case) == (fwhm, case)])
-                for one in study.verdicts
-            ]
-            rows.append([_CASE_WORDS[case], f"{fwhm:g}", *limits])
-    title = f"Highest yield, in ions a shot, with a bias within {100 * study.plan.tolerance:g} %"
+    """Return each correction's highest valid yield, case by case."""
+    rows = [
+        [CASE_WORDS[case], f"{fwhm:g}", *(_limit(one, fwhm, case) for one in study.verdicts)]
+        for fwhm in widths(study)
+        for case in cases(study)
+    ]
+    title = "Highest valid yield in each case, with the mark of the next"
     return Table(["Case", "FWHM", *_names(study)], rows, title=title)
 
 
 def cells_table(study: Study, title: str, case: str, text: Callable[[Cell], str]) -> Table:
     """Return one figure of one case, by width and yield."""
     rows = [
-        [f"{cells[0].fwhm_bins:g}", f"{cells[0].ions_per_shot:g}", *map(text, cells)]
+        [f"{fwhm:.4g}", f"{cells[0].ions_per_shot:g}", *map(text, cells)]
         for fwhm in widths(study)
         for cells in zip(*(one.cells for one in study.verdicts), strict=True)
         if (cells[0].fwhm_bins, cells[0].case) == (fwhm, case)
     ]
-    return Table(["FWHM", "Yield", *_names(study)], rows, title=f"{title}: {_CASE_WORDS[case]}")
+    skip = len(widths(study)) == 1
+    columns = ["FWHM", "Yield", *_names(study)][skip:]
+    return Table(columns, (row[skip:] for row in rows), title=f"{title}: {CASE_WORDS[case]}")
 
 
 def summary_table(study: Study) -> Table:
     """Return all three figures of a line alone, at 5 %, at 50 % and at the highest yield."""
+    texts = partial(marked_text, study.plan.tolerance), position_text, coverage_text
     rows = [
-        [one.name, f"{fwhm:g}", f"{cell.ions_per_shot:g}"]
-        + [text(cell) for text in (bias_text, position_text, coverage_text)]
+        [one.name, f"{fwhm:g}", f"{cell.ions_per_shot:g}", *(text(cell) for text in texts)]
         for one in study.verdicts
         for fwhm in widths(study)
         for cell in one.cells
@@ -66,85 +83,58 @@ def summary_table(study: Study) -> Table:
         and cell.ions_per_shot in (0.05, 0.5, study.plan.max_yield)
     ]
     columns = ["Correction", "FWHM", "Yield", "Bias, %", "Position, bins", "Coverage, %"]
-    return Table(columns, rows, title="A line alone; ± is the Monte Carlo error")
+    return Table(columns, rows, title="For a line alone; ± is the Monte Carlo error")
 
 
-def broken_table(study: Study) -> Table:
-    """Return the bias of a line alone when an assumption is broken."""
+def broken_table(study: Study, case: str) -> Table:
+    """Return every bias of one case with an assumption broken."""
+    order: list[str | None] = list(AT_THE_EDGE if case == "edge" else ASSUMPTIONS)
+    beside = zip(*(one.broken for one in study.verdicts), strict=True)
     rows = [
-        [cells[0].broken or "", f"{cells[0].fwhm_bins:g}", f"{cells[0].ions_per_shot:g}"]
-        + [bias_text(cell) for cell in cells]
-        for cells in _broken_cells(study)
+        [cells[0].broken, f"{cells[0].fwhm_bins:g}", f"{cells[0].ions_per_shot:g}"]
+        + [marked_text(study.plan.tolerance, cell) for cell in cells]
+        for cells in sorted(
+            (cells for cells in beside if cells[0].case == case),
+            key=lambda cells: (order.index(cells[0].broken), cells[0].fwhm_bins),
+        )
     ]
-    columns = ["Assumption", "FWHM", "Yield", *_names(study)]
-    return Table(columns, rows, title="Bias in % with an assumption broken")
+    title = f"Bias in % with an assumption broken: {CASE_WORDS[case]}"
+    return Table(["Assumption", "FWHM", "Yield", *_names(study)], rows, title=title)
 
 
-def short_broken_table(study: Study) -> Table:
-    """Return the same at one yield and without errors, to fit a terminal."""
-    shown = max(one.ions_per_shot for one in study.verdicts[0].broken if one.ions_per_shot <= 1)
-    rows = [
-        [cells[0].broken or "", f"{cells[0].fwhm_bins:g}"]
-        + [bias_text(cell).partition(" ±")[0] for cell in cells]
-        for cells in _broken_cells(study)
-        if cells[0].ions_per_shot == shown
-    ]
-    title = f"Bias in % with an assumption broken, at a yield of {shown:g}"
-    return Table(["Assumption", "FWHM", *_names(study)], rows, title=title)
+def short_broken_tables(study: Study) -> Iterator[Table]:
+    """Yield the same for each case at one yield, and at the width where it is worse."""
+    shown, tolerance = shown_yield(study.plan.max_yield), study.plan.tolerance
+
+    def worst(verdict: Verdict, case: str, broken: str) -> str:
+        own = (
+            c
+            for c in verdict.broken
+            if (c.case, c.broken, c.ions_per_shot) == (case, broken, shown)
+        )
+        rank = "valid", "not settled", "invalid"
+        cell = max(
+            own, key=lambda c: (rank.index(c.status(tolerance)), c.undefined, abs(c.bias or 0))
+        )
+        return short_text(tolerance, cell)
+
+    for case in (*BROKEN_CASES, "edge"):
+        if any(cell.case == case for cell in study.verdicts[0].broken):
+            faults = AT_THE_EDGE if case == "edge" else ASSUMPTIONS
+            rows = [[one.name, *(worst(one, case, a) for a in faults)] for one in study.verdicts]
+            title = f"Worst bias in % at a yield of {shown:g}: {CASE_WORDS[case]}"
+            names = (one.replace(" %", "\u00a0%") for one in faults)
+            yield Table(["Correction", *names], rows, title=title)
 
 
-def verdict_text(verdict: Verdict) -> str:
-    """Return whether a correction passed, and if not, where it first missed."""
-    tolerance, miss = f"{100 * verdict.tolerance:g} %", verdict.first_miss
-    if miss is None:
-        limit = verdict.max_valid_yield()
-        return f"{verdict.name} passes: within {tolerance} up to {limit:g} ions a shot."
-    what = f"its bias is {bias_text(miss)} %, past {tolerance}"
-    if miss.undefined:
-        what = f"it gave no finite number in {miss.undefined} of {miss.trials} trials"
-    return (
-        f"{verdict.name} FAILS at {miss.ions_per_shot:g} ions a shot "
-        f"({_CASE_WORDS[miss.case]}, FWHM {miss.fwhm_bins:g} bins): {what}."
-    )
-
-
-def bias_text(cell: Cell) -> str:
-    """Return the bias in per cent."""
-    return _figure(cell, cell.bias, cell.bias_sigma, 100, "+z.2f")
-
-
-def position_text(cell: Cell) -> str:
-    """Return the position error in bins."""
-    return _figure(cell, cell.position_error_bins, cell.position_error_sigma_bins, 1, "+z.3f")
-
-
-def coverage_text(cell: Cell) -> str:
-    """Return the coverage in per cent."""
-    return _figure(cell, cell.coverage, cell.coverage_sigma, 100, ".0f")
-
-
-def _figure(cell: Cell, value: float | None, sigma: float | None, scale: int, form: str) -> str:
-    if value is None or sigma is None:
-        return "undefined"
-    form = form if abs(scale * value) < 1e4 else "+.2g"
-    partly = f" ({cell.undefined} undefined)" if cell.undefined else ""
-    return f"{scale * value:{form}} ± {scale * sigma:{form.lstrip('+')}}{partly}"
-
-
-def _limit(verdict: Verdict, cells: list[Cell]) -> str:
+def _limit(verdict: Verdict, fwhm_bins: float, case: str) -> str:
+    cells = [one for one in verdict.cells if (one.fwhm_bins, one.case) == (fwhm_bins, case)]
     limit = verdict.max_valid_yield(cells)
-    if all(cell.within(verdict.tolerance) for cell in cells):
+    if (miss := next((one for one in cells if not one.within(verdict.tolerance)), None)) is None:
         return f"≥ {limit:g}"
-    return f"{limit:g}" if limit else f"< {cells[0].ions_per_shot:g}"
+    reached = f"{limit:g}" if limit else f"< {miss.ions_per_shot:g}"
+    return f"{reached} {MARKS[miss.status(verdict.tolerance)]}"
 
 
 def _names(study: Study) -> list[str]:
     return [one.name for one in study.verdicts]
-
-
-def _broken_cells(study: Study) -> list[tuple[Cell, ...]]:
-    """Return the corrections' cells side by side, in order of assumption and width."""
-    return sorted(
-        zip(*(one.broken for one in study.verdicts), strict=True),
-        key=lambda cells: (ASSUMPTIONS.index(cells[0].broken), cells[0].fwhm_bins),
-    )

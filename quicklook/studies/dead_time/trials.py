@@ -1,48 +1,26 @@
 """Simulating one condition many times, and scoring every correction on the same spectra."""
 
 import math
-import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from quicklook.studies.dead_time.conditions import Assumption, Case, Condition
-from quicklook.studies.dead_time.corrections import Correction, estimate
+from processors.dead_time import bin_by_bin
+from processors.dead_time.supplied import Supplied
+from quicklook.studies.dead_time.cells import Cell
+from quicklook.studies.dead_time.conditions import Condition
+from quicklook.studies.dead_time.estimates import MODEL, Correction, fit_model, formula
 from quicklook.studies.dead_time.reading import Estimate, read_line
-from sim import SimulatedExposure
+from quicklook.studies.dead_time.scoring import added, are_numbers, score, with_coverage
+from sim.counting import ShotSeries
+from tofcore.timeline.ion_list import IonList
 
-SIGMAS_OF_DOUBT = 3
-_MOST_DOUBT = 5
-"""In tolerances, so that a correction cannot pass by scattering wildly."""
-
-
-@dataclass(frozen=True, slots=True)
-class Cell:
-    """How one correction did under one condition. Each `_sigma` is a Monte Carlo error."""
-
-    ions_per_shot: float
-    fwhm_bins: float
-    case: Case
-    broken: Assumption | None
-    trials: int
-    undefined: int
-    """Trials in which the correction gave no number; the figures are of the others."""
-    bias: float | None = None
-    """The mean error in the line's ions, as a share of them."""
-    bias_sigma: float | None = None
-    position_error_bins: float | None = None
-    position_error_sigma_bins: float | None = None
-    coverage: float | None = None
-    """The share of trials whose error bar holds the true ions; 0.68 is right."""
-    coverage_sigma: float | None = None
-
-    def within(self, tolerance: float) -> bool:
-        """Say whether every trial gave a number, and the bias is not clearly past the tolerance."""
-        if self.undefined or self.bias is None or self.bias_sigma is None:
-            return False
-        doubt = min(SIGMAS_OF_DOUBT * self.bias_sigma, _MOST_DOUBT * tolerance)
-        return abs(self.bias) <= tolerance + doubt
+LEAST_TRIALS = 5
+_TRIALS_TO_ONE_SLOW = 20
+"""Flaws are slow to simulate and their biases large; single ions are slow to correct."""
+_LISTED_YIELD, _LISTED_YIELD_IF_BROKEN, _MOST_LISTED_IONS = 0.2, 0.05, 2_000_000
+"""Above this yield, a trial that lists its ions takes fewer shots."""
 
 
 def run_trials(
@@ -53,52 +31,85 @@ def run_trials(
     condition: Condition,
 ) -> list[Cell]:
     """Return a cell for each correction. It depends on the seed and the condition alone."""
+    few = max(trials // _TRIALS_TO_ONE_SLOW, LEAST_TRIALS)
     if condition.broken:
-        trials = max(trials // 10, 5)  # these biases are large
-    name = f"{condition.shape.fwhm_bins} {condition.lines} {condition.case} {condition.broken}"
-    own_seed = seed << 32 | zlib.crc32(name.encode())
-    exposure = condition.simulate(shots * trials, own_seed)
-    ideal = replace(exposure, instrument=exposure.instrument.replace(dead_time_ns=0.0))
-    recorded, arrived = _histograms(exposure, shots), _histograms(ideal, shots)
+        trials = few
+    elif condition.ions_per_shot > 1 and not condition.is_shadowed:  # it has ions to spare
+        trials = max(trials // 2, min(trials, 20))
+    asked, shots = shots, condition.shots_of_a_trial(shots)
+    series = condition.shot_series(seed)
+    recorded = _histograms(series, shots, trials)
+    arrived = _histograms(condition.shot_series(seed, ideal=True), shots, trials)
     truth = read_line(condition, shots, arrived, arrived)
-    return [
-        _score(condition, shots, estimate(name, condition, shots, recorded), truth)
-        for name in corrections
-    ]
+    times_bins, told_bins = [time for time, _ in condition.lines], condition.told_dead_time_bins
+
+    def cell_of(correction: str | Correction) -> Cell:
+        if correction == MODEL:
+            found = fit_model(recorded, shots, told_bins, times_bins, condition.shape)
+            return _cell(condition, shots, found, truth)
+        correct = formula(correction, times_bins, condition.shape.fwhm_bins)
+        if correct.takes_ions:
+            listed = LEAST_TRIALS if condition.broken else few
+            return added(_beyond(correct, condition, series, asked, listed), cell_of(bin_by_bin))
+        corrected = np.array([correct(row, shots, told_bins) for row in recorded])
+        return _cell(condition, shots, read_line(condition, shots, corrected, recorded), truth)
+
+    return list(map(cell_of, corrections))
 
 
-def _histograms(exposure: SimulatedExposure, shots: int) -> np.ndarray:
-    histograms = np.zeros((exposure.shots // shots, exposure.instrument.bins), np.int64)
-    for histogram, (_, bins, counts) in zip(histograms, exposure.frames(shots), strict=True):
-        histogram[bins] = counts
-    return histograms
+def first_ions(condition: Condition, shots: int, seed: int) -> tuple[np.ndarray, int, IonList]:
+    """Return the counts, shots and ions of one short exposure, to try a correction on."""
+    shots = _listed_shots(condition, shots)
+    ions = _ions(condition.shot_series(seed), shots, 0)
+    return np.bincount(ions.bins, minlength=condition.bins), shots, ions
 
 
-def _score(condition: Condition, shots: int, found: Estimate, truth: Estimate) -> Cell:
+def _beyond(
+    correct: Supplied, condition: Condition, series: ShotSeries, shots: int, trials: int
+) -> Cell:
+    """Return how a correction that takes single ions differs from `bin_by_bin`.
+
+    Such a correction is a hundred times slower than one of a histogram. But most of its scatter is
+    that of the counts, which the difference is free of, so a few short trials suffice.
+    """
+    shots, told_bins = _listed_shots(condition, shots), condition.told_dead_time_bins
+    rows = []
+    for trial in range(trials):
+        ions = _ions(series, shots, trial)
+        counts = np.bincount(ions.bins, minlength=condition.bins)
+        usual = bin_by_bin(counts, shots, told_bins)
+        rows.append((counts, correct(counts, shots, told_bins, ions), usual))
+    recorded, *corrected = np.array(rows).swapaxes(0, 1)
+    return _cell(
+        condition, shots, *(read_line(condition, shots, one, recorded) for one in corrected)
+    )
+
+
+def _listed_shots(condition: Condition, shots: int) -> int:
+    most_yield = _LISTED_YIELD_IF_BROKEN if condition.broken else _LISTED_YIELD
+    ions = min(shots * most_yield, _MOST_LISTED_IONS)
+    return min(condition.shots_of_a_trial(shots), math.ceil(ions / condition.ions_per_shot))
+
+
+def _ions(series: ShotSeries, shots: int, trial: int) -> IonList:
+    (frame,) = replace(series, single_ions=True).frames(trial * shots, (trial + 1) * shots, shots)
+    assert frame.ions is not None
+    return frame.ions
+
+
+def _histograms(series: ShotSeries, shots: int, trials: int) -> np.ndarray:
+    return np.array([series.histogram(n * shots, (n + 1) * shots) for n in range(trials)])
+
+
+def _cell(condition: Condition, shots: int, found: Estimate, truth: Estimate) -> Cell:
     """Compare with the very ions that arrived, which takes their own scatter out of the bias."""
-    defined = (abs(np.array(found)) < 1e100).all(axis=0)
-    trials, usable = defined.size, int(defined.sum())
-    cell = Cell(
-        condition.ions_per_shot,
-        condition.shape.fwhm_bins,
-        condition.case,
-        condition.broken,
-        trials,
-        trials - usable,
-    )
-    if usable < max(trials / 2, 2):
-        return cell
     true_ions = shots * condition.lines[-1][1]
-    errors = (found.ions[defined] - truth.ions[defined]) / true_ions
-    shifts = found.time_bins[defined] - truth.time_bins[defined]
-    covered = abs(found.ions[defined] - true_ions) <= found.ions_sigma[defined]
-    chance = (covered.sum() + 1) / (usable + 2)  # so that 0 of n still has an error
-    return replace(
-        cell,
-        bias=float(errors.mean()),
-        bias_sigma=float(errors.std(ddof=1)) / math.sqrt(usable),
-        position_error_bins=float(shifts.mean()),
-        position_error_sigma_bins=float(shifts.std(ddof=1)) / math.sqrt(usable),
-        coverage=float(covered.mean()),
-        coverage_sigma=math.sqrt(chance * (1 - chance) / usable),
-    )
+    with np.errstate(all="ignore"):
+        errors, shifts_bins = (
+            (found.ions - truth.ions) / true_ions,
+            found.time_bins - truth.time_bins,
+        )
+    where = condition.ions_per_shot, condition.shape.fwhm_bins, condition.case, condition.broken
+    cell = score(Cell(*where, shots=shots), errors, shifts_bins, true_ions)
+    covered = abs(found.ions - true_ions) <= found.ions_sigma
+    return with_coverage(cell, covered[are_numbers(errors, shifts_bins)])
