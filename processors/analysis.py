@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from processors.allowance import Allowance
 from processors.detector import Detector
 from processors.noise.judging import UNFIT, Noise, judge_noise
 from processors.noise.overloads import find_overloads
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from processors.monitor.correcting import Corrected
     from processors.monitor.course import Course
     from processors.peaks.detection import Detection
+    from processors.response.measuring import Response
+    from processors.results.detector import Echo
     from processors.results.record import Finding
     from processors.results.sample import Classification, Mixture
     from processors.results.timeline import Correction
@@ -43,7 +46,7 @@ class Analysis:
 
     def of_part(self, spectrum: Spectrum) -> "Analysis":
         """Return the analysis of some of the course's shots, on the mass scale of all."""
-        part = Analysis(spectrum, self.settings)
+        part = Analysis(spectrum, replace(self.settings, correction=None))
         part.scale, part.noise = self.scale, Noise(caveats=self.noise.caveats)
         return part
 
@@ -61,8 +64,25 @@ class Analysis:
         return judge_noise(self.recorded, bool(given and is_coarse(given)))
 
     @cached_property
+    def response(self) -> "Response | None":
+        """What the single ions show of the detector, if there are any."""
+        ions, shots = self.measurement.ion_list, self.conditions.shots
+        if ions is None or not shots or self.noise.counts_per_ion != 1 or not self.noise.is_exact:
+            return None
+        from processors.response.measuring import measure_response
+
+        return measure_response(ions, shots, self.conditions.instrument.dead_time_bins)
+
+    @cached_property
     def _in_ions(self) -> Spectrum:
-        return self.noise.in_ions(self.recorded)
+        """With the measured dead time where none is given; only its length in bins matters."""
+        spectrum, given = self.noise.in_ions(self.recorded), self.conditions.instrument
+        is_wanted = given.dead_time_bins is None and self.settings.detector_corrections
+        if not (is_wanted and self.response and self.response.dead_time_bins):
+            return spectrum
+        bin_ns = given.bin_ns or 1.0
+        known = given.replace(bin_ns=bin_ns, dead_time_ns=bin_ns * self.response.dead_time_bins)
+        return replace(spectrum, instrument=known)
 
     @cached_property
     def course(self) -> "Course | None":
@@ -97,8 +117,11 @@ class Analysis:
 
     @property
     def corrections(self) -> list["Correction"]:
-        """What was done to `spectrum` and `detector`, because the exposure was not steady."""
-        return self._corrected.corrections if self._corrected else []
+        """What was done to `spectrum` and `detector`, because the exposure was not ideal."""
+        in_time = self._corrected.corrections if self._corrected else []
+        if self.allowance.is_by_shot or self.allowance.supplied:
+            in_time = [one for one in in_time if one.kind != "dead_time_by_slice"]
+        return in_time + self.allowance.corrections
 
     @property
     def spectrum(self) -> Spectrum:
@@ -106,12 +129,41 @@ class Analysis:
         return self._corrected.spectrum if self._corrected else self._in_ions
 
     @cached_property
+    def allowance(self) -> Allowance:
+        """How dead time is allowed for."""
+        if not self.noise.is_exact:
+            return Allowance(self, Detector(uncorrected=UNFIT))
+        even = self._corrected.detector if self._corrected else Detector.of(self.spectrum)
+        return Allowance(self, even)
+
+    @cached_property
     def detector(self) -> Detector:
         """The dead time to allow for, and the lines that are past that."""
         if not self.noise.is_exact:
-            return Detector(uncorrected=UNFIT)
-        detector = self._corrected.detector if self._corrected else Detector.of(self.spectrum)
-        return replace(detector, overloads=find_overloads(self.spectrum, lambda: self.rough_peaks))
+            return self.allowance.detector
+        overloads = find_overloads(self.spectrum, lambda: self.rough_peaks)
+        return replace(self.allowance.detector, overloads=overloads)
+
+    @cached_property
+    def echoes(self) -> list["Echo"]:
+        """Those that the single ions show, or else the histogram."""
+        if self.response and self.response.echoes:
+            return self.response.echoes
+        if self.spectrum.values == "scaled" or not self.noise.is_exact:
+            return []
+        from processors.response.echo_profiles import echoes_in_histogram
+
+        scale = self.conditions.instrument.calibration
+        return echoes_in_histogram(self.spectrum.counts, self.rough_peaks, scale)
+
+    @cached_property
+    def echo_counts(self) -> np.ndarray | None:
+        """The counts in each bin that are echoes, if there are any to allow for."""
+        if not (self.settings.detector_corrections and self.echoes):
+            return None
+        from processors.peaks.echoes import echo_counts
+
+        return echo_counts(self.spectrum.counts, self.echoes)
 
     @cached_property
     def rough_peaks(self) -> RoughPeaks:
@@ -141,11 +193,16 @@ class Analysis:
         """The shape of the lines."""
         from processors.noise.joining import without_overloads
         from processors.peaks.detection import check_settings
+        from processors.peaks.echoes import without_echoes
         from processors.shape.measuring import measure_shape
 
         check_settings(self.settings)
-        rough = without_overloads(self.rough_peaks, self.detector)
-        return measure_shape(self.spectrum, self.detector, rough, self.settings.line_shape)
+        spectrum, rough = self.spectrum, self.rough_peaks
+        if self.echo_counts is not None:
+            spectrum = replace(spectrum, counts=without_echoes(spectrum.counts, self.echo_counts))
+            rough = find_rough_peaks(spectrum)
+        rough = without_overloads(rough, self.detector)
+        return measure_shape(spectrum, self.detector, rough, self.settings.line_shape)
 
     @cached_property
     def lines(self) -> np.ndarray:

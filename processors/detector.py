@@ -1,7 +1,7 @@
 """The detector: its dead time, and how many shots were still listening in each bin."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,10 @@ class Detector:
     """The bins that left no shot live in some part of such an exposure."""
     overloads: tuple[Overload, ...] = ()
     """The lines that have lost counts in a way that the dead time does not describe."""
+    rivals: tuple[tuple["Detector", ...], ...] = ()
+    """For each thing that is not known exactly, the detectors that are two errors off in it."""
+    is_supplied: bool = False
+    """Whether `gain` is a user's correction, to which nothing is added."""
 
     @classmethod
     def of(cls, spectrum: Spectrum, most_counts: float | None = None) -> "Detector":
@@ -58,6 +62,13 @@ class Detector:
                 )
         return cls(uncorrected=why) if why else cls(shots, dead_time_bins)
 
+    def unsure_by(self, sigma_bins: float) -> "Detector":
+        """Return this detector with the rivals of a dead time that has an error."""
+        if self.uncorrected or not sigma_bins:
+            return self
+        others = (max(self.dead_time_bins + side * sigma_bins, 0) for side in (-2, 2))
+        return replace(self, rivals=(tuple(Detector(self.shots, one) for one in others),))
+
     @property
     def most_ions(self) -> float:
         """The ions within one dead time past which too few shots stay live to measure more."""
@@ -72,12 +83,13 @@ class Detector:
         lead = min(first // cell_bins, math.ceil(self.dead_time_bins / cell_bins) + 1)
         part = counts[first - lead * cell_bins : stop]
         cells = _in_cells(part, cell_bins)
-        if not self.dead_time_bins:
+        if not self.dead_time_bins and self.gain is None:
             return cells[lead:], np.ones(cells[lead:].size)
         live = live_share(cells, self.shots, self.dead_time_bins / cell_bins)
         if self.gain is not None:
-            ions = _in_cells(part * self.gain[first - lead * cell_bins : stop], cell_bins)
-            np.divide(cells, ions, out=live, where=cells > 0)
+            gain = self.gain[first - lead * cell_bins : stop]
+            live = cell_bins / _in_cells(gain, cell_bins) if self.is_supplied else live
+            np.divide(cells, _in_cells(part * gain, cell_bins), out=live, where=cells > 0)
         return cells[lead:], live[lead:]
 
     def own_dead_share(self, fwhm_bins: np.ndarray) -> np.ndarray:

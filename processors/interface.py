@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _CORRECTED = ("signal_lost", "rate_change", "drift", "composition_change")
 _UNSTEADY_GROWTH, _UNSTEADY_FRAMES = 1.05, 20
+_DETECTOR_GROWTH = 1.5
 
 Data = Mapping[str, Any]
 """Plain data that JSON can hold: text keys; numbers, text, lists and None; no NaN."""
@@ -67,6 +68,7 @@ class Context:
     exposure: "Exposure | None" = None
     """Live, the exposure itself, as in `exposure.slices`."""
     _unsteady: Analysis | None = field(default=None, init=False)
+    _of_detector: tuple[float, Analysis] | None = field(default=None, init=False)
     _events_seen: int = field(default=0, init=False)
     _alarmed: bool = field(default=False, init=False)
 
@@ -86,22 +88,41 @@ class Context:
 
     @property
     def analysis_in_time(self) -> Analysis:
-        """The same, always with any slices."""
+        """The same, always with any slices and single ions."""
         measured = self.exposure.measurement if self.exposure else self.spectrum
-        return self.finished or Analysis(measured, self.settings)
+        return self.finished or self._with_known_detector(Analysis(measured, self.settings))
+
+    def snapshot(self, in_time: bool = False) -> Analysis:
+        """Return an analysis that later counts leave as it is. Single ions put it `in_time`."""
+        spectrum, exposure = (
+            replace(self.spectrum, counts=self.spectrum.counts.copy()),
+            self.exposure,
+        )
+        if not (exposure and (in_time or exposure.has_ions)):
+            return Analysis(spectrum, self.settings)
+        measured = Measurement.of(spectrum, exposure.measurement.single_ions, exposure.slices)
+        return self._with_known_detector(Analysis(measured, self.settings))
+
+    def _with_known_detector(self, analysis: Analysis) -> Analysis:
+        """Measuring the detector takes a second or so: live, only when the ions have grown."""
+        if not (self.exposure and self.exposure.end is None and self.exposure.has_ions):
+            return analysis
+        due, last = self._of_detector or (0, None)
+        if last and "response" in vars(last) and self.exposure.total_counts < due:
+            analysis.response = last.response
+        else:
+            self._of_detector = _DETECTOR_GROWTH * self.exposure.total_counts, analysis
+        return analysis
 
     @property
     def unsteady(self) -> Analysis | None:
         """Once the running sum is known to mislead, a recent analysis to go by in its place."""
         if not (self.exposure and self.settings.time_corrections and self._is_alarmed()):
             return None
-        last, exposure = self._unsteady, self.exposure
+        last = self._unsteady
         frames = last.course.slices.frames[-1] if last and last.course else 0
         if self.frame >= max(_UNSTEADY_GROWTH * frames, frames + _UNSTEADY_FRAMES) or not last:
-            spectrum = replace(self.spectrum, counts=self.spectrum.counts.copy())
-            self._unsteady = Analysis(
-                Measurement.of(spectrum, None, exposure.slices), self.settings
-            )
+            self._unsteady = self.snapshot(in_time=True)
         return self._unsteady
 
     def _is_alarmed(self) -> bool:

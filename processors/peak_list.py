@@ -68,7 +68,8 @@ class PeakListProcessor(Processor):
             np.add.at(self._sums, rows, context.new_counts)
         progress = spectrum.shots or context.frame
         if progress > self._watch_due or self._readings.watched.seems_reached(spectrum.shots):
-            self._readings = _Readings(context.analysis)
+            has_ions = context.exposure and context.exposure.has_ions
+            self._readings = _Readings(context.analysis_in_time if has_ions else context.analysis)
             self._watch_due = progress * _WATCH_GROWTH
         listed = _as_peak_list(self._sums) if fit.calibration else None
         return _product(fit, listed, self._readings, spectrum.shots, self._section)

@@ -22,7 +22,8 @@ REPORTED = ("peak-list", "detect", "classify", "mixture", "monitor")
 WITH_SECTIONS = (*REPORTED, "blank")
 """Those whose products become sections of the report, if they ran."""
 _SCALE = frozenset(("recalibrate", "calibration_lines", "time_corrections"))
-_LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions"}
+_SCALE |= {"detector_corrections", "correction"}
+_LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions", "dead_time_error"}
 _SETTINGS_USED = {
     "peak-list": _SCALE | {"watch_ions", "ratios"},
     "detect": _LINES,

@@ -9,7 +9,7 @@ from processors.interface import Context, Data, Processor
 from processors.registry import kind_of, load_processor, reported
 from processors.results.report import Report
 from processors.settings import Settings
-from tofcore import Spectrum
+from tofcore import InputError, Spectrum
 from tofcore.caveat import Caveat
 from tofcore.files.writing import iso_time
 from tofcore.instrument import check_possible
@@ -77,6 +77,7 @@ def products_of(
     if analysis.measurement.spectrum is None:
         return _products_of_peak_list(analysis)
     check_possible(analysis.recorded.instrument)
+    _check_correction(analysis)
     products = {}
     for name in reported(analysis.settings) if names is None else names:
         processor = load_processor(name)()
@@ -85,6 +86,14 @@ def products_of(
         if (product := processor.finish(context)) is not None:
             products[kind_of(type(processor))] = product
     return products
+
+
+def _check_correction(analysis: Analysis) -> None:
+    if name := analysis.settings.correction:
+        from processors.dead_time.supplied import load_correction
+
+        if load_correction(name).needs_ions and analysis.measurement.ion_list is None:
+            raise InputError(f"--correction {name} takes `ions`, and this has no single ions")
 
 
 def _products_of_peak_list(analysis: Analysis) -> dict[str, Data]:

@@ -36,8 +36,18 @@ class Settings:
     """One or more spectra of the bare substrate, to compare with."""
     ratios: tuple[str, ...] = ()
     """Entries such as `25Mg/24Mg`."""
+    detector_corrections: bool = True
+    """Whether to allow for what the counts show of the detector: dead time, yield and echoes."""
+    dead_time_error: float = 0.05
+    """The relative error of a given dead time that no single ions bear out."""
+    correction: str | None = None
+    """`module:function`, to correct for dead time in place of our model."""
 
     def __post_init__(self) -> None:
+        if not 0 <= self.dead_time_error <= 0.5:
+            raise InputError(
+                f"--dead-time-error must lie between 0 and 0.5, not {self.dead_time_error}"
+            )
         if not 0 < self.false_alarm < 1:
             raise InputError(f"--false-alarm must lie between 0 and 1, not {self.false_alarm}")
 
@@ -50,6 +60,7 @@ class Settings:
         """Return the options behind those of these settings that are changed."""
         odd = {"recalibrate": "no_recalibrate", "watch_ions": "watch", "limits": "limit"}
         odd |= {"time_corrections": "no_time_corrections", "ratios": "ratio"}
+        odd |= {"detector_corrections": "no_detector_corrections"}
         changed = (odd.get(name, name) for name in self.changed() if name in names)
         return [f"--{name.replace('_', '-')}" for name in changed]
 

@@ -81,5 +81,10 @@ class WatchList:
         is_there = found.value > _LEAST_SIGMAS * found.sigma
         if is_there and (least := found.least_sigma / found.value) >= self._wanted[formula]:
             limit = f"more shots will not bring {formula} below ±{100 * least:.2g} %"
-            self.caveats.append(Caveat("interference", f"{limit}, for what may hide in its line"))
+            self.caveats.append(
+                Caveat(
+                    "interference",
+                    f"{limit}, for what may hide in its line or the dead time's error",
+                )
+            )
         return found

@@ -11,7 +11,8 @@ Kind = Literal[
     "upper_limit", "incomplete", "processor_failed", "telemetry", "onboard", "other",
     "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit",
     "layered", "unmonitored", "corrected", "blank", "not_poisson", "interference", "no_ratio",
-    "two_families", "satellites",
+    "two_families", "satellites", "echo", "uneven_yield", "dead_time_contradicted",
+    "dead_time_error",
 ]  # fmt: skip
 
 

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processors.dead_time.paralysis import LiveTable, truly_live, truly_live_soon
 from tofcore.timeline.ion_list import IonList
 
 _LEVEL_COUNTS = 1000
 """The counts that share one level, which follows a yield that changes slowly."""
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-4, 1e4
 _SETTLED, _MOST_ROUNDS, _MOST_STEPS = 1e-4, 100, 20
-_LEAST_LIVE_SHOTS = 0.5
+_LEAST_LIVE_SHOTS, _LEAST_LIVE_SHARE, _MOST_LOAD = 0.5, 0.005, 0.8
 _SOFT_EDGE = np.array([-3, -1, 1, 3]) / 8
 """Dead times, in widths from its middle, that stand for a gradual recovery."""
 
@@ -44,8 +45,10 @@ class ShotYields:
         dead_time_bins: float,
         recovery_bins: float = 0.0,
         real: np.ndarray | None = None,
+        paralysable: bool = False,
     ) -> None:
         self.shots, self.dead_time_bins, self.variance = shots, dead_time_bins, 0.0
+        self.paralysable = paralysable
         counts = np.bincount(ions.bins)
         self.bins = np.flatnonzero(counts)
         self.counts, self.place = counts[self.bins], (np.cumsum(counts > 0) - 1)[ions.bins]
@@ -73,6 +76,14 @@ class ShotYields:
         """The ions in each bin, in a shot of the mean yield."""
         rates: np.ndarray = self._real_counts / (self.live * self.shots)
         return rates
+
+    @property
+    def is_saturated(self) -> np.ndarray:
+        """Whether each bin's counts have stopped telling how many ions came."""
+        saturated: np.ndarray = self.live < _LEAST_LIVE_SHARE
+        if self.paralysable:
+            saturated |= LiveTable(self._yields, self._lasting_load()).felt_loads() > _MOST_LOAD
+        return saturated
 
     def solve(self, variance: float) -> "ShotYields":
         """Settle the yields and `live` for a variance, starting from the last."""
@@ -108,21 +119,45 @@ class ShotYields:
         information = (-self._score(best + step) + self._score(best)) / step
         return Variance(best, max(information, 1e-12) ** -0.5, self._slow_variance())
 
-    def foreseen(self, counts: np.ndarray, probes: np.ndarray) -> np.ndarray:
-        """Return a shot's yield over its level, as its counts up to each of `counts` foretell it.
+    def foreseen(self, counts: np.ndarray, probes: np.ndarray, gap_bins: np.ndarray) -> np.ndarray:
+        """Return a shot's rate over that of its level, as its counts so far foretell it.
 
-        That is at the time of a later count of any shot, one of `probes`, with none in between.
+        That is `gap_bins` after each of `counts`, at the time of a count of any shot in `probes`.
         """
         own, rates = self._own_dead(), self.rates
         dead = self._dead_ions(own)
         so_far = rates.cumsum()[self.place] - rates[self.place] * own
-        lost, fired = (self._within_shots(one) for one in (dead, self.real))
-        missed = np.maximum((so_far + dead)[counts], so_far[probes]) - lost[counts]
-        level = self._levels[self._level_of[self._owner]]
-        ratio: np.ndarray = (1 + self.variance * fired[counts]) / (
-            1 + self.variance * level[counts] * np.maximum(missed, 0)
+        since = np.maximum(so_far[probes] - (so_far + dead)[counts], 0)
+        heard = np.maximum(so_far + dead - self._within_shots(dead), 0)
+        level = self._levels[self._level_of[self._owner]][counts]
+        ratio: np.ndarray = 1 + self.variance * self._within_shots(self.real)[counts]
+        ratio /= 1 + self.variance * level * (heard[counts] + since)
+        if not self.paralysable:
+            return ratio
+        own_yield, at = ratio * level, self.place[probes]
+        soon = truly_live_soon(
+            *(own_yield * one for one in (dead[counts], self._load(1)[at], since))
         )
-        return ratio
+        later = truly_live(own_yield * self._lasting_load()[at])
+        return ratio * np.where(gap_bins < 2 * self.dead_time_bins, soon, later)
+
+    def _load(self, dead_times: int) -> np.ndarray:
+        """Return the ions of a mean shot in so many dead times before the middle of each bin."""
+        rates, reach = self.rates, dead_times * self.dead_time_bins
+        if reach < 0.5:
+            return rates * reach
+        so_far = rates.cumsum()
+        edges = np.column_stack([self.bins - 0.5, self.bins + 0.5]).ravel()
+        earlier = np.interp(
+            self.bins - reach, edges, np.column_stack([so_far - rates, so_far]).ravel()
+        )
+        return np.maximum(so_far - rates / 2 - earlier, 0)
+
+    def _lasting_load(self) -> np.ndarray:
+        """Return the load as far as it has lasted: a narrow line prolongs no dead time of its own."""
+        last = self._load(1)
+        lasting: np.ndarray = np.sqrt(last * np.maximum(self._load(2) - last, 0))
+        return lasting
 
     def _end(
         self, bins: np.ndarray, next_bins: np.ndarray, dead_time_bins: float
@@ -168,7 +203,12 @@ class ShotYields:
         worth, own = self._own_bin()
         self._fired = np.add.reduceat(worth, self._firsts)
         whole, variance, size = self.rates.sum(), self.variance, self._levels.size
-        self._heard = np.maximum(whole - np.add.reduceat(self._dead_ions(own), self._firsts), 0)
+        sent, dead = np.array(whole), self._dead_ions(own)
+        if self.paralysable:
+            loads = self._lasting_load()
+            sent = LiveTable(self._yields, loads).heard_in_shots(self.rates)
+            dead *= truly_live(self._yields[self._owner] * loads[self.place])
+        self._heard = np.maximum(sent - np.add.reduceat(dead, self._firsts), 0)
         self._whole = whole
         weight = 1 / (1 + variance * self._expected())
         heard = np.bincount(self._level_of, weight * self._heard, size)
@@ -183,14 +223,24 @@ class ShotYields:
 
     def _live(self, own: np.ndarray) -> np.ndarray:
         yields, size = self._yields[self._owner], self.bins.size + 1
+        listening = np.array(float(self.shots))
+        if self.paralysable:
+            loads = self._lasting_load()
+            table = LiveTable(self._yields, loads)
+            listening = listening - table.lost_in_bins()
+            yields = yields * truly_live(yields * loads[self.place])
         part = yields / len(self._ends)
         change = np.bincount(self.place + 1, yields, size)
         dead = np.bincount(self.place, yields * own, size)
         for place, share in self._ends:
             change -= np.bincount(place, part, size)
             dead += np.bincount(place, part * share, size)
-        live: np.ndarray = self.shots - (dead + change.cumsum())[:-1]
-        return np.maximum(live, _LEAST_LIVE_SHOTS) / self.shots
+        live: np.ndarray = listening - (dead + change.cumsum())[:-1]
+        live = np.maximum(live, _LEAST_LIVE_SHOTS) / self.shots
+        if self.paralysable:  # past its peak no rate fits, and the rounds would run away
+            is_past = table.felt_loads() > 1
+            live[is_past] = np.maximum(live, self.live)[is_past]
+        return live
 
     def _expected(self) -> np.ndarray:
         """Return the counts that each shot's live time would hold at its level."""

@@ -23,14 +23,16 @@ class Supplied:
     function: Function
     takes_ions: bool
     """Whether it has a parameter `ions`, which gets each count's shot and bin."""
+    needs_ions: bool = False
+    """Whether that has no default."""
 
     def __call__(
         self, counts: np.ndarray, shots: int, dead_time_bins: float, ions: IonList | None = None
     ) -> np.ndarray:
         """Return the corrected counts. The function gets copies, which it may change."""
         more = {}
-        if self.takes_ions:
-            more["ions"] = ions and IonList(ions.shot_index.copy(), ions.bins.copy(), ions.steps)
+        if self.takes_ions and ions:
+            more["ions"] = IonList(ions.shot_index.copy(), ions.bins.copy(), ions.steps)
         try:
             with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
                 given = self.function(counts.astype(float), shots, dead_time_bins, **more)
@@ -59,7 +61,7 @@ def load_correction(correction: str | Function) -> Supplied:
     if not callable(function):
         raise InputError(f"{name} is not a function")
     try:
-        takes_ions = "ions" in inspect.signature(function).parameters
+        ions = inspect.signature(function).parameters.get("ions")
     except (TypeError, ValueError):  # some built-in functions have no signature
-        takes_ions = False
-    return Supplied(name, function, takes_ions)
+        ions = None
+    return Supplied(name, function, bool(ions), bool(ions and ions.default is ions.empty))

@@ -8,10 +8,13 @@ import numpy as np
 
 from processors.detect.agenda import Agenda
 from processors.detect.roster import Roster
+from processors.detect.suspects import flag_suspects
 from processors.detector import Detector
 from processors.interface import Context, Data
 from processors.peaks import lines as column
 from processors.peaks.detection import Detection
+from processors.peaks.detector_error import add_doubt
+from processors.peaks.echoes import ECHO
 from processors.peaks.lines import NO_LINES, merged
 from processors.peaks.resolve import Search, resolve_run
 from processors.peaks.rows import add_masses, add_species, describe_lines, place_on_scales
@@ -80,6 +83,7 @@ class LivePeaks:
         self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
         self._refreshed_at, self._idle_updates = self._total, 0
         detector = Detector.of(context.spectrum, self._most_counts)
+        detector = detector.unsure_by(context.settings.dead_time_error * detector.dead_time_bins)
         if (scale := self._calibration.fit(context)) is not self._scale:
             self._scale, self._names_due = scale, 0.0
         first_search = self._search is None
@@ -131,6 +135,7 @@ class LivePeaks:
             own, lines = resolve_run(context.spectrum.counts, detector, search, self._lines, *run)
             replaced |= {one.peak.id: one.peak for one in self._fitted[own] if one.peak.id}
             peaks = describe_lines(lines, search.prior, detector)
+            add_doubt(peaks, detector, context.spectrum.counts)
             self._fitted[own] = [_Fitted(peak, self._total) for peak in peaks]
             self._lines = np.concatenate([self._lines[: own.start], lines, self._lines[own.stop :]])
             if (np.diff(self._lines[:, column.TIME]) < 0).any():
@@ -151,6 +156,11 @@ class LivePeaks:
             placed = self._peaks() if self._families else fresh
             add_masses(placed, context.spectrum, scale, self._families)
         self._roster.recognise(fresh, set(replaced))
+        if any(peak.id is None for peak in fresh):
+            flag_suspects(self._peaks(), context.spectrum.counts, context.settings)
+            fresh = [peak for peak in fresh if ECHO not in peak.flags]
+            for fitted in self._fitted:
+                fitted.row = fitted.row if fitted.peak.id else None
         if are_due or any(peak.id is None for peak in fresh):
             add_species(self._peaks(), context.spectrum, scale, context.settings)
             if are_due:  # as they are after a new scale, too

@@ -7,9 +7,12 @@ import numpy as np
 from processors.analysis import Analysis
 from processors.detect.live_peaks import LivePeaks
 from processors.detect.roster import Roster
+from processors.detect.suspects import flag_suspects
 from processors.interface import Context, Data, Processor
 from processors.noise.live import LiveNoise
 from processors.peaks.detection import Detection, check_settings, why_unfit
+from processors.peaks.echoes import ECHO
+from processors.response.section import detector_caveats, detector_section
 from processors.results.record import plain
 from processors.settings import Settings
 from processors.species.patterns import find_patterns
@@ -58,13 +61,21 @@ class DetectProcessor(Processor):
     def finish(self, context: Context) -> Data:
         """Return the peaks, and the isotope patterns, which need none."""
         analysis = context.analysis
-        return {**self._afresh(analysis, context), "patterns": plain(find_patterns(analysis))}
+        return {
+            **self._afresh(analysis, context, final=True),
+            "patterns": plain(find_patterns(analysis)),
+        }
 
-    def _afresh(self, analysis: Analysis, context: Context) -> Data:
+    def _afresh(self, analysis: Analysis, context: Context, final: bool = False) -> Data:
         """Return the peaks of a whole analysis; only ids and first sightings carry over."""
         found = analysis.detection
+        found = replace(found, doubts=(*found.doubts, *detector_caveats(analysis)))
         peaks = [peak.but() for peak in found.peaks or ()]
         standing = {event["id"] for event in self._roster.standing()}
-        self._roster.recognise(peaks, standing)
-        self._roster.announce(peaks, standing, context)
-        return replace(found, peaks=found.peaks and peaks).as_product()
+        lines = [peak for peak in peaks if ECHO not in peak.flags]
+        self._roster.recognise(lines, standing)
+        if not final:
+            flag_suspects(lines, analysis.spectrum.counts, context.settings)
+        self._roster.announce([one for one in lines if ECHO not in one.flags], standing, context)
+        product = replace(found, peaks=found.peaks and peaks).as_product()
+        return product | {"detector": detector_section(analysis).to_dict()}

@@ -35,7 +35,7 @@ class Reading:
     interferences: list[Interference] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
     least_sigma: float = 0.0
-    """The part of the error that more shots do not lessen, since it is that of what hides."""
+    """The part of the error that more shots do not lessen, that of what hides, or of the detector."""
 
 
 def parse_ions(text: str, option: str) -> tuple[str, ...]:
@@ -102,6 +102,8 @@ def read(analysis: Analysis, ions: tuple[str, ...]) -> Reading:
             raise Unmeasurable(
                 "the detector is saturated " + (f"at {ion}" if ions[1:] else "there")
             )
+    amounts = amounts * [1 - (peak and peak.echo_share or 0) for fit in fits for peak in fit.peaks]
+    doubt = _detector_doubt(analysis, [ion_mz(ion, polarity) for ion in ions])
     caveats = list(_of_unparted(ions, taken, unparted))
     listed = [one for some in taken for one in some]
     if len(ions) == 1:
@@ -109,15 +111,17 @@ def read(analysis: Analysis, ions: tuple[str, ...]) -> Reading:
             amount, sigma = peak_of(analysis, ion_mz(ions[0], polarity)).amount
             if sigma is None:
                 raise Unmeasurable("the detector is saturated there")
-            return Reading(amount, sigma)
-        sigma, least = (math.sqrt(max(one[0, 0], 0)) for one in (covariance, floor))
+            return Reading(amount, sigma, least_sigma=amount * doubt)
+        sigma, least = (
+            math.sqrt(max(one[0, 0], 0) + (amounts[0] * doubt) ** 2) for one in (covariance, floor)
+        )
         return Reading(float(amounts[0]), sigma, None, listed, caveats, least)
 
     if amounts[1] < _LEAST_DIVISOR_SIGMAS * math.sqrt(covariance[1, 1]):
         raise Unmeasurable(f"{ions[1]} is not clearly there")
     value = float(amounts[0] / amounts[1])
     slopes = np.array([1, -value]) / amounts[1]
-    loss = value * _unknown_loss(analysis, amounts)
+    loss = value * math.hypot(_unknown_loss(analysis, amounts), doubt)
     sigma, least = (
         math.sqrt(max(slopes @ one @ slopes, 0) + loss**2) for one in (covariance, floor)
     )
@@ -127,8 +131,8 @@ def read(analysis: Analysis, ions: tuple[str, ...]) -> Reading:
 
 def peak_of(analysis: Analysis, mz: float) -> Peak:
     """Return the report's peak at a mass; with none there, the fit of a line that is held to it."""
+    from processors.peaks.detection import described
     from processors.peaks.resolve import held_line
-    from processors.peaks.rows import describe_lines
 
     fit, found = analysis.scale.best, analysis.detection
     scale = fit.calibration
@@ -148,7 +152,7 @@ def peak_of(analysis: Analysis, mz: float) -> Peak:
             return near
     known = analysis.detector, analysis.shape
     line = held_line(analysis.spectrum.counts, *known, analysis.lines, time_bins)
-    return describe_lines(line, analysis.shape, analysis.detector)[0]
+    return described(analysis, line)[0]
 
 
 def _check_measurable(analysis: Analysis, mz: float) -> None:
@@ -176,6 +180,18 @@ def _of_unparted(
             yield Caveat(
                 "interference", f"{ion} cannot be parted from {what}: its error is widened"
             )
+
+
+def _detector_doubt(analysis: Analysis, masses: list[float]) -> float:
+    """Return the relative error that the detector's own leaves in an amount, or in a ratio."""
+    from processors.peaks.detector_error import relative_doubt, rival_factors
+
+    scale = analysis.scale.best.calibration
+    assert scale is not None
+    time_bins = scale.time_bins(np.array(masses))
+    fwhm_bins = analysis.shape.shape.fwhm_bins_at(time_bins)
+    factors = rival_factors(analysis.detector, analysis.spectrum.counts, time_bins, fwhm_bins)
+    return float(relative_doubt([one[:, 0] / one[:, 1:].prod(axis=1) for one in factors]))
 
 
 def _unknown_loss(analysis: Analysis, amounts: np.ndarray) -> float:

@@ -81,7 +81,8 @@ def _announce(alarms: list[Alarm], context: Context, now: float) -> None:
 def _product(analysis: Analysis | None, alarms: list[Alarm], final: bool = True) -> Data:
     if analysis is None or (course := analysis.course) is None:
         caveats = analysis.time_caveats if analysis else []
-        return as_product(caveats, alarms=None, segments=None, corrections=[], housekeeping={})
+        done = analysis.corrections if analysis else []
+        return as_product(caveats, alarms=None, segments=None, corrections=done, housekeeping={})
     caveats = [*(one.caveat for one in alarms), *_blind_spots(course)]
     caveats += unread_limits(course.slices.tally.names, parse_limits(analysis.settings.limits))
     has_order = len(course.slices.tally) > 1
@@ -89,7 +90,7 @@ def _product(analysis: Analysis | None, alarms: list[Alarm], final: bool = True)
         caveats,
         alarms=alarms if has_order or alarms else None,
         segments=_segments(analysis, course, final) if has_order else None,
-        corrections=analysis.corrections if alarms else [],
+        corrections=analysis.corrections if alarms or final else [],
         housekeeping=summarise(course.slices.tally),
     )
 

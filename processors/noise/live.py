@@ -1,7 +1,5 @@
 """The noise of an exposure that is still running."""
 
-from dataclasses import replace
-
 from processors.analysis import Analysis
 from processors.interface import Context
 
@@ -16,11 +14,16 @@ class LiveNoise:
         self._due = -1.0
 
     def odd(self, context: Context) -> Analysis | None:
-        """Once the counts have been other than plain ions, return a recent analysis to go by."""
-        spectrum = context.spectrum
-        if (progress := spectrum.shots or context.frame) > self._due:
-            analysis = Analysis(replace(spectrum, counts=spectrum.counts.copy()), context.settings)
-            if self._odd or analysis.noise.caveats or analysis.detector.overloads:
+        """Once the counts have been other than a plain detector's ions, return a recent analysis."""
+        if (progress := context.spectrum.shots or context.frame) > self._due:
+            analysis = context.snapshot()
+            if self._odd or _is_odd(analysis):
                 self._odd = analysis
             self._due = progress * (_ODD_GROWTH if self._odd else _PLAIN_GROWTH)
         return self._odd
+
+
+def _is_odd(analysis: Analysis) -> bool:
+    if analysis.noise.caveats or analysis.detector.overloads or analysis.echoes:
+        return True
+    return bool(analysis.allowance.corrections or analysis.allowance.is_contradicted)

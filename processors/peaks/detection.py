@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from processors.analysis import Analysis
 from processors.isotopes.parting import flag_interferences, parted
 from processors.isotopes.suspects import Surroundings
 from processors.noise.judging import UNFIT
 from processors.noise.overloads import overload_caveats
+from processors.peaks.detector_error import add_doubt
+from processors.peaks.echoes import ECHO, mark_echoes
 from processors.peaks.rows import add_masses, add_species, describe_lines, place_on_scales
 from processors.peaks.scan import METHODS
 from processors.results.peaks import DeadTime, Peak
@@ -68,6 +72,7 @@ class Detection:
         sentences: dict[Kind, str] = {
             "saturated": "the detector is saturated at {}: ions are lower bounds",
             "dead_time": "dead time takes over 10 % of the ions at {}; ions allow for it",
+            "dead_time_error": "the ions at {} hang on the exact dead time; their errors allow for that",
         }
         for flag, sentence in sentences.items():
             if having := [peak for peak in flagged if flag in peak.flags]:
@@ -88,15 +93,24 @@ def detect(analysis: Analysis) -> Detection:
     doubts = (
         *noise.caveats,
         *overload_caveats(analysis.detector.overloads, analysis.scale.calibration),
-        *satellite_caveats(peaks),
+        *satellite_caveats([one for one in peaks if ECHO not in one.flags]),
     )
     return Detection(peaks, analysis.shape, analysis.detector.uncorrected, None, families, doubts)
+
+
+def described(analysis: Analysis, lines: np.ndarray) -> list[Peak]:
+    """Return fitted lines as peaks, with all that is known of the detector allowed for."""
+    peaks = describe_lines(lines, analysis.shape, analysis.detector)
+    if analysis.echo_counts is not None:
+        doubt = max(one.share_sigma / one.share for one in analysis.echoes)
+        mark_echoes(peaks, analysis.echo_counts, doubt)
+    return add_doubt(peaks, analysis.detector, analysis.spectrum.counts)
 
 
 def _named_peaks(analysis: Analysis) -> tuple[list[Peak], Families | None]:
     """Names say which peaks may be blends of known ions; once those are parted, name anew."""
     spectrum, scale, settings = analysis.spectrum, analysis.scale, analysis.settings
-    peaks = describe_lines(analysis.lines, analysis.shape, analysis.detector)
+    peaks = described(analysis, analysis.lines)
     families = place_on_scales(peaks, spectrum, scale, settings)
     if scale.calibration is None or not peaks:
         return peaks, None
@@ -105,7 +119,7 @@ def _named_peaks(analysis: Analysis) -> tuple[list[Peak], Families | None]:
     scale_of = families.scale_of if families else lambda _: scale
     around = Surroundings(peaks, table)
     if (lines := parted(analysis, around, scale_of)) is not None:
-        peaks = describe_lines(lines, analysis.shape, analysis.detector)
+        peaks = described(analysis, lines)
         add_masses(peaks, spectrum, scale, families)
         add_species(peaks, spectrum, scale, settings)
         around = Surroundings(peaks, table)

@@ -61,7 +61,7 @@ def fit_through_dead_time(
     shots, dead_time_bins = windows.detector.shots, windows.detector.dead_time_bins
     strong = lines[:, IONS] > min((_NOTICEABLE * shots**2) ** (1 / 3), 0.25 * shots)
     is_exact = windows.detector.gain is not None and windows.cells.cell_bins > 1
-    if dead_time_bins and strong.any() and not is_exact:
+    if dead_time_bins and strong.any() and not (is_exact or windows.detector.is_supplied):
         windows, lines = _allow_for_sub_bins(windows, lines, strong, prior)
     return fit_at_live_share(windows, lines, prior, price)
 

@@ -7,6 +7,7 @@ import numpy as np
 from processors.detector import Detector
 from processors.peaks import lines as column
 from processors.peaks.counts_sigma import counts_sigma
+from processors.peaks.echoes import ECHO
 from processors.peaks.lines import BLEND_FWHM, COUNTS, IONS, LOG_FWHM, SIGMA, TIME
 from processors.results.peaks import Peak, column_of
 from processors.self_calibration import CalibrationFit
@@ -117,7 +118,8 @@ def _on_scale(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> N
 def add_species(
     peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, settings: Settings
 ) -> None:
-    """Give each peak that has a mass its candidate ions."""
+    """Give each peak that has a mass, and is no echo, its candidate ions."""
+    peaks = [peak for peak in peaks if ECHO not in peak.flags]
     if scale.calibration is not None:
         widths = column_of(peaks, "fwhm_bins")
         fwhm_mz = widths * scale.calibration.mz_per_bin(column_of(peaks, "time_bins"))

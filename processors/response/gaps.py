@@ -61,9 +61,15 @@ class Gaps:
         after = axis.searchsorted(times) - 1
         (kept,) = np.nonzero((after >= 0) & (shot[after] == self._host))
         after, ion = after[kept], self._ion[kept]
-        weight = (yields.real / yields.live[yields.place])[ion] * self._share[self._host[kept]]
+        weight = yields.real[ion] * self._share[self._host[kept]] * self.odds(yields, after, ion)
         gaps = self.ticks[ion] - self.ticks[after], times[kept] - axis[after]
-        return Probes(after, ion, *gaps, weight * yields.foreseen(after, ion))
+        return Probes(after, ion, *gaps, weight)
+
+    def odds(self, yields: ShotYields, after: np.ndarray, ion: np.ndarray) -> np.ndarray:
+        """Return how much likelier than in any shot a count is at that time, behind `after`."""
+        gap_bins = (self.ticks[ion] - self.ticks[after]) * self.tick_bins
+        odds: np.ndarray = yields.foreseen(after, ion, gap_bins) / yields.live[yields.place[ion]]
+        return odds
 
     def _neighbours(self, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each probe's shot among those with counts, its ion, and each shot's weight.

@@ -8,7 +8,7 @@ import numpy as np
 from processors.dead_time.by_shot import ShotYields, Variance
 from processors.response.echo_gaps import EchoGaps, find_echoes
 from processors.response.gaps import Gaps
-from processors.response.recovery import Recovery, fit_recovery, rough_dead_time
+from processors.response.recovery import Recovery, fit_recovery, log_likelihood, rough_dead_time
 from processors.results.detector import Echo
 from tofcore.timeline.ion_list import IonList, joined_ions
 
@@ -17,6 +17,7 @@ MOST_IONS, _RUNS = 1_000_000, 50
 _LEAST_IONS, _LEAST_SHOTS = 200, 20
 _MOST_DOUBT = 0.15
 """A dead time that is known less well than this counts as not measured."""
+_PARALYSIS_EVIDENCE = 5.0
 _UNEVEN_SIGMAS, _LEAST_VARIATION, _MOST_VARIANCE_SIGMA = 4.0, 0.1, 0.05
 
 
@@ -29,6 +30,8 @@ class Response:
     variance: Variance | None = None
     echo_gaps: tuple[EchoGaps, ...] = ()
     tick_bins: float = 1.0
+    paralysable: bool = False
+    """Whether lost ions clearly prolong the dead time."""
 
     @property
     def dead_time_bins(self) -> float | None:
@@ -53,15 +56,24 @@ class Response:
         """The echoes, the earliest first."""
         return sorted((one.echo for one in self.echo_gaps), key=lambda one: one.delay_bins)
 
-    def real(self, ions: IonList) -> np.ndarray | None:
-        """Return each count's chance to be no echo, or None if there are no echoes."""
-        if not self.echo_gaps:
-            return None
+    @property
+    def echo_ticks(self) -> np.ndarray:
+        """A row for each echo: its first gap, and the one after its last."""
+        return np.reshape([(one.first, one.stop) for one in self.echo_gaps], (-1, 2))
+
+    @property
+    def recovery_bins(self) -> float:
+        """The width of a gradual recovery, or 0."""
+        return self.recovery.width_bins if self.recovery and self.dead_time_bins else 0.0
+
+    def yields(self, ions: IonList, shots: int, dead_time_bins: float) -> ShotYields:
+        """Return the model of ions on this detector, yet to be solved."""
         gap = np.rint(np.diff(ions.time_bins, prepend=0) / self.tick_bins)
         follows, real = np.diff(ions.shot_index, prepend=-1) == 0, np.ones(ions.size)
         for one in self.echo_gaps:
             real[follows & (gap >= one.first) & (gap < one.stop)] = 1 - one.purity
-        return real
+        width_bins = min(self.recovery_bins, 2 * dead_time_bins)
+        return ShotYields(ions, shots, dead_time_bins, width_bins, real, self.paralysable)
 
 
 def measure_response(ions: IonList, shots: int, given_bins: float | None = None) -> Response:
@@ -70,28 +82,41 @@ def measure_response(ions: IonList, shots: int, given_bins: float | None = None)
         return Response(ions.size)
     ions, shots = _sample(ions, shots)
     gaps = Gaps(ions := ions.in_order(), shots)
-    yields = ShotYields(ions, shots, 0.0)
-    yields.likeliest_variance()
-    rough = rough_dead_time(gaps, gaps.probes(yields))
-    yields = ShotYields(ions, shots, rough * gaps.tick_bins)
-    yields.likeliest_variance()
-    probes = gaps.probes(yields)
-    echoes = tuple(find_echoes(gaps, probes, rough))
+    rough = rough_dead_time(gaps, gaps.probes(_solved(ShotYields(ions, shots, 0.0))))
+    yields = _solved(ShotYields(ions, shots, rough * gaps.tick_bins))
+    echoes = tuple(find_echoes(gaps, probes := gaps.probes(yields), rough))
     found = Response(ions.size, echo_gaps=echoes, tick_bins=gaps.tick_bins)
-    left_out = np.reshape([(one.first, one.stop) for one in echoes], (-1, 2))
-    real = found.real(ions)
     if echoes:
-        probes = gaps.probes(
-            ShotYields(ions, shots, yields.dead_time_bins, 0, real).solve(yields.variance)
-        )
-    first = fit_recovery(gaps, probes, rough, left_out)
-    if replace(found, recovery=first).dead_time_bins:
-        yields = ShotYields(ions, shots, first.dead_time_bins, first.width_bins, real)
+        found, _ = _refitted(gaps, found, yields.dead_time_bins, rough)
     else:
-        yields = ShotYields(ions, shots, given_bins or yields.dead_time_bins, 0, real)
-    variance = yields.likeliest_variance()
-    recovery = fit_recovery(gaps, gaps.probes(yields), rough, left_out)
-    return replace(found, recovery=recovery, variance=variance)
+        found = replace(found, recovery=fit_recovery(gaps, probes, rough, found.echo_ticks))
+    if not found.dead_time_bins:
+        return _refitted(gaps, found, given_bins or yields.dead_time_bins, rough)[0]
+    rough = found.dead_time_bins / gaps.tick_bins
+    plain, plain_evidence = _refitted(gaps, found, found.dead_time_bins, rough)
+    other = replace(plain, paralysable=True)
+    for _ in range(2):  # its dead time is shorter, and must be found first
+        other, evidence = _refitted(
+            gaps, other, other.dead_time_bins or found.dead_time_bins, rough
+        )
+    is_clear = evidence > plain_evidence + _PARALYSIS_EVIDENCE and other.dead_time_bins
+    return other if is_clear else plain
+
+
+def _refitted(
+    gaps: Gaps, found: Response, dead_time_bins: float, rough: float
+) -> tuple[Response, float]:
+    """Return the response that is measured with the yields of this one, and its log likelihood."""
+    yields = found.yields(gaps.ions, gaps.shots, dead_time_bins)
+    variance, probes = yields.likeliest_variance(), gaps.probes(yields)
+    recovery = fit_recovery(gaps, probes, rough, found.echo_ticks)
+    evidence = log_likelihood(gaps, probes, yields, rough)
+    return replace(found, recovery=recovery, variance=variance), evidence
+
+
+def _solved(yields: ShotYields) -> ShotYields:
+    yields.likeliest_variance()
+    return yields
 
 
 def _sample(ions: IonList, shots: int) -> tuple[IonList, int]:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.dead_time.by_shot import ShotYields
 from processors.response.gaps import Gaps, Probes
 
 _CELLS_A_DEAD_TIME, _PARTS_A_CELL = 16, 16
 _REACH = 5
 """In rough dead times, how far the curve is fitted. The level beyond is taken from as far again."""
 _LEAST_LEVEL_COUNTS = 400
-_EDGE_LEVEL = 0.3
-_STRAY = 1e-4
-"""The share of ions that the fit lets through any dead time, so that one stray count moves none."""
+_EDGE_LEVEL, _LEAST_FIRST_COUNTS = 0.3, 10
+_STRAY_REACH, _LEAST_STRAY, _MOST_STRAY = 0.5, 1e-6, 3e-3
+"""Counts well within the dead time are strays, such as ringing: a floor that moves no edge."""
 _TIMES, _SPREADS, _ZOOMS = 41, 12, 3
 _SOFT_EVIDENCE = 8.0
 _WIDTH_PER_SPREAD = math.sqrt(12)
@@ -38,6 +39,11 @@ class Recovery:
     seen: np.ndarray
     expected: np.ndarray
     """For each cell of the curve; with a live detector, as many as are `seen`."""
+
+    @property
+    def is_short(self) -> bool:
+        """Whether many counts came in the very first cell, so that any dead time is shorter."""
+        return bool(self.seen[0] > max(self.expected[0] / 2, _LEAST_FIRST_COUNTS))
 
 
 def rough_dead_time(gaps: Gaps, probes: Probes) -> float:
@@ -70,11 +76,26 @@ def fit_recovery(gaps: Gaps, probes: Probes, rough: float, echoes: np.ndarray) -
     is_clear = ((firsts[:, None] + cell <= echoes[:, 0]) | (firsts[:, None] >= echoes[:, 1])).all(1)
     used = is_clear & table.any(axis=1)
     beyond = _level_beyond(seen, probes, cells * cell, counts[cells // 2 :].sum(), echoes)
-    likelihood = _Likelihood(counts[used], table[used], ticks[used], part_ticks, *beyond)
+    within = firsts + cell - 1 < _STRAY_REACH * rough
+    stray = np.clip(counts[within].sum() / max(table[within].sum(), 1), _LEAST_STRAY, _MOST_STRAY)
+    likelihood = _Likelihood(counts[used], table[used], ticks[used], part_ticks, stray, *beyond)
     mean, sigma, spread, level = likelihood.summary(0.6 * cells * cell)
+    spread *= spread * _WIDTH_PER_SPREAD > 1  # within a tick, places are only guessed
     middles = (firsts + (cell - 1) / 2) * gaps.tick_bins
     in_bins = (one * gaps.tick_bins for one in (mean, sigma, spread * _WIDTH_PER_SPREAD))
     return Recovery(*in_bins, middles, counts, level * table.sum(axis=1))  # type: ignore[call-arg]
+
+
+def log_likelihood(gaps: Gaps, probes: Probes, yields: ShotYields, rough: float) -> float:
+    """Return how well a model tells counts from probes of the same gap, whatever the recovery."""
+    cell = max(int(rough / 4), 1)
+    last = int(_REACH * (rough + 1) / cell)
+    (after,) = np.nonzero(gaps.to_next >= 0)
+    real = yields.real[after + 1]
+    seen = np.bincount(np.minimum(gaps.to_next[after] // cell, last), real, last + 1)
+    expected = np.bincount(np.minimum(probes.gap // cell, last), probes.weight, last + 1)
+    odds = np.log(gaps.odds(yields, after, after + 1)) @ real
+    return float(odds - seen @ np.log(expected + 1e-9))
 
 
 def _level_beyond(
@@ -104,6 +125,7 @@ class _Likelihood:
     table: np.ndarray
     ticks: np.ndarray
     part_ticks: float
+    stray: float
     far_counts: float
     far_expected: float
 
@@ -121,14 +143,14 @@ class _Likelihood:
             )
             low, high = max(own_times[0] - step, 0), min(own_times[-1] + step, longest)
             widest = min(own_spreads[-1] + spread_step, 1.0)
+        is_soft = logs.max() - logs[:, :, 0].max() > _SOFT_EVIDENCE
         odds = np.exp(logs - logs.max())
         chances = odds.sum(axis=(0, 2)) / odds.sum()
-        mean = float(chances @ times)
+        mean = float(np.average(times, weights=chances if is_soft else odds[0, :, 0]))
         variance = chances @ (times - mean) ** 2 + step**2 / 12
         edge, time, spread = np.unravel_index(logs.argmax(), logs.shape)
         means, level = self._means(_EDGES[edge], times[[time]], spreads[[spread]])
         sigma = math.sqrt(variance * self._misfit(means.ravel() * level.item()))
-        is_soft = logs.max() - logs[:, :, 0].max() > _SOFT_EVIDENCE
         return mean, sigma, float(is_soft * spreads[spread] * times[time]), level.item()
 
     def _means(
@@ -138,7 +160,7 @@ class _Likelihood:
         width = np.hypot(np.outer(times, spreads), self.part_ticks / _WIDTH_PER_SPREAD)
         row, part = np.nonzero(self.table)
         scaled = (self.ticks[row, part] - times[:, None, None]) / width[..., None]
-        live = edge(scaled.astype(np.float32)) + _STRAY
+        live = edge(scaled.astype(np.float32)) + self.stray
         starts = row.searchsorted(np.arange(self.counts.size))
         means = np.add.reduceat(live * self.table[row, part], starts, axis=-1) if row.size else live
         expected = np.maximum(means.sum(axis=-1) + self.far_expected, 1e-12)

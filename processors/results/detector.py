@@ -36,6 +36,8 @@ class DetectorSection(Record):
     dead_time_sigma_bins: float | None = None
     recovery_ns: float | None = None
     """How long an even rise from dead to live would take; 0 if it may be sudden."""
+    paralysable: bool | None = None
+    """Whether lost ions clearly prolong the dead time."""
     given_dead_time_ns: float | None = None
     bin_ns: float | None = None
     yield_variation: float | None = None

@@ -98,6 +98,8 @@ class Peak(Record):
     """Where there are two line shapes, the share of the second."""
     hidden: float | None = None
     """With the flag `interference`, how much of the amount may be another ion's."""
+    echo_share: float | None = None
+    """The share of what was fitted that is another line's echo, and was taken off."""
 
     @property
     def amount(self) -> tuple[float, float | None]:
@@ -128,6 +130,8 @@ class Peak(Record):
             del data["second_fraction"]
         if self.hidden is None:
             del data["hidden"]
+        if self.echo_share is None:
+            del data["echo_share"]
         if self.family is None:
             del data["family"]
         if self.tail_fraction is None:

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from processors.interface import Data, has_failed
 from processors.registry import WITH_SECTIONS
 from processors.results.blank import Blank
+from processors.results.detector import DetectorSection
 from processors.results.isotopes import Pattern, Ratio
 from processors.results.peaks import DeadTime, Family, MassScale, Peak, Shape, Watched
 from processors.results.record import Record, Rows, WithCaveats
@@ -37,6 +38,7 @@ class Findings(WithCaveats):
     """The substrate's and the grain's, where their lines have two mass scales."""
     line_shape: Shape | None = None
     dead_time: DeadTime | None = None
+    detector: DetectorSection | None = None
     classification: Classification | None = None
     mixture: Mixture | None = None
     watch: list[Watched] | None = None

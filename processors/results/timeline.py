@@ -66,7 +66,7 @@ class Segment(Stretch):
 
 @dataclass
 class Correction(Record):
-    """What was done before fitting: `alignment`, or `dead_time_by_slice`."""
+    """What was done before fitting: such as `alignment` or `dead_time_by_shot`."""
 
     kind: str
     message: str

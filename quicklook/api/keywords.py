@@ -101,6 +101,10 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
         from processors.blank.spots import load_blank
 
         load_blank(settings)
+    if settings.correction:
+        from processors.dead_time.supplied import load_correction
+
+        load_correction(settings.correction)
     return settings
 
 

@@ -97,7 +97,8 @@ class Report(Doubted, report.Report):
         if picture := choose_picture(path, what):
             (self.plot_widths if picture == "widths" else self.plot)(path, force=force)
         elif what != "page" and (what or path.suffix.lower() != ".html"):
-            write_product(path, what, measured.spectrum if measured else None, self, force)
+            spectrum, ions = (measured.spectrum, measured.single_ions) if measured else (None, None)
+            write_product(path, what, spectrum, self, force, ions)
         elif measured is None:
             raise InputError("a page needs the spectrum, which a stored report lacks", path)
         else:

@@ -161,6 +161,19 @@ def _settings(
         list[str] | None,
         Option("--ratio", metavar="A/B", help="Give 25Mg/24Mg, free of hydrides and the like."),
     ] = None,
+    detector_corrections: Annotated[
+        bool, Option(help="Allow for the dead time, uneven yield and echoes that the counts show.")
+    ] = True,
+    dead_time_error: Annotated[
+        float, Option(metavar="SHARE", help="The relative error of a dead time that is given.")
+    ] = 0.05,
+    correction: Annotated[
+        str | None,
+        Option(
+            metavar="MODULE:FUNCTION",
+            help="Correct with function(counts, shots, dead_time_bins), in place of our model.",
+        ),
+    ] = None,
 ) -> "Settings":
     given = dict(locals())
     from quicklook.api.keywords import settings_of
