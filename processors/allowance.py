@@ -108,7 +108,8 @@ class Allowance:
         from processors.response.uneven import SteadyParts
 
         analysis = self._analysis
-        assert (ions := analysis.measurement.ion_list)
+        ions = analysis.measurement.ion_list
+        assert ions
         course = analysis.course if self._settings.time_corrections else None
         return SteadyParts(ions, analysis.recorded.shots or 1, course)
 

@@ -17,6 +17,7 @@ __all__ = [
     "build_reference",
     "connect",
     "fit",
+    "measure_detector",
     "open_archive",
     "read",
     "read_all",
@@ -29,6 +30,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from quicklook.api.dead_time import validate_dead_time
+    from quicklook.api.detector import measure_detector
     from quicklook.api.fitting import fit
     from quicklook.api.measurements import Measurement, read, read_all, simulate, simulate_all
     from quicklook.api.references import build_reference
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 else:
     _MODULES = {
         "quicklook.api.dead_time": ("validate_dead_time",),
+        "quicklook.api.detector": ("measure_detector",),
         "quicklook.api.fitting": ("fit",),
         "quicklook.api.measurements": (
             "Measurement",

@@ -28,8 +28,16 @@ class Variance(NamedTuple):
 
     value: float
     sigma: float
-    slow: float = 0.0
+    slow: float
     """The part that a shot shares with the next."""
+    slow_sigma: float
+
+    def of_single_shots(self) -> tuple[float, float]:
+        """Return the variance about the shots next to each, and its error."""
+        slow = min(max(self.slow, 0), self.value)
+        ratio = (1 + self.value) / (1 + slow)
+        slow_share = min(self.slow_sigma, slow) / (1 + slow)
+        return ratio - 1, ratio * math.hypot(self.sigma / (1 + self.value), slow_share)
 
 
 class ShotYields:
@@ -117,7 +125,7 @@ class ShotYields:
                     high, high_score = best, now
         step = 0.05 + 0.1 * best
         information = (-self._score(best + step) + self._score(best)) / step
-        return Variance(best, max(information, 1e-12) ** -0.5, self._slow_variance())
+        return Variance(best, max(information, 1e-12) ** -0.5, *self._slow_variance())
 
     def foreseen(self, counts: np.ndarray, probes: np.ndarray, gap_bins: np.ndarray) -> np.ndarray:
         """Return a shot's rate over that of its level, as its counts so far foretell it.
@@ -154,7 +162,7 @@ class ShotYields:
         return np.maximum(so_far - rates / 2 - earlier, 0)
 
     def _lasting_load(self) -> np.ndarray:
-        """Return the load as far as it has lasted: a narrow line prolongs no dead time of its own."""
+        """Return the load as far as it has lasted, which that of a narrow line has not."""
         last = self._load(1)
         lasting: np.ndarray = np.sqrt(last * np.maximum(self._load(2) - last, 0))
         return lasting
@@ -271,15 +279,17 @@ class ShotYields:
         score += np.sum(usual / (1 + variance * usual)) / 2  # each level takes up some scatter
         return float(score + self._empty @ of_waiting(0.0, usual))
 
-    def _slow_variance(self) -> float:
-        """Return the covariance of the yields of neighbouring shots."""
+    def _slow_variance(self) -> tuple[float, float]:
+        """Return the covariance of the yields of neighbouring shots, and its error."""
         usual = self._empty_expected()
         own_usual = usual[self._level_of]
         odd = self._fired - self._expected() + own_usual  # an empty shot's surplus is −usual
-        is_next = np.diff(self._shot) == 1
+        is_next, surplus = np.diff(self._shot) == 1, odd - own_usual
+        pairs = surplus[1:] * surplus[:-1] * is_next
         total = (odd[1:] * odd[:-1]) @ is_next - 2 * odd @ own_usual + self._level_shots @ usual**2
         fired = np.bincount(self._level_of, self._fired, usual.size)
-        return float(total / np.sum(fired**2 / self._level_shots))
+        scale = np.sum(fired**2 / self._level_shots)
+        return float(total / scale), float(np.linalg.norm(pairs) / scale)
 
     def _within_shots(self, values: np.ndarray) -> np.ndarray:
         """Return the running sum of each shot's values."""

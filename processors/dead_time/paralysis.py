@@ -1,4 +1,4 @@
-"""What a paralysable detector loses beyond its counts' own dead times, since lost ions prolong them.
+"""What a paralysable detector loses beyond its counts' dead times, which lost ions prolong.
 
 A *load* is the ions that are expected within one dead time. Such a detector is live with the chance
 e^(−load); each function gives that over the chance that it seems live, going by its counts.

@@ -35,7 +35,7 @@ class Reading:
     interferences: list[Interference] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
     least_sigma: float = 0.0
-    """The part of the error that more shots do not lessen, that of what hides, or of the detector."""
+    """The part of the error that more shots do not lessen: of what hides, and of the detector."""
 
 
 def parse_ions(text: str, option: str) -> tuple[str, ...]:
@@ -102,7 +102,9 @@ def read(analysis: Analysis, ions: tuple[str, ...]) -> Reading:
             raise Unmeasurable(
                 "the detector is saturated " + (f"at {ion}" if ions[1:] else "there")
             )
-    amounts = amounts * [1 - (peak and peak.echo_share or 0) for fit in fits for peak in fit.peaks]
+    amounts = amounts * [
+        1 - ((peak and peak.echo_share) or 0) for fit in fits for peak in fit.peaks
+    ]
     doubt = _detector_doubt(analysis, [ion_mz(ion, polarity) for ion in ions])
     caveats = list(_of_unparted(ions, taken, unparted))
     listed = [one for some in taken for one in some]

@@ -57,7 +57,7 @@ class Solution(NamedTuple):
     floor: np.ndarray
     """The part of the covariance that stays, if a hundred times the shots leave the rest."""
     chi_square: float
-    """With the priors' share."""
+    """The deviance, with the priors' share."""
     shares: np.ndarray
     """Of each line, in each cell."""
     pulls: np.ndarray
@@ -105,7 +105,10 @@ def solve(problem: Problem) -> Solution:
         )
         x += step / max(1.0, *stride)
     pulls = rest * np.sqrt(precision)
-    chi_square = float(pulls @ pulls + weight @ (x - mean) ** 2)
+    # Not the pulls: amounts below 0 widen their σ, and so would pass for a better fit.
+    fitted = cells.live * (np.maximum(arrived - rest, 0) + 0.5 / cells.counts.size**0.5)
+    deviance = fitted - cells.counts * (1 + np.log(fitted / np.maximum(cells.counts, 1e-9)))
+    chi_square = float(2 * deviance.sum() + weight @ (x - mean) ** 2)
     later = _inverse(_MORE_SHOTS * curvature - (_MORE_SHOTS - 1) * np.diag(weight))
     now, later = (by_x @ one[: lines + 1, : lines + 1] @ by_x.T for one in (covariance, later))
     floor = (_MORE_SHOTS * later - now) / (_MORE_SHOTS - 1)

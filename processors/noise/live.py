@@ -14,7 +14,7 @@ class LiveNoise:
         self._due = -1.0
 
     def odd(self, context: Context) -> Analysis | None:
-        """Once the counts have been other than a plain detector's ions, return a recent analysis."""
+        """Once the counts have not been a plain detector's ions, return a recent analysis."""
         if (progress := context.spectrum.shots or context.frame) > self._due:
             analysis = context.snapshot()
             if self._odd or _is_odd(analysis):

@@ -72,7 +72,7 @@ class Detection:
         sentences: dict[Kind, str] = {
             "saturated": "the detector is saturated at {}: ions are lower bounds",
             "dead_time": "dead time takes over 10 % of the ions at {}; ions allow for it",
-            "dead_time_error": "the ions at {} hang on the exact dead time; their errors allow for that",
+            "dead_time_error": "ions at {} hang on the exact dead time; errors allow for it",
         }
         for flag, sentence in sentences.items():
             if having := [peak for peak in flagged if flag in peak.flags]:

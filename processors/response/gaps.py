@@ -14,6 +14,7 @@ from processors.peaks.windows import places
 from tofcore.timeline.ion_list import STEPS_A_BIN, IonList
 
 _MOST_PROBES, _PROBES_A_COUNT = 1_500_000, 150
+_CELLS = 150
 _NEAR_SHARE = 0.05
 """Probes come from no further than this share of the run."""
 
@@ -70,6 +71,13 @@ class Gaps:
         gap_bins = (self.ticks[ion] - self.ticks[after]) * self.tick_bins
         odds: np.ndarray = yields.foreseen(after, ion, gap_bins) / yields.live[yields.place[ion]]
         return odds
+
+    def histogram(self, probes: Probes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the edges in bins of ever wider cells, and the gaps seen and expected in them."""
+        edges = np.unique(np.rint(np.geomspace(1, probes.gap.max(initial=1) + 2, _CELLS))) - 0.5
+        seen = np.histogram(self.to_next, edges)[0]
+        expected = np.bincount(edges.searchsorted(probes.gap), probes.weight, edges.size + 1)
+        return edges * self.tick_bins, seen, expected[1:-1]
 
     def _neighbours(self, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each probe's shot among those with counts, its ion, and each shot's weight.

@@ -32,6 +32,8 @@ class Response:
     tick_bins: float = 1.0
     paralysable: bool = False
     """Whether lost ions clearly prolong the dead time."""
+    all_gaps: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    """To draw, as `Gaps.histogram` gives them."""
 
     @property
     def dead_time_bins(self) -> float | None:
@@ -45,8 +47,7 @@ class Response:
         """The relative standard deviation from shot to shot: 0 within chance, None if unknown."""
         if self.variance is None:
             return None
-        value, sigma, slow = self.variance
-        own = (1 + value) / (1 + min(max(slow, 0), value)) - 1
+        own, sigma = self.variance.of_single_shots()
         if own > max(_UNEVEN_SIGMAS * sigma, _LEAST_VARIATION**2):
             return math.sqrt(own)
         return 0.0 if sigma < _MOST_VARIANCE_SIGMA else None
@@ -96,22 +97,24 @@ def measure_response(ions: IonList, shots: int, given_bins: float | None = None)
     plain, plain_evidence = _refitted(gaps, found, found.dead_time_bins, rough)
     other = replace(plain, paralysable=True)
     for _ in range(2):  # its dead time is shorter, and must be found first
-        other, evidence = _refitted(
-            gaps, other, other.dead_time_bins or found.dead_time_bins, rough
-        )
-    is_clear = evidence > plain_evidence + _PARALYSIS_EVIDENCE and other.dead_time_bins
-    return other if is_clear else plain
+        shorter = other.dead_time_bins or found.dead_time_bins
+        other, evidence = _refitted(gaps, other, shorter, rough, plain.variance)
+    if evidence > plain_evidence + _PARALYSIS_EVIDENCE and other.dead_time_bins:
+        return _refitted(gaps, other, other.dead_time_bins, rough)[0]
+    return plain
 
 
 def _refitted(
-    gaps: Gaps, found: Response, dead_time_bins: float, rough: float
+    gaps: Gaps, found: Response, dead_time_bins: float, rough: float, held: Variance | None = None
 ) -> tuple[Response, float]:
     """Return the response that is measured with the yields of this one, and its log likelihood."""
     yields = found.yields(gaps.ions, gaps.shots, dead_time_bins)
-    variance, probes = yields.likeliest_variance(), gaps.probes(yields)
+    variance = held or yields.likeliest_variance()
+    probes = gaps.probes(yields.solve(variance.value))
     recovery = fit_recovery(gaps, probes, rough, found.echo_ticks)
     evidence = log_likelihood(gaps, probes, yields, rough)
-    return replace(found, recovery=recovery, variance=variance), evidence
+    all_gaps = found.all_gaps or gaps.histogram(probes)
+    return replace(found, recovery=recovery, variance=variance, all_gaps=all_gaps), evidence
 
 
 def _solved(yields: ShotYields) -> ShotYields:

@@ -43,7 +43,8 @@ class Recovery:
     @property
     def is_short(self) -> bool:
         """Whether many counts came in the very first cell, so that any dead time is shorter."""
-        return bool(self.seen[0] > max(self.expected[0] / 2, _LEAST_FIRST_COUNTS))
+        first = self.gap_bins == 0
+        return bool(self.seen @ first > max(self.expected @ first / 2, _LEAST_FIRST_COUNTS))
 
 
 def rough_dead_time(gaps: Gaps, probes: Probes) -> float:
@@ -82,8 +83,10 @@ def fit_recovery(gaps: Gaps, probes: Probes, rough: float, echoes: np.ndarray) -
     mean, sigma, spread, level = likelihood.summary(0.6 * cells * cell)
     spread *= spread * _WIDTH_PER_SPREAD > 1  # within a tick, places are only guessed
     middles = (firsts + (cell - 1) / 2) * gaps.tick_bins
-    in_bins = (one * gaps.tick_bins for one in (mean, sigma, spread * _WIDTH_PER_SPREAD))
-    return Recovery(*in_bins, middles, counts, level * table.sum(axis=1))  # type: ignore[call-arg]
+    mean, sigma, width = (one * gaps.tick_bins for one in (mean, sigma, spread * _WIDTH_PER_SPREAD))
+    return Recovery(
+        mean, sigma, width, middles[used], counts[used], level * table[used].sum(axis=1)
+    )
 
 
 def log_likelihood(gaps: Gaps, probes: Probes, yields: ShotYields, rough: float) -> float:
@@ -119,7 +122,7 @@ def _level_beyond(
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Likelihood:
-    """Poisson counts in cells, whose parts have a true gap and an expectation. The level is free."""
+    """Poisson counts in cells, whose parts have a true gap and an expectation, at any level."""
 
     counts: np.ndarray
     table: np.ndarray

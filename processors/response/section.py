@@ -8,7 +8,7 @@ import numpy as np
 from processors.analysis import Analysis
 from processors.response.measuring import Response
 from processors.response.recovery import Recovery
-from processors.results.detector import DetectorSection, RecoveryCurve
+from processors.results.detector import DetectorSection, RecoveryCurve, in_time
 from tofcore.caveat import Caveat
 
 NO_IONS = "only single ions show the dead time and the variation of the yield"
@@ -25,8 +25,7 @@ def detector_section(analysis: Analysis) -> DetectorSection:
         return section
     section.single_ions, section.reason = found.ions, _why_unknown(found, instrument.bin_ns)
     if found.variance and (variation := found.yield_variation) is not None:
-        value, sigma, _ = found.variance
-        sigma *= (1 + variation**2) / (1 + value)
+        sigma = found.variance.of_single_shots()[1]
         section.yield_variation = variation
         section.yield_variation_sigma = math.sqrt(variation**2 + sigma) - variation
     if (recovery := found.recovery) and found.dead_time_bins:
@@ -39,18 +38,25 @@ def detector_section(analysis: Analysis) -> DetectorSection:
     return section
 
 
-def detector_caveats(analysis: Analysis) -> Iterator[Caveat]:
-    """Say what is wrong with the detector or with what was said of it, and what was done."""
-    allowance, settings = analysis.allowance, analysis.settings
+def response_caveats(analysis: Analysis) -> Iterator[Caveat]:
+    """Say so if the ions contradict the given dead time."""
+    allowance = analysis.allowance
     found, bin_ns = allowance.response, analysis.conditions.instrument.bin_ns
     if found and found.recovery and allowance.is_contradicted:
         measured = in_time(found.recovery.dead_time_bins, bin_ns, found.recovery.sigma_bins)
+        given = in_time(allowance.given_bins or 0, bin_ns)
         yield Caveat(
             "dead_time_contradicted",
-            f"the ions show a dead time of {measured}, but {in_time(allowance.given_bins or 0, bin_ns)}"
-            " is given. That is used, and errors are widened; --dead-time-ns changes it",
+            f"the ions show a dead time of {measured}, but {given} is given: peaks go by "
+            "that, and their errors allow for the difference; --dead-time-ns changes it",
         )
-    if found and found.yield_variation:
+
+
+def detector_caveats(analysis: Analysis) -> Iterator[Caveat]:
+    """Say what is wrong with the detector or with what was said of it, and what was done."""
+    yield from response_caveats(analysis)
+    allowance, settings = analysis.allowance, analysis.settings
+    if (found := allowance.response) and found.yield_variation:
         done = "dead time takes more than in even shots, and ions do not allow for that"
         done = "ions allow for it shot by shot" if allowance.is_by_shot else done
         done = "whether ions allow for it is up to your correction" if allowance.supplied else done
@@ -66,17 +72,6 @@ def detector_caveats(analysis: Analysis) -> Iterator[Caveat]:
     if settings.correction and not allowance.supplied:
         why = analysis.detector.uncorrected or "it needs single ions, and there are none"
         yield Caveat("option_unused", f"--correction is not applied: {why}")
-
-
-def in_time(bins: float, bin_ns: float | None, sigma_bins: float | None = None) -> str:
-    """Return a length in ns, or in bins where their width is unknown.
-
-    >>> in_time(12.4, 0.1, 0.28)
-    '1.24 ± 0.028 ns'
-    """
-    size, unit = (bin_ns, "ns") if bin_ns else (1, "bins")
-    error = "" if sigma_bins is None else f" ± {float(f'{size * sigma_bins:.2g}'):g}"
-    return f"{float(f'{size * bins:.3g}'):g}{error} {unit}"
 
 
 def _why_unknown(found: Response, bin_ns: float | None) -> str | None:

@@ -45,11 +45,10 @@ class SteadyParts:
     def variance(self, response: Response, dead_time_bins: float) -> Variance:
         """Return the variance of the yield, pooled over the stretches."""
         models = (response.yields(*part, dead_time_bins) for part in self._parts)
-        value, sigma, slow = np.transpose([one.likeliest_variance() for one in models])
+        value, sigma, slow, slow_sigma = np.transpose([one.likeliest_variance() for one in models])
         weights = sigma**-2 / np.sum(sigma**-2)
-        return Variance(
-            float(weights @ value), float(np.sum(sigma**-2) ** -0.5), float(weights @ slow)
-        )
+        errors = np.linalg.norm([weights * sigma, weights * slow_sigma], axis=1).tolist()
+        return Variance(float(weights @ value), errors[0], float(weights @ slow), errors[1])
 
     def detector(
         self, even: Detector, response: Response, size: int, sigma_bins: float

@@ -46,3 +46,14 @@ class DetectorSection(Record):
     echoes: list[Echo] = field(default_factory=list)
     recovery: RecoveryCurve | None = None
     reason: str | None = None
+
+
+def in_time(bins: float, bin_ns: float | None, sigma_bins: float | None = None) -> str:
+    """Return a length in ns, or in bins where their width is unknown.
+
+    >>> in_time(12.4, 0.1, 0.28)
+    '1.24 ± 0.028 ns'
+    """
+    size, unit = (bin_ns, "ns") if bin_ns else (1, "bins")
+    error = "" if sigma_bins is None else f" ± {float(f'{size * sigma_bins:.2g}'):g}"
+    return f"{float(f'{size * bins:.3g}'):g}{error} {unit}"

@@ -16,7 +16,8 @@ _FLAG = re.compile(
 )
 _BEFORE_AN_EXAMPLE = re.compile(r"\b(as in|pass|try|use|add|with|or) $")
 _SWITCHES = {
-    f"no-{name}": f"{name.replace('-', '_')}=False" for name in ("recalibrate", "time-corrections")
+    f"no-{name}": f"{name.replace('-', '_')}=False"
+    for name in ("recalibrate", "time-corrections", "detector-corrections")
 } | {name: f"{name}=True" for name in ("recalibrate", "force", "simulate")}
 _in_a_command: ContextVar[bool] = ContextVar("in_a_command", default=False)
 

@@ -33,8 +33,8 @@ def command(
     what: Annotated[
         str | None,
         Option(
-            help="For --out: spectrum, peak-list, peaks or report; in a .png, .svg or .pdf, "
-            "spectrum or widths. By default by extension."
+            help="For --out: spectrum, peak-list, peaks, report or events; in a .png, .svg or "
+            ".pdf, spectrum or widths. By default by extension."
         ),
     ] = None,
     processes: Processes = None,

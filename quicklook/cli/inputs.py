@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+import quicklook as ql
 from quicklook.cli import options as o
 
 if TYPE_CHECKING:
@@ -52,3 +53,22 @@ def _read_options(
 
 with_read_options = o.option_group("read_options", _read_options)
 """Gives a command the options for reading files, as its argument `read_options`."""
+
+
+def file_or_exposure(file: Path, exposure: str | None, options: "ReadOptions") -> "ql.Measurement":
+    """Return what a file holds, or one exposure of an archive."""
+    from quicklook.api.measurements import with_source
+    from quicklook.api.option_scope import check_read_options
+    from streamer.archive import Archive, is_archive
+    from tofcore import InputError
+
+    if not is_archive(file):
+        check_read_options(options, [file])
+        if exposure is not None:
+            raise InputError("--exposure picks from an archive, and this is none", file)
+        return ql.read(file, options)
+    check_read_options(options, [file], also=("from_shot", "to_shot"))
+    with Archive.open(file) as archive:
+        found = archive.load(exposure or "last")
+        measured = archive.stretch(found, options.from_shot, options.to_shot)
+    return with_source(measured, f"{file}, exposure {found.id}")

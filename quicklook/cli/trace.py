@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 import quicklook as ql
 from quicklook.cli import options as o
 from quicklook.cli.forward import refuse_unused
-from quicklook.cli.inputs import with_read_options
+from quicklook.cli.inputs import file_or_exposure, with_read_options
 
 if TYPE_CHECKING:
     from processors import Settings
@@ -55,28 +55,10 @@ def command(
     for path in (one for one in out or () if one.suffix.lower() not in _SUFFIXES):
         raise InputError(f"a trace is written as {', '.join(_SUFFIXES)}", path)
     check_outputs(out or (), force)
-    result = ql.trace(_measurement(file, exposure, read_options), ion, settings)
+    result = ql.trace(file_or_exposure(file, exposure, read_options), ion, settings)
     for path in out or ():
         result.write(path, force)
     if as_json:
         o.print_json(result.to_dict())
     else:
         show(result)
-
-
-def _measurement(file: Path, exposure: str | None, options: "ReadOptions") -> "ql.Measurement":
-    from quicklook.api.measurements import with_source
-    from quicklook.api.option_scope import check_read_options
-    from streamer.archive import Archive, is_archive
-    from tofcore import InputError
-
-    if not is_archive(file):
-        check_read_options(options, [file])
-        if exposure is not None:
-            raise InputError("--exposure picks from an archive, and this is none", file)
-        return ql.read(file, options)
-    check_read_options(options, [file], also=("from_shot", "to_shot"))
-    with Archive.open(file) as archive:
-        found = archive.load(exposure or "last")
-        measured = archive.stretch(found, options.from_shot, options.to_shot)
-    return with_source(measured, f"{file}, exposure {found.id}")

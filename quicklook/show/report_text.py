@@ -13,6 +13,7 @@ from processors.results.isotopes import Ratio
 from processors.results.peaks import MassScale, Peak, Watched
 from processors.results.report import Findings, Report
 from processors.results.sample import Classification, Mixture
+from quicklook.show.detector_text import detector_facts
 from quicklook.show.pattern_text import patterns_text
 from quicklook.show.peak_table import ratio_with_error, short_table, species_text, with_error
 from quicklook.show.table import Table
@@ -31,6 +32,10 @@ def report_text(report: Report, most_peaks: int | None = 20) -> Parts:
     if report.metadata:
         yield heading("Metadata", ", ".join(f"{k}: {v}" for k, v in report.metadata.items())[:500])
     yield from course_text(report)
+    if report.detector:
+        yield from (heading(*fact) for fact in detector_facts(report.detector))
+        if report.detector.single_ions is not None and report.detector.reason:
+            yield heading("Detector", report.detector.reason)
     yield from calibration_text(report.calibration)
     for one in report.families or ():
         what = f"{one.name}: {one.peaks} peaks, offset {one.offset:.2f}, slope {one.slope:.3f}"
