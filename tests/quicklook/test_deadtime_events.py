@@ -104,6 +104,14 @@ def test_the_command_says_what_is_measured_and_what_is_imposed(tmp_path):
     assert (out / "cells.csv").read_text("utf-8").count("strongest") == 7 * 4
 
 
+def test_a_spectrum_without_a_line_is_judged_whole_and_says_so(tmp_path):
+    bins = np.random.default_rng(0).integers(300, size=8000)
+    rows = "".join(f"{one},{shot // 2}\n" for shot, one in enumerate(bins))
+    (path := tmp_path / "flat.csv").write_text(f"channel,shot\n{rows}")
+    original = take_original(ql.read(path), "", {})
+    assert original.line_counts == 8000 and "misfit" in [one.kind for one in original.caveats]
+
+
 def test_a_dead_time_that_cannot_be_measured_is_bounded():
     measured = ql.simulate({24.0: 0.05}, shots=20_000, seed=0, single_ions=True)
     unknown = replace(measured.spectrum, instrument=COSIMA.replace(dead_time_ns=None))

@@ -56,15 +56,15 @@ def advice(study: Study) -> Iterator[str]:
 def _without_a_valid_one(study: Study) -> str:
     said = f"No correction is shown to be valid within {per_cent(study.plan.tolerance)}."
     left = [one for one in study.verdicts if one.status != "invalid"]
-    if not left:
-        return f"{said} Each is invalid at some yield."
-    if left != [nearest := min(study.verdicts, key=lambda one: max(map(abs, _span(one))))]:
-        return f"{said} Not ruled out: {', '.join(one.name for one in left)}."
+    nearest = min(study.verdicts, key=lambda one: max(map(abs, _span(one))))
     low, high = _span(nearest)
-    return (
-        f"{said} Use {nearest.name}: it alone is nowhere invalid, and its bias lies between "
-        f"{100 * low:+.0f} and {100 * high:+.0f} % at every yield. {_how(nearest.name)}"
-    ).strip()
+    span = f"its bias lies between {100 * low:+.1f} and {100 * high:+.1f} % at every yield."
+    if left == [nearest] and math.isfinite(high):
+        use = f"Use {nearest.name}: it alone is nowhere invalid, and {span} {_how(nearest.name)}"
+        return f"{said} {use}".strip()
+    names = ", ".join(one.name for one in left)
+    said += f" Not ruled out: {names}." if left else " Each is invalid at some yield."
+    return said + f" The nearest is {nearest.name}: {span}" * math.isfinite(high)
 
 
 def _span(verdict: Verdict) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from quicklook.show.terminal import progress
 from quicklook.studies.dead_time.cells import Cell
 from quicklook.studies.dead_time.conditions import Condition, sweep, yields_up_to
 from quicklook.studies.dead_time.estimates import BUILT_IN
-from quicklook.studies.dead_time.plan import Plan
+from quicklook.studies.dead_time.plan import RESAMPLES, Plan
 from quicklook.studies.dead_time.real.original import Original
 from quicklook.studies.dead_time.real.overlay import Overlay
 from quicklook.studies.dead_time.real.resamples import run_resamples
@@ -52,6 +52,7 @@ class Study:
         remedy = "raise --trials or --shots"
         if self.original:
             remedy = "that takes more ions, a sparser file, or a lower --max-yield"
+            remedy = f"raise --trials, or else {remedy}" if self.plan.trials < RESAMPLES else remedy
         return [*(self.original.caveats if self.original else ())] + [
             Caveat(
                 "not_converged",

@@ -23,6 +23,9 @@ from quicklook.studies.dead_time.conditions import (
 from quicklook.studies.dead_time.study import Study
 from quicklook.studies.dead_time.verdicts import Verdict
 
+_SHORT = {"paralysable": "paralys.", "varying yield": "varying", "soft recovery": "soft"}
+"""So that six assumptions fit a terminal."""
+
 
 def widths(study: Study) -> list[float]:
     """Return the line widths of the sweep, in bins."""
@@ -123,7 +126,7 @@ def short_broken_tables(study: Study) -> Iterator[Table]:
             faults = AT_THE_EDGE if case == "edge" else ASSUMPTIONS
             rows = [[one.name, *(worst(one, case, a) for a in faults)] for one in study.verdicts]
             title = f"Worst bias in % at a yield of {shown:g}: {CASE_WORDS[case]}"
-            names = (one.replace(" %", "\u00a0%") for one in faults)
+            names = (_SHORT.get(one, one.replace("dead time", "told")) for one in faults)
             yield Table(["Correction", *names], rows, title=title)
 
 

@@ -1,15 +1,14 @@
 """An event file as the truth: its strongest line, and what its own detector has lost of that."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from processors.dead_time import shot_by_shot
-from processors.peaks import measure_line_shape
 from processors.response import measure_response
-from quicklook.studies.dead_time.reading import LINE_REACH_FWHM
+from quicklook.studies.dead_time.real.line import line_bins, strongest_line
 from tofcore import InputError
 from tofcore.caveat import Caveat
 from tofcore.line_shape import LineShape
@@ -73,7 +72,7 @@ class Original:
     @property
     def line(self) -> slice:
         """The bins that are judged."""
-        return _line_bins(self.centre_bins, self.shape.fwhm_bins)
+        return line_bins(self.centre_bins, self.shape.fwhm_bins)
 
     @property
     def near(self) -> slice:
@@ -112,8 +111,9 @@ def take_original(
     """Find the line to judge and the dead time to impose, or say why the file cannot serve."""
     ions, shots = _listed_ions(measured, source), measured.conditions.shots or 0
     instrument = measured.conditions.instrument
-    centre_bins, shape = _strongest_line(measured, ions)
-    line = _line_bins(centre_bins, shape.fwhm_bins)
+    assert measured.spectrum is not None
+    centre_bins, shape, doubts = strongest_line(measured.spectrum, ions)
+    line = line_bins(centre_bins, shape.fwhm_bins)
     in_line = (line.start <= ions.bins) & (ions.bins < line.stop)
     _check_enough(ions.shot_index[in_line], "its strongest line has", source)
 
@@ -147,7 +147,7 @@ def take_original(
         own=_own_dead_time(ions, shots, line, own_bins, known),
         imposed_bins=imposed_bins,
         yield_variation=response.yield_variation,
-        caveats=(*notes, *_disagreement(given_bins, shown_bins)),
+        caveats=(*notes, *doubts, *_disagreement(given_bins, shown_bins)),
     )
 
 
@@ -167,26 +167,6 @@ def _check_enough(shot_index: np.ndarray, whose: str, source: str) -> None:
             f"needs a line of {LEAST_COUNTS} counts in {LEAST_SHOTS} shots",
             source or None,
         )
-
-
-def _strongest_line(measured: Measurement, ions: IonList) -> tuple[float, LineShape]:
-    """Return the time with the most counts within a width, and the report's line shape there."""
-    assert measured.spectrum is not None
-    shape, times = measure_line_shape(measured.spectrum), np.sort(ions.time_bins)
-    places = np.unique(ions.bins).astype(float)
-    widths = shape.fwhm_bins_at(places)
-    firsts, stops = (
-        times.searchsorted(places - widths),
-        times.searchsorted(places + widths, "right"),
-    )
-    best = int(np.argmax(stops - firsts))
-    there = replace(shape, fwhm_bins=float(widths[best]), fwhm_growth=0.0, origin_bins=0.0)
-    return float(times[firsts[best] : stops[best]].mean()), there
-
-
-def _line_bins(centre_bins: float, fwhm_bins: float) -> slice:
-    reach = LINE_REACH_FWHM * fwhm_bins + 0.5
-    return slice(math.ceil(centre_bins - reach), math.floor(centre_bins + reach) + 1)
 
 
 def _tick_bins(time_bins: np.ndarray) -> float:
