@@ -197,12 +197,15 @@ class Analysis:
         from processors.shape.measuring import measure_shape
 
         check_settings(self.settings)
-        spectrum, rough = self.spectrum, self.rough_peaks
+        spectrum, detector = self.spectrum, self.detector
         if self.echo_counts is not None:
-            spectrum = replace(spectrum, counts=without_echoes(spectrum.counts, self.echo_counts))
-            rough = find_rough_peaks(spectrum)
-        rough = without_overloads(rough, self.detector)
-        return measure_shape(spectrum, self.detector, rough, self.settings.line_shape)
+            counts, is_blind = without_echoes(spectrum.counts, self.echo_counts)
+            spectrum, detector = (
+                replace(spectrum, counts=counts),
+                replace(detector, is_blind=is_blind),
+            )
+        rough = without_overloads(self.rough_peaks, detector)
+        return measure_shape(spectrum, detector, rough, self.settings.line_shape)
 
     @cached_property
     def lines(self) -> np.ndarray:
@@ -212,6 +215,13 @@ class Analysis:
 
         lines = find_lines(self.spectrum.counts, self.detector, self.shape, self.settings)
         return joined(lines, self.detector)
+
+    @cached_property
+    def rival_factors(self) -> list[np.ndarray]:
+        """What the detector's rivals would multiply the ions of each of `lines` by."""
+        from processors.peaks.detector_error import rival_factors
+
+        return rival_factors(self.detector, self.spectrum.counts, self.shape, self.lines)
 
     @cached_property
     def detection(self) -> "Detection":

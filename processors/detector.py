@@ -8,6 +8,7 @@ import numpy as np
 from tofcore import Spectrum
 
 _DEEPEST_YIELD, _LEAST_LIVE_SHOTS = 7.0, 10
+_BLIND = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +48,8 @@ class Detector:
     """For each thing that is not known exactly, the detectors that are two errors off in it."""
     is_supplied: bool = False
     """Whether `gain` is a user's correction, to which nothing is added."""
+    is_blind: np.ndarray | None = None
+    """Whether each bin is to be passed over, as if no shot were live in it."""
 
     @classmethod
     def of(cls, spectrum: Spectrum, most_counts: float | None = None) -> "Detector":
@@ -80,6 +83,15 @@ class Detector:
         self, counts: np.ndarray, first: int = 0, stop: int | None = None, cell_bins: int = 1
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the counts and the live share of a run of bins, in whole cells of `cell_bins`."""
+        cells, live = self._cells(counts, first, stop, cell_bins)
+        if self.is_blind is not None:
+            is_blind = _in_cells(self.is_blind[first:stop], cell_bins) > 0
+            cells[is_blind], live[is_blind] = 0, _BLIND
+        return cells, live
+
+    def _cells(
+        self, counts: np.ndarray, first: int, stop: int | None, cell_bins: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         lead = min(first // cell_bins, math.ceil(self.dead_time_bins / cell_bins) + 1)
         part = counts[first - lead * cell_bins : stop]
         cells = _in_cells(part, cell_bins)

@@ -30,12 +30,12 @@ def record_flawed(
     shot = shot[source]
     needed = detector.dead_time_bins + flaws.recovery_bins * (random.random(shot.size) - 0.5)
     order = np.lexsort((time, shot))
-    kept = order[_recorded(order, source, shot, time, needed, detector.paralysable)[order]]
+    kept = order[find_recorded(order, source, shot, time, needed, detector.paralysable)[order]]
     return shot[kept], time[kept]
 
 
 @kernel()
-def _recorded(
+def find_recorded(
     order: np.ndarray,
     source: np.ndarray,
     shot: np.ndarray,

@@ -17,6 +17,7 @@ from tofcore.timeline.ion_list import IonList
 _LEVEL_COUNTS = 1000
 """The counts that share one level, which follows a yield that changes slowly."""
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-4, 1e4
+_LEAST_FURTHER_COUNTS, _CLEAR_SIGMAS = 5, 2.0
 _SETTLED, _MOST_ROUNDS, _MOST_STEPS = 1e-4, 100, 20
 _LEAST_LIVE_SHOTS, _LEAST_LIVE_SHARE, _MOST_LOAD = 0.5, 0.005, 0.8
 _SOFT_EDGE = np.array([-3, -1, 1, 3]) / 8
@@ -31,6 +32,11 @@ class Variance(NamedTuple):
     slow: float
     """The part that a shot shares with the next."""
     slow_sigma: float
+
+    @property
+    def clear(self) -> float:
+        """The value, or 0 if that is within chance."""
+        return self.value if self.value > _CLEAR_SIGMAS * self.sigma else 0.0
 
     def of_single_shots(self) -> tuple[float, float]:
         """Return the variance about the shots next to each, and its error."""
@@ -105,7 +111,12 @@ class ShotYields:
         return self
 
     def likeliest_variance(self) -> Variance:
-        """Return the variance that explains the shots best, and be solved for it."""
+        """Return the variance that explains the shots best, and be solved for it.
+
+        Where too few shots hold two counts, nothing speaks for any, and the likelihood is flat.
+        """
+        if self.real.sum() - self._shot.size < _LEAST_FURTHER_COUNTS:
+            return Variance(self.solve(0.0).variance, math.inf, 0.0, 0.0)
         low, score = _LEAST_VARIANCE, self._score(_LEAST_VARIANCE)
         mean = self._expected()
         rough_sigma = math.sqrt(2 / (mean @ mean + self._empty @ self._empty_expected() ** 2))
@@ -305,6 +316,6 @@ def shot_by_shot(
     corrected = np.array(counts, dtype=float)
     if ions.size and dead_time_bins:
         yields = ShotYields(ions.in_order(), shots, dead_time_bins)
-        yields.likeliest_variance()
+        yields.solve(yields.likeliest_variance().clear)
         corrected[yields.bins] /= yields.live
     return corrected

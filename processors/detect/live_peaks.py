@@ -13,7 +13,7 @@ from processors.detector import Detector
 from processors.interface import Context, Data
 from processors.peaks import lines as column
 from processors.peaks.detection import Detection
-from processors.peaks.detector_error import add_doubt
+from processors.peaks.detector_error import add_doubt, of_nearest, relative_doubt, rival_factors
 from processors.peaks.echoes import ECHO
 from processors.peaks.lines import NO_LINES, merged
 from processors.peaks.resolve import Search, resolve_run
@@ -24,6 +24,7 @@ from processors.self_calibration.families import Families
 
 _REFRESH_GROWTH, _MOST_IDLE_UPDATES = 1.01, 10
 _SHAPE_GROWTH, _UNKNOWN_SHAPE_GROWTH, _NAMES_GROWTH = 3.0, 1.3, 1.25
+_DOUBTS_GROWTH = 2.0
 
 
 @dataclass(slots=True)
@@ -62,7 +63,8 @@ class LivePeaks:
         self._lines = NO_LINES
         self._fitted: list[_Fitted] = []
         self._total = self._refreshed_at = self._most_counts = 0.0
-        self._shape_due = self._names_due = 0.0
+        self._shape_due = self._names_due = self._doubts_due = 0.0
+        self._doubts = np.zeros(0), NO_LINES
         self._idle_updates = _MOST_IDLE_UPDATES
 
     def take_in(self, context: Context) -> bool:
@@ -83,7 +85,6 @@ class LivePeaks:
         self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
         self._refreshed_at, self._idle_updates = self._total, 0
         detector = Detector.of(context.spectrum, self._most_counts)
-        detector = detector.unsure_by(context.settings.dead_time_error * detector.dead_time_bins)
         if (scale := self._calibration.fit(context)) is not self._scale:
             self._scale, self._names_due = scale, 0.0
         first_search = self._search is None
@@ -91,6 +92,8 @@ class LivePeaks:
             self._measure_shape(context)
         if (search := self._search) is None:
             return Detection([], None, detector.uncorrected).as_product()
+        if self._total > self._doubts_due and len(self._lines):
+            self._measure_doubts(context, detector, search)
         if first_search:
             replaced = self._begin(context, detector, search)
         else:
@@ -111,6 +114,13 @@ class LivePeaks:
         self._shape_due = self._total * (_SHAPE_GROWTH if known else _UNKNOWN_SHAPE_GROWTH)
         if known or spectrum.instrument.fwhm_bins:
             self._search = Search.for_spectrum(prior, spectrum.instrument.bins, settings)
+
+    def _measure_doubts(self, context: Context, detector: Detector, search: Search) -> None:
+        """The dead time's error is a share of the ions, which changes little as they grow."""
+        unsure = detector.unsure_by(context.settings.dead_time_error * detector.dead_time_bins)
+        factors = rival_factors(unsure, context.spectrum.counts, search.prior, self._lines)
+        self._doubts = relative_doubt(factors), self._lines.copy()
+        self._doubts_due = _DOUBTS_GROWTH * self._total
 
     def _begin(self, context: Context, detector: Detector, search: Search) -> dict[int, Peak]:
         """Search the whole spectrum, starting from the lines announced before any restart."""
@@ -135,7 +145,7 @@ class LivePeaks:
             own, lines = resolve_run(context.spectrum.counts, detector, search, self._lines, *run)
             replaced |= {one.peak.id: one.peak for one in self._fitted[own] if one.peak.id}
             peaks = describe_lines(lines, search.prior, detector)
-            add_doubt(peaks, detector, context.spectrum.counts)
+            add_doubt(peaks, of_nearest(*self._doubts, lines[:, column.TIME]))
             self._fitted[own] = [_Fitted(peak, self._total) for peak in peaks]
             self._lines = np.concatenate([self._lines[: own.start], lines, self._lines[own.stop :]])
             if (np.diff(self._lines[:, column.TIME]) < 0).any():

@@ -186,14 +186,16 @@ def _of_unparted(
 
 def _detector_doubt(analysis: Analysis, masses: list[float]) -> float:
     """Return the relative error that the detector's own leaves in an amount, or in a ratio."""
-    from processors.peaks.detector_error import relative_doubt, rival_factors
+    from processors.peaks.detector_error import of_nearest, relative_doubt
 
     scale = analysis.scale.best.calibration
     assert scale is not None
     time_bins = scale.time_bins(np.array(masses))
-    fwhm_bins = analysis.shape.shape.fwhm_bins_at(time_bins)
-    factors = rival_factors(analysis.detector, analysis.spectrum.counts, time_bins, fwhm_bins)
-    return float(relative_doubt([one[:, 0] / one[:, 1:].prod(axis=1) for one in factors]))
+    changes = (of_nearest(one - 1, analysis.lines, time_bins) for one in analysis.rival_factors)
+    factors = [1 + one for one in changes]
+    return float(
+        relative_doubt([one[:, 0] / one[:, 1:].prod(axis=1).clip(1e-3) for one in factors])
+    )
 
 
 def _unknown_loss(analysis: Analysis, amounts: np.ndarray) -> float:

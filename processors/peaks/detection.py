@@ -10,8 +10,9 @@ from processors.isotopes.parting import flag_interferences, parted
 from processors.isotopes.suspects import Surroundings
 from processors.noise.judging import UNFIT
 from processors.noise.overloads import overload_caveats
-from processors.peaks.detector_error import add_doubt
+from processors.peaks.detector_error import add_doubt, of_nearest, relative_doubt
 from processors.peaks.echoes import ECHO, mark_echoes
+from processors.peaks.lines import TIME
 from processors.peaks.rows import add_masses, add_species, describe_lines, place_on_scales
 from processors.peaks.scan import METHODS
 from processors.results.peaks import DeadTime, Peak
@@ -103,8 +104,9 @@ def described(analysis: Analysis, lines: np.ndarray) -> list[Peak]:
     peaks = describe_lines(lines, analysis.shape, analysis.detector)
     if analysis.echo_counts is not None:
         doubt = max(one.share_sigma / one.share for one in analysis.echoes)
-        mark_echoes(peaks, analysis.echo_counts, doubt)
-    return add_doubt(peaks, analysis.detector, analysis.spectrum.counts)
+        mark_echoes(peaks, analysis.shape.section(), analysis.echo_counts, doubt)
+    doubts = relative_doubt(analysis.rival_factors)
+    return add_doubt(peaks, of_nearest(doubts, analysis.lines, lines[:, TIME]))
 
 
 def _named_peaks(analysis: Analysis) -> tuple[list[Peak], Families | None]:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from processors.peaks.lines import BLEND_FWHM
 from processors.results.detector import Echo
-from processors.results.peaks import Peak, column_of
-from tofcore.line_shape import FWHM_PER_SIGMA
+from processors.results.peaks import Peak, Shape, column_of
 
 ECHO = "echo"
 _OWN_SIGMAS, _LEAST_OWN_SHARE, _LEAST_ECHO_SHARE = 4.0, 0.25, 0.2
-_NOTICEABLE = 1e-3
+_NOTICEABLE, _WINGS_FWHM = 1e-3, 12.0
+_BLINDING_SHARE, _LEAST_BLINDING = 0.15, 0.05
 
 
 def echo_counts(counts: np.ndarray, echoes: Sequence[Echo]) -> np.ndarray:
@@ -29,32 +30,33 @@ def echo_counts(counts: np.ndarray, echoes: Sequence[Echo]) -> np.ndarray:
     return echo_of(np.maximum(counts - echo_of(counts), 0))  # an echo has none of its own
 
 
-def without_echoes(counts: np.ndarray, echoes: np.ndarray) -> np.ndarray:
-    """Return counts to measure a shape on. The echoes' noise goes too, or it would be a foot."""
-    wide = np.maximum(echoes, 0.3 * np.maximum(np.roll(echoes, 1), np.roll(echoes, -1)))
-    left = counts - echoes
-    is_noise = (left < 0.2 * wide + 4 * np.sqrt(wide)) & (wide > 0.02)
-    clean: np.ndarray = np.where(is_noise, 0, np.rint(left)).astype(counts.dtype)
-    return clean
+def without_echoes(counts: np.ndarray, echoes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the counts less their echoes, and the bins whose rest is mostly the echoes' noise."""
+    around, all_around = (np.convolve(one, np.ones(3), "same") for one in (echoes, counts))
+    is_blind = (around > _BLINDING_SHARE * all_around) & (around > _LEAST_BLINDING)
+    return np.maximum(np.rint(counts - echoes), 0).astype(counts.dtype), is_blind
 
 
-def mark_echoes(peaks: list[Peak], echoes: np.ndarray, doubt: float) -> list[Peak]:
+def mark_echoes(peaks: list[Peak], common: Shape, echoes: np.ndarray, doubt: float) -> list[Peak]:
     """Flag the peaks that hold no more than the `echoes` in each bin, and take those off others.
 
     `doubt` is the relative error of the echoes.
     """
     time, counts, fwhm = (column_of(peaks, key) for key in ("top_bins", "counts", "fwhm_bins"))
-    sigma = np.hypot(fwhm / FWHM_PER_SIGMA, 0.3)
+    shapes = [peak.own_shape(common) for peak in peaks]
     for k, peak in enumerate(peaks):
-        first, stop = (int(time[k] + side * (3 * sigma[k] + 1)) for side in (-1, 1))
+        first, stop = (int(time[k] + side * (1.2 * fwhm[k] + 1)) for side in (-1, 1))
         bins = np.arange(max(first, 0), min(stop + 1, echoes.size))
-        if echoes[bins].sum() < _NOTICEABLE * peak.counts:
+        if not bins.size or echoes[bins].sum() < _NOTICEABLE * peak.counts:
             continue
-        near = np.flatnonzero(np.abs(time - time[k]) < 4 * (sigma + sigma[k]))
-        bells = np.exp(-0.5 * ((bins[:, None] - time[near]) / sigma[near]) ** 2)
-        curves = bells * counts[near] / (sigma[near] * math.sqrt(2 * math.pi)) + 1e-12
-        weight = curves[:, near.searchsorted(k)] / (curves.sum(axis=1) + peak.background + 0.01)
-        share = min(float(weight @ echoes[bins] / (weight @ curves.sum(axis=1))), 1.0)
+        near = np.flatnonzero(np.abs(time - time[k]) < _WINGS_FWHM * fwhm[k])
+        edges = np.append(bins, bins[-1] + 1) - 0.5
+        curves = np.array([counts[n] * shapes[n].shares(edges, peaks[n].time_bins) for n in near])
+        own = np.maximum(curves[near.searchsorted(k)], 0) + 1e-12
+        weight = own / (np.maximum(curves.sum(axis=0), own) + peak.background + 0.01)
+        # A peak within another's core shares that one's echo; one on its wing has it alone.
+        sharing = curves[np.abs(time[near] - time[k]) < BLEND_FWHM * fwhm[k]].sum(axis=0)
+        share = min(float(weight @ echoes[bins] / (weight @ np.maximum(sharing, own))), 1.0)
         error = math.hypot((peak.counts_sigma or 0) / max(peak.counts, 1e-9), doubt * share)
         if share > _LEAST_ECHO_SHARE and 1 - share < max(_OWN_SIGMAS * error, _LEAST_OWN_SHARE):
             peak.flags.append(ECHO)

@@ -12,6 +12,7 @@ NEAREST_FWHM, REACH_FWHM, MOST_SHARE = 1.8, 100.0, 0.1
 """What is nearer or larger is taken for a part of the line's shape."""
 _MOST_LINES, _LEAST_LINES, _LEAST_COUNTS = 12, 3, 100
 _CLEAR_SIGMAS, _SHARE_DOUBT, _MOST_TRIED = 3.5, 0.3, 8
+_WIDEST, _CORE_FWHM, _BLURS, _WING_DOUBT = 1.5, 1.45, (0.0, 0.7, 1.4, 2.1), 0.03
 _FAR_MZ = 0.4
 """Further behind, a series of isotopes with their hydrides or oxides could pass for an echo."""
 
@@ -37,6 +38,8 @@ def echoes_in_histogram(
     """Return the echoes that three strong lines show and none lacks, the earliest first."""
     chosen = np.argsort(-rough.counts)[:_MOST_LINES]
     chosen = chosen[rough.counts[chosen] > _LEAST_COUNTS]
+    if chosen.size >= _LEAST_LINES:  # a blend has no one delay
+        chosen = chosen[rough.fwhm_bins[chosen] < _WIDEST * np.median(rough.fwhm_bins[chosen])]
     if chosen.size < _LEAST_LINES:
         return []
     time, fwhm = rough.time_bins[chosen, None], np.maximum(rough.fwhm_bins[chosen, None], 1.5)
@@ -58,7 +61,7 @@ def echoes_in_histogram(
         agrees = np.abs(share[:, at] - common) < 3 * sigma[:, at] + _SHARE_DOUBT * common
         lacks = here[:, at] + 3 * np.sqrt(here[:, at] + 1) < (1 - _SHARE_DOUBT) * common * own[:, 0]
         witnesses[at] = agrees & shows[:, at]
-        is_common = witnesses[at].sum() >= max(_LEAST_LINES, 2 * np.sum(~agrees & ~may_be_echo))
+        is_common = witnesses[at].sum() >= max(_LEAST_LINES, np.sum(~agrees & ~may_be_echo))
         if is_common and not (lacks & ~may_be_echo).any():
             scores[at] = np.sum((share / sigma)[witnesses[at], at])
 
@@ -69,7 +72,8 @@ def echoes_in_histogram(
         scores[np.abs(delays - delays[at]) < 2 * usual] = 0
         lines = time[witnesses[at]], fwhm[witnesses[at]]
         if _is_bump(sums, *lines, delays[at]) and not _is_mass_step(*lines, delays[at], scale):
-            found.append(_measured(sums, *lines, delays[at]))
+            found.append(_measured(sums, lines[0], usual, delays[at]))
+    found = [one for one in found if _CLEAR_SIGMAS * one.share_sigma < one.share < MOST_SHARE]
     return sorted(found, key=lambda one: one.delay_bins)
 
 
@@ -90,26 +94,27 @@ def _is_mass_step(
     return bool(delay * (1 - steps.min() / steps.max()) < 2 * np.median(fwhm))
 
 
-def _measured(sums: _Sums, time: np.ndarray, fwhm: np.ndarray, delay: float) -> Echo:
-    """Hold the area, the mean and the variance of the summed bumps against the lines' own."""
-    usual = float(np.median(fwhm))
-    reach = min(1.5 * usual, delay / 3)
-    wide, own_wide = (sums(time + shift, np.array(2 * reach)) for shift in (delay, 0))
-    due = np.quantile(wide / own_wide, 0.5, method="lower") * own_wide
-    is_alone = (wide < 1.1 * due + 3 * np.sqrt(due))[:, 0]  # with no other line in reach
-    time = time[is_alone]
-    offsets, step = np.linspace(-reach, reach, 13, retstep=True)
-
-    def moments(shift: float, floor: float) -> tuple[float, float, float]:
-        profile = np.maximum(sums(time + shift + offsets, np.array(step)).sum(axis=0) - floor, 1e-9)
-        mean = float(np.average(offsets, weights=profile))
-        return float(profile.sum()), mean, float(np.average((offsets - mean) ** 2, weights=profile))
-
-    beside = sums(time + delay + np.array([-2.5, 2.5]) * usual, np.array(usual)).sum(axis=0)
-    floor = float(beside[1] if delay < 5 * usual else beside.min()) * step / usual
-    own, own_mean, own_variance = moments(0, floor)
-    delay += moments(delay, floor)[1] - own_mean
-    area, mean, variance = moments(delay, floor)
-    width = math.sqrt(12 * max(variance - own_variance, 0) + 1)
-    sigma = math.sqrt(area + 4 * floor * offsets.size) / own
-    return Echo(float(delay + mean - own_mean), area / own, sigma, width)
+def _measured(sums: _Sums, time: np.ndarray, usual: float, near: float) -> Echo:
+    """Fit a copy of each line, on its own wing and a floor, at one delay and with one blur."""
+    step = usual / 4
+    cells = near + step * np.arange(-8, 9)
+    cells = cells[cells > _CORE_FWHM * usual]
+    counts = sums(time + cells, np.array(step))
+    weights = 1 / (counts.sum(axis=1, keepdims=True) * counts.sum(axis=0) / counts.sum() + 0.5)
+    delays, blurs = (
+        one.reshape(-1, 1, 1)
+        for one in np.meshgrid(near + usual * np.linspace(-1, 1, 25), usual * np.array(_BLURS))
+    )
+    copies = sums(time + cells - delays, step + blurs) * step / (step + blurs)
+    terms = np.stack(np.broadcast_arrays(copies, (near / cells) ** 2, 1.0), axis=-2)
+    covariance = np.linalg.pinv((terms * weights[:, None]) @ terms.swapaxes(-1, -2))
+    sizes = covariance @ (terms @ (weights * counts)[..., None])
+    misfit = (((sizes * terms).sum(axis=-2) - counts) ** 2 * weights).sum(axis=-1)
+    most = 3 * cells.size  # past this, a line has a neighbour there
+    best = int(np.argmin(np.minimum(misfit, misfit.min(axis=0) + most).sum(axis=1)))
+    shares = sizes[best, :, 0, 0]
+    precision = 1 / (covariance[best, :, 0, 0] * np.maximum(misfit[best] / cells.size, 1) ** 2)
+    share = float(np.average(shares, weights=precision))
+    scatter = max(float(precision @ (shares - share) ** 2) / (shares.size - 1), 1)
+    sigma = math.hypot(math.sqrt(scatter / precision.sum()), _WING_DOUBT * share)
+    return Echo(delays[best].item(), share, sigma, math.hypot(blurs[best].item(), 1))

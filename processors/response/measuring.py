@@ -18,6 +18,7 @@ _LEAST_IONS, _LEAST_SHOTS = 200, 20
 _MOST_DOUBT = 0.15
 """A dead time that is known less well than this counts as not measured."""
 _PARALYSIS_EVIDENCE = 5.0
+"""With less, the dead time lies between those of the two kinds of detector, by their odds."""
 _UNEVEN_SIGMAS, _LEAST_VARIATION, _MOST_VARIANCE_SIGMA = 4.0, 0.1, 0.05
 
 
@@ -98,21 +99,34 @@ def measure_response(ions: IonList, shots: int, given_bins: float | None = None)
     other = replace(plain, paralysable=True)
     for _ in range(2):  # its dead time is shorter, and must be found first
         shorter = other.dead_time_bins or found.dead_time_bins
-        other, evidence = _refitted(gaps, other, shorter, rough, plain.variance)
-    if evidence > plain_evidence + _PARALYSIS_EVIDENCE and other.dead_time_bins:
+        other, evidence = _refitted(gaps, other, shorter, rough, plain)
+    if not (other.dead_time_bins and plain.recovery):
+        return plain
+    if (gain := evidence - plain_evidence) > _PARALYSIS_EVIDENCE:
         return _refitted(gaps, other, other.dead_time_bins, rough)[0]
-    return plain
+    odds, recovery = math.exp(gain - _PARALYSIS_EVIDENCE / 2), plain.recovery
+    chance, apart = odds / (1 + odds), other.dead_time_bins - recovery.dead_time_bins
+    between = replace(
+        recovery,
+        dead_time_bins=recovery.dead_time_bins + chance * apart,
+        sigma_bins=math.hypot(recovery.sigma_bins, math.sqrt(chance) * apart),
+    )
+    return replace(plain, recovery=between)
 
 
 def _refitted(
-    gaps: Gaps, found: Response, dead_time_bins: float, rough: float, held: Variance | None = None
+    gaps: Gaps, found: Response, dead_time_bins: float, rough: float, rival: Response | None = None
 ) -> tuple[Response, float]:
-    """Return the response that is measured with the yields of this one, and its log likelihood."""
+    """Return the response that is measured with the yields of this one, and its log likelihood.
+
+    With a `rival`, they have its variance, and the likelihood can be held against its own.
+    """
+    held, edge = (rival.variance, rival.recovery) if rival else (None, None)
     yields = found.yields(gaps.ions, gaps.shots, dead_time_bins)
     variance = held or yields.likeliest_variance()
     probes = gaps.probes(yields.solve(variance.value))
     recovery = fit_recovery(gaps, probes, rough, found.echo_ticks)
-    evidence = log_likelihood(gaps, probes, yields, rough)
+    evidence = log_likelihood(gaps, probes, yields, edge or recovery)
     all_gaps = found.all_gaps or gaps.histogram(probes)
     return replace(found, recovery=recovery, variance=variance, all_gaps=all_gaps), evidence
 

@@ -89,16 +89,18 @@ def fit_recovery(gaps: Gaps, probes: Probes, rough: float, echoes: np.ndarray) -
     )
 
 
-def log_likelihood(gaps: Gaps, probes: Probes, yields: ShotYields, rough: float) -> float:
-    """Return how well a model tells counts from probes of the same gap, whatever the recovery."""
-    cell = max(int(rough / 4), 1)
-    last = int(_REACH * (rough + 1) / cell)
+def log_likelihood(gaps: Gaps, probes: Probes, yields: ShotYields, edge: Recovery) -> float:
+    """Return how well a model tells counts from the probes of the same gap that pass an `edge`."""
+    dead, width = edge.dead_time_bins / gaps.tick_bins, edge.width_bins / gaps.tick_bins
+    cell = max(int(dead / 4), 1)
+    last = int(_REACH * (dead + 1) / cell)
     (after,) = np.nonzero(gaps.to_next >= 0)
+    live = np.clip((probes.true_gap - dead) / max(width, 0.1) + 0.5, _LEAST_STRAY, 1)
     real = yields.real[after + 1]
     seen = np.bincount(np.minimum(gaps.to_next[after] // cell, last), real, last + 1)
-    expected = np.bincount(np.minimum(probes.gap // cell, last), probes.weight, last + 1)
+    expected = np.bincount(np.minimum(probes.gap // cell, last), probes.weight * live, last + 1)
     odds = np.log(gaps.odds(yields, after, after + 1)) @ real
-    return float(odds - seen @ np.log(expected + 1e-9))
+    return float(odds - seen @ np.log(expected + 1e-12))
 
 
 def _level_beyond(

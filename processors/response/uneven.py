@@ -12,8 +12,8 @@ from processors.monitor.course import Course
 from processors.response.measuring import Response
 from tofcore.timeline.ion_list import IonList
 
-_SHAPE_DOUBT = 0.08
-"""Of the variance, for yields that are not gamma-distributed."""
+_MOST_DOUBT, _SHAPE_DOUBT = 0.05, 0.08
+"""The second is a share of the variance, for yields that are not gamma-distributed."""
 
 
 class SteadyParts:
@@ -46,6 +46,7 @@ class SteadyParts:
         """Return the variance of the yield, pooled over the stretches."""
         models = (response.yields(*part, dead_time_bins) for part in self._parts)
         value, sigma, slow, slow_sigma = np.transpose([one.likeliest_variance() for one in models])
+        sigma = np.minimum(sigma, 1e6)
         weights = sigma**-2 / np.sum(sigma**-2)
         errors = np.linalg.norm([weights * sigma, weights * slow_sigma], axis=1).tolist()
         return Variance(float(weights @ value), errors[0], float(weights @ slow), errors[1])
@@ -55,7 +56,7 @@ class SteadyParts:
     ) -> Detector:
         """Return `even` with the gain of each of `size` bins, and with its rivals."""
         assert response.variance
-        variance, dead_time_bins = response.variance.value, even.dead_time_bins
+        variance, dead_time_bins = response.variance.clear, even.dead_time_bins
 
         def solved(models: list[ShotYields], variance: float) -> Detector:
             for one in models:
@@ -73,7 +74,8 @@ class SteadyParts:
 
         own = solved(models := models_with(dead_time_bins), variance)
         beyond = np.unique(np.concatenate([one.bins[one.is_saturated] for one in models]))
-        more = variance + 2 * np.hypot(response.variance.sigma, _SHAPE_DOUBT * variance)
+        sigma = min(response.variance.sigma, _MOST_DOUBT + variance)
+        more = variance + 2 * np.hypot(sigma, _SHAPE_DOUBT * variance)
         others = (models_with(dead_time_bins + side * sigma_bins) for side in (-2, 2))
         rivals = (solved(models, more),), tuple(solved(one, variance) for one in others)
         return replace(own, saturated_bins=beyond, rivals=rivals)

@@ -1,25 +1,54 @@
 """`quicklook deadtime`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import quicklook as ql
 from quicklook.cli import options as o
 from quicklook.cli.app import group
-from quicklook.cli.inputs import with_read_options
+from quicklook.cli.inputs import file_or_exposure, with_read_options
 
 if TYPE_CHECKING:
     from tofcore.formats import ReadOptions
 
-command = group("Validate dead-time corrections.")
+command = group("Measure the detector, and validate dead-time corrections.")
 _FOR_THE_COMMAND = ("correction", "out", "force", "as_json", "read_options")
 
 
-@command.callback()
-def _stay_a_group() -> None:
-    """Without a callback, typer turns a group of one command into that command."""
+@command.command()
+@with_read_options
+def measure(
+    file: Annotated[Path, Argument(help="An event file, or a hub's archive.")],
+    out: Annotated[
+        list[Path] | None,
+        Option("--out", "--plot", help="A plot (.png, .svg, .pdf), or the recovery curve (.csv)."),
+    ] = None,
+    exposure: o.Exposure = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Measure the dead time, its recovery, echoes and the yield's variation from single ions.
+
+    A histogram shows only echoes. --json prints the report's `detector` section.
+    """
+    from quicklook.show.figures import check_plots_or_tables
+    from quicklook.show.terminal import show
+
+    check_plots_or_tables(out or (), force, "a detector")
+    found = ql.measure_detector(file_or_exposure(file, exposure, read_options))
+    if as_json:
+        o.print_json(found.to_dict())
+        for warning in found.warnings:
+            o.print_text(f"warning: {warning}", sys.stderr)
+    else:
+        show(found)
+    for path in out or ():
+        found.write(path, force)
 
 
 @command.command()

@@ -42,6 +42,9 @@ TimeCorrections = Annotated[
 ]
 FromShot = Annotated[int | None, Option(min=0, metavar="N", help="Leave out the first N shots.")]
 ToShot = Annotated[int | None, Option(min=1, metavar="N", help="Leave out all after N shots.")]
+Exposure = Annotated[
+    str | None, Option(metavar="ID|last", help="One exposure of an archive; by default the last.")
+]
 Speed = Annotated[str, Option("--speed", metavar="X|max", help="1 is real time.")]
 
 
@@ -166,7 +169,7 @@ def _settings(
     ] = True,
     dead_time_error: Annotated[
         float, Option(metavar="SHARE", help="The relative error of a dead time that is given.")
-    ] = 0.05,
+    ] = 0.06,
     correction: Annotated[
         str | None,
         Option(

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from processors import Settings
     from tofcore.formats import ReadOptions
 
-_SUFFIXES = (".csv", ".png", ".svg", ".pdf")
-
 
 @o.with_settings_but_ratios
 @with_read_options
@@ -34,10 +32,7 @@ def command(
     out: Annotated[
         list[Path] | None, Option(help="A plot (.png, .svg, .pdf), or a .csv with a row a slice.")
     ] = None,
-    exposure: Annotated[
-        str | None,
-        Option(metavar="ID|last", help="One exposure of an archive; by default the last."),
-    ] = None,
+    exposure: o.Exposure = None,
     as_json: o.Json = False,
     force: o.Force = False,
     *,
@@ -46,15 +41,12 @@ def command(
 ) -> None:
     """Show ions, their ratios, the count rate and the drift against time, with any alarms."""
     from quicklook.api.tracing import SETTINGS
+    from quicklook.show.figures import check_plots_or_tables
     from quicklook.show.terminal import show
-    from tofcore import InputError
-    from tofcore.files.writing import check_outputs
 
     unused = {field.name for field in fields(settings)} - set(SETTINGS)
     refuse_unused(context, unused, "on a trace")
-    for path in (one for one in out or () if one.suffix.lower() not in _SUFFIXES):
-        raise InputError(f"a trace is written as {', '.join(_SUFFIXES)}", path)
-    check_outputs(out or (), force)
+    check_plots_or_tables(out or (), force, "a trace")
     result = ql.trace(file_or_exposure(file, exposure, read_options), ion, settings)
     for path in out or ():
         result.write(path, force)

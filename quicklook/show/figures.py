@@ -1,7 +1,7 @@
 """One look for every static plot."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
 """Okabe and Ito's colours, which stay distinct for colour-blind readers."""
+_PLOT_OR_TABLE = (".csv", ".png", ".svg", ".pdf")
 
 
 @contextmanager
@@ -58,6 +59,13 @@ def check_plots(plot: Path | None, *others: Path | None, force: bool) -> None:
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("a plot's name must end in .png, .svg or .pdf", plot)
     check_outputs([plot, *others], force)
+
+
+def check_plots_or_tables(paths: Sequence[Path], force: bool, what: str) -> None:
+    """Refuse the outputs of a result that is a plot or a CSV table, before the work."""
+    for path in (one for one in paths if one.suffix.lower() not in _PLOT_OR_TABLE):
+        raise InputError(f"{what} is written as {', '.join(_PLOT_OR_TABLE)}", path)
+    check_outputs(paths, force)
 
 
 @styled()

@@ -53,6 +53,8 @@ TEXTS = {
     "labels.csv": "file,label,group\n" + "".join(f"{n}.csv,{n % 2},{n // 2}\n" for n in range(6)),
     "names.csv": "name,label\n",
     "ions.csv": "channel,shot\n" + "".join(f"{500 + n % 3},{8 * n}\n" for n in range(999)),
+    "pairs.csv": "channel,shot\n"
+    + "".join(f"{n * n % 997 // 3 * 5},{n // 9}\n" for n in range(3000)),
     "bad.csv": "channel,counts\n1,x\n",
 }
 USES = {
@@ -74,6 +76,9 @@ USES = {
     "fit ../0.csv --species=24Mg --steps=1000 --plot=a.svg": "only --force",
     "deadtime validate --shots=1000 --trials=5 --max-yield=0.01 --json": "--force",
     "deadtime validate --shots=1000 --trials=5 --max-yield=0.01 --out=a": "only --force",
+    "deadtime validate --events=../ions.csv --max-yield=0.01 --trials=5 --json": "only --seed",
+    "deadtime measure ../0.csv --json": "--force --out",
+    "deadtime measure ../pairs.csv --out=a.csv": "only --force --out",
     "reference build ../labels.csv --out=a.npz": "",
     "reference build --simulate --materials=albite,calcite --spots=3 --shots=2000 --out=a.npz": "",
     "reference show": "",
@@ -127,6 +132,7 @@ VALUES = """
     --tolerance=0.5 --trials=6 --until=2000-01-01 --values=scaled --watch=Mg:1% --what=peaks
     --window=0.3 --within=500 --from-shot=3000 --to-shot=5000 --stop-when=alarm --limit=beam:..1
     --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none --blank=../1.csv
+    --events=../0.csv --impose-ns=99 --dead-time-error=0.4
 """
 OWN_VALUES = {
     "dashboard": "--bind=localhost",
@@ -290,7 +296,10 @@ def shown(value):
     if isinstance(value, Plan):
         return value, [value.processor_options(name) for name in value.processors]
     if isinstance(value, GeneratorType):
-        return [(replace(one, frames=()), [f[2].sum() for f in one.frames]) for one in value]
+        return [
+            (replace(one, frames=()), [(f[2].sum(), f.ions is None) for f in one.frames])
+            for one in value
+        ]
     return value
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quicklook.studies.dead_time.real.original import Original
-from sim.flaws import _recorded
+from sim.flaws import find_recorded
 from tofcore.timeline.ion_list import IonList
 
 _MOST_SHOTS, _MOST_IONS = 500_000, 150_000
@@ -68,7 +68,7 @@ class Overlay:
         times = self._times[place + (firsts + sizes - ends)[owner]]
         shot, bins = repeat * self._drawn + owner, np.rint(times).astype(np.int64)
         each, needed = np.arange(shot.size), np.full(shot.size, self._dead_time_bins)
-        live = _recorded(each, each, shot, times, needed, False)
+        live = find_recorded(each, each, shot, times, needed, False)
         return Resample(IonList(shot, bins), IonList(shot[live], bins[live]))
 
 
