@@ -9,6 +9,7 @@ from tofcore import Spectrum
 
 _DEEPEST_YIELD, _LEAST_LIVE_SHOTS = 7.0, 10
 _BLIND = 1e-6
+RIVAL_SIGMAS = (-3, 3)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +46,7 @@ class Detector:
     overloads: tuple[Overload, ...] = ()
     """The lines that have lost counts in a way that the dead time does not describe."""
     rivals: tuple[tuple["Detector", ...], ...] = ()
-    """For each thing that is not known exactly, the detectors that are two errors off in it."""
+    """For each thing that is not known exactly, detectors that are a few errors off in it."""
     is_supplied: bool = False
     """Whether `gain` is a user's correction, to which nothing is added."""
     is_blind: np.ndarray | None = None
@@ -69,7 +70,7 @@ class Detector:
         """Return this detector with the rivals of a dead time that has an error."""
         if self.uncorrected or not sigma_bins:
             return self
-        others = (max(self.dead_time_bins + side * sigma_bins, 0) for side in (-2, 2))
+        others = (max(self.dead_time_bins + side * sigma_bins, 0) for side in RIVAL_SIGMAS)
         return replace(self, rivals=(tuple(Detector(self.shots, one) for one in others),))
 
     @property

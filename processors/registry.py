@@ -25,7 +25,7 @@ _SCALE = frozenset(("recalibrate", "calibration_lines", "time_corrections"))
 _SCALE |= {"detector_corrections", "correction"}
 _LINES = _SCALE | {"false_alarm", "method", "line_shape", "ions", "dead_time_error"}
 _SETTINGS_USED = {
-    "peak-list": _SCALE | {"watch_ions", "ratios"},
+    "peak-list": _SCALE | {"watch_ions", "ratios", "dead_time_error"},
     "detect": _LINES,
     "classify": _SCALE | {"reference"},
     "mixture": _SCALE | {"reference"},

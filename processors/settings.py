@@ -38,7 +38,7 @@ class Settings:
     """Entries such as `25Mg/24Mg`."""
     detector_corrections: bool = True
     """Whether to allow for what the counts show of the detector: dead time, yield and echoes."""
-    dead_time_error: float = 0.06
+    dead_time_error: float = 0.04
     """The relative error of a given dead time that no single ions bear out."""
     correction: str | None = None
     """`module:function`, to correct for dead time in place of our model."""

@@ -39,7 +39,10 @@ def trials(instrument: Instrument, lines: dict[float, float], count: int) -> np.
         lost = recorded_per_shot(2000, alone, shape, 0.0, 0, 1).sum()
         lost -= recorded_per_shot(2000, alone, shape, instrument.dead_time_bins).sum()
         truth = scale.mz(first + after), SHOTS * ions_per_shot, SHOTS * (ions_per_shot - lost)
-        peaks = find_peaks(exposure.spectrum(), Settings(recalibrate=False)).peaks or []
+        peaks = (
+            find_peaks(exposure.spectrum(), Settings(recalibrate=False, dead_time_error=0)).peaks
+            or []
+        )
         peak = min(peaks, key=lambda peak: abs(peak["time_bins"] - first - after))
         results[seed] = [
             (true, peak[key], peak[f"{key}_sigma"]) for true, key in zip(truth, _KEYS, strict=True)

@@ -49,7 +49,7 @@ def exposure_of(mineral: str, counts: float, seed: int, **keys: Any) -> Simulate
 
 
 def score(peaks: Sequence[Peak], exposure: SimulatedExposure) -> Score:
-    """A peak that claims to be no echo is false unless lines within a width of it hold a third of its ions."""
+    """A peak is false unless it is flagged an echo, or lines within a width hold a third of it."""
     peaks = [peak for peak in peaks if "echo" not in peak.flags]
     lines, share = exposure.lines, exposure.lines.grain_share
     times = np.array(

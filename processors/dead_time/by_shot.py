@@ -6,6 +6,7 @@ the level of the shots around it, and its mean given the shot's counts alternate
 algorithm). With no variance this is `bin_by_bin`.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -16,34 +17,25 @@ from tofcore.timeline.ion_list import IonList
 
 _LEVEL_COUNTS = 1000
 """The counts that share one level, which follows a yield that changes slowly."""
-_LEAST_VARIANCE, _MOST_VARIANCE = 1e-4, 1e4
-_LEAST_FURTHER_COUNTS, _CLEAR_SIGMAS = 5, 2.0
-_SETTLED, _MOST_ROUNDS, _MOST_STEPS = 1e-4, 100, 20
+_SETTLED, _MOST_ROUNDS = 1e-4, 100
 _LEAST_LIVE_SHOTS, _LEAST_LIVE_SHARE, _MOST_LOAD = 0.5, 0.005, 0.8
 _SOFT_EDGE = np.array([-3, -1, 1, 3]) / 8
 """Dead times, in widths from its middle, that stand for a gradual recovery."""
 
 
-class Variance(NamedTuple):
-    """The squared relative variation of the yield within a level."""
+class ShotCounts(NamedTuple):
+    """Of each shot with counts: which it is, its counts, those expected, and its level.
 
-    value: float
-    sigma: float
-    slow: float
-    """The part that a shot shares with the next."""
-    slow_sigma: float
+    Then of each level: the counts of a shot that stays live, its shots, and the empty ones.
+    """
 
-    @property
-    def clear(self) -> float:
-        """The value, or 0 if that is within chance."""
-        return self.value if self.value > _CLEAR_SIGMAS * self.sigma else 0.0
-
-    def of_single_shots(self) -> tuple[float, float]:
-        """Return the variance about the shots next to each, and its error."""
-        slow = min(max(self.slow, 0), self.value)
-        ratio = (1 + self.value) / (1 + slow)
-        slow_share = min(self.slow_sigma, slow) / (1 + slow)
-        return ratio - 1, ratio * math.hypot(self.sigma / (1 + self.value), slow_share)
+    shot: np.ndarray
+    fired: np.ndarray
+    expected: np.ndarray
+    level: np.ndarray
+    usual: np.ndarray
+    shots: np.ndarray
+    empty: np.ndarray
 
 
 class ShotYields:
@@ -110,33 +102,18 @@ class ShotYields:
                 break
         return self
 
-    def likeliest_variance(self) -> Variance:
-        """Return the variance that explains the shots best, and be solved for it.
+    @property
+    def shot_counts(self) -> ShotCounts:
+        """The shots as they were last solved."""
+        own = self._shot, self._fired, self._expected(), self._level_of
+        return ShotCounts(*own, self._empty_expected(), self._level_shots, self._empty)
 
-        Where too few shots hold two counts, nothing speaks for any, and the likelihood is flat.
-        """
-        if self.real.sum() - self._shot.size < _LEAST_FURTHER_COUNTS:
-            return Variance(self.solve(0.0).variance, math.inf, 0.0, 0.0)
-        low, score = _LEAST_VARIANCE, self._score(_LEAST_VARIANCE)
-        mean = self._expected()
-        rough_sigma = math.sqrt(2 / (mean @ mean + self._empty @ self._empty_expected() ** 2))
-        high = min(max(score * rough_sigma**2, rough_sigma, 0.01), 1.0)
-        best = low
-        if score > 0:
-            while (high_score := self._score(high)) > 0 and high < _MOST_VARIANCE:
-                low, score, high = high, high_score, 3 * high
-            for _ in range(_MOST_STEPS):  # the score falls about as 1/(1 + variance)
-                up, down = score * (1 + low), min(high_score, 0) * (1 + high)
-                last, best = best, low + (high - low) * up / (up - down)
-                if abs(best - last) < 0.1 * rough_sigma + 0.005 * best:
-                    break
-                if (now := self._score(best)) > 0:
-                    low, score = best, now
-                else:
-                    high, high_score = best, now
-        step = 0.05 + 0.1 * best
-        information = (-self._score(best + step) + self._score(best)) / step
-        return Variance(best, max(information, 1e-12) ** -0.5, *self._slow_variance())
+    def only(self, is_kept: np.ndarray) -> "ShotYields":
+        """Return a copy in which the counts of other bins only cause dead time."""
+        rest = copy.copy(self)
+        rest.real = self.real * is_kept[self.place]
+        rest._real_counts = self._real_counts * is_kept
+        return rest
 
     def foreseen(self, counts: np.ndarray, probes: np.ndarray, gap_bins: np.ndarray) -> np.ndarray:
         """Return a shot's rate over that of its level, as its counts so far foretell it.
@@ -146,7 +123,8 @@ class ShotYields:
         own, rates = self._own_dead(), self.rates
         dead = self._dead_ions(own)
         so_far = rates.cumsum()[self.place] - rates[self.place] * own
-        since = np.maximum(so_far[probes] - (so_far + dead)[counts], 0)
+        ahead = self._load(-1)[self.place[counts]]  # `dead` would betray the next count
+        since = np.maximum(so_far[probes] - so_far[counts] - ahead, 0)
         heard = np.maximum(so_far + dead - self._within_shots(dead), 0)
         level = self._levels[self._level_of[self._owner]][counts]
         ratio: np.ndarray = 1 + self.variance * self._within_shots(self.real)[counts]
@@ -154,23 +132,25 @@ class ShotYields:
         if not self.paralysable:
             return ratio
         own_yield, at = ratio * level, self.place[probes]
-        soon = truly_live_soon(
-            *(own_yield * one for one in (dead[counts], self._load(1)[at], since))
-        )
+        soon = truly_live_soon(*(own_yield * one for one in (ahead, self._load(1)[at], since)))
         later = truly_live(own_yield * self._lasting_load()[at])
         return ratio * np.where(gap_bins < 2 * self.dead_time_bins, soon, later)
 
     def _load(self, dead_times: int) -> np.ndarray:
-        """Return the ions of a mean shot in so many dead times before the middle of each bin."""
+        """Return the ions of a mean shot in so many dead times before the middle of each bin.
+
+        With a negative number, they are those after it.
+        """
         rates, reach = self.rates, dead_times * self.dead_time_bins
-        if reach < 0.5:
-            return rates * reach
+        if abs(reach) < 0.5:
+            return rates * abs(reach)
         so_far = rates.cumsum()
         edges = np.column_stack([self.bins - 0.5, self.bins + 0.5]).ravel()
         earlier = np.interp(
             self.bins - reach, edges, np.column_stack([so_far - rates, so_far]).ravel()
         )
-        return np.maximum(so_far - rates / 2 - earlier, 0)
+        load: np.ndarray = np.abs(so_far - rates / 2 - earlier)
+        return load
 
     def _lasting_load(self) -> np.ndarray:
         """Return the load as far as it has lasted, which that of a narrow line has not."""
@@ -270,52 +250,8 @@ class ShotYields:
         expected: np.ndarray = self._levels * self._whole
         return expected
 
-    def _score(self, variance: float) -> float:
-        """Return the slope of the negative binomial's log likelihood, with all else solved."""
-        from scipy.special import digamma  # slow to load
-
-        self.solve(variance)
-
-        def of_waiting(fired: np.ndarray | float, mean: np.ndarray) -> np.ndarray:
-            scaled = variance * mean
-            slope: np.ndarray = np.log1p(scaled) - (1 + variance * fired) * scaled / (1 + scaled)
-            return slope / variance**2
-
-        shape = 1 / variance
-        score = shape * np.sum(
-            self._fired - shape * (digamma(shape + self._fired) - digamma(shape))
-        )
-        score += of_waiting(self._fired, self._expected()).sum()
-        usual = self._empty_expected()
-        score += np.sum(usual / (1 + variance * usual)) / 2  # each level takes up some scatter
-        return float(score + self._empty @ of_waiting(0.0, usual))
-
-    def _slow_variance(self) -> tuple[float, float]:
-        """Return the covariance of the yields of neighbouring shots, and its error."""
-        usual = self._empty_expected()
-        own_usual = usual[self._level_of]
-        odd = self._fired - self._expected() + own_usual  # an empty shot's surplus is −usual
-        is_next, surplus = np.diff(self._shot) == 1, odd - own_usual
-        pairs = surplus[1:] * surplus[:-1] * is_next
-        total = (odd[1:] * odd[:-1]) @ is_next - 2 * odd @ own_usual + self._level_shots @ usual**2
-        fired = np.bincount(self._level_of, self._fired, usual.size)
-        scale = np.sum(fired**2 / self._level_shots)
-        return float(total / scale), float(np.linalg.norm(pairs) / scale)
-
     def _within_shots(self, values: np.ndarray) -> np.ndarray:
         """Return the running sum of each shot's values."""
         so_far = values.cumsum()
         within: np.ndarray = so_far - (so_far - values)[self._firsts][self._owner]
         return within
-
-
-def shot_by_shot(
-    counts: np.ndarray, shots: int, dead_time_bins: float, ions: IonList
-) -> np.ndarray:
-    """Correct the `counts` that these `ions` add up to, for a yield that varies between shots."""
-    corrected = np.array(counts, dtype=float)
-    if ions.size and dead_time_bins:
-        yields = ShotYields(ions.in_order(), shots, dead_time_bins)
-        yields.solve(yields.likeliest_variance().clear)
-        corrected[yields.bins] /= yields.live
-    return corrected

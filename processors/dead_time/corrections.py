@@ -1,12 +1,15 @@
 """Formulas that correct the data. Each is `function(counts, shots, dead_time_bins)` → ions a bin.
 
 Where a formula is undefined it takes half a shot as still live, so its result stays finite.
-The report uses none of them: `processors.peaks` applies dead time to the model instead.
+By default the report uses none: `processors.peaks` applies dead time to the model instead.
 """
 
 import numpy as np
 
+from processors.dead_time.by_shot import ShotYields
+from processors.dead_time.yield_variance import likeliest_variance
 from processors.detector import counts_before
+from tofcore.timeline.ion_list import IonList
 
 _LEAST_LIVE_SHOTS = 0.5
 
@@ -45,3 +48,15 @@ def bin_by_bin(counts: np.ndarray, shots: int, dead_time_bins: float) -> np.ndar
     left = np.maximum(shots - dead[:-1] - counts, _LEAST_LIVE_SHOTS)
     ions: np.ndarray = shots * np.log1p(counts / left)
     return ions
+
+
+def shot_by_shot(
+    counts: np.ndarray, shots: int, dead_time_bins: float, ions: IonList
+) -> np.ndarray:
+    """Correct the `counts` that these `ions` add up to, for a yield that varies between shots."""
+    corrected = np.array(counts, dtype=float)
+    if ions.size and dead_time_bins:
+        yields = ShotYields(ions.in_order(), shots, dead_time_bins)
+        yields.solve(likeliest_variance(yields).clear)
+        corrected[yields.bins] /= yields.live
+    return corrected

@@ -12,7 +12,7 @@ from processors.interface import Context, Data, Processor
 from processors.noise.live import LiveNoise
 from processors.peaks.detection import Detection, check_settings, why_unfit
 from processors.peaks.echoes import ECHO
-from processors.response.section import detector_caveats, detector_section
+from processors.response.section import detector_section
 from processors.results.record import plain
 from processors.settings import Settings
 from processors.species.patterns import find_patterns
@@ -69,7 +69,6 @@ class DetectProcessor(Processor):
     def _afresh(self, analysis: Analysis, context: Context, final: bool = False) -> Data:
         """Return the peaks of a whole analysis; only ids and first sightings carry over."""
         found = analysis.detection
-        found = replace(found, doubts=(*found.doubts, *detector_caveats(analysis)))
         peaks = [peak.but() for peak in found.peaks or ()]
         standing = {event["id"] for event in self._roster.standing()}
         lines = [peak for peak in peaks if ECHO not in peak.flags]

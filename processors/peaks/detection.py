@@ -15,6 +15,7 @@ from processors.peaks.echoes import ECHO, mark_echoes
 from processors.peaks.lines import TIME
 from processors.peaks.rows import add_masses, add_species, describe_lines, place_on_scales
 from processors.peaks.scan import METHODS
+from processors.response.section import detector_caveats
 from processors.results.peaks import DeadTime, Peak
 from processors.results.record import as_product
 from processors.self_calibration import is_coarse
@@ -94,6 +95,7 @@ def detect(analysis: Analysis) -> Detection:
     doubts = (
         *noise.caveats,
         *overload_caveats(analysis.detector.overloads, analysis.scale.calibration),
+        *detector_caveats(analysis),
         *satellite_caveats([one for one in peaks if ECHO not in one.flags]),
     )
     return Detection(peaks, analysis.shape, analysis.detector.uncorrected, None, families, doubts)

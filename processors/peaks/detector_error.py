@@ -54,12 +54,12 @@ def rival_factors(
 
 
 def _credence(own: Fit, rival: Fit) -> np.ndarray:
-    """Return how much of the way to a rival two errors reach, once a window's counts have a say.
+    """Return how much of the way to a rival is credible, once a window's counts have a say.
 
-    A strong line's shape shows the dead time. The rival's prior costs a deviance of 4.
+    A strong line's shape shows the dead time. The rival's prior costs a deviance of 9.
     """
     worse = np.maximum(rival.cost - own.cost, 0).repeat(np.diff(own.first_lines))
-    credence: np.ndarray = (1 + worse / np.maximum(own.lines[:, MISFIT], 1) ** 2 / 4) ** -0.5
+    credence: np.ndarray = (1 + worse / np.maximum(own.lines[:, MISFIT], 1) ** 2 / 9) ** -0.5
     return credence
 
 
@@ -82,11 +82,17 @@ def _of_sums(detector: Detector, counts: np.ndarray, lines: np.ndarray) -> list[
 
 
 def relative_doubt(factors: list[np.ndarray]) -> np.ndarray:
-    """Return the relative error: half of each group's larger change, added in quadrature.
+    """Return the relative error, with the groups added in quadrature.
 
-    A slope would not do, since at the edge of a shadow only one side may matter.
+    It is a third of a change that goes both ways alike, since those rivals are three errors off.
+    It is half of one that goes one way, as at a shadow's edge, where the error has a long tail.
     """
-    doubt: np.ndarray = np.sqrt(sum(np.abs(one - 1).max(axis=0) ** 2 for one in factors)) / 2
+    squares = np.zeros(())
+    for group in factors:
+        up, down = np.maximum(group.max(axis=0) - 1, 0), np.maximum(1 - group.min(axis=0), 0)
+        larger = np.maximum(up, down)
+        squares = squares + ((up + down) / 6 + (up - down) ** 2 / (3 * larger + 1e-300)) ** 2
+    doubt: np.ndarray = np.sqrt(squares)
     return doubt
 
 

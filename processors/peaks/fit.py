@@ -7,11 +7,12 @@ import numpy as np
 
 from processors.dead_time import bin_by_bin, recorded_rates
 from processors.detector import live_share
+from processors.index_runs import places
 from processors.peaks.kernels.all_windows import fit_all
 from processors.peaks.kernels.model import Cells, Model
 from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import COUNTS, IONS, LOG_FWHM
-from processors.peaks.windows import Windows, places
+from processors.peaks.windows import Windows
 from processors.shape.prior import ShapePrior
 
 _FINE_CELLS_PER_FWHM, _MOST_FINE_CELLS = 25, 32

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.index_runs import places
 from processors.peaks.lines import TIME, widths
 from processors.peaks.scan_kernel import (
     APART,
@@ -22,7 +23,7 @@ from processors.peaks.scan_kernel import (
     scan_cells,
 )
 from processors.peaks.stretch import Stretch
-from processors.peaks.windows import one_window, places
+from processors.peaks.windows import one_window
 from processors.shape.prior import ShapePrior
 
 _APART_FWHM = 3.0

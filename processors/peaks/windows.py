@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.detector import Detector
+from processors.index_runs import places
 from processors.peaks.kernels.model import Cells
 from processors.peaks.kernels.shape import add_lines
 from processors.peaks.lines import LOG_TAIL_FWHM, TAIL, TIME, widths
@@ -99,16 +100,6 @@ def windows_with(lines: np.ndarray, marked: np.ndarray, shape: LineShape) -> np.
     gaps = np.diff(lines[:, TIME]) / (fwhm[1:] + fwhm[:-1])
     owners = _begins_window(gaps, reach_fwhm(shape)).cumsum()
     return np.bincount(owners, marked)[owners] > 0
-
-
-def places(begins: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return the indices of several runs, one run after another.
-
-    >>> places(np.array([2, 7]), np.array([2, 3])).tolist()
-    [2, 3, 7, 8, 9]
-    """
-    index: np.ndarray = np.arange(sizes.sum()) + (begins + sizes - sizes.cumsum()).repeat(sizes)
-    return index
 
 
 def _begins_window(gaps: np.ndarray, reach: float) -> np.ndarray:

@@ -49,6 +49,11 @@ def summarise(
     for window in windows:
         found = doubts(window, scale.calibration, scale.polarity_of(spectrum))
         caveats += [doubt.saying(f"at {window.mass:.4g}, {doubt}") for doubt in found]
+        edges = window.bins.edges
+        inside = [one for one in peaks if edges[0] < one.time_bins < edges[-1]]
+        if any("dead_time_error" in one.flags for one in inside):
+            why = "ions hang on the exact dead time, whose error the intervals leave out"
+            caveats.append(Caveat("dead_time_error", f"at {window.mass:.4g}, {why}"))
     spaced = any(len(window.chosen.named) > 1 for window in windows)
     if spaced and not (scale.refitted or scale.contradicted_by) and request.scale_error is None:
         why = "the named ions' shares take the mass scale as exact: see --scale-error"

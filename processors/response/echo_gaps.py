@@ -12,7 +12,9 @@ _REACH_DEAD_TIMES, _LEAST_REACH_TICKS, _CELLS_A_DEAD_TIME = 200, 2000, 16
 _WIDTHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _LEAST_EVIDENCE = 18.0
 """A log likelihood ratio of 6 σ, since some 10⁴ windows are tried."""
-_LEVEL_DOUBT, _LEAST_EXPECTED = 1.25, 0.5
+_LEVEL_DOUBT, _MOST_LEVEL, _LEAST_EXPECTED = 1.25, 1.5, 0.5
+_PEAK_DOUBT = 1.7
+"""How far off the probes may be at the spacing of two lines, whose ions can come together."""
 _MOST_TRIED = 12
 _PAST_EDGE = 1.3
 """In dead times: an echo's foot must leave the gaps that show the recovery."""
@@ -35,6 +37,10 @@ def find_echoes(gaps: Gaps, probes: Probes, dead_ticks: float) -> list[EchoGaps]
     own = gaps.to_next[gaps.to_next >= 0]
     seen = np.bincount(np.minimum(own // cell, cells), minlength=cells)[:cells].astype(float)
     expected = np.bincount(np.minimum(probes.gap // cell, cells), probes.weight, cells)[:cells]
+    # Lines that move hide how uneven the yield is, and so leave all gaps fuller than expected.
+    is_far = probes.gap > dead_ticks
+    level = np.sum(own > dead_ticks) / max(probes.weight @ is_far, 1)
+    expected = expected * np.clip(level, 1, _MOST_LEVEL)
     found, earliest = [], math.ceil((_PAST_EDGE * dead_ticks + 1) / cell)
     for _ in range(_MOST_TRIED):
         if not (window := _fullest(seen, expected)):
@@ -52,7 +58,9 @@ def _fullest(seen: np.ndarray, expected: np.ndarray) -> tuple[int, int] | None:
     best, window = _LEAST_EVIDENCE, None
     for width in _WIDTHS:
         counts, mean = sums[:, width:] - sums[:, :-width]
-        mean = _LEVEL_DOUBT * mean + _LEAST_EXPECTED
+        later, later_mean = (np.append(one, [0] * 2 * width)[2 * width :] for one in (counts, mean))
+        doubt = np.where(mean > 2 * later_mean, _PEAK_DOUBT, _LEVEL_DOUBT)
+        mean = np.maximum(doubt * mean, _LEVEL_DOUBT * later) + _LEAST_EXPECTED
         counts = np.maximum(counts, mean)
         evidence = counts * np.log(counts / mean) - counts + mean
         if evidence[first := int(evidence.argmax())] > best:
@@ -105,4 +113,4 @@ def _echo_in(gaps: Gaps, probes: Probes, first: int, stop: int) -> EchoGaps | No
     delay = float(np.clip(summed / echoes, first, stop - 1)) * gaps.tick_bins
     width = math.sqrt(12 * gaps.to_next[is_followed].var() + 1) * gaps.tick_bins
     echo = Echo(delay, share, share * math.sqrt(seen) / surplus, width)
-    return EchoGaps(echo, first, stop, float(echoes / seen))
+    return EchoGaps(echo, first, stop, min(float(echoes / seen), 1 - 1e-4))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.dead_time.by_shot import ShotYields
-from processors.peaks.windows import places
+from processors.index_runs import places
 from tofcore.timeline.ion_list import STEPS_A_BIN, IonList
 
 _MOST_PROBES, _PROBES_A_COUNT = 1_500_000, 150

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processors.dead_time.by_shot import ShotYields, Variance
+from processors.dead_time.by_shot import ShotYields
+from processors.dead_time.yield_variance import Variance, likeliest_variance
 from processors.response.echo_gaps import EchoGaps, find_echoes
 from processors.response.gaps import Gaps
 from processors.response.recovery import Recovery, fit_recovery, log_likelihood, rough_dead_time
@@ -80,7 +81,7 @@ class Response:
 
 def measure_response(ions: IonList, shots: int, given_bins: float | None = None) -> Response:
     """Return what the ions show. A given dead time only stands in where they show none."""
-    if ions.size < _LEAST_IONS or shots < _LEAST_SHOTS:
+    if ions.size < _LEAST_IONS or np.count_nonzero(np.diff(ions.shot_index)) < _LEAST_SHOTS:
         return Response(ions.size)
     ions, shots = _sample(ions, shots)
     gaps = Gaps(ions := ions.in_order(), shots)
@@ -123,7 +124,7 @@ def _refitted(
     """
     held, edge = (rival.variance, rival.recovery) if rival else (None, None)
     yields = found.yields(gaps.ions, gaps.shots, dead_time_bins)
-    variance = held or yields.likeliest_variance()
+    variance = held or likeliest_variance(yields)
     probes = gaps.probes(yields.solve(variance.value))
     recovery = fit_recovery(gaps, probes, rough, found.echo_ticks)
     evidence = log_likelihood(gaps, probes, yields, edge or recovery)
@@ -132,7 +133,7 @@ def _refitted(
 
 
 def _solved(yields: ShotYields) -> ShotYields:
-    yields.likeliest_variance()
+    likeliest_variance(yields)
     return yields
 
 

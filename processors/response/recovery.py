@@ -1,12 +1,12 @@
 """How the detector comes back after a count: the gaps that were seen, over those expected."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from processors.dead_time.by_shot import ShotYields
+from processors.response.edge_fit import WIDTH_PER_SPREAD, EdgeLikelihood
 from processors.response.gaps import Gaps, Probes
 
 _CELLS_A_DEAD_TIME, _PARTS_A_CELL = 16, 16
@@ -16,15 +16,6 @@ _LEAST_LEVEL_COUNTS = 400
 _EDGE_LEVEL, _LEAST_FIRST_COUNTS = 0.3, 10
 _STRAY_REACH, _LEAST_STRAY, _MOST_STRAY = 0.5, 1e-6, 3e-3
 """Counts well within the dead time are strays, such as ringing: a floor that moves no edge."""
-_TIMES, _SPREADS, _ZOOMS = 41, 12, 3
-_SOFT_EVIDENCE = 8.0
-_WIDTH_PER_SPREAD = math.sqrt(12)
-_EDGES: tuple[Callable[[np.ndarray], np.ndarray], ...] = (
-    lambda z: np.clip(z / _WIDTH_PER_SPREAD + 0.5, 0, 1),
-    lambda z: 0.5 + 0.5 * np.tanh(z * math.pi / _WIDTH_PER_SPREAD),
-    lambda z: -np.expm1(-np.maximum(z + 1, 0)),
-)
-"""Even, S-shaped and exponential rises: distribution functions with mean 0 and variance 1."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -79,11 +70,11 @@ def fit_recovery(gaps: Gaps, probes: Probes, rough: float, echoes: np.ndarray) -
     beyond = _level_beyond(seen, probes, cells * cell, counts[cells // 2 :].sum(), echoes)
     within = firsts + cell - 1 < _STRAY_REACH * rough
     stray = np.clip(counts[within].sum() / max(table[within].sum(), 1), _LEAST_STRAY, _MOST_STRAY)
-    likelihood = _Likelihood(counts[used], table[used], ticks[used], part_ticks, stray, *beyond)
+    likelihood = EdgeLikelihood(counts[used], table[used], ticks[used], part_ticks, stray, *beyond)
     mean, sigma, spread, level = likelihood.summary(0.6 * cells * cell)
-    spread *= spread * _WIDTH_PER_SPREAD > 1  # within a tick, places are only guessed
+    spread *= spread * WIDTH_PER_SPREAD > 1  # within a tick, places are only guessed
     middles = (firsts + (cell - 1) / 2) * gaps.tick_bins
-    mean, sigma, width = (one * gaps.tick_bins for one in (mean, sigma, spread * _WIDTH_PER_SPREAD))
+    mean, sigma, width = (one * gaps.tick_bins for one in (mean, sigma, spread * WIDTH_PER_SPREAD))
     return Recovery(
         mean, sigma, width, middles[used], counts[used], level * table[used].sum(axis=1)
     )
@@ -120,64 +111,3 @@ def _level_beyond(
     last = further[wanted] if further.size > wanted else math.inf
     expected = probes.weight @ (is_clear(probes.gap) & (probes.gap <= last))
     return float((further <= last).sum()), float(expected)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class _Likelihood:
-    """Poisson counts in cells, whose parts have a true gap and an expectation, at any level."""
-
-    counts: np.ndarray
-    table: np.ndarray
-    ticks: np.ndarray
-    part_ticks: float
-    stray: float
-    far_counts: float
-    far_expected: float
-
-    def summary(self, longest: float) -> tuple[float, float, float, float]:
-        """Return the dead time, its error, the spread of its edge, and the level."""
-        low, high, widest = 0.0, longest, 1.0
-        for _ in range(_ZOOMS):
-            times, step = np.linspace(low, high, _TIMES, retstep=True)
-            spreads, spread_step = np.linspace(0, widest, _SPREADS, retstep=True)
-            logs = np.array([self._logs(*self._means(edge, times, spreads)) for edge in _EDGES])
-            likely = logs > logs.max() - 10
-            own_times, own_spreads = (
-                times[likely.any(axis=(0, 2))],
-                spreads[likely.any(axis=(0, 1))],
-            )
-            low, high = max(own_times[0] - step, 0), min(own_times[-1] + step, longest)
-            widest = min(own_spreads[-1] + spread_step, 1.0)
-        is_soft = logs.max() - logs[:, :, 0].max() > _SOFT_EVIDENCE
-        odds = np.exp(logs - logs.max())
-        chances = odds.sum(axis=(0, 2)) / odds.sum()
-        mean = float(np.average(times, weights=chances if is_soft else odds[0, :, 0]))
-        variance = chances @ (times - mean) ** 2 + step**2 / 12
-        edge, time, spread = np.unravel_index(logs.argmax(), logs.shape)
-        means, level = self._means(_EDGES[edge], times[[time]], spreads[[spread]])
-        sigma = math.sqrt(variance * self._misfit(means.ravel() * level.item()))
-        return mean, sigma, float(is_soft * spreads[spread] * times[time]), level.item()
-
-    def _means(
-        self, edge: Callable[[np.ndarray], np.ndarray], times: np.ndarray, spreads: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each cell's counts at level 1, and the level. Spreads are shares of the time."""
-        width = np.hypot(np.outer(times, spreads), self.part_ticks / _WIDTH_PER_SPREAD)
-        row, part = np.nonzero(self.table)
-        scaled = (self.ticks[row, part] - times[:, None, None]) / width[..., None]
-        live = edge(scaled.astype(np.float32)) + self.stray
-        starts = row.searchsorted(np.arange(self.counts.size))
-        means = np.add.reduceat(live * self.table[row, part], starts, axis=-1) if row.size else live
-        expected = np.maximum(means.sum(axis=-1) + self.far_expected, 1e-12)
-        return means, (self.counts.sum() + self.far_counts + 0.5) / expected
-
-    def _logs(self, means: np.ndarray, level: np.ndarray) -> np.ndarray:
-        total = self.counts.sum() + self.far_counts
-        logs: np.ndarray = np.log(means) @ self.counts + total * np.log(level)
-        return logs
-
-    def _misfit(self, means: np.ndarray) -> float:
-        """Return χ² a cell, and at least 1."""
-        full = means + self.counts > 10
-        pulls = 2 * (np.sqrt(self.counts[full] + 0.25) - np.sqrt(means[full] + 0.25))
-        return max(float(pulls @ pulls) / max(int(full.sum()), 3), 1.0)

@@ -11,7 +11,8 @@ from processors.response.recovery import Recovery
 from processors.results.detector import DetectorSection, RecoveryCurve, in_time
 from tofcore.caveat import Caveat
 
-NO_IONS = "only single ions show the dead time and the variation of the yield"
+_NO_IONS = "only single ions, each with its shot, show the dead time and the variation of the yield"
+_NOT_IONS = "the counts do not scatter as single ions do, so they show nothing of the detector"
 _LEAST_EXPECTED = 2.0
 
 
@@ -21,7 +22,7 @@ def detector_section(analysis: Analysis) -> DetectorSection:
     section = DetectorSection(given_dead_time_ns=instrument.dead_time_ns, bin_ns=instrument.bin_ns)
     section.echoes = analysis.echoes
     if found is None:
-        section.reason = NO_IONS
+        section.reason = _NOT_IONS if analysis.measurement.ion_list else _NO_IONS
         return section
     section.single_ions, section.reason = found.ions, _why_unknown(found, instrument.bin_ns)
     if found.variance and (variation := found.yield_variation) is not None:

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from processors.dead_time.by_shot import ShotYields, Variance
-from processors.detector import Detector
+from processors.dead_time.by_shot import ShotYields
+from processors.dead_time.yield_variance import Variance, likeliest_variance
+from processors.detector import RIVAL_SIGMAS, Detector
 from processors.monitor.course import Course
 from processors.response.measuring import Response
 from tofcore.timeline.ion_list import IonList
@@ -45,7 +46,7 @@ class SteadyParts:
     def variance(self, response: Response, dead_time_bins: float) -> Variance:
         """Return the variance of the yield, pooled over the stretches."""
         models = (response.yields(*part, dead_time_bins) for part in self._parts)
-        value, sigma, slow, slow_sigma = np.transpose([one.likeliest_variance() for one in models])
+        value, sigma, slow, slow_sigma = np.transpose([likeliest_variance(one) for one in models])
         sigma = np.minimum(sigma, 1e6)
         weights = sigma**-2 / np.sum(sigma**-2)
         errors = np.linalg.norm([weights * sigma, weights * slow_sigma], axis=1).tolist()
@@ -76,6 +77,6 @@ class SteadyParts:
         beyond = np.unique(np.concatenate([one.bins[one.is_saturated] for one in models]))
         sigma = min(response.variance.sigma, _MOST_DOUBT + variance)
         more = variance + 2 * np.hypot(sigma, _SHAPE_DOUBT * variance)
-        others = (models_with(dead_time_bins + side * sigma_bins) for side in (-2, 2))
+        others = (models_with(dead_time_bins + side * sigma_bins) for side in RIVAL_SIGMAS)
         rivals = (solved(models, more),), tuple(solved(one, variance) for one in others)
         return replace(own, saturated_bins=beyond, rivals=rivals)

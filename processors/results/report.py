@@ -128,7 +128,7 @@ class Report(Findings, Heading):
         """Merge the built-in products into one report; any others go under `products`."""
         facts, found = conditions.as_keywords(), Findings.of(products)
         caveats = [Caveat.of(note, "source") for note in facts.pop("notes")]
-        if any(one.kind == "bursts" for one in found.caveats):  # which says it better
+        if any(one.kind in ("bursts", "uneven_yield") for one in found.caveats):  # said better
             caveats = [one for one in caveats if not one.startswith(NOT_POISSON)]
         if conditions.shots is None:
             why = "the number of shots is unknown; --shots gives it"

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from processors.detector import Detector
+from processors.index_runs import places
 from processors.peaks.fit import Fit, fit_through_dead_time, line_price
 from processors.peaks.lines import IONS, TIME, new_lines
 from processors.peaks.stretch import Stretch, cut_stretch
-from processors.peaks.windows import Windows, cut_windows, places
+from processors.peaks.windows import Windows, cut_windows
 from processors.rough_peaks import RoughPeaks
 from processors.shape.departures import departing
 from processors.shape.prior import ShapePrior

@@ -40,6 +40,12 @@ def ground_report(delivery: Delivery, settings: Settings | None = None, source: 
                 "one and there is no mixture; --reference gives the set to the ground"
             )
             report.caveats.append(Caveat("telemetry", why))
+        if delivery.setup.own_detector:
+            why = (
+                "on board, dead time was allowed for by single ions or by a correction of one's "
+                "own; the ground has only the sum, so strong lines may differ"
+            )
+            report.caveats.append(Caveat("telemetry", why))
         if alarms := delivery.setup.alarms:
             why = (
                 "the exposure was not steady, and the ground has only its sum: nothing is corrected"

@@ -28,8 +28,9 @@ _PROBABILITY_STEPS = 10_000
 _LIKELIEST = 3
 _NAME_CHARACTERS = 400
 _MAX_SETUP_BYTES = 2**20
-_FILES_ON_BOARD = ("reference", "link", "blank")
+_FILES_ON_BOARD = ("reference", "link", "blank", "correction")
 _ONLY_IN_TIME = ("limits", "time_corrections")
+_OF_THE_DETECTOR = ("measured_dead_time", "dead_time_by_shot", "own_correction")
 _Index = Annotated[int, Field(ge=0, le=2)]
 _Chance = Annotated[int, Field(ge=0, le=_PROBABILITY_STEPS)]
 
@@ -126,6 +127,7 @@ class Setup(Conditions):
     checksum: int
     settings: Settings = field(default_factory=Settings)
     own_reference: bool = False
+    own_detector: bool = False
     """Whether the instrument classified against another set than the built-in one."""
     warnings: tuple[str, ...] = ()
     """Of the onboard analysis."""
@@ -149,6 +151,7 @@ def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> li
             if value != usual[key] and key not in (*_FILES_ON_BOARD, *_ONLY_IN_TIME)
         },
         "own_reference": True if settings.reference else None,
+        "own_detector": any(one.kind in _OF_THE_DETECTOR for one in report.corrections) or None,
         "warnings": [one for one in report.warnings if one not in spectrum.notes],
         "alarms": [alarm.to_dict() for alarm in report.alarms or ()],
     }
@@ -161,7 +164,7 @@ def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> li
 
 
 def read_setup(payloads: Sequence[bytes]) -> Setup:
-    """Return the setup in all its payloads. It can name no file for the ground to open."""
+    """Return the setup in all its payloads. It can name no file for the ground to open or run."""
     keys = json.loads(zlib.decompressobj(-15).decompress(b"".join(payloads), _MAX_SETUP_BYTES))
     setup = _SETUP.validate_python(keys)
     if any(getattr(setup.settings, key) for key in _FILES_ON_BOARD):

@@ -57,6 +57,7 @@ def command(
     unused = settings_unused_by(*names) | (
         set() if what == "report" else {"watch_ions", "ratios", "reference"}
     )
+    unused |= set() if what in ("report", "peaks") else {"dead_time_error"}
     refuse_unused(context, unused, f"on the {what}; --what report holds all")
     check_writable(out, force)
     with Archive.open(archive) as opened:

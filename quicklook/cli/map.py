@@ -121,7 +121,7 @@ def _read(
     from tofcore.formats.registry import read_all
 
     def refuse_all_but(*processors: str, also: Collection[str] = ()) -> None:
-        unused = settings_unused_by("map", *processors).union(also)
+        unused = settings_unused_by("map", *processors).union(also, ["detector_corrections"])
         refuse_unused(context, unused, "on these maps; --ion says what to map")
 
     if len(files) == 1 and is_archive(files[0]):

@@ -169,7 +169,7 @@ def _settings(
     ] = True,
     dead_time_error: Annotated[
         float, Option(metavar="SHARE", help="The relative error of a dead time that is given.")
-    ] = 0.06,
+    ] = 0.04,
     correction: Annotated[
         str | None,
         Option(

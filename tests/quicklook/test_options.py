@@ -28,7 +28,7 @@ from docs.make_commands import leaves
 from quicklook.cli.app import app
 from quicklook.cli.command import Command
 from quicklook.service.processes import Plan
-from sim import load_scenario
+from sim import load_scenario, simulate_lines
 from sim.exposure import SimulatedExposure
 from streamer import Publisher, running_hub
 from tests.builders import invoke
@@ -53,14 +53,13 @@ TEXTS = {
     "labels.csv": "file,label,group\n" + "".join(f"{n}.csv,{n % 2},{n // 2}\n" for n in range(6)),
     "names.csv": "name,label\n",
     "ions.csv": "channel,shot\n" + "".join(f"{500 + n % 3},{8 * n}\n" for n in range(999)),
-    "pairs.csv": "channel,shot\n"
-    + "".join(f"{n * n % 997 // 3 * 5},{n // 9}\n" for n in range(3000)),
     "bad.csv": "channel,counts\n1,x\n",
 }
 USES = {
     "run ../spots.toml": "",
     "run ../0.csv --headless": "",
-    "analyze ../0.csv --json": "--all-peaks --force",
+    "analyze ../0.csv --json": "--all-peaks --force --detector-corrections",
+    "analyze ../echo.csv --json": "only --detector-corrections",
     "analyze ../0.csv --out=a.csv --false-alarm=0.9999": "only --all-peaks --what --force",
     "trace ../jumps.sqlite --ion=Mg --json": "--force",
     "trace ../ions.csv --ion=total --out=a.csv": "only --force --from-shot --to-shot --exposure",
@@ -88,17 +87,20 @@ USES = {
     "unmix ../0.csv --out=a.csv": "--seed",
     "unmix ../gas.csv --pure=A,B --resamples=5 --out=a.csv": "",
     "telemetry encode ../0.csv --budget=50kB --out=a.bin": "",
-    "telemetry decode ../whole.bin --json": "--force",
+    "telemetry decode ../whole.bin --json": "--force --detector-corrections",
+    "telemetry decode ../echo.bin --json": "only --detector-corrections",
     "telemetry decode ../part.bin --what=peak-list --out=a.csv --json": "",
     "telemetry plan ../0.csv --budgets=400,900 --json": "--force --seed",
     "telemetry plan ../spots.toml --budgets=900 --out=a": "only --force --seed --shots",
     "map ../a.sqlite --ion=Mg/Si,class --out=a.csv": "--time-corrections",
     "map ../jumps.sqlite --ion=Mg/Si,class --out=a.csv": "only --time-corrections",
     "map ../0.csv ../1.csv --ion=Mg,class --out=a.csv": "--time-corrections",
-    "batch .. --pattern=[0b]*.csv --out=a.csv": "",
-    "export ../a.sqlite --out=a.json": "--time-corrections",
+    "batch .. --pattern=[0b]*.csv --out=a.csv": "--detector-corrections --dead-time-error",
+    "batch ../echo.csv --out=a.jsonl": "only --detector-corrections --dead-time-error",
+    "export ../a.sqlite --out=a.json": "--time-corrections --detector-corrections",
+    "export ../echo.sqlite --out=a.json": "only --detector-corrections",
     "export ../jumps.sqlite --out=a.json": "only --time-corrections --from-shot --to-shot",
-    "export ../a.sqlite --out=a.csv": "--time-corrections",
+    "export ../a.sqlite --out=a.csv": "--time-corrections --detector-corrections",
     "list ../a.sqlite": "",
     "archive check ../a.sqlite": "",
     "archive prune a.sqlite --keep=1": "",
@@ -187,6 +189,19 @@ def folder(tmp_path_factory):
                 with source.exposure(one.instrument, **facts) as exposure:
                     for frame, (shots, bins, counts) in enumerate(one.frames(500)):
                         exposure.send(shots, np.maximum(bins - 9 * (frame > 9), 0), counts)
+        lines, echo = {12.0: 0.5, 24.0: 0.5, 40.0: 0.5}, [{"delay_bins": 12, "share": 0.05}]
+        echoing = simulate_lines(lines, 8000, 0, "short.toml", echo=echo).spectrum()
+        write_spectrum(echoing, Path("echo.csv"))
+        with (
+            running_hub(Path("echo.sqlite")) as hub,
+            Publisher(hub) as source,
+            source.exposure(echoing.instrument, polarity="positive") as exposure,
+        ):
+            exposure.send_histogram(8000, echoing.counts)
+        invoke("telemetry", "encode", "echo.csv", "--budget=50kB", "--out=echo.bin")
+        gaps = np.random.default_rng(0).geometric(0.1, (300, 10)) + 4  # a dead time of 5 bins
+        rows = (f"{at},{shot}\n" for shot, row in enumerate(gaps.cumsum(axis=1)) for at in row)
+        Path("pairs.csv").write_text("channel,shot\n" + "".join(rows))
         with Path("0.csv").open("a") as file:
             file.write("15999,0.0\n")  # for --decimal to act on
         invoke("reference", "build", "labels.csv", "--out=set.npz")
