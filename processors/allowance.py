@@ -101,7 +101,7 @@ class Allowance:
             assert self.response
             whole = replace(even, shots=self._analysis.recorded.shots or 1)
             return self._parts.detector(whole, self.response, size, self.sigma_bins)
-        return even.unsure_by(self.sigma_bins)
+        return replace(even, is_contradicted=self.is_contradicted).unsure_by(self.sigma_bins)
 
     @cached_property
     def _parts(self) -> "SteadyParts":

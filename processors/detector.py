@@ -47,6 +47,8 @@ class Detector:
     """The lines that have lost counts in a way that the dead time does not describe."""
     rivals: tuple[tuple["Detector", ...], ...] = ()
     """For each thing that is not known exactly, detectors that are a few errors off in it."""
+    is_contradicted: bool = False
+    """Whether single ions have ruled out this dead time."""
     is_supplied: bool = False
     """Whether `gain` is a user's correction, to which nothing is added."""
     is_blind: np.ndarray | None = None

@@ -49,7 +49,8 @@ def rival_factors(
             other = fitted(rival)
             if len(other.lines) == len(own.lines) == due.sum():
                 change = np.minimum(other.lines[:, IONS] / own.lines[:, IONS], _MOST_FACTOR) - 1
-                row[due] = 1 + change * (_credence(own, other) if rival.gain is None else 1)
+                is_open = rival.gain is None and not detector.is_contradicted
+                row[due] = 1 + change * (_credence(own, other) if is_open else 1)
     return factors
 
 

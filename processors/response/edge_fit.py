@@ -11,14 +11,24 @@ _TIMES, _SPREADS, _ZOOMS = 31, 13, 4
 _SOFT_EVIDENCE = 8.0
 _TEMPERING = 5.0
 """A real edge has none of the shapes exactly, so one that fits a little worse still counts."""
-WIDTH_PER_SPREAD = math.sqrt(12)
+_WIDTH_PER_SPREAD = math.sqrt(12)
 _Edge = Callable[[np.ndarray], np.ndarray]
 _EDGES: tuple[_Edge, ...] = (
-    lambda z: np.clip(z / WIDTH_PER_SPREAD + 0.5, 0, 1),
-    lambda z: 0.5 + 0.5 * np.tanh(z * math.pi / WIDTH_PER_SPREAD),
+    lambda z: np.clip(z / _WIDTH_PER_SPREAD + 0.5, 0, 1),
+    lambda z: 0.5 + 0.5 * np.tanh(z * math.pi / _WIDTH_PER_SPREAD),
     lambda z: -np.expm1(-np.maximum(z + 1, 0)),
 )
 """Even, S-shaped and exponential rises: distribution functions with mean 0 and variance 1."""
+
+
+class Edge(NamedTuple):
+    """In ticks. Unlike `sigma`, `counting_sigma` leaves out the doubt in a gradual edge's shape."""
+
+    dead_time: float
+    sigma: float
+    counting_sigma: float
+    width: float
+    level: float
 
 
 class _EdgeFit(NamedTuple):
@@ -45,8 +55,8 @@ class EdgeLikelihood:
     far_counts: float
     far_expected: float
 
-    def summary(self, longest: float) -> tuple[float, float, float, float]:
-        """Return the dead time, its error, the spread of its edge, and the level."""
+    def summary(self, longest: float) -> Edge:
+        """Return what the edges of all shapes say, by their odds."""
         sharp = self._fitted(_EDGES[0], longest, 0.0)
         fits = [sharp, *(self._fitted(edge, longest, 1.0) for edge in _EDGES)]
         best = max(fits, key=lambda one: one.top)
@@ -55,7 +65,11 @@ class EdgeLikelihood:
         odds = np.exp((evidence - evidence.max()) / (_TEMPERING if is_soft else 1))
         mean = float(np.average(means, weights=odds)) if is_soft else sharp.mean
         variance = np.average(variances + (means - mean) ** 2, weights=odds)
-        return mean, math.sqrt(variance * best.misfit), is_soft * best.spread, best.level
+        sigma = math.sqrt(variance * best.misfit)
+        counting_sigma = math.sqrt(best.variance * best.misfit) if is_soft else sigma
+        return Edge(
+            mean, sigma, counting_sigma, is_soft * best.spread * _WIDTH_PER_SPREAD, best.level
+        )
 
     def _fitted(self, edge: _Edge, longest: float, widest: float) -> _EdgeFit:
         """Zoom in on the dead times, and the spreads as shares of those, that suit one edge."""
@@ -89,7 +103,7 @@ class EdgeLikelihood:
         self, edge: _Edge, times: np.ndarray, spreads: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each cell's counts at level 1, and the level. Spreads are shares of the time."""
-        width = np.hypot(np.outer(times, spreads), self.part_ticks / WIDTH_PER_SPREAD)
+        width = np.hypot(np.outer(times, spreads), self.part_ticks / _WIDTH_PER_SPREAD)
         row, part = np.nonzero(self.table)
         scaled = (self.ticks[row, part] - times[:, None, None]) / width[..., None]
         live = edge(scaled.astype(np.float32)) + self.stray

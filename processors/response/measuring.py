@@ -16,8 +16,6 @@ from tofcore.timeline.ion_list import IonList, joined_ions
 MOST_IONS, _RUNS = 1_000_000, 50
 """Of more, evenly spread runs of shots are taken."""
 _LEAST_IONS, _LEAST_SHOTS = 200, 20
-_MOST_DOUBT = 0.15
-"""A dead time that is known less well than this counts as not measured."""
 _PARALYSIS_EVIDENCE = 5.0
 """With less, the dead time lies between those of the two kinds of detector, by their odds."""
 _UNEVEN_SIGMAS, _LEAST_VARIATION, _MOST_VARIANCE_SIGMA = 4.0, 0.1, 0.05
@@ -40,9 +38,7 @@ class Response:
     @property
     def dead_time_bins(self) -> float | None:
         """The dead time, if the ions are enough to tell it."""
-        found = self.recovery
-        is_clear = found and found.sigma_bins < _MOST_DOUBT * found.dead_time_bins
-        return found.dead_time_bins if found and is_clear else None
+        return self.recovery.dead_time_bins if self.recovery and self.recovery.is_clear else None
 
     @property
     def yield_variation(self) -> float | None:

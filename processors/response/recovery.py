@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.dead_time.by_shot import ShotYields
-from processors.response.edge_fit import WIDTH_PER_SPREAD, EdgeLikelihood
+from processors.response.edge_fit import EdgeLikelihood
 from processors.response.gaps import Gaps, Probes
 
 _CELLS_A_DEAD_TIME, _PARTS_A_CELL = 16, 16
 _REACH = 5
 """In rough dead times, how far the curve is fitted. The level beyond is taken from as far again."""
 _LEAST_LEVEL_COUNTS = 400
+_MOST_DOUBT = 0.15
 _EDGE_LEVEL, _LEAST_FIRST_COUNTS = 0.3, 10
 _STRAY_REACH, _LEAST_STRAY, _MOST_STRAY = 0.5, 1e-6, 3e-3
 """Counts well within the dead time are strays, such as ringing: a floor that moves no edge."""
@@ -24,6 +25,8 @@ class Recovery:
 
     dead_time_bins: float
     sigma_bins: float
+    is_clear: bool
+    """Whether the gaps are enough to tell the dead time."""
     width_bins: float
     """That of an even rise that is as gradual, or 0 if the edge may be sharp."""
     gap_bins: np.ndarray
@@ -71,12 +74,15 @@ def fit_recovery(gaps: Gaps, probes: Probes, rough: float, echoes: np.ndarray) -
     within = firsts + cell - 1 < _STRAY_REACH * rough
     stray = np.clip(counts[within].sum() / max(table[within].sum(), 1), _LEAST_STRAY, _MOST_STRAY)
     likelihood = EdgeLikelihood(counts[used], table[used], ticks[used], part_ticks, stray, *beyond)
-    mean, sigma, spread, level = likelihood.summary(0.6 * cells * cell)
-    spread *= spread * WIDTH_PER_SPREAD > 1  # within a tick, places are only guessed
-    middles = (firsts + (cell - 1) / 2) * gaps.tick_bins
-    mean, sigma, width = (one * gaps.tick_bins for one in (mean, sigma, spread * WIDTH_PER_SPREAD))
+    edge, tick_bins = likelihood.summary(0.6 * cells * cell), gaps.tick_bins
     return Recovery(
-        mean, sigma, width, middles[used], counts[used], level * table[used].sum(axis=1)
+        dead_time_bins=edge.dead_time * tick_bins,
+        sigma_bins=edge.sigma * tick_bins,
+        is_clear=edge.counting_sigma < _MOST_DOUBT * edge.dead_time,
+        width_bins=edge.width * tick_bins * (edge.width > 1),  # places within ticks are guesses
+        gap_bins=(firsts[used] + (cell - 1) / 2) * tick_bins,
+        seen=counts[used],
+        expected=edge.level * table[used].sum(axis=1),
     )
 
 

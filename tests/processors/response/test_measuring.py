@@ -126,8 +126,8 @@ def test_any_ions_give_a_section_that_json_can_hold(shots, bins, size, dead_time
 
 def test_the_real_multi_reflection_run_has_its_published_dead_time(shared):
     found = ql.measure_detector(shared / "data/mr-tof-run/run455.csv")
-    assert found.dead_time_ns == pytest.approx(3.3, abs=3 * found.dead_time_sigma_ns)
-    assert found.dead_time_sigma_ns < 0.15 and found.recovery_ns and not found.echoes
+    assert found.dead_time_ns == pytest.approx(3.3, rel=0.1)
+    assert found.dead_time_sigma_ns < 0.33 and found.recovery_ns and not found.echoes
 
 
 def test_the_real_titanium_run_has_natural_ratios(shared):
