@@ -112,5 +112,5 @@ def burst_warning(shot_index: np.ndarray, shots: int) -> str | None:
         return None
     return (
         f"{NOT_POISSON}: their variance is {dispersion:.1f} times their mean. "
-        "Ions come in bursts, so counting errors and dead-time corrections are too small"
+        "Ions come in bursts, so counting errors are too small, and dead time takes more"
     )

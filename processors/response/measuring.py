@@ -79,7 +79,7 @@ def measure_response(ions: IonList, shots: int, given_bins: float | None = None)
     """Return what the ions show. A given dead time only stands in where they show none."""
     if ions.size < _LEAST_IONS or np.count_nonzero(np.diff(ions.shot_index)) < _LEAST_SHOTS:
         return Response(ions.size)
-    ions, shots = _sample(ions, shots)
+    ions, shots = sample_shots(ions, shots, MOST_IONS / ions.size)
     gaps = Gaps(ions := ions.in_order(), shots)
     rough = rough_dead_time(gaps, gaps.probes(_solved(ShotYields(ions, shots, 0.0))))
     yields = _solved(ShotYields(ions, shots, rough * gaps.tick_bins))
@@ -133,10 +133,12 @@ def _solved(yields: ShotYields) -> ShotYields:
     return yields
 
 
-def _sample(ions: IonList, shots: int) -> tuple[IonList, int]:
-    if ions.size <= MOST_IONS:
+def sample_shots(ions: IonList, shots: int, share: float) -> tuple[IonList, int]:
+    """Return about a share of the shots, in evenly spread runs, and how many they are."""
+    if share >= 1:
         return ions, shots
-    length = max(int(shots * MOST_IONS / ions.size / _RUNS), 1)
+    length = max(int(shots * share / _RUNS), 1)
     firsts = np.unique(np.linspace(0, shots - length, _RUNS).astype(np.int64)).tolist()
     runs = [ions.between(first, first + length) for first in firsts]
-    return joined_ions(runs, [length] * len(runs)), length * len(runs)
+    sample = joined_ions(runs, [length] * len(runs))
+    return (sample, length * len(runs)) if sample.size else (ions, shots)

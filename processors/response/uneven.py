@@ -10,7 +10,7 @@ from processors.dead_time.by_shot import ShotYields
 from processors.dead_time.yield_variance import Variance, likeliest_variance
 from processors.detector import RIVAL_SIGMAS, Detector
 from processors.monitor.course import Course
-from processors.response.measuring import Response
+from processors.response.measuring import MOST_IONS, Response, sample_shots
 from tofcore.timeline.ion_list import IonList
 
 _MOST_DOUBT, _SHAPE_DOUBT = 0.05, 0.08
@@ -31,7 +31,12 @@ class SteadyParts:
 
     @cached_property
     def _parts(self) -> list[tuple[IonList, int]]:
-        ions, course = self._ions.in_order(), self._course
+        share = 2 * MOST_IONS / self._ions.size
+        parts = (sample_shots(*part, share) for part in self._aligned_parts())
+        return [(ions.in_order(), shots) for ions, shots in parts if ions.size]
+
+    def _aligned_parts(self) -> list[tuple[IonList, int]]:
+        ions, course = self._ions, self._course
         if course is None:
             return [(ions, self._shots)]
         clock = course.slices.totals.clock - course.slices.totals.clock[0]
@@ -40,8 +45,7 @@ class SteadyParts:
             moved = course.drift.axis.shift_bins(course.drift.by_slice[owners], ions.bins)
             ions = replace(ions, bins=np.maximum(ions.bins - np.rint(moved).astype(np.int64), 0))
         edges = pairwise(clock[course.segment_edges].astype(np.int64).tolist())
-        parts = [(ions.between(first, stop).in_order(), stop - first) for first, stop in edges]
-        return [part for part in parts if part[0].size]
+        return [(ions.between(first, stop), stop - first) for first, stop in edges]
 
     def variance(self, response: Response, dead_time_bins: float) -> Variance:
         """Return the variance of the yield, pooled over the stretches."""

@@ -23,6 +23,7 @@ from tofcore.formats.registry import spectrum_in
 
 _REQUEST = tuple(field.name for field in fields(FitRequest))
 _SETTINGS = ("recalibrate", "calibration_lines", "line_shape", "time_corrections")
+_SETTINGS += ("detector_corrections",)
 
 
 class Fit(Doubted, FitSummary):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from processors import Settings
 from processors.analysis import Analysis
 from processors.monitor.traces import BIN, IonTrace, name_of, trace_ion
 from processors.report import products_of, report_on
+from processors.response.section import detector_caveats
 from processors.results.record import plain
 from processors.results.report import Findings
 from quicklook.api.keywords import READING, ion_names, settings_of, sort_keywords, split_commas
@@ -103,7 +104,8 @@ def trace(
     reading, chosen = sort_keywords(options, READING, SETTINGS)
     settings, asked = settings_of(settings, **chosen), _parse(ion)
     measurement = measurement_of(measured, reading)
-    analysis = Analysis(measurement, settings)
+    # A slice's ions are corrected as a histogram, whatever the single ions show.
+    analysis = Analysis(measurement, replace(settings, detector_corrections=False, correction=None))
     if (course := analysis.course) is None or len(course.slices) < 2:
         raise InputError(
             "does not hold its counts in their true order; a trace needs single ions with their "
@@ -118,6 +120,7 @@ def trace(
     }
     findings = report_on(analysis, products=products_of(analysis, ["monitor"]))
     findings.caveats += [caveat for one in ions.values() for caveat in one.caveats]
+    findings.caveats += detector_caveats(analysis)
     is_corrected = settings.time_corrections and not course.detector.uncorrected
     traces = Traces(
         course.levels.tally,

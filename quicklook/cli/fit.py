@@ -51,6 +51,7 @@ def command(
         str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
     ] = "auto",
     time_corrections: o.TimeCorrections = True,
+    detector_corrections: o.DetectorCorrections = True,
     plot: Annotated[
         Path | None, Option("--plot", "--out", help="Draw the fit: a .png, .svg or .pdf file.")
     ] = None,

@@ -40,6 +40,9 @@ Scheduler = Annotated[
 TimeCorrections = Annotated[
     bool, Option(help="Align an unsteady exposure's slices, and allow for dead time in each.")
 ]
+DetectorCorrections = Annotated[
+    bool, Option(help="Allow for the dead time, uneven yield and echoes that the counts show.")
+]
 FromShot = Annotated[int | None, Option(min=0, metavar="N", help="Leave out the first N shots.")]
 ToShot = Annotated[int | None, Option(min=1, metavar="N", help="Leave out all after N shots.")]
 Exposure = Annotated[
@@ -164,9 +167,7 @@ def _settings(
         list[str] | None,
         Option("--ratio", metavar="A/B", help="Give 25Mg/24Mg, free of hydrides and the like."),
     ] = None,
-    detector_corrections: Annotated[
-        bool, Option(help="Allow for the dead time, uneven yield and echoes that the counts show.")
-    ] = True,
+    detector_corrections: DetectorCorrections = True,
     dead_time_error: Annotated[
         float, Option(metavar="SHARE", help="The relative error of a dead time that is given.")
     ] = 0.04,

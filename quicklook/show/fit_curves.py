@@ -25,7 +25,8 @@ def fit_curves(
     """Return `time_bins` and `counts` for each group of overlapping peaks in a range of bins.
 
     A curve gives what a bin centred there should hold, so it passes through the steps' middles.
-    `growth` is by what factor the exposure has grown since the fit.
+    `growth` is by what factor the exposure has grown since the fit. Without the fit's `detector`,
+    each peak is scaled to the share of its ions that was recorded.
     """
     if not found.peaks or not found.line_shape:
         return []
@@ -40,6 +41,7 @@ def fit_curves(
             groups[-1] = (groups[-1][0], max(end, groups[-1][1]), [*groups[-1][2], peak])
         elif start < end:
             groups.append((start, end, [peak]))
+    is_guessed = detector is None
     detector = detector or (
         Detector.of(spectrum) if found.dead_time and found.dead_time.corrected else Detector()
     )
@@ -49,12 +51,16 @@ def fit_curves(
             continue
         per_bin = _MOST_POINTS_A_BIN if peaks[0].fwhm_bins < 10 else 1
         edges = np.arange((end - start + 1) * per_bin) / per_bin + start - 0.5
-        pieces = np.sum([peak.curve(shape, edges) for peak in peaks], axis=0)
-        ions = np.convolve(pieces, np.ones(per_bin), "valid")
-        time_bins = edges[: len(ions)] + 0.5
+        each = [np.convolve(peak.curve(shape, edges), np.ones(per_bin), "valid") for peak in peaks]
+        time_bins = edges[: len(each[0])] + 0.5
+        _, live = detector.cells(spectrum.counts, start, end)
+        live = np.interp(time_bins, np.arange(start, end), live)
+        for peak, own in zip(peaks, each, strict=True):
+            if is_guessed and peak.ions and peak.ions_sigma and own @ live > 0:
+                own *= peak.counts / peak.ions * own.sum() / (own @ live)
+        ions = np.sum(each, axis=0)
         levels = [peak.background or 0 for peak in peaks]
         ions += np.interp(time_bins, [peak.time_bins for peak in peaks], levels)
-        _, live = detector.cells(spectrum.counts, start, end)
-        ions *= growth * np.interp(time_bins, np.arange(start, end), live)
+        ions *= growth * live
         curves.append({"time_bins": time_bins, "counts": ions.astype(np.float32)})
     return curves
