@@ -108,6 +108,11 @@ class ShotYields:
         own = self._shot, self._fired, self._expected(), self._level_of
         return ShotCounts(*own, self._empty_expected(), self._level_shots, self._empty)
 
+    @property
+    def further_counts(self) -> float:
+        """The counts that are not their shot's first."""
+        return float(np.maximum(np.add.reduceat(self.real, self._firsts) - 1, 0).sum())
+
     def only(self, is_kept: np.ndarray) -> "ShotYields":
         """Return a copy in which the counts of other bins only cause dead time."""
         rest = copy.copy(self)
@@ -123,7 +128,7 @@ class ShotYields:
         own, rates = self._own_dead(), self.rates
         dead = self._dead_ions(own)
         so_far = rates.cumsum()[self.place] - rates[self.place] * own
-        ahead = self._load(-1)[self.place[counts]]  # `dead` would betray the next count
+        ahead = self.load(-1)[self.place[counts]]  # `dead` would betray the next count
         since = np.maximum(so_far[probes] - so_far[counts] - ahead, 0)
         heard = np.maximum(so_far + dead - self._within_shots(dead), 0)
         level = self._levels[self._level_of[self._owner]][counts]
@@ -132,11 +137,11 @@ class ShotYields:
         if not self.paralysable:
             return ratio
         own_yield, at = ratio * level, self.place[probes]
-        soon = truly_live_soon(*(own_yield * one for one in (ahead, self._load(1)[at], since)))
+        soon = truly_live_soon(*(own_yield * one for one in (ahead, self.load(1)[at], since)))
         later = truly_live(own_yield * self._lasting_load()[at])
         return ratio * np.where(gap_bins < 2 * self.dead_time_bins, soon, later)
 
-    def _load(self, dead_times: int) -> np.ndarray:
+    def load(self, dead_times: int) -> np.ndarray:
         """Return the ions of a mean shot in so many dead times before the middle of each bin.
 
         With a negative number, they are those after it.
@@ -154,8 +159,8 @@ class ShotYields:
 
     def _lasting_load(self) -> np.ndarray:
         """Return the load as far as it has lasted, which that of a narrow line has not."""
-        last = self._load(1)
-        lasting: np.ndarray = np.sqrt(last * np.maximum(self._load(2) - last, 0))
+        last = self.load(1)
+        lasting: np.ndarray = np.sqrt(last * np.maximum(self.load(2) - last, 0))
         return lasting
 
     def _end(

@@ -9,8 +9,10 @@ from processors.dead_time.by_shot import ShotCounts, ShotYields
 
 _LEAST_VARIANCE, _MOST_VARIANCE, _MOST_STEPS = 1e-4, 1e4, 20
 _LEAST_FURTHER_COUNTS, _CLEAR_SIGMAS = 5, 2.0
-_LEAST_LIVE = 0.03
-"""With less, a bin's rate is a wild guess."""
+_MOST_LOAD = 3.5
+"""A line with more ions in one dead time is left out, since any variance would fit it."""
+_BIN_DOUBT, _LOAD_DOUBT = 0.006, 0.001
+"""Places within bins are not known. Simulated lines of up to that load err by about so much."""
 
 
 class Variance(NamedTuple):
@@ -40,14 +42,18 @@ def likeliest_variance(yields: ShotYields) -> Variance:
 
     Where too few shots hold two counts, nothing speaks for any, and the likelihood is flat.
     """
-    is_heard = yields.solve(_LEAST_VARIANCE).live > _LEAST_LIVE
-    if yields.real.sum() - yields.shot_counts.shot.size < _LEAST_FURTHER_COUNTS:
+    loads = yields.solve(_LEAST_VARIANCE).load(1)
+    heavy, reach = yields.bins[loads > _MOST_LOAD], 3 * yields.dead_time_bins + 2
+    is_kept = heavy.searchsorted(yields.bins - reach) == heavy.searchsorted(yields.bins + reach)
+    kept = yields if is_kept.all() else yields.only(is_kept)
+    if kept.further_counts < _LEAST_FURTHER_COUNTS:
         return Variance(_LEAST_VARIANCE, math.inf, 0.0, 0.0)
-    if is_heard.all():
-        return _search(yields)
-    found = _search(yields.only(is_heard))
+    crowding = (yields.counts * is_kept) @ yields.rates**2 * (yields.dead_time_bins >= 0.5)
+    found = _search(kept)
     yields.solve(found.value)
-    return found
+    of_bins = _BIN_DOUBT * min(crowding * found.sigma**2, 1e6)
+    of_loads = _LOAD_DOUBT * loads[is_kept].max() ** 2
+    return found._replace(sigma=math.hypot(found.sigma, of_bins, of_loads))
 
 
 def _search(yields: ShotYields) -> Variance:

@@ -106,6 +106,14 @@ def test_no_variation_is_made_up_where_no_shot_has_two_counts():
     assert corrected.sum() == pytest.approx(counts.sum(), rel=0.002)
 
 
+@pytest.mark.parametrize("ions_per_shot", [2.0, 10.0])
+def test_a_lone_narrow_line_says_nothing_of_the_yield(ions_per_shot):
+    keys = {"lines": {"24Mg": ions_per_shot}, "background_per_shot": 0, "yield_variation": 0.4}
+    report = ql.analyze(exposure(30_000, **keys).measurement())
+    assert report.detector.yield_variation is None and "variation" in report.detector.reason
+    assert max(peak.ions for peak in report.peaks) < 30_000 * ions_per_shot
+
+
 @settings(max_examples=25)
 @given(
     st.sampled_from([25, 300, 2**47]),
