@@ -193,19 +193,16 @@ class Analysis:
         """The shape of the lines."""
         from processors.noise.joining import without_overloads
         from processors.peaks.detection import check_settings
-        from processors.peaks.echoes import without_echoes
         from processors.shape.measuring import measure_shape
 
         check_settings(self.settings)
-        spectrum, detector = self.spectrum, self.detector
-        if self.echo_counts is not None:
-            counts, is_blind = without_echoes(spectrum.counts, self.echo_counts)
-            spectrum, detector = (
-                replace(spectrum, counts=counts),
-                replace(detector, is_blind=is_blind),
-            )
-        rough = without_overloads(self.rough_peaks, detector)
-        return measure_shape(spectrum, detector, rough, self.settings.line_shape)
+        spectrum, rough = self.spectrum, self.rough_peaks
+        if self.echo_counts is not None:  # or they would become a part of it
+            counts = np.maximum(np.rint(spectrum.counts - self.echo_counts), 0)
+            spectrum = replace(spectrum, counts=counts.astype(spectrum.counts.dtype))
+            rough = find_rough_peaks(spectrum)
+        rough = without_overloads(rough, self.detector)
+        return measure_shape(spectrum, self.detector, rough, self.settings.line_shape)
 
     @cached_property
     def lines(self) -> np.ndarray:

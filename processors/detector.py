@@ -8,7 +8,6 @@ import numpy as np
 from tofcore import Spectrum
 
 _DEEPEST_YIELD, _LEAST_LIVE_SHOTS = 7.0, 10
-_BLIND = 1e-6
 RIVAL_SIGMAS = (-3, 3)
 
 
@@ -51,8 +50,6 @@ class Detector:
     """Whether single ions have ruled out this dead time."""
     is_supplied: bool = False
     """Whether `gain` is a user's correction, to which nothing is added."""
-    is_blind: np.ndarray | None = None
-    """Whether each bin is to be passed over, as if no shot were live in it."""
 
     @classmethod
     def of(cls, spectrum: Spectrum, most_counts: float | None = None) -> "Detector":
@@ -86,15 +83,6 @@ class Detector:
         self, counts: np.ndarray, first: int = 0, stop: int | None = None, cell_bins: int = 1
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the counts and the live share of a run of bins, in whole cells of `cell_bins`."""
-        cells, live = self._cells(counts, first, stop, cell_bins)
-        if self.is_blind is not None:
-            is_blind = _in_cells(self.is_blind[first:stop], cell_bins) > 0
-            cells[is_blind], live[is_blind] = 0, _BLIND
-        return cells, live
-
-    def _cells(
-        self, counts: np.ndarray, first: int, stop: int | None, cell_bins: int
-    ) -> tuple[np.ndarray, np.ndarray]:
         lead = min(first // cell_bins, math.ceil(self.dead_time_bins / cell_bins) + 1)
         part = counts[first - lead * cell_bins : stop]
         cells = _in_cells(part, cell_bins)

@@ -14,8 +14,6 @@ def without_overloads(rough: RoughPeaks, detector: Detector) -> RoughPeaks:
     is_sound = np.ones(rough.time_bins.size, bool)
     for one in detector.overloads:
         is_sound &= ~one.holds(rough.time_bins)
-    if detector.is_blind is not None:
-        is_sound &= ~detector.is_blind.take(np.rint(rough.time_bins).astype(int), mode="clip")
     return RoughPeaks(*(values[is_sound] for values in rough))
 
 

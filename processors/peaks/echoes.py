@@ -1,4 +1,4 @@
-"""Keeping echoes out of the line shape, and out of the lines."""
+"""The echoes that a spectrum should hold, and the peaks that are those."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,6 @@ from processors.results.peaks import Peak, Shape, column_of
 ECHO = "echo"
 _OWN_SIGMAS, _LEAST_OWN_SHARE, _LEAST_ECHO_SHARE = 4.0, 0.25, 0.2
 _NOTICEABLE, _WINGS_FWHM = 1e-3, 12.0
-_BLINDING_SHARE, _LEAST_BLINDING = 0.15, 0.05
 
 
 def echo_counts(counts: np.ndarray, echoes: Sequence[Echo]) -> np.ndarray:
@@ -28,13 +27,6 @@ def echo_counts(counts: np.ndarray, echoes: Sequence[Echo]) -> np.ndarray:
         return total
 
     return echo_of(np.maximum(counts - echo_of(counts), 0))  # an echo has none of its own
-
-
-def without_echoes(counts: np.ndarray, echoes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the counts less their echoes, and the bins whose rest is mostly the echoes' noise."""
-    around, all_around = (np.convolve(one, np.ones(3), "same") for one in (echoes, counts))
-    is_blind = (around > _BLINDING_SHARE * all_around) & (around > _LEAST_BLINDING)
-    return np.maximum(np.rint(counts - echoes), 0).astype(counts.dtype), is_blind
 
 
 def mark_echoes(peaks: list[Peak], common: Shape, echoes: np.ndarray, doubt: float) -> list[Peak]:

@@ -72,7 +72,7 @@ def place_on_scales(
     if scale.calibration is None:
         return None
     table = ion_table(scale.polarity_of(spectrum), tuple(settings.ions))
-    if families := find_families(peaks, scale, table):
+    if families := find_families([one for one in peaks if ECHO not in one.flags], scale, table):
         add_masses(peaks, spectrum, scale, families)
     return families
 

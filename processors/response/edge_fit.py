@@ -9,6 +9,8 @@ import numpy as np
 
 _TIMES, _SPREADS, _ZOOMS = 31, 13, 4
 _SOFT_EVIDENCE = 8.0
+_SOFT_DOUBT = 0.03
+"""A gradual edge hides some paralysis, which lengthens the dead time by about this share."""
 _TEMPERING = 5.0
 """A real edge has none of the shapes exactly, so one that fits a little worse still counts."""
 _WIDTH_PER_SPREAD = math.sqrt(12)
@@ -65,7 +67,7 @@ class EdgeLikelihood:
         odds = np.exp((evidence - evidence.max()) / (_TEMPERING if is_soft else 1))
         mean = float(np.average(means, weights=odds)) if is_soft else sharp.mean
         variance = np.average(variances + (means - mean) ** 2, weights=odds)
-        sigma = math.sqrt(variance * best.misfit)
+        sigma = math.hypot(math.sqrt(variance * best.misfit), is_soft * _SOFT_DOUBT * mean)
         counting_sigma = math.sqrt(best.variance * best.misfit) if is_soft else sigma
         return Edge(
             mean, sigma, counting_sigma, is_soft * best.spread * _WIDTH_PER_SPREAD, best.level

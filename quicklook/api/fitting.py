@@ -22,8 +22,9 @@ from tofcore.files.writing import provenance
 from tofcore.formats.registry import spectrum_in
 
 _REQUEST = tuple(field.name for field in fields(FitRequest))
-_SETTINGS = ("recalibrate", "calibration_lines", "line_shape", "time_corrections")
-_SETTINGS += ("detector_corrections",)
+_SETTINGS = (
+    "recalibrate", "calibration_lines", "line_shape", "time_corrections", "detector_corrections",
+)  # fmt: skip
 
 
 class Fit(Doubted, FitSummary):

@@ -10,10 +10,7 @@ from quicklook.studies.dead_time.estimates import MODEL
 from quicklook.studies.dead_time.study import Study
 from quicklook.studies.dead_time.verdicts import Verdict, best_of
 
-_AS_AN_OPTION = {
-    "bin-by-bin": "processors.dead_time:bin_by_bin",
-    "shot-by-shot": "processors.dead_time:shot_by_shot",
-}
+_AS_AN_OPTION = {"bin-by-bin": "processors.dead_time:bin_by_bin"}
 
 
 def verdict_text(verdict: Verdict) -> str:
@@ -83,6 +80,8 @@ def _beyond(verdict: Verdict) -> str:
 def _how(name: str) -> str:
     if name == MODEL:
         return "`quicklook analyze` uses it by default."
+    if name == "shot-by-shot":
+        return "`quicklook analyze` does that by itself, where single ions show an uneven yield."
     if ":" not in (function := _AS_AN_OPTION.get(name, name)):
         return ""
     return f"`quicklook analyze FILE --correction {function}` uses it, and so does `run`."
