@@ -9,7 +9,7 @@ _ADVICE: dict[AlarmKind, str] = {
     "rate_change": "Check the beam current and charging; yields a shot are averages",
     "drift": "Check the voltages, the temperature and charging; the raw histogram is blurred",
     "composition_change": "Read the segments, since the sum mixes them",
-    "bursts": "Steady the source; counting errors are too small, and dead time needs single ions",
+    "bursts": "Steady the source: errors and corrections from the histogram alone are too small",
     "saturation": "Lower the beam current; ions there are poorly known, or only lower bounds",
     "limit": "Check the instrument before trusting these shots",
 }

@@ -61,6 +61,7 @@ def test_a_correction_takes_the_place_of_ours(events, name, factor):
     assert kinds(report.corrections) == {"own_correction"}
 
 
+@pytest.mark.long
 def test_a_correction_works_live(events):
     options = "--headless", "--speed=max", "--bind=tcp://127.0.0.1:*"
     (report,) = quicklook_json("run", events, *options, "--correction=own_corrections:thrice")
