@@ -45,7 +45,7 @@ def _draw_recovery(axes: "Axes", section: DetectorSection, size: float) -> None:
     axes.axvline(size * dead, color=COLOURS[1], label="measured")
     if section.given_dead_time_ns is not None and section.bin_ns:
         axes.axvline(section.given_dead_time_ns, color="black", linestyle=":", label="as given")
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
 
 
 def _draw_gaps(axes: "Axes", section: DetectorSection, response: Response, size: float) -> None:
