@@ -1,7 +1,7 @@
 """The interface between a processor and whatever feeds it: a hub or a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from processors.analysis import Analysis
 from processors.settings import Settings
 from tofcore import Spectrum
-from tofcore.measurement import Measurement
+from tofcore.measurement import Measurement, detached
 
 if TYPE_CHECKING:
     from streamer import Exposure
@@ -94,14 +94,10 @@ class Context:
 
     def snapshot(self, in_time: bool = False) -> Analysis:
         """Return an analysis that later counts leave as it is. Single ions put it `in_time`."""
-        spectrum, exposure = (
-            replace(self.spectrum, counts=self.spectrum.counts.copy()),
-            self.exposure,
-        )
+        exposure = self.exposure
         if not (exposure and (in_time or exposure.has_ions)):
-            return Analysis(spectrum, self.settings)
-        measured = Measurement.of(spectrum, exposure.measurement.single_ions, exposure.slices)
-        return self._with_known_detector(Analysis(measured, self.settings))
+            return Analysis(detached(Measurement.of(self.spectrum)), self.settings)
+        return self._with_known_detector(Analysis(detached(exposure.measurement), self.settings))
 
     def _with_known_detector(self, analysis: Analysis) -> Analysis:
         """Measuring the detector takes a second or so: live, only when the ions have grown."""

@@ -92,6 +92,14 @@ class Measurement:
         return counted.total_counts if counted else None
 
 
+def detached(live: Measurement) -> Measurement:
+    """Return a measurement with counts of its own, since a running exposure's grow in place."""
+    assert live.spectrum is not None
+    spectrum = replace(live.spectrum, counts=live.spectrum.counts.copy())
+    ions = live.single_ions and replace(live.single_ions, spectrum=spectrum)
+    return Measurement.of(spectrum, ions, live.recorded_slices)
+
+
 def burst_warning(shot_index: np.ndarray, shots: int) -> str | None:
     """Say so if ions share shots more often than Poisson arrivals would.
 

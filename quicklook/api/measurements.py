@@ -171,14 +171,8 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
     checked(ReadOptions, **reading).allow_only((), "on what is already read; give it to `read`")
     if isinstance(measured, Measurement):
         return measured
-    if isinstance(measured, Exposure):  # whose counts may go on growing
-        now, spectrum = (
-            measured.measurement,
-            replace(measured.spectrum, counts=measured.counts.copy()),
-        )
-        ions = now.single_ions and replace(now.single_ions, spectrum=spectrum)
-        kept = Measurement.of(spectrum, ions, now.recorded_slices)
-        return with_source(kept, f"exposure {measured.id}")
+    if isinstance(measured, Exposure):
+        return with_source(measurement.detached(measured.measurement), f"exposure {measured.id}")
     if isinstance(measured, formats.Measurement | measurement.Measurement):
         return with_source(as_measurement(measured), "")
     if callable(getattr(measured, "spectrum", None)):
