@@ -111,6 +111,15 @@ def test_only_the_better_corrections_hold_at_high_yields():
     assert valid(2.5, 2.0, "neighbour", trials=100) == {"model"}
 
 
+@pytest.mark.long
+def test_the_whole_sweep_gives_each_correction_its_limit():
+    study = run_study(Plan(max_yield=2.0), threads=1)
+    limits = {one.name: one.max_valid_yield() for one in study.verdicts}
+    assert 0.005 <= limits["none"] <= 0.02 and limits["whole-line"] <= 0.1
+    assert 0.1 <= limits["lehto"] <= 0.5 <= limits["bin-by-bin"]
+    assert limits["model"] == 2
+
+
 def test_error_bars_cover_unless_the_correction_is_biased():
     for name in ("model", "bin-by-bin"):
         places = product((2.5, 5.7), (0.02, 0.2), CASES)
