@@ -29,7 +29,7 @@ def echo_counts(counts: np.ndarray, echoes: Sequence[Echo]) -> np.ndarray:
     return echo_of(np.maximum(counts - echo_of(counts), 0))  # an echo has none of its own
 
 
-def mark_echoes(peaks: list[Peak], common: Shape, echoes: np.ndarray, doubt: float) -> list[Peak]:
+def mark_echoes(peaks: list[Peak], common: Shape, echoes: np.ndarray, doubt: float) -> None:
     """Flag the peaks that hold no more than the `echoes` in each bin, and take those off others.
 
     `doubt` is the relative error of the echoes.
@@ -60,4 +60,3 @@ def mark_echoes(peaks: list[Peak], common: Shape, echoes: np.ndarray, doubt: flo
                     peak.ions_sigma, doubt * share * peak.ions
                 )
                 peak.ions *= 1 - share
-    return peaks

@@ -127,8 +127,9 @@ class Setup(Conditions):
     checksum: int
     settings: Settings = field(default_factory=Settings)
     own_reference: bool = False
-    own_detector: bool = False
     """Whether the instrument classified against another set than the built-in one."""
+    own_detector: bool = False
+    """Whether it allowed for dead time by single ions, or by a user's correction."""
     warnings: tuple[str, ...] = ()
     """Of the onboard analysis."""
     alarms: tuple[Alarm, ...] = ()

@@ -97,11 +97,12 @@ def run_real_study(
     """Run the sweep on a file's shots."""
     least = min(_LEAST_REAL_YIELD, plan.max_yield)
     yields = [one for one in yields_up_to(plan.max_yield) if one >= least]
-    for name in plan.corrections:
+    if plan.corrections:
         overlay = Overlay(original, least)
         ions = overlay.resample(np.random.default_rng(plan.seed)).recorded
         counts = np.bincount(ions.bins, minlength=original.bins)
-        load_correction(name)(counts, overlay.shots, original.imposed_bins, ions)
+        for name in plan.corrections:
+            load_correction(name)(counts, overlay.shots, original.imposed_bins, ions)
     task = partial(run_resamples, (*BUILT_IN, *plan.corrections), original, plan.trials, plan.seed)
     verdicts = _verdicts(plan, task, yields, "Resampling", threads, scheduler)
     return Study(plan, [], verdicts, original)

@@ -44,8 +44,9 @@ def events_from_columns(
         whole["steps"] = _steps(columns["steps"], lines, facts)
     elif "time" in columns and "bin_ns" in facts.profile:
         time_bins = columns["time"] / facts.profile["bin_ns"]
-        if (abs(time_bins - bins) < 0.501).all():  # or else the channels count from elsewhere
-            whole |= {} if (steps := steps_within(time_bins, bins)) is None else {"steps": steps}
+        agrees = (abs(time_bins - bins) < 0.501).all()  # or else the channels count from elsewhere
+        if agrees and (steps := steps_within(time_bins, bins)) is not None:
+            whole["steps"] = steps
     if (ions := whole.pop("counts", None)) is not None:
         if ions.sum(dtype=float) > MAX_SINGLE_IONS:
             raise InputError(f"holds more than the limit of {MAX_SINGLE_IONS:,} ions", facts.path)

@@ -9,10 +9,9 @@ from processors.peaks import measure_line_shape
 from quicklook.studies.dead_time.reading import LINE_REACH_FWHM
 from tofcore import Spectrum
 from tofcore.caveat import Caveat
-from tofcore.line_shape import LineShape
+from tofcore.line_shape import FWHM_PER_SIGMA, LineShape
 from tofcore.timeline.ion_list import IonList
 
-_FWHM_IN_SIGMAS = 2.355
 _NO_SHAPE = Caveat(
     "misfit",
     "no line shape could be measured, so the densest part of the spectrum is judged, and model "
@@ -39,7 +38,7 @@ def strongest_line(spectrum: Spectrum, ions: IonList) -> tuple[float, LineShape,
         there = replace(shape, fwhm_bins=width, fwhm_growth=0.0, origin_bins=0.0)
         return float(times[abs(times - place) <= width].mean()), there, []
     own = times[abs(times - place) <= 3 * width]
-    return float(own.mean()), LineShape(_FWHM_IN_SIGMAS * float(own.std())), [_NO_SHAPE]
+    return float(own.mean()), LineShape(FWHM_PER_SIGMA * float(own.std())), [_NO_SHAPE]
 
 
 def line_bins(centre_bins: float, fwhm_bins: float) -> slice:
