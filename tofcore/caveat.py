@@ -12,7 +12,7 @@ Kind = Literal[
     "signal_lost", "rate_change", "drift", "composition_change", "bursts", "saturation", "limit",
     "layered", "unmonitored", "corrected", "blank", "not_poisson", "interference", "no_ratio",
     "two_families", "satellites", "echo", "uneven_yield", "dead_time_contradicted",
-    "dead_time_error",
+    "dead_time_error", "suspect_labels", "weak_groups", "left_out",
 ]  # fmt: skip
 
 

@@ -43,6 +43,14 @@ class SingleIons:
         return cls(spectrum, ions.bins, ions.shot_index, first_shot=first_shot, steps=ions.steps)
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class PeakTable:
+    """Values at single masses, in rising order, as a file lists them."""
+
+    mz: np.ndarray
+    values: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """What readers give and the analysis takes. It has a spectrum, or else a peak list."""
@@ -53,6 +61,8 @@ class Measurement:
     peak_list: PeakList | None = None
     recorded_slices: Slices | None = None
     """The slices of a measurement that came as frames."""
+    peak_table: PeakTable | None = None
+    """What `peak_list` is the sums of, if it was made from a table of peaks."""
 
     @classmethod
     def of(

@@ -4,12 +4,12 @@ Positions are in √(m/z), which is flight time on a scale that all instruments 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from processors.analysis import Analysis
-from processors.classification.features import Features
+from processors.classification.features import Features, MassTable
 from processors.self_calibration.centres import clear_peaks
 from tofcore import Calibration
 
@@ -17,7 +17,8 @@ _LARGEST_DRIFT_MZ = 0.15
 _LARGEST_DRIFT = 1e-3
 _ANCHORS = 40
 _SAME_PEAK_FWHM, _WINDOW_FWHM = 0.5, 1.25
-_MOST_PEAKS = 2_000
+MOST_PEAKS = 2_000
+GUESSED_FWHM_ROOT_MZ = 2e-3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,6 +29,18 @@ class Peaks:
     fwhm: np.ndarray
     """In √(m/z) too."""
     counts: np.ndarray
+
+    @classmethod
+    def of_table(cls, table: MassTable) -> "Peaks":
+        """Return a table's rows, each narrow enough to stay apart from its neighbours."""
+        mz, row = np.unique(table.mz, return_inverse=True)
+        counts = np.bincount(row, table.counts)
+        strong = np.sort(np.argsort(-counts, kind="stable")[:MOST_PEAKS])
+        root_mz = np.sqrt(np.maximum(mz[strong], 0))
+        gaps = np.diff(root_mz, prepend=-np.inf, append=np.inf)
+        fwhm = np.minimum(gaps[1:], gaps[:-1]).clip(1e-9, GUESSED_FWHM_ROOT_MZ)
+        there = root_mz > 0
+        return cls(root_mz[there], fwhm[there], counts[strong][there])
 
 
 def fit_drift(peaks: Peaks, master: np.ndarray) -> tuple[float, float]:
@@ -78,7 +91,7 @@ def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
         members.append(nearest)
 
     # A peak that was seen once among many spectra would only cut into its neighbours' windows.
-    kept = np.argsort(-seen, kind="stable")[: min(_MOST_PEAKS, np.sum(seen > len(spectra) // 100))]
+    kept = np.argsort(-seen, kind="stable")[: min(MOST_PEAKS, np.sum(seen > len(spectra) // 100))]
     kept = kept[np.argsort(position[kept])]
     position, reach = position[kept], _WINDOW_FWHM * fwhm[kept]
     between = (position[1:] + position[:-1]) / 2
@@ -102,3 +115,12 @@ def align_to(features: Features, analysis: Analysis, calibration: Calibration) -
     scale, shift = fit_drift(peaks, np.sqrt(features.mz))
     slope = calibration.slope / scale
     return Calibration(calibration.offset - shift * slope, slope)
+
+
+def table_features(features: Features, table: MassTable) -> np.ndarray:
+    """Return the features of a table, whose peaks are first put on any master list."""
+    if features.kind == "peaks":
+        scale, shift = fit_drift(Peaks.of_table(table), np.sqrt(features.mz))
+        root_mz = scale * np.sqrt(np.maximum(table.mz, 0)) + shift
+        table = replace(table, mz=np.maximum(root_mz, 0) ** 2)
+    return features.of_table(table)

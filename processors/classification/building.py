@@ -20,11 +20,11 @@ from processors.classification.reference import (
 from processors.classification.samples import Measured, Progress, Sample, measure_samples
 from processors.classification.selection import choose_columns, common_peaks
 from processors.classification.training import UNCOUNTED_IONS, Training
-from processors.classification.tuning import add_within_groups, tune
 from processors.settings import Settings
 from tofcore import InputError
+from tofcore.errors import suggest
 from tofcore.files.writing import SOFTWARE
-from tofcore.spectrum import Polarity
+from tofcore.spectrum import Conditions, Polarity
 
 _FEW_SPECTRA = 3
 
@@ -37,15 +37,21 @@ def build_reference(
     features: str = "auto",
     select: int | None = None,
     permutations: int = 199,
+    group: str | None = None,
     seed: int = 0,
     settings: Settings | None = None,
     progress: Progress = lambda samples, _: samples,
 ) -> ReferenceSet:
-    """Measure the samples, drop repeats, choose features and calibrate by cross-validation."""
+    """Measure the samples, drop repeats, choose features and calibrate by cross-validation.
+
+    Samples that have no group get the value of the key `group` in their metadata.
+    """
     settings = settings or Settings()
     samples = [replace(s, name=s.name or f"spectrum {n}") for n, s in enumerate(samples, 1)]
     _check_size(samples, source)
     measured = measure_samples(samples, features, seed, settings, progress)
+    if group:
+        samples = _grouped_by(group, samples, measured)
     warnings = measured.warnings
     rows = _distinct_rows(samples, measured.counts, warnings)
     kept = [samples[row] for row in rows]
@@ -72,7 +78,7 @@ def build_reference(
     columns = choose_columns(counts, labels, training.found, select)
     if select and columns.size < select:
         warnings.append(f"{len(kept)} spectra support only {columns.size} selected features")
-    origins = {measured.origins[row] for row in rows}
+    origins = {measured.conditions[row].origin for row in rows}
     if "unknown" in origins and "simulated" not in origins:
         origins = {"unknown"}
     about = About(
@@ -87,8 +93,8 @@ def build_reference(
         selection=_test(training, select, columns.size, permutations, seed) if select else None,
         warnings=tuple(warnings),
     )
-    tuning = add_within_groups(tune(training, select, seed), training, select, seed)
-    return ReferenceSet(about, classes, measured.features, training, columns, tuning)
+    names = tuple(one.name for one in kept)
+    return ReferenceSet.fit(about, classes, measured.features, training, names)
 
 
 def _check_size(samples: Sequence[Sample], source: str) -> None:
@@ -102,6 +108,26 @@ def _check_size(samples: Sequence[Sample], source: str) -> None:
             f"{MOST_SPECTRA:,} spectra and {MOST_CLASSES} classes",
             source or None,
         )
+
+
+def _grouped_by(key: str, samples: Sequence[Sample], measured: Measured) -> list[Sample]:
+    def value(known: Conditions) -> str:
+        found = next((v for k, v in known.metadata.items() if k.casefold() == key.casefold()), None)
+        return "" if (found := known.metadata.get(key, found)) is None else str(found)
+
+    pairs = zip(samples, measured.conditions, strict=True)
+    grouped = [replace(one, group=one.group or value(known)) for one, known in pairs]
+    lacking = [one.name for one in grouped if not one.group]
+    if len(lacking) == len(samples):
+        keys = sorted({name for known in measured.conditions for name in known.metadata})
+        hint = suggest(key, keys) if keys else "they have no metadata"
+        raise InputError(f"no spectrum has the key {key!r:.80} for --group: {hint:.300}")
+    if lacking:
+        measured.warnings.append(f"without {key!r:.80}, and so in no group: {_first_of(lacking)}")
+    elif len({one.group for one in grouped}) == 1:
+        measured.warnings.append(f"all spectra have the same {key!r:.80}, so they form no groups")
+        return [replace(one, group="") for one in grouped]
+    return grouped
 
 
 def _number(names: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
@@ -155,7 +181,11 @@ def _first_of(cases: list[str]) -> str:
 
 
 def _polarity(samples: Sequence[Sample], measured: Measured) -> Polarity | None:
-    examples = {p: one.name for p, one in zip(measured.polarities, samples, strict=True) if p}
+    examples = {
+        k.polarity: one.name
+        for k, one in zip(measured.conditions, samples, strict=True)
+        if k.polarity
+    }
     if len(examples) > 1:
         cause = f"has negative polarity and {examples['positive']} positive; build a set for each"
         raise InputError(cause, examples["negative"])

@@ -17,15 +17,19 @@ class Classifier:
     model: Model
 
     @classmethod
-    def fit(cls, training: Training, select: int | None) -> "Classifier":
+    def fit(cls, training: Training, select: int | None, one_spread: bool = False) -> "Classifier":
         """Choose features and fit the model."""
         columns = choose_columns(training.counts, training.labels, training.found, select)
-        return cls.on_columns(training, columns)
+        return cls.on_columns(training, columns, one_spread)
 
     @classmethod
-    def on_columns(cls, training: Training, columns: np.ndarray) -> "Classifier":
+    def on_columns(
+        cls, training: Training, columns: np.ndarray, one_spread: bool = False
+    ) -> "Classifier":
         """Fit the model on features that are already chosen."""
-        return cls(columns, fit_model(reduce_to(training.counts, columns), training.labels))
+        return cls(
+            columns, fit_model(reduce_to(training.counts, columns), training.labels, one_spread)
+        )
 
     def score(self, counts: np.ndarray, ions: np.ndarray, psi: float) -> Scores:
         """Score spectra, one a row."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from processors.peak_list import make_peak_list
 from tofcore import Calibration, PeakList, Spectrum
+from tofcore.measurement import Measurement
 from tofcore.peak_list import INTEGER_MASSES
 from tofcore.spectrum import Conditions
 
@@ -16,8 +17,10 @@ KINDS = {
     "projection": "a random projection of the full spectrum",
     "peaks": "aligned peaks",
 }
-HIGHEST_MZ = 1000
+HIGHEST_MZ, HIGHEST_LISTED_MZ = 1000, 5000
+"""Of spectra, and of peak tables."""
 PROJECTED_SUMS = 1000
+_LEAST_COMPLETE = 10
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,6 +35,16 @@ class MassTable:
     conditions: Conditions
 
     @classmethod
+    def of(cls, measurement: Measurement, kind: str = "") -> "MassTable":
+        """Return a table's own masses; for a peak list, or features of that `kind`, its rows."""
+        assert measurement.peak_list is not None
+        listed, known = measurement.peak_table, measurement.conditions
+        if listed is None or kind == "onboard":
+            return cls.of_peak_list(measurement.peak_list, known)
+        kinds = ("integer", "onboard", "peaks") if (listed.mz % 1).any() else ("integer",)
+        return cls(listed.mz, listed.values, kinds, known)
+
+    @classmethod
     def of_peak_list(cls, rows: PeakList, conditions: Conditions) -> "MassTable":
         """Return the rows up to mass 300, each in the middle of its half of a mass unit."""
         mz = np.arange(2 * INTEGER_MASSES) / 2 + 0.75
@@ -42,9 +55,20 @@ class MassTable:
         return cls(mz, counts, kinds, conditions)
 
     @property
-    def mass_range(self) -> tuple[float, float]:
+    def listed_range(self) -> tuple[float, float]:
         """From the lightest integer mass that it holds to the heaviest."""
         return float(np.rint(self.mz[0]) - 0.5), float(np.rint(self.mz[-1]) + 0.5)
+
+    @property
+    def mass_range(self) -> tuple[float, float]:
+        """Sums at every mass end where the measurement did; picked peaks leave out what is 0."""
+        is_complete = self.mz.size >= _LEAST_COMPLETE and np.diff(np.rint(self.mz)).max() <= 1
+        return self.listed_range if is_complete else (0.0, np.inf)
+
+    @property
+    def resolves_masses(self) -> bool:
+        """Whether two of its peaks share an integer mass."""
+        return "peaks" in self.kinds and not np.diff(np.floor(self.mz + 0.5)).all()
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +134,9 @@ def onboard_features() -> Features:
     return Features("onboard", np.tile(masses, 2), windows, np.arange(low.size))
 
 
-def integer_features() -> Features:
-    """Return the sums at each integer mass up to `HIGHEST_MZ`."""
-    masses = np.arange(1.0, HIGHEST_MZ + 1)
+def integer_features(highest_mz: float = HIGHEST_MZ) -> Features:
+    """Return the sums at each integer mass."""
+    masses = np.arange(1.0, int(highest_mz) + 1)
     return Features("integer", masses, masses[:, None] + [-0.5, 0.5], np.arange(masses.size))
 
 

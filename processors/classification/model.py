@@ -154,8 +154,11 @@ def principal_axes(rows: np.ndarray, most: int) -> np.ndarray:
     return axes @ rows / np.sqrt(squares[leading, None]) if is_wide else axes
 
 
-def fit_model(counts: np.ndarray, labels: np.ndarray) -> Model:
-    """Fit the classes' means and spread. A small class borrows the spread of the others."""
+def fit_model(counts: np.ndarray, labels: np.ndarray, one_spread: bool = False) -> Model:
+    """Fit the classes' means and spread. A small class borrows the spread of the others.
+
+    With `one_spread` all classes do so wholly, as in linear discriminant analysis.
+    """
     roots = root_shares(counts)
     means, sizes = class_means(roots, labels), np.bincount(labels)
     basis = _basis(means, roots - means[labels])
@@ -168,7 +171,7 @@ def fit_model(counts: np.ndarray, labels: np.ndarray) -> Model:
         assumed = (basis * (_OWN_SPREAD / 2 * mean) ** 2) @ basis.T
         assumed += _COMMON_SPREAD**2 * np.outer(along, along)
         seen = (own.T @ own + _POOLED_WEIGHT_SPECTRA * pooled) / (size - 1 + _POOLED_WEIGHT_SPECTRA)
-        ordinary.append(seen * (1 + 1 / size) + assumed)
+        ordinary.append((pooled if one_spread else seen * (1 + 1 / size)) + assumed)
         odd.append(_ODD_VARIANCE * pooled + assumed)
     variances, axes = np.linalg.eigh(np.array(ordinary + odd))
     arrays = np.tile(means, (2, 1)), basis, axes, np.maximum(variances, 0)

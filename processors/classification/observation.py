@@ -1,11 +1,11 @@
 """A spectrum as a reference set sees it, or the reason why the two do not go together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from processors.analysis import Analysis
-from processors.classification.alignment import align_to
+from processors.classification.alignment import align_to, table_features
 from processors.classification.features import KINDS, MassTable, mass_range
 from processors.classification.reference import ReferenceSet
 from processors.classification.storage import choose_reference
@@ -18,6 +18,7 @@ from tofcore.caveat import Caveat
 from tofcore.spectrum import Conditions, Polarity
 
 _NOTABLE_LOSS = 0.02
+_MOST_UNLISTED = 0.05
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,6 +31,8 @@ class Observation:
     ions: float | None
     """The sum of `counts`; None if they are not counts."""
     warnings: tuple[str, ...]
+    is_partial: bool = False
+    """Whether it has notable peaks for which the set has no feature."""
 
 
 class Observer:
@@ -60,14 +63,15 @@ def observe_spectrum(spectrum: Spectrum, settings: Settings) -> Observation:
 
 def observe(analysis: Analysis) -> Observation:
     """Return the features of a finished spectrum, or of a peak list."""
-    if (rows := analysis.measurement.peak_list) is None:
+    if analysis.measurement.peak_list is None:
         reference, calibration, warnings = _frame(analysis, analysis.scale.calibration)
         if calibration and any(one.ceiling for one in analysis.detector.overloads):
             why = "the strongest lines are clipped, so the lines' shares are unknown"
             return Observation(reference, None, None, not_classified(why))
         warnings = (*analysis.noise.caveats, *warnings)
         return _observe(analysis.spectrum, reference, calibration, warnings)
-    return observe_table(MassTable.of_peak_list(rows, analysis.conditions), analysis.settings)
+    kind = choose_reference(analysis.settings, analysis.conditions.polarity).features.kind
+    return observe_table(MassTable.of(analysis.measurement, kind), analysis.settings)
 
 
 def observe_table(table: MassTable, settings: Settings) -> Observation:
@@ -77,7 +81,17 @@ def observe_table(table: MassTable, settings: Settings) -> Observation:
     reference, warnings = _match(whole, polarity, table.kinds, lacking, table.mass_range)
     if reference is None:
         return Observation(whole, None, None, warnings)
-    return _counted(reference, reference.features.of_table(table), table.conditions, warnings)
+    counts = table_features(reference.features, table)
+    seen = _counted(reference, counts, table.conditions, warnings)
+    low, high = reference.features.windows.min(), reference.features.windows.max()
+    within = np.maximum(table.counts[(table.mz >= low) & (table.mz < high)], 0).sum()
+    if reference.features.kind != "peaks" or counts.sum() >= (1 - _MOST_UNLISTED) * within:
+        return seen
+    why = (
+        f"{1 - counts.sum() / within:.0%} of the signal is in peaks that the reference set does "
+        "not list, and the class and the mixture leave them out"
+    )
+    return replace(seen, warnings=(*warnings, Caveat("unfamiliar", why)), is_partial=True)
 
 
 def kinds_of(calibration: Calibration) -> tuple[str, ...]:

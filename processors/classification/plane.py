@@ -27,14 +27,19 @@ class Plane:
         return point
 
 
+def whitening(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return axes on which the spread within classes is about 1, and what it was on each."""
+    residuals = points - class_means(points, labels)[labels]
+    spread, directions = np.linalg.eigh(residuals.T @ residuals / len(points))
+    return directions / np.sqrt(spread + _NOISE_VARIANCE), spread
+
+
 def fit_plane(training: Training, classifier: Classifier) -> Plane:
     """Solve Fisher's problem in the model's basis. For two classes, y is their main spread."""
     basis = classifier.model.basis
     points = root_shares(reduce_to(training.counts, classifier.columns)) @ basis.T
     means = class_means(points, training.labels)
-    residuals, between = points - means[training.labels], means - means.mean(axis=0)
-    spread, directions = np.linalg.eigh(residuals.T @ residuals / len(points))
-    whiten = directions / np.sqrt(spread + _NOISE_VARIANCE)
+    between, (whiten, spread) = means - means.mean(axis=0), whitening(points, training.labels)
     tie_break = 1e-9 * np.diag(spread / (spread.max() + _NOISE_VARIANCE))
     leading = np.linalg.eigh((between @ whiten).T @ (between @ whiten) + tie_break)[1][:, :-3:-1]
     axes = whiten @ leading

@@ -1,7 +1,7 @@
 """The `classify` processor: live probabilities, and one event when the answer is settled."""
 
 from processors.classification import Observer, choose_reference
-from processors.classification.verdict import DECIDED_LIVE, classify, of_layers
+from processors.classification.verdict import classify, of_layers
 from processors.interface import Context, Data, Processor
 from processors.results.record import Finding
 from processors.results.sample import Classification
@@ -20,7 +20,8 @@ class ClassifyProcessor(Processor):
     @classmethod
     def prepare(cls, settings: Settings) -> None:
         """Read the reference set and fit its model before the first frame."""
-        _ = choose_reference(settings, None).scores
+        reference = choose_reference(settings, None)
+        _ = reference.scores, reference.likeness
 
     def start(self, context: Context) -> None:
         choose_reference(context.settings, context.spectrum.polarity)  # refuses a bad file
@@ -30,15 +31,16 @@ class ClassifyProcessor(Processor):
         )
 
     def update(self, context: Context) -> Data:
-        finding = classify(self._observer.observe(context), DECIDED_LIVE)
+        finding = classify(self._observer.observe(context), live=True)
         if (unsteady := context.unsteady) and unsteady.is_layered:
             return self._product(of_layers(finding), context)
         self._announce(finding.section, context)
         if (found := finding.section) and (event := context.announced.get("decided")):
             # Once announced, a decision stands until the evidence turns, and does not flicker.
-            found.decided = found.label == event["label"]
+            found.decided = found.label == event["label"] and not found.unfamiliar
+            why = f"further counts overturned {event['label']!r}"
+            found.undecided_because = None if found.decided else why
             if not found.decided:
-                why = f"further counts overturned {event['label']!r}"
                 finding.caveats.append(Caveat("overturned", why))
         return self._product(finding, context)
 

@@ -9,10 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from processors.classification.classifier import Classifier
 from processors.classification.features import Features
+from processors.classification.likeness import Likeness
 from processors.classification.model import class_means
 from processors.classification.plane import Plane, fit_plane
+from processors.classification.selection import choose_columns
+from processors.classification.strangers import StrangerRule, learn_strangers
 from processors.classification.training import Training
-from processors.classification.tuning import Tuning
+from processors.classification.tuning import Tuning, tune
 from processors.results.sample import ReferenceName
 from tofcore.spectrum import Polarity
 
@@ -61,6 +64,31 @@ class ReferenceSet:
     columns: np.ndarray
     """The features that the classifier uses."""
     tuning: Tuning
+    names: tuple[str, ...] = ()
+    """What each spectrum was called, if the set says."""
+
+    @classmethod
+    def fit(
+        cls,
+        about: About,
+        classes: tuple[str, ...],
+        features: Features,
+        training: Training,
+        names: tuple[str, ...] = (),
+    ) -> "ReferenceSet":
+        """Choose features and calibrate by cross-validation."""
+        select = about.selection.wanted if about.selection else None
+        columns = choose_columns(training.counts, training.labels, training.found, select)
+        tuning = tune(training, select, about.seed)
+        classifier = Classifier.on_columns(training, columns, tuning.one_spread)
+        rule = learn_strangers(training, classifier, tuning.psi, about.seed)
+        tuning = tuning.model_copy(update={"strangers": rule})
+        return cls(about, classes, features, training, columns, tuning, names)
+
+    def refit(self, training: Training, rows: np.ndarray) -> "ReferenceSet":
+        """Return the set that some of these spectra would have made."""
+        classes = tuple(self.classes[one] for one in np.unique(training.labels[rows]))
+        return self.fit(self.about, classes, self.features, training.take(rows))
 
     @property
     def name(self) -> str:
@@ -96,7 +124,18 @@ class ReferenceSet:
 
     @cached_property
     def classifier(self) -> Classifier:
-        return Classifier.on_columns(self.training, self.columns)
+        return Classifier.on_columns(self.training, self.columns, self.tuning.one_spread)
+
+    @cached_property
+    def likeness(self) -> Likeness:
+        return Likeness(self.training)
+
+    @cached_property
+    def strangers(self) -> StrangerRule:
+        """When a stranger is ruled out."""
+        return self.tuning.strangers or learn_strangers(
+            self.training, self.classifier, self.tuning.psi, self.about.seed
+        )
 
     @cached_property
     def plane(self) -> Plane:

@@ -1,21 +1,26 @@
 """Measuring labelled spectra of any instruments on one set of features."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from processors.analysis import Analysis
 from processors.classification import features as f
-from processors.classification.alignment import Peaks, align_to, master_list
+from processors.classification.alignment import (
+    GUESSED_FWHM_ROOT_MZ,
+    MOST_PEAKS,
+    Peaks,
+    align_to,
+    master_list,
+    table_features,
+)
 from processors.classification.observation import kinds_of
 from processors.settings import Settings
 from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
 from tofcore.measurement import Measurement
-from tofcore.spectrum import Origin, Polarity
-
-_GUESSED_FWHM_ROOT_MZ = 2e-3
+from tofcore.spectrum import Conditions
 
 Progress = Callable[[Sequence["Sample"], str], Iterable["Sample"]]
 
@@ -40,10 +45,13 @@ class Measured:
     features: f.Features
     counts: np.ndarray
     found: np.ndarray | None
-    polarities: list[Polarity | None]
-    origins: list[Origin]
-    is_counts: np.ndarray
+    conditions: list[Conditions]
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_counts(self) -> np.ndarray:
+        """Whether each sample's values are ions."""
+        return np.array([one.values != "scaled" for one in self.conditions])
 
 
 class _Spectrum:
@@ -58,7 +66,7 @@ class _Spectrum:
         self._analysis, self._scale, self.conditions = analysis, scale, analysis.conditions
         self.kinds, self.mass_range = kinds_of(scale), f.mass_range(analysis.spectrum, scale)
         fwhm_bins = self.conditions.instrument.fwhm_bins
-        fwhm = fwhm_bins / scale.slope if fwhm_bins else _GUESSED_FWHM_ROOT_MZ
+        fwhm = fwhm_bins / scale.slope if fwhm_bins else GUESSED_FWHM_ROOT_MZ
         self.cell_root_mz = max(2 * fwhm, 1 / scale.slope)
         """The width of a projection's cells: two lines, so that a slight drift moves few counts."""
 
@@ -77,19 +85,17 @@ class _Spectrum:
 
 
 class _Table:
-    cell_root_mz = 2 * _GUESSED_FWHM_ROOT_MZ
+    cell_root_mz = 2 * GUESSED_FWHM_ROOT_MZ
 
-    def __init__(self, table: f.MassTable) -> None:
-        self._table, self.conditions = table, table.conditions
+    def __init__(self, table: f.MassTable, onboard: f.MassTable | None = None) -> None:
+        self.table, self._onboard, self.conditions = table, onboard or table, table.conditions
         self.kinds, self.mass_range = table.kinds, table.mass_range
 
     def measure(self, features: f.Features) -> np.ndarray:
-        return features.of_table(self._table)
+        return table_features(features, self._onboard if features.kind == "onboard" else self.table)
 
     def peaks(self) -> Peaks:
-        there = self._table.counts > 0
-        width = np.full(there.sum(), _GUESSED_FWHM_ROOT_MZ)
-        return Peaks(np.sqrt(self._table.mz[there]), width, self._table.counts[there])
+        return Peaks.of_table(self.table)
 
 
 _Source = _Spectrum | _Table
@@ -102,48 +108,80 @@ def measure_samples(
     if kind != "auto" and kind not in f.KINDS:
         raise InputError(f"unknown features {kind!r}: {suggest(kind, ['auto', *f.KINDS])}")
 
-    def sources(doing: str) -> Iterator[tuple[Sample, _Source]]:
-        return ((sample, _open(sample, settings)) for sample in progress(samples, doing))
+    def sources(doing: str) -> Iterable[_Source]:
+        if len(tables) == len(samples):
+            return tables
+        return (_open(sample, settings) for sample in progress(samples, doing))
 
     fixed = {"onboard": f.onboard_features(), "integer": f.integer_features()}
     rows: dict[str, list[np.ndarray]] = {name: [] for name in fixed}
+    tables: list[_Table] = []
     facts, peaks, unsplit = [], [], []
-    for sample, source in sources("Reading spectra"):
-        known, kinds = source.conditions, source.kinds
-        if kind not in ("auto", *kinds):
-            cause = f"cannot give {f.KINDS[kind]}; use --features {' or '.join(kinds)}"
+    for sample in progress(samples, "Reading spectra"):
+        source = _open(sample, settings)
+        if kind not in ("auto", *source.kinds):
+            cause = f"cannot give {f.KINDS[kind]}; use --features {' or '.join(source.kinds)}"
             raise InputError(cause, sample.name)
-        unsplit += [sample.name] * (kinds[0] != "onboard")
-        said = known.polarity, known.origin, known.values != "scaled"
-        facts.append((*said, *source.mass_range, source.cell_root_mz))
+        unsplit += [sample.name] * (source.kinds[0] != "onboard")
+        facts.append((source.conditions, *source.mass_range, source.cell_root_mz))
         peaks += [source.peaks()] if kind == "peaks" else []
+        tables += [source] if isinstance(source, _Table) else []
         for name, features in fixed.items():
             rows[name].append(source.measure(features))
 
-    polarities, origins, counted, lows, highs, cell_widths = map(list, zip(*facts, strict=True))
-    low, high = max(0.5, *lows), min(f.HIGHEST_MZ + 0.5, *highs)
-    if high - low < 2:
-        raise InputError("the spectra have no range of mass in common")
-    warnings, found = [], None
+    conditions, lows, highs, cell_widths = map(list, zip(*facts, strict=True))
+    listed = [one.table for one in tables] if len(tables) == len(samples) else []
+    low, high, warnings = _common_range(max(lows), min(highs), listed)
+    found = None
     if kind == "auto":
-        kind = "integer" if unsplit else "onboard"
-        if 0 < len(unsplit) < len(samples):
-            warnings.append(f"{unsplit[0]} has no organic split, so all are summed by integer mass")
+        kind = _finest_kind(listed, unsplit, len(samples), warnings)
+        peaks = [one.peaks() for one in tables] if kind == "peaks" else []
     if kind == "projection":
         cells = f.projection_cells(low, high, max(cell_widths))
-        features, counts = _project(cells, seed, (source for _, source in sources("Projecting")))
+        features, counts = _project(cells, seed, sources("Projecting"))
     else:
+        if kind == "integer" and high > f.HIGHEST_MZ + 1:
+            fixed[kind] = f.integer_features(high)
+            del rows[kind]
         features, found = master_list(peaks) if kind == "peaks" else (fixed[kind], None)
-        inside = features.inside(low, high)
+        reach = 0.5 if listed and kind == "peaks" else 0.0  # of a window past its table's end
+        inside = features.inside(low - reach, high + reach)
         if inside.sum() < 2:
             raise InputError("the spectra show fewer than two peaks; try --features integer")
-        features = features.only(inside)
-        if found is None:
+        features, found = features.only(inside), None if found is None else found[:, inside]
+        if kind in rows:
             counts = np.array(rows[kind])[:, inside]
         else:
-            counts = np.array([source.measure(features) for _, source in sources("Aligning")])
-            found = found[:, inside]
-    return Measured(features, counts, found, polarities, origins, np.array(counted), warnings)
+            counts = np.array([source.measure(features) for source in sources("Aligning")])
+    return Measured(features, counts, found, conditions, warnings)
+
+
+def _common_range(
+    low: float, high: float, tables: Sequence[f.MassTable]
+) -> tuple[float, float, list[str]]:
+    """Return the masses that all samples cover; `tables` are given if all of them are tables."""
+    warnings = []
+    if tables:
+        lightest, heaviest = zip(*(one.listed_range for one in tables), strict=True)
+        low, high = max(low, min(lightest)), min(high, max(heaviest))
+        if high > f.HIGHEST_LISTED_MZ + 1:
+            warnings.append(f"masses past the limit of {f.HIGHEST_LISTED_MZ:,} are left out")
+    low, high = max(low, 0.5), min(high, 0.5 + (f.HIGHEST_LISTED_MZ if tables else f.HIGHEST_MZ))
+    if high - low < (1 if tables else 2):
+        raise InputError("the spectra have no range of mass in common")
+    return low, high, warnings
+
+
+def _finest_kind(
+    tables: Sequence[f.MassTable], unsplit: Sequence[str], samples: int, warnings: list[str]
+) -> str:
+    if any(one.resolves_masses for one in tables) and all("peaks" in t.kinds for t in tables):
+        if max(one.mz.size for one in tables) <= MOST_PEAKS:
+            return "peaks"
+        warnings.append(f"a table has over {MOST_PEAKS:,} rows, so they are summed by integer mass")
+    if 0 < len(unsplit) < samples:
+        warnings.append(f"{unsplit[0]} has no organic split, so all are summed by integer mass")
+    return "integer" if unsplit else "onboard"
 
 
 def _open(sample: Sample, settings: Settings) -> _Source:
@@ -151,8 +189,8 @@ def _open(sample: Sample, settings: Settings) -> _Source:
         return _Table(data)
     recalibrate = settings.recalibrate and sample.recalibrate
     analysis = Analysis(data, replace(settings, recalibrate=recalibrate))
-    if rows := analysis.measurement.peak_list:
-        return _Table(f.MassTable.of_peak_list(rows, analysis.conditions))
+    if (measurement := analysis.measurement).peak_list:
+        return _Table(f.MassTable.of(measurement), f.MassTable.of(measurement, "onboard"))
     return _Spectrum(analysis, sample.name)
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal
@@ -41,6 +42,7 @@ class _Header(BaseModel):
     classes: tuple[str, ...] = Field(min_length=2, max_length=MOST_CLASSES)
     features: Literal["onboard", "integer", "projection", "peaks"]
     tuning: Tuning
+    names: tuple[str, ...] = ()
 
 
 def choose_reference(settings: Settings, polarity: Polarity | None) -> ReferenceSet:
@@ -73,6 +75,7 @@ def save_reference(reference: ReferenceSet, path: Path, force: bool = False) -> 
         "classes": reference.classes,
         "features": features.kind,
         "tuning": reference.tuning.model_dump(),
+        "names": reference.names,
     }
     counts = np.asfortranarray(training.counts)  # a feature's values are alike, and compress well
     if np.array_equal(counts, np.rint(counts)) and counts.max() < 2**53:
@@ -162,4 +165,9 @@ def _assemble(archive: zipfile.ZipFile, header: _Header) -> ReferenceSet:
     found = read("found", spectra, width) > 0 if header.features == "peaks" else None
     groups, ions = read("groups", spectra, below=MOST_SPECTRA), read("ions", spectra)
     training = Training(counts, labels, groups, ions, found)
-    return ReferenceSet(header.about, header.classes, features, training, columns, header.tuning)
+    if len(header.names) not in (0, spectra) or not ions.all():
+        raise ValueError("its names or ions do not fit the spectra")
+    parts = header.about, header.classes, features, training
+    if header.tuning.strangers is None:  # all that the rule takes can be found from the spectra
+        return replace(ReferenceSet.fit(*parts, header.names), columns=columns)
+    return ReferenceSet(*parts, columns, header.tuning, header.names)

@@ -7,6 +7,7 @@ import numpy as np
 
 UNCOUNTED_IONS = 1e9
 """Values that are not counts are taken to have no counting noise."""
+FOLDS = 5
 _MOST_GROUP_FOLDS = 10
 
 
@@ -68,6 +69,26 @@ class Training:
         """Return the rows whose own counting noise is small beside that of so many ions."""
         enough: np.ndarray = rows[self.ions[rows] >= 3 * ions]
         return enough
+
+    def as_ions(self, rows: np.ndarray) -> np.ndarray:
+        """Return some rows as whole numbers that add up to about their ions."""
+        counts = self.counts[rows]
+        scale = self.ions[rows] / counts.sum(axis=1)
+        whole: np.ndarray = np.rint(counts * scale[:, None]).astype(np.int64)
+        return whole
+
+    def at_most(
+        self, rows: np.ndarray, ions: float, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return some rows as they were after about so many ions, and the ions of each.
+
+        One with fewer is taken whole. To leave it out would hide odd spots, which are often weak.
+        """
+        counts, held = self.counts[rows].astype(float), self.ions[rows].astype(float)
+        drawn = random.binomial(self.as_ions(rows), np.minimum(ions / held, 1)[:, None])
+        thinned = (held > ions) & drawn.any(axis=1)
+        counts[thinned], held[thinned] = drawn[thinned], drawn[thinned].sum(axis=1)
+        return counts, held
 
 
 def thin(counts: np.ndarray, ions: int, random: np.random.Generator) -> np.ndarray:

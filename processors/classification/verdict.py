@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from processors.analysis import Analysis
+from processors.classification.judgement import Judgement, judge
 from processors.classification.observation import Observation, not_classified
 from processors.classification.reference import UNKNOWN, ReferenceSet
 from processors.classification.selection import reduce_to
@@ -17,11 +18,6 @@ from tofcore.caveat import Caveat
 from tofcore.measurement import Measurement
 from tofcore.spectrum import Conditions, Polarity, Values, bare_profile
 
-DECIDED_AT_END = 0.995
-DECIDED_LIVE = 0.999
-"""A posterior probability is a martingale, so stopping when it first reaches 1 − α is wrong at most
-α of the time, however often we look. We promise 1 %; the rest is room for the model's faults."""
-_LEAST_DECIDING_IONS = 200
 _DRIVERS = 5
 
 
@@ -42,8 +38,8 @@ def classify_peak_list(
     return analysis.classification.as_product("classification")
 
 
-def classify(seen: Observation, threshold: float = DECIDED_AT_END) -> Finding[Classification]:
-    """Return the class; a member is `decided` from the probability `threshold` on."""
+def classify(seen: Observation, live: bool = False) -> Finding[Classification]:
+    """Return the class. A decision takes more `live`, where it is looked for again and again."""
     reference, counts, caveats = seen.reference, seen.counts, list(map(Caveat.of, seen.warnings))
     view: dict[str, Any] = {"history": [], "point": None, "reference_scores": []}
     if counts is None:
@@ -59,10 +55,10 @@ def classify(seen: Observation, threshold: float = DECIDED_AT_END) -> Finding[Cl
         why = "the reference set has no replicates, so its probabilities are guesses"
         caveats.append(Caveat("weak_reference", why))
     view["point"] = reference.plane.project(counts).round(3).tolist()
-    found = _classify(reference, counts, seen.ions, threshold)
-    if found.unfamiliar:
+    found = _classify(seen, counts, live)
+    if found.unfamiliar and not seen.is_partial:
         why = (
-            f"fits {found.label!r} worse than the reference spectra of any group do: it is "
+            f"fits {found.label!r} worse than its reference spectra do: it is "
             "either from new conditions or of something that the set does not hold"
         )
         caveats.append(Caveat("unfamiliar", why))
@@ -75,34 +71,52 @@ def of_layers(finding: Finding[Classification]) -> Finding[Classification]:
         return finding
     why = "the class is that of a sum over unlike segments, and is not decided"
     caveats = [*finding.caveats, Caveat("layered", why)]
-    return Finding(finding.section.but(decided=False), caveats, finding.view)
+    return Finding(
+        finding.section.but(decided=False, undecided_because="it is a sum over layers"),
+        caveats,
+        finding.view,
+    )
 
 
-def _classify(
-    reference: ReferenceSet, counts: np.ndarray, counted: float | None, threshold: float
-) -> Classification:
-    ions = np.array([counted or UNCOUNTED_IONS])
-    scores = reference.classifier.score(counts[None], ions, reference.tuning.psi)
-    (if_member,), (unknown,) = reference.tuning.probabilities(scores, ions)
-    nearest, rival = np.argsort(-scores.log_likelihood[0], kind="stable")[:2].tolist()
-    chances = np.append(if_member * (1 - unknown), unknown).clip(0, 1).round(12).tolist()
-    probabilities = dict(zip((*reference.classes, UNKNOWN), chances, strict=True))
-    label = UNKNOWN if unknown > chances[nearest] else reference.classes[nearest]
-    unfamiliar = label != UNKNOWN and bool(reference.tuning.is_unfamiliar(scores, ions)[0])
-    can_decide = label != UNKNOWN and ions[0] >= _LEAST_DECIDING_IONS and reference.tuning.tested
+def _classify(seen: Observation, counts: np.ndarray, live: bool) -> Classification:
+    reference, ions = seen.reference, seen.ions or UNCOUNTED_IONS
+    found, names = (
+        judge(reference, counts[None], np.array([ions]), live),
+        (*reference.classes, UNKNOWN),
+    )
+    probabilities = dict(zip(names, found.probabilities[0].round(12).tolist(), strict=True))
+    label, (nearest, rival) = names[found.labels[0]], found.ranking[0, :2].tolist()
     compared = [nearest] if label == UNKNOWN else [nearest, rival]
+    unfamiliar = label != UNKNOWN and bool(found.unfamiliar[0] or seen.is_partial)
+    doubt = _doubt(reference, found, label, unfamiliar)
     return Classification(
         label=label,
         probability=probabilities[label],
         probabilities=probabilities,
-        decided=bool(can_decide and not unfamiliar and probabilities[label] >= threshold),
+        decided=doubt is None,
         unfamiliar=unfamiliar,
-        ions=counted,
+        ions=seen.ions,
+        ions_needed=reference.strangers.ions_needed,
+        undecided_because=doubt,
         nearest=reference.classes[nearest],
         rival=reference.classes[compared[-1]],
-        drivers=_drivers(reference, counts, ions[0], compared),
+        drivers=_drivers(reference, counts, ions, compared),
         reference=reference.in_short,
     )
+
+
+def _doubt(reference: ReferenceSet, found: Judgement, label: str, unfamiliar: bool) -> str | None:
+    """Return the first thing that stands in the way of a decision."""
+    needed = reference.strangers.ions_needed
+    doubts = {
+        "no class fits": label == UNKNOWN,
+        "the set has no replicates": not reference.strangers.rungs,
+        "it is unlike the reference spectra": unfamiliar,
+        f"it takes {needed:,.0f} ions to rule out a stranger": not found.has_ions[0],
+        "another answer is still possible": not found.is_sure[0],
+        "a near relative is not ruled out": not found.is_close[0],
+    }
+    return next((doubt for doubt, holds in doubts.items() if holds), None)
 
 
 def _drivers(

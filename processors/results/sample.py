@@ -36,6 +36,9 @@ class Classification(Record):
     decided_at_shots: int | None = None
     unfamiliar: bool | None = None
     ions: float | None = None
+    ions_needed: float | None = None
+    """Before that, a near relative that the set lacks could not be told from a member."""
+    undecided_because: str | None = None
     nearest: str | None = None
     rival: str | None = None
     drivers: list[Driver] | None = None

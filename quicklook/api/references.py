@@ -3,7 +3,8 @@
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +13,7 @@ from pydantic import Field
 
 from processors import Settings, classification
 from processors.classification import ReferenceSet, Sample
+from processors.classification.storage import is_reference
 from quicklook.api.keywords import READING, checked, sort_keywords
 from quicklook.api.measurements import Measured, measurement_of
 from quicklook.api.result import AnyPath, Result
@@ -21,8 +23,8 @@ from quicklook.show.report_text import Parts
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, progress, warnings_text
 from quicklook.studies.reference import plots, simulated, sources
-from quicklook.studies.reference.summary import summarize
-from quicklook.studies.reference.wording import summary_lines
+from quicklook.studies.reference.summary import set_caveats, summarize
+from quicklook.studies.reference.wording import summary_lines, suspect_tables
 from tofcore import InputError
 from tofcore.caveat import Caveat
 from tofcore.formats import ReadOptions
@@ -37,6 +39,7 @@ class _Recipe:
     select: Annotated[int, Field(ge=1, le=100)] | None = None
     permutations: Annotated[int, Field(ge=1, le=100_000)] = 199
     labels: Path | None = None
+    group: str | None = None
     simulate: bool = False
     materials: tuple[str, ...] = ()
     spots: Annotated[int, Field(ge=1, le=5000)] | None = None
@@ -50,11 +53,19 @@ class Reference(Result, os.PathLike[str]):
 
     def __init__(self, built: ReferenceSet) -> None:
         self.set, self.name, self.classes = built, built.name, built.classes
-        self.caveats = [Caveat("weak_reference", worded(one)) for one in built.about.warnings]
+
+    @cached_property
+    def caveats(self) -> list[Caveat]:
+        """What weakens the set, such as labels that look wrong."""
+        return [one.saying(worded(one)) for one in set_caveats(self._summary)]
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return summarize(self.set)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `quicklook reference show --json` prints."""
-        return summarize(self.set)
+        return deepcopy(self._summary)
 
     @naming_keywords
     def write(self, path: AnyPath, force: bool = False) -> None:
@@ -72,7 +83,8 @@ class Reference(Result, os.PathLike[str]):
         return tempfile.TemporaryDirectory(prefix="quicklook-")
 
     def _parts(self) -> Parts:
-        yield from (heading(*line) for line in summary_lines(self.to_dict()))
+        yield from (heading(*line) for line in summary_lines(self._summary))
+        yield from suspect_tables(self._summary)
         yield from warnings_text(self.caveats)
 
     def _table(self) -> Table:
@@ -106,6 +118,14 @@ def build_reference(
         raise InputError("--materials and --spots go with --simulate")
     if recipe.labels and not isinstance(source, str | os.PathLike):
         raise InputError("--labels has no effect on spectra that are given their labels")
+    if recipe.group is not None and (recipe.simulate or not recipe.group.strip()):
+        raise InputError("--group takes a key of the spectra's metadata, or a column of their list")
+    if (
+        isinstance(source, str | os.PathLike)
+        and Path(source).is_file()
+        and is_reference(Path(source))
+    ):
+        return _stored(Path(source), recipe, chosen)
     name, origin = "reference", "Python"
     if source is None:
         chosen.allow_only(("instrument", "shots", "polarity"), "with --simulate")
@@ -121,7 +141,9 @@ def build_reference(
         ]
     else:
         name, origin = Path(source).stem, str(source)
-        samples = sources.read_samples(Path(source), chosen, recipe.labels, recipe.seed)
+        samples = sources.read_samples(
+            Path(source), chosen, recipe.labels, recipe.seed, recipe.group
+        )
     built = classification.build_reference(
         samples,
         name=recipe.name or name,
@@ -129,11 +151,23 @@ def build_reference(
         features=recipe.features,
         select=recipe.select,
         permutations=recipe.permutations,
+        group=recipe.group,
         seed=recipe.seed or 0,
         settings=Settings(recalibrate=recipe.recalibrate),
         progress=progress,
     )
     return Reference(built)
+
+
+def _stored(path: Path, recipe: _Recipe, options: ReadOptions) -> Reference:
+    """Return a set as this release fits it, which then loads quickly once it is written."""
+    why = "on a set that is already built; give its source to try other options"
+    options.allow_only((), why)
+    if given := [k for k, v in vars(recipe).items() if k != "name" and v != getattr(_Recipe, k)]:
+        raise InputError(f"--{given[0]} has no effect {why}")
+    stored = classification.load_reference(path)
+    about = stored.about.model_copy(update={"name": recipe.name or stored.name})
+    return Reference(replace(stored, about=about))
 
 
 def _are_several(spectra: object) -> bool:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, BadParameter, Context, Option
 
 import quicklook as ql
+from quicklook.cli import app
 from quicklook.cli import options as o
-from quicklook.cli.app import group
 from quicklook.cli.command import whole_number
 from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from processors.classification import ReferenceSet
     from tofcore.formats import ReadOptions
 
-command = group("Build, inspect and evaluate the reference sets that spectra are classified by.")
+command = app.group(
+    "Build, inspect and evaluate the reference sets that spectra are classified by."
+)
 
 _SOURCES = "LABELS.csv (file,label[,group]), a peak table, an archive or a scenario."
 
@@ -37,6 +39,10 @@ class _Recipe:
     ] = 199
     labels: Annotated[
         Path | None, Option(help="name,label[,group] for a table's columns or an archive's ids.")
+    ] = None
+    group: Annotated[
+        str | None,
+        Option(metavar="KEY", help="Take groups from this metadata key, or column of the list."),
     ] = None
     simulate: Annotated[
         bool, Option("--simulate", help="Take the spectra from the simulator, not from a file.")
@@ -105,7 +111,7 @@ def evaluate(
         list[str] | None, Option(metavar="COUNTS", help="Thin to these, as in 300,1000.")
     ] = None,
     leave_out: Annotated[
-        bool, Option("--leave-out", help="Also see whether each class, left out, is unknown.")
+        bool, Option("--leave-out", help="Leave out every class in turn, not just up to twenty.")
     ] = False,
     plot: Annotated[Path | None, Option(help="Write the plots as PNG, SVG or PDF.")] = None,
     html: Annotated[Path | None, Option(help="Write figures and plots as one page.")] = None,
@@ -116,7 +122,7 @@ def evaluate(
     recipe: _Recipe,
     read_options: "ReadOptions",
 ) -> None:
-    """Cross-validate a set, beside the method of Silén et al."""
+    """Cross-validate a set, beside plain methods, and see what it makes of strangers."""
     from processors.classification.storage import BUILT_IN, is_reference, load_reference
     from quicklook.show import figures, terminal
     from quicklook.studies.reference import evaluation, plots, wording
@@ -162,10 +168,12 @@ def _build(
     seed: int | None,
     name: str,
 ) -> "ReferenceSet":
+    from processors.classification.storage import is_reference
+
     if recipe.select is None:
         refuse_unused(context, ["permutations"], "without --select")
-    is_built_in = recipe.simulate and not recipe.materials
-    chosen = asdict(recipe) | {"name": recipe.name or (None if is_built_in else name)}
+    keeps_name = (recipe.simulate and not recipe.materials) or (source and is_reference(source))
+    chosen = asdict(recipe) | {"name": recipe.name or (None if keeps_name else name)}
     return ql.build_reference(source, options, seed=seed, **chosen).set
 
 

@@ -140,6 +140,8 @@ def classification_text(found: Classification) -> Parts:
     line = heading("Class") + plain(found.label, "bold green")
     line += plain(f" {found.probability:.1%}{', decided' * found.decided}", "not bold default")
     yield line + plain("; then " + ", ".join(rivals) if rivals else "", "not bold default")
+    if found.undecided_because and found.label != "unknown":
+        yield plain(f"{'':<12}not decided: {found.undecided_because}", "dim")
     reference = found.reference
     origin = "" if reference.origin == "unknown" else f" ({reference.origin} spectra)"
     yield plain(f"{'':<12}against {reference.name}{origin}", "dim")

@@ -36,6 +36,7 @@ class PeakListFile:
     values: Values = "counts"
     notes: tuple[str, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    peak_table: whole.PeakTable | None = None
 
 
 Measurement = Spectrum | whole.SingleIons | PeakListFile
@@ -62,7 +63,9 @@ def as_measurement(view: Measurement | whole.Measurement) -> whole.Measurement:
             return whole.Measurement.of(view.spectrum, view)
         case PeakListFile():
             conditions = Conditions(bare_profile(view.calibration), **keywords_in(view))
-            return whole.Measurement(conditions, peak_list=view.peak_list)
+            return whole.Measurement(
+                conditions, peak_list=view.peak_list, peak_table=view.peak_table
+            )
     return view
 
 
@@ -71,4 +74,5 @@ def _view_of(found: whole.Measurement) -> Measurement:
         return view
     assert found.peak_list is not None
     facts = found.conditions.as_keywords()
-    return PeakListFile(found.peak_list, facts.pop("instrument").calibration, **facts)
+    scale = facts.pop("instrument").calibration
+    return PeakListFile(found.peak_list, scale, **facts, peak_table=found.peak_table)

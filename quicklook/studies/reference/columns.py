@@ -1,6 +1,7 @@
 """The columns of a table of masses, as labelled spectra."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,10 +11,14 @@ from processors.classification.features import MassTable
 from quicklook.studies.reference.label_list import tidy
 from tofcore import InputError
 from tofcore.formats import ReadOptions
+from tofcore.formats.axis.placing import place_rows
+from tofcore.formats.axis.rows import Rows
+from tofcore.formats.facts import Facts, gather_facts
 from tofcore.formats.mass_table import mass_column, value_columns
 from tofcore.formats.table import Table
+from tofcore.formats.text.header import Header
 from tofcore.formats.values import judge_values
-from tofcore.spectrum import Conditions, Values, bare_profile
+from tofcore.measurement import Measurement
 
 _REPLICATE = re.compile(
     r"(?<=\S)[-_ .#]+(?:[a-z]|rep[a-z]*|pos|neg)?[-_ ]?\d+$|(?<=[a-z])\d+$", re.I
@@ -32,22 +37,31 @@ def column_samples(table: Table, options: ReadOptions) -> list[Sample]:
             table.path,
         )
     mz = np.array([table.number(row, masses) for row in table.rows])
-    order, lines = np.argsort(mz, kind="stable"), np.array([row.line for row in table.rows])
+    lines = np.array([row.line for row in table.rows])
     if mz.min() < 0:
         raise InputError("a mass is below 0", table.path, lines[mz.argmin()])
-    judged = {judge_values(one.values, options.values, table.path, lines)[0] for one in columns}
-    kinds = ("integer", "onboard", "peaks") if (mz % 1).any() else ("integer",)
-    values: Values = "scaled" if "scaled" in judged else "counts"
-    known = Conditions(bare_profile(), polarity=options.polarity, values=values)
+    facts = gather_facts(Header.from_titles(table.path, table.titles, options.decimal), options)
+    if any(judge_values(c.values, facts.values, table.path, lines)[0] == "scaled" for c in columns):
+        facts.values = "scaled"
     names = [tidy(one.name) for one in columns]
     return [
         Sample(
             label,
-            partial(MassTable, mz[order], one.values[order], kinds, known),
+            partial(_measurement, Rows(one.values, mz=mz, lines=lines), facts),
             name=name or f"column {one.place + 1}",
         )
         for one, name, label in zip(columns, names, _labels(names), strict=True)
     ]
+
+
+def _measurement(rows: Rows, facts: Facts) -> Measurement | MassTable:
+    """Return a column as `analyze` sees it, except that rows of one mass are added."""
+    assert rows.mz is not None
+    mz, place = np.unique(rows.mz, return_inverse=True)
+    if mz.size < rows.mz.size and mz[0] > 0:
+        rows = Rows(np.bincount(place, rows.values), mz=mz)
+    found = place_rows(rows, replace(facts, profile=dict(facts.profile), notes=[]))
+    return found if found.spectrum or "split_slope" in facts.profile else MassTable.of(found)
 
 
 def _labels(names: list[str]) -> list[str]:

@@ -30,18 +30,18 @@ class _Entry:
     group: str
 
 
-def listed_samples(table: Table, options: ReadOptions) -> list[Sample]:
-    """Return a sample for each file of a list."""
-    entries = _entries(table, FILE_NAMES)
+def listed_samples(table: Table, options: ReadOptions, group: str | None = None) -> list[Sample]:
+    """Return a sample for each file of a list; `group` names another column of groups."""
+    entries = _entries(table, FILE_NAMES, group)
     paths = [_listed_file(one, table.path) for one in entries]
     check_read_options(options, paths, FOR_TABLES)
     return [_file_sample(*pair, options) for pair in zip(entries, paths, strict=True)]
 
 
-def relabel(samples: list[Sample], table: Table) -> list[Sample]:
+def relabel(samples: list[Sample], table: Table, group: str | None = None) -> list[Sample]:
     """Return the samples that a list names, in full or by a unique start, with its labels."""
     picked = []
-    for entry in _entries(table, SPECTRUM_NAMES):
+    for entry in _entries(table, SPECTRUM_NAMES, group):
         found = [one for one in samples if one.name == tidy(entry.name)]
         found = found or [one for one in samples if one.name.startswith(entry.name)]
         if len(found) != 1:
@@ -52,8 +52,12 @@ def relabel(samples: list[Sample], table: Table) -> list[Sample]:
     return picked
 
 
-def _entries(table: Table, key: Sequence[str]) -> list[_Entry]:
-    name, label, group = table.column(*key), table.column(*LABEL_NAMES), table.find("group")
+def _entries(table: Table, key: Sequence[str], group_key: str | None) -> list[_Entry]:
+    name, label, group = (
+        table.column(*key),
+        table.column(*LABEL_NAMES),
+        table.find(group_key or "group"),
+    )
     entries = []
     for row in table.rows:
         cells = [tidy(cell) for cell in row.cells]

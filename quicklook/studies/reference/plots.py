@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quicklook.show import figures, pages
-from quicklook.studies.reference.wording import Data, result_lines, result_tables, summary_lines
+from quicklook.studies.reference.wording import (
+    PEERS,
+    Data,
+    result_lines,
+    result_tables,
+    summary_lines,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,6 +105,11 @@ def _accuracy(axes: "Axes", result: Data) -> None:
     axes.plot(ions, [one["accuracy"] for one in levels], marker="o", label="ours", **_OURS)
     theirs = [one["baseline"]["accuracy"] for one in levels]
     axes.plot(ions, theirs, marker="s", label="the paper's method", **_PAPER)
+    for number, (key, name) in enumerate(PEERS.items(), 2):
+        theirs = [one["peers"][key]["accuracy"] for one in levels]
+        axes.plot(
+            ions, theirs, ":", marker=_MARKERS[number], color=figures.COLOURS[number], label=name
+        )
     axes.set(title="Accuracy on thinned spectra", xlabel="ions", ylim=(None, 1.01))
     axes.set(xscale="log" if levels else "linear")
     axes.legend(loc="lower right")

@@ -16,11 +16,16 @@ from tofcore.formats.table import read_table
 
 
 def read_samples(
-    path: Path, options: ReadOptions, labels: Path | None = None, seed: int | None = None
+    path: Path,
+    options: ReadOptions,
+    labels: Path | None = None,
+    seed: int | None = None,
+    group: str | None = None,
 ) -> list[Sample]:
     """Return the samples of a source, which its content decides.
 
     `labels` is a list that labels and groups the columns of a table or an archive's exposures.
+    Groups come from a list's column `group`, or the one that is named.
     """
     from sim import is_scenario
     from streamer.archive import is_archive
@@ -42,10 +47,10 @@ def read_samples(
         elif labels:
             raise InputError("is a label list itself, so --labels has no use", path)
         else:
-            return label_list.listed_samples(table, options)
+            return label_list.listed_samples(table, options, group)
     if labels:
         table = read_table(labels, (*SPECTRUM_NAMES, *LABEL_NAMES), options.encoding)
-        return label_list.relabel(samples, table)
+        return label_list.relabel(samples, table, group)
     if unlabelled := [one.name for one in samples if not one.label]:
         raise InputError(f"{unlabelled[0]} has no label; --labels can give or pick them", path)
     return samples

@@ -1,11 +1,13 @@
 """Tables of peaks or of sums by mass, which make a peak list but no spectrum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tofcore.errors import InputError
 from tofcore.formats.facts import Facts
 from tofcore.formats.values import judge_values
-from tofcore.measurement import Measurement
+from tofcore.measurement import Measurement, PeakTable
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES, PeakList
 
 SUMS = 1 + 2 * INTEGER_MASSES + len(HIGH_MASS_EDGES)
@@ -16,17 +18,18 @@ ROW_MASSES = np.r_[np.arange(INTEGER_MASSES + 1), np.ceil(HIGH_MASS_EDGES)].asty
 def from_peak_table(
     mz: np.ndarray, values: np.ndarray, facts: Facts, lines: np.ndarray | None = None
 ) -> Measurement:
-    """Sum peaks into the rows of the onboard list, by the rule that sums bins."""
+    """Keep peaks in rising order of mass, and sum them into the onboard list as bins are."""
     judge_values(values, facts.values, facts.path, lines)
     row = _row_of(mz)
     organic = (row >= 1) & (mz >= row * (1 + facts.profile.get("split_slope", 0.0)))
     place = row + INTEGER_MASSES * (organic | (row > INTEGER_MASSES))
     facts.notes.append(
-        "the rows are single peaks or masses, not a spectrum: they are summed by mass"
+        "the rows are single peaks or masses, not a spectrum: the peak list sums them by mass"
     )
     if not (mz % 1).any():
         facts.notes.append("whole-numbered masses cannot be split into organic and inorganic ions")
-    return facts.peak_list(np.bincount(place, values, SUMS))
+    listed = facts.peak_list(np.bincount(place, values, SUMS))
+    return replace(listed, peak_table=PeakTable(mz, values))
 
 
 def from_onboard_rows(
