@@ -7,6 +7,7 @@ from processors.mixture.problem import Problem, Solution
 MISFIT_SIGMAS = 3
 MOST_MISFIT = 0.03
 """Components explain a spectrum if at most this share of it lies over 3 σ above their mixture."""
+WITHHELD = "so do not trust any fractions; none are shown"
 
 
 def diagnose(problem: Problem, solution: Solution) -> dict[str, float | int | None]:

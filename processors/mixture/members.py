@@ -16,7 +16,7 @@ _NONLINEARITY = 0.03
 _UNSEEN_SPREAD = 0.2
 """The share of each channel's spread that is taken as its own: few spectra miss much of it."""
 _LEAST_WEIGHT = 0.02
-_RESAMPLED_SPECTRA = 64
+_RESAMPLED_SPECTRA, _FOLDS = 64, 3
 _CEILING_SIGMAS = 2.5
 
 
@@ -92,21 +92,38 @@ def _own_variance(shares: np.ndarray, ions: float) -> np.ndarray:
 @lru_cache(maxsize=4)
 def members_of(reference: ReferenceSet) -> Members:
     """Return the members of a set."""
+    return _members(reference, None)
+
+
+@lru_cache(maxsize=4)
+def folds_of(reference: ReferenceSet) -> tuple[Members, ...]:
+    """Return the members as most spectra give them, each time with the others as `strays`.
+
+    A fit allows for the very spread that it has seen, so resamples of that would flatter it.
+    """
+    return tuple(_members(reference, fold) for fold in range(_FOLDS))
+
+
+def _members(reference: ReferenceSet, fold: int | None) -> Members:
     contrast = np.sqrt(reference.patterns).var(axis=0)
     wanted = min(max(_CHANNELS, _CHANNELS_PER_MEMBER * len(reference.classes)), 200)
     features = np.sort(np.argsort(-contrast, kind="stable")[:wanted])
     shares = _channel_shares(reference.counts, features)
     patterns, weights, strays, covariances, ceilings = [], [], [], [], []
     for label in range(len(reference.classes)):
-        own = shares[reference.labels == label]
-        ions = float(reference.training.ions[reference.labels == label].sum())
+        rows = drawn = np.flatnonzero(reference.labels == label)
+        if fold is not None and rows.size > 1:
+            drawn = rows[fold % rows.size :: _FOLDS]
+            rows = np.setdiff1d(rows, drawn)
+        own, ions = shares[rows], float(reference.training.ions[rows].sum())
         pattern = own.mean(axis=0) + 0.5 / ions  # so that no channel is ruled out
-        stray = (own - own.mean(axis=0)) * np.sqrt(len(own) / max(len(own) - 1, 1))
-        covariance = stray.T @ stray / len(own)
+        stray = own - own.mean(axis=0)
+        covariance = stray.T @ stray / max(len(own) - 1, 1)
         dispersion = np.median(covariance.diagonal() / pattern) / len(own)
         patterns.append(pattern / pattern.sum())
         weights.append(1 / max(dispersion, 1 / ions))
-        strays.append(stray[np.arange(_RESAMPLED_SPECTRA) * len(own) // _RESAMPLED_SPECTRA])
+        drawn = drawn[np.arange(_RESAMPLED_SPECTRA) * drawn.size // _RESAMPLED_SPECTRA]
+        strays.append(shares[drawn] - own.mean(axis=0))
         covariances.append(covariance)
         ceilings.append(_ceiling(own))
     rest = map(np.array, (weights, strays, covariances, ceilings))

@@ -9,12 +9,13 @@ import numpy as np
 from processors.classification import Observation, Observer, choose_reference
 from processors.classification.training import UNCOUNTED_IONS
 from processors.interface import Context, Data, Processor
-from processors.mixture.diagnostics import MOST_MISFIT, diagnose
-from processors.mixture.members import Members, members_of
+from processors.mixture.diagnostics import MOST_MISFIT, WITHHELD, diagnose
+from processors.mixture.grouping import alike_members
+from processors.mixture.members import Members, folds_of, members_of
 from processors.mixture.problem import Problem, Solution
 from processors.mixture.solver import solve
 from processors.results.record import Finding
-from processors.results.sample import Fraction, Mixture
+from processors.results.sample import Fraction, Group, Mixture
 from processors.settings import Settings
 from tofcore.caveat import Caveat
 
@@ -34,7 +35,10 @@ class MixtureProcessor(Processor):
     def prepare(cls, settings: Settings) -> None:
         """Read the reference set, fit its plane and load the kernels before the first frame."""
         reference = choose_reference(settings, None)
-        members, _ = members_of(reference), reference.plane
+        members, _ = (
+            members_of(reference),
+            (reference.plane, reference.likeness, folds_of(reference)),
+        )
         solve(members.problem(members.patterns.T[:1], _LEAST_IONS, _even(members)), tolerance=1)
 
     def start(self, context: Context) -> None:
@@ -58,11 +62,12 @@ class MixtureProcessor(Processor):
             self._members, self._last = members, None
             self._strays.clear()
         before = _even(members) if self._last is None else self._last.fractions[0, 0]
-        resample = members.resample(before, ions, 1, self._rng)
-        problem = members.problem(np.vstack([members.shares(seen.counts), resample]), ions, before)
+        problem = members.problem(members.shares(seen.counts)[None], ions, before)
         found = solve(problem, self._last and self._last.loosened(problem), _LIVE_TOLERANCE)
         if self._last is not None:
-            self._strays.append(found.fractions[1, 0] - before)
+            folds = folds_of(seen.reference)
+            fold = folds[self._rng.integers(len(folds))]
+            self._strays += list(_strays(fold, problem, found, ions, 1, self._rng, _LIVE_TOLERANCE))
         self._last = found
         return _finding(seen, problem, found, self._strays).as_product("mixture")
 
@@ -80,37 +85,72 @@ def unmix_observation(seen: Observation) -> Finding[Mixture]:
         problem = members.problem(members.shares(seen.counts)[None], ions, fractions)
         found = solve(problem, tolerance=_TOLERANCE)
         fractions = found.fractions[0, 0]
-    resamples = members.resample(fractions, ions, _FINAL_RESAMPLES, np.random.default_rng(0))
-    drawn = replace(problem, spectra=resamples[..., None])
-    again = solve(drawn, found.loosened(problem), _RESAMPLE_TOLERANCE)
-    return _finding(seen, problem, found, again.fractions[:, 0] - fractions)
+    folds, rng = folds_of(seen.reference), np.random.default_rng(0)
+    each = _FINAL_RESAMPLES // len(folds)
+    strays = [_strays(one, problem, found, ions, each, rng, _RESAMPLE_TOLERANCE) for one in folds]
+    return _finding(seen, problem, found, np.vstack(strays))
+
+
+def _strays(
+    fold: Members,
+    problem: Problem,
+    found: Solution,
+    ions: float,
+    trials: int,
+    rng: np.random.Generator,
+    tolerance: float,
+) -> np.ndarray:
+    """Return how far off the fractions come out, for other spots of the mixture that was found."""
+    fractions = found.fractions[0, 0]
+    drawn = fold.problem(problem.spectra[..., 0], ions, fractions)
+    drawn = replace(drawn, spectra=fold.resample(fractions, ions, trials, rng)[..., None])
+    strays: np.ndarray = solve(drawn, found.loosened(drawn), tolerance).fractions[:, 0] - fractions
+    return strays
 
 
 def _finding(
     seen: Observation, problem: Problem, found: Solution, strays: Collection[np.ndarray]
 ) -> Finding[Mixture]:
     reference, fractions = seen.reference, found.fractions[0, 0]
-    sigmas = [None] * fractions.size
-    if len(strays) >= _LEAST_RESAMPLES:
-        sigmas = np.sqrt(np.mean(np.square(list(strays)), axis=0)).round(6).tolist()
+    drawn = np.array(list(strays))
+
+    def part(members: list[int]) -> tuple[float, float | None]:
+        share = round(float(fractions[members].sum()), 6)
+        if len(drawn) < _LEAST_RESAMPLES:
+            return share, None
+        return share, round(float(np.sqrt(np.mean(drawn[:, members].sum(axis=1) ** 2))), 6)
+
     misfit = members_of(reference).misfit(problem.spectra[0, :, 0], _ions(seen), fractions)
-    why = (
-        f"no mixture of the reference set's members explains this spectrum: at least "
-        f"{misfit:.0%} of its signal is left over, so do not trust the fractions"
-    )
+    why = _why_unexplained(seen, fractions, misfit)
+    alike = [] if why else alike_members(problem, fractions)
     mixture = Mixture(
         fractions={
-            reference.classes[member]: Fraction(round(float(fractions[member]), 6), sigmas[member])
-            for member in np.argsort(-fractions, kind="stable")
+            reference.classes[member]: Fraction(*part([member]))
+            for member in np.argsort(-fractions, kind="stable").tolist()
         },
-        explained=misfit <= MOST_MISFIT,
+        groups=[Group(*part(own), [reference.classes[one] for one in own]) for own in alike],
+        explained=why is None,
         misfit=round(misfit, 6),
         diagnostics={key: one and round(one, 4) for key, one in diagnose(problem, found).items()},
         reference=reference.in_short,
     )
     point = reference.plane.project(fractions @ reference.patterns).round(2).tolist()
-    caveats = [] if mixture.explained else [Caveat("unexplained", why)]
-    return Finding(mixture, caveats, {"point": point})
+    said = f"no mixture of the reference set's members explains this spectrum: {why}, {WITHHELD}"
+    return Finding(mixture, [Caveat("unexplained", said)] if why else [], {"point": point})
+
+
+def _why_unexplained(seen: Observation, fractions: np.ndarray, misfit: float) -> str | None:
+    """A near relative of a member leaves little over, and shows only as it does to the class."""
+    if misfit > MOST_MISFIT:
+        return f"at least {misfit:.0%} of its signal is left over"
+    if seen.is_partial:
+        return "it has peaks that none of them has"
+    assert seen.counts is not None
+    rule, ions = seen.reference.strangers, _ions(seen)
+    strangeness = seen.reference.likeness.of_mixture(seen.counts, ions, fractions, rule.most_ions)
+    if strangeness > rule.limits(np.array([ions])).familiar[0]:
+        return "it differs from the best one far more than their own spectra vary"
+    return None
 
 
 def _declined(seen: Observation) -> Finding[Mixture]:

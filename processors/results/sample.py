@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from processors.results.record import Record
 
+_NAMED_MEMBERS = 4
+
 
 @dataclass
 class ReferenceName(Record):
@@ -58,11 +60,25 @@ class Fraction(Record):
     sigma: float | None
 
 
+@dataclass
+class Group(Fraction):
+    """Components that cannot be told apart, the largest first, with their sum and its error."""
+
+    members: list[str]
+
+    @property
+    def name(self) -> str:
+        """The main members, as people read them."""
+        named, others = self.members[:_NAMED_MEMBERS], self.members[_NAMED_MEMBERS:]
+        return " + ".join(self.members if len(others) < 2 else [*named, f"{len(others)} more"])
+
+
 @dataclass(kw_only=True)
 class Mixture(Record):
     """Fractions by component. `misfit` is the share of the signal that they leave over."""
 
     fractions: dict[str, Fraction]
+    groups: list[Group] = field(default_factory=list)
     basis: str = "signal"
     explained: bool = True
     misfit: float = 0.0
@@ -73,3 +89,13 @@ class Mixture(Record):
     def ranked(self) -> list[tuple[str, Fraction]]:
         """The components, the largest first."""
         return sorted(self.fractions.items(), key=lambda item: -item[1].fraction)
+
+    @property
+    def shown(self) -> list[tuple[str, Fraction]]:
+        """What may be told to people, the largest first: groups whole, and nothing unexplained."""
+        if not self.explained:
+            return []
+        grouped = {name for group in self.groups for name in group.members}
+        parts = [item for item in self.fractions.items() if item[0] not in grouped]
+        parts += [(group.name, group) for group in self.groups]
+        return sorted(parts, key=lambda item: -item[1].fraction)

@@ -18,6 +18,7 @@ from quicklook.api.wording import naming_keywords
 from quicklook.exports import write_product
 from quicklook.show import report_plot, report_text
 from quicklook.show.figures import check_plots, plain_label, save_figure
+from quicklook.show.fraction_table import fraction_table
 from quicklook.show.peak_table import full_table
 from quicklook.show.report_text import Parts
 from quicklook.show.table import Table
@@ -69,13 +70,12 @@ class Mixture(Result, sample.Mixture):
         yield report_text.mixture_text(self)
 
     def _table(self) -> Table:
-        rows = ((name, one.fraction, one.sigma, self.explained) for name, one in self.ranked)
-        return Table(("component", "signal_fraction", "sigma", "explained"), rows)
+        return fraction_table(self)
 
     def _draw(self, axes: "Axes", **view: Any) -> None:
-        what = "fraction of the signal" + ", which they do not explain" * (not self.explained)
-        rows = [row[:3] for row in self._table().rows[:_MOST_BARS]]
-        report_plot.draw_shares(axes, rows, what, self.reference, **view)  # type: ignore[arg-type]
+        what = "fraction of the signal" if self.explained else "no mixture explains the spectrum"
+        rows = [(name, one.fraction, one.sigma) for name, one in self.shown[:_MOST_BARS]]
+        report_plot.draw_shares(axes, rows, what, self.reference, **view)
 
 
 class Report(Doubted, report.Report):

@@ -156,4 +156,6 @@ def _verdict(classification: Classification | None) -> str:
         return figure_tile("Class", f"✓ {label}", f"decided, {chance}", "good")
     if label == "unknown":
         return figure_tile("Class", label, "fits no reference")
+    if classification.unfamiliar:
+        return figure_tile("Class", f"{label}?", "unlike its references")
     return figure_tile("Class", label, f"{chance}, not decided")

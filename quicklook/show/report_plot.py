@@ -88,9 +88,11 @@ def draw_shares(
     reference: ReferenceName | None,
 ) -> None:
     """Draw a bar for each name, with its error if it has one."""
-    names, shares, sigmas = zip(*rows, strict=True)
-    errors = [sigma or 0 for sigma in sigmas] if any(sigmas) else None
-    axes.barh([plain_label(name) for name in names], shares, xerr=errors, color=COLOURS[0])
+    names = [plain_label(name).replace(" + ", "\n+ ") for name, _, _ in rows]
+    errors = [sigma or 0 for _, _, sigma in rows]
+    shares = [share for _, share, _ in rows]
+    axes.barh(names, shares, xerr=errors if any(errors) else None, color=COLOURS[0])
+    axes.set_yticks(range(len(names)), names)
     axes.set(xlim=(0, 1), xlabel=what)
     axes.invert_yaxis()
     if reference:

@@ -12,7 +12,7 @@ from processors.results.blank import Blank
 from processors.results.isotopes import Ratio
 from processors.results.peaks import MassScale, Peak, Watched
 from processors.results.report import Findings, Report
-from processors.results.sample import Classification, Mixture
+from processors.results.sample import Classification, Group, Mixture
 from quicklook.show.detector_text import detector_facts
 from quicklook.show.pattern_text import patterns_text
 from quicklook.show.peak_table import ratio_with_error, short_table, species_text, with_error
@@ -122,6 +122,9 @@ def peaks_text(peaks: Sequence[Peak], most: int | None) -> Parts:
         yield short_table(shown)
 
 
+ALIKE = "+ joins what cannot be told apart"
+
+
 def sample_text(found: Findings) -> Parts:
     """Yield the class, the mixture, and any ratios, watch list and blank."""
     if found.classification:
@@ -151,12 +154,13 @@ def mixture_text(mixture: Mixture) -> Text:
     """Return the largest fractions."""
     if not mixture.explained:
         return heading("Mixture", "not explained by the reference set")
-    return heading("Mixture", largest_fractions(mixture, 3, ".2f") + " of the signal")
+    joined = f"; {ALIKE}" * any(isinstance(one, Group) for _, one in mixture.shown[:3])
+    return heading("Mixture", f"{largest_fractions(mixture, 3, '.2f')} of the signal{joined}")
 
 
 def largest_fractions(mixture: Mixture, most: int, form: str) -> str:
     """Return those of a mixture's largest fractions that reach 1 %."""
-    largest = [(name, one) for name, one in mixture.ranked[:most] if one.fraction >= 0.01]
+    largest = [(name, one) for name, one in mixture.shown[:most] if one.fraction >= 0.01]
     return ", ".join(f"{name} {with_error(one.fraction, one.sigma, form)}" for name, one in largest)
 
 

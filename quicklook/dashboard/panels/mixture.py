@@ -12,7 +12,7 @@ _SMALLEST = 0.005
 
 
 class MixturePanel(Panel):
-    """The largest fractions with their errors; grey if the members do not explain the data."""
+    """The largest fractions with their errors, if the members explain the data."""
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
@@ -24,18 +24,16 @@ class MixturePanel(Panel):
         if not (mixture := scene.findings("mixture").mixture):
             self._card.empty(scene.why_missing("mixture"))
             return
-        explained = mixture.explained
-        bars = [
-            _bar(name, part, plots.BLUE if explained else "#c3cad2")
-            for name, part in mixture.ranked[:_MOST]
-            if part.fraction >= _SMALLEST
-        ]
-        self._bars.text = "".join(bars)
-        caution = scene.lag("mixture") or ("" if explained else "poor fit")
+        if not mixture.explained:
+            self._card.empty("No mixture of the reference set's members explains this spectrum.")
+            return
+        largest = [one for one in mixture.shown[:_MOST] if one[1].fraction >= _SMALLEST]
+        self._bars.text = "".join(_bar(*one) for one in largest)
+        caution = scene.lag("mixture")
         self._card.filled("" if caution else "share of the signal", caution)
 
 
-def _bar(name: str, part: Fraction, colour: str) -> str:
+def _bar(name: str, part: Fraction) -> str:
     fraction, sigma = part.fraction, part.sigma
     digits = int(sigma is not None and sigma < 0.03)
     value, whisker = f"{100 * fraction:.{digits}f}", ""
@@ -46,5 +44,5 @@ def _bar(name: str, part: Fraction, colour: str) -> str:
     return (
         f'<div class=fraction><p><span title="{escape(name)}">{escape(name)}</span>'
         f'<span>{value} %</span></p><div class=bar><i style="width:{fraction:.1%};'
-        f'background:{colour}"></i>{whisker}</div></div>'
+        f'background:{plots.BLUE}"></i>{whisker}</div></div>'
     )

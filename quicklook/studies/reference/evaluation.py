@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -88,7 +89,9 @@ def evaluate(
     components = merit.principal_components(training, seed)
     figures = _figures(whole)
     most_ions = exposure_ions or max(deciding.EXPOSURE_IONS, 4 * reference.strangers.ions_needed)
-    left_out = _left_out(reference, leave_out, most_ions, seed, progress)
+    left_out = _left_out(
+        replace(reference, training=training), leave_out, most_ions, seed, progress
+    )
     summary = summarize(reference)
     settings = {"folds": len(splits), "by_group": training.is_grouped, "seed": seed}
     return {

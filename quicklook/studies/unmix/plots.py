@@ -87,10 +87,12 @@ def _figure(
     about: str,
 ) -> "Figure":
     fractions = np.array([[one.fractions[name].fraction for name in names] for one in unmixed])
+    explained = np.array([one.explained for one in unmixed])
+    fractions[~explained] = 0
     largest = fractions.max(axis=0)
     corners = np.sort(np.argsort(-largest)[:_MOST_CORNERS])
     if len(names) > _MOST_CORNERS:
-        corners = corners[largest[corners] >= min(_CORNER_FRACTION, largest.max())]
+        corners = corners[largest[corners] >= min(_CORNER_FRACTION, largest.max() or 1)]
     figure = new_figure(11.5, 5.2)
     plane, bars = figure.subplots(1, 2, width_ratios=(3, 2))
     figure.suptitle(plain_label(f"Mixtures {about}".strip()))
@@ -107,9 +109,11 @@ def _figure(
             plane.scatter(*centre, s=200, marker="*", color=colour, zorder=3)
             _name(plane, name, centre, color=colour, weight="bold", xytext=(7, 7))
     measured = np.array([project(np.asarray(one._signal)) for one in unmixed])
-    fitted = project(fractions @ patterns)
-    plane.plot(*np.stack([measured, fitted]).transpose(2, 0, 1), color="0.4", linewidth=0.8)
-    plane.scatter(*fitted.T, s=60, marker="D", facecolors="none", color="0.4", label="fitted")
+    if explained.any():
+        fitted = project(fractions[explained] @ patterns)
+        ties = np.stack([measured[explained], fitted]).transpose(2, 0, 1)
+        plane.plot(*ties, color="0.4", linewidth=0.8)
+        plane.scatter(*fitted.T, s=60, marker="D", facecolors="none", color="0.4", label="fitted")
     plane.scatter(*measured.T, s=16, color="black", zorder=4, label="measured")
     for one, point in zip(unmixed, measured, strict=True) if len(unmixed) <= _MOST_NAMED else ():
         _name(plane, one.name, point, fontsize=8, xytext=(6, -11))
@@ -128,19 +132,29 @@ def _bars(
     unmixed: Sequence[Unmixed],
 ) -> None:
     places, left = np.arange(len(unmixed)), np.zeros(len(unmixed))
+    alone, led = fractions.copy(), np.zeros_like(fractions)
+    for row, one in enumerate(unmixed):
+        for group in one.groups:
+            members = [list(names).index(name) for name in group.members]
+            alone[row, members], led[row, members[0]] = 0, group.fraction
     for member, colour in colours.items():
-        label = plain_label(names[member][:30])
-        axes.barh(places, fractions[:, member], left=left, color=colour, label=label)
-        left += fractions[:, member]
-    if len(colours) < len(names):
-        axes.barh(places, 1 - left, left=left, color="0.8", label="others")
+        for shares, hatch, more in ((alone, None, ""), (led, "//", " and its like")):
+            if shares[:, member].any():
+                label = plain_label(names[member][:30]) + more
+                axes.barh(
+                    places, shares[:, member], left=left, color=colour, hatch=hatch, label=label
+                )
+                left += shares[:, member]
+    if (others := fractions.sum(axis=1) - left).max() > 1e-4:
+        axes.barh(places, others, left=left, color="0.8", label="others")
     shown = places[:: -(-len(places) // 30)]
     results = [unmixed[place] for place in shown]
     marks = [plain_label(r.name[:30]) + " (unexplained)" * (not r.explained) for r in results]
     axes.set_yticks(shown, marks, fontsize=8)
     axes.set(xlim=(0, 1), ylim=(max(len(places), 4) - 0.5, -0.5))
     axes.set_xlabel("Fraction of the signal (not of the mass)")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9)
+    if fractions.any():
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9)
 
 
 def _name(axes: "Axes", text: str, point: np.ndarray, **style: Any) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import RenderableType
 
+from quicklook.show.fraction_table import COLUMNS, GROUP_COLUMNS, fraction_table
 from quicklook.show.peak_table import with_error
-from quicklook.show.report_text import largest_fractions
+from quicklook.show.report_text import ALIKE, largest_fractions
 from quicklook.show.table import Table
 from quicklook.show.terminal import plain, warnings_text
 from quicklook.studies.unmix.results import Pattern, Unmixed
@@ -20,7 +21,8 @@ def unmix_text(results: Sequence[Unmixed]) -> Iterator[RenderableType]:
         yield plain("Fractions of the signal, not of the mass", "bold")
         yield _fractions(solved)
         if reference := (first := solved[0]).reference:
-            yield plain(f"Against {reference.name} ({reference.origin} spectra).", "dim")
+            joined = f"; {ALIKE}" * any(one.groups for one in solved)
+            yield plain(f"Against {reference.name} ({reference.origin} spectra){joined}.", "dim")
         else:
             yield plain(f"Bootstrap errors, from: {'; '.join(first.errors or ())}.", "dim")
         for name, pattern in (first.patterns or {}).items():
@@ -32,24 +34,29 @@ def unmix_text(results: Sequence[Unmixed]) -> Iterator[RenderableType]:
 def all_fractions(results: Sequence[Unmixed]) -> Table:
     """Return a row for each component of each mixture."""
     rows = (
-        (one.name, name, own.fraction, own.sigma, one.explained, one.misfit)
+        (one.name, *row[: len(COLUMNS)], one.misfit, *row[len(COLUMNS) :])
         for one in results
-        for name, own in (one.fractions or {}).items()
+        for row in fraction_table(one, by_size=False).rows
     )
-    return Table(("mixture", "component", "signal_fraction", "sigma", "explained", "misfit"), rows)
+    return Table(("mixture", *COLUMNS, "misfit", *GROUP_COLUMNS), rows)
 
 
 def _fractions(results: Sequence[Unmixed]) -> Table:
     names = list(results[0].fractions)
     are_many = len(names) > _MOST_COLUMNS or any(
-        set(one.fractions) != set(names) for one in results
+        one.groups or set(one.fractions) != set(names) for one in results
     )
+    are_many |= not any(one.explained for one in results)
 
     def row(one: Unmixed) -> tuple[str, ...]:
-        parts = [] if are_many else [one.fractions[name] for name in names]
-        cells = [with_error(part.fraction, part.sigma, ".3f") for part in parts]
-        checks = f"{one.misfit:.1%}", f"{one.diagnostics['fraction_entropy']:.2f}"
-        return one.name, *(cells or [largest_fractions(one, 4, ".3f")]), *checks
+        if not one.explained:
+            cells = ["not explained"] + [""] * (0 if are_many else len(names) - 1)
+        elif are_many:
+            cells = [largest_fractions(one, 4, ".3f")]
+        else:
+            parts = (one.fractions[name] for name in names)
+            cells = [with_error(part.fraction, part.sigma, ".3f") for part in parts]
+        return one.name, *cells, f"{one.misfit:.1%}", f"{one.diagnostics['fraction_entropy']:.2f}"
 
     columns = ("mixture", *(["largest components"] if are_many else names), "left over", "entropy")
     return Table(columns, map(row, results), (0, 1) if are_many else (0,))

@@ -10,7 +10,7 @@ import numpy as np
 from processors.analysis import Analysis
 from processors.classification import ReferenceSet
 from processors.mixture import Decomposition, Signal, decompose
-from processors.mixture.diagnostics import MOST_MISFIT
+from processors.mixture.diagnostics import MOST_MISFIT, WITHHELD
 from processors.results.record import Record, WithCaveats
 from processors.results.sample import Fraction, Mixture
 from quicklook.studies.unmix.experiment import Experiment
@@ -99,7 +99,7 @@ def _caveats(components: Sequence[Signal], found: Decomposition, misfit: float) 
         yield Caveat(
             "unexplained",
             f"the components do not explain this mixture: at least {misfit:.0%} of its signal is "
-            "left over, so do not trust the fractions",
+            f"left over, {WITHHELD}",
         )
     if found.error_scale > _NOTABLE_ERROR_SCALE:
         why = f"residuals are {found.error_scale:.2g} times the errors, which were widened to match"
