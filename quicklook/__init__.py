@@ -15,6 +15,7 @@ __all__ = [
     "__version__",
     "analyze",
     "build_reference",
+    "cluster",
     "connect",
     "fit",
     "measure_detector",
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from quicklook.api.clustering import cluster
     from quicklook.api.dead_time import validate_dead_time
     from quicklook.api.detector import measure_detector
     from quicklook.api.fitting import fit
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from tofcore import InputError, __version__
 else:
     _MODULES = {
+        "quicklook.api.clustering": ("cluster",),
         "quicklook.api.dead_time": ("validate_dead_time",),
         "quicklook.api.detector": ("measure_detector",),
         "quicklook.api.fitting": ("fit",),

@@ -3,6 +3,7 @@
 Positions are in √(m/z), which is flight time on a scale that all instruments share.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ from tofcore import Calibration
 _LARGEST_DRIFT_MZ = 0.15
 _LARGEST_DRIFT = 1e-3
 _ANCHORS = 40
+_STRONG_SHARE = 0.01
 _SAME_PEAK_FWHM, _WINDOW_FWHM = 0.5, 1.25
 MOST_PEAKS = 2_000
 GUESSED_FWHM_ROOT_MZ = 2e-3
@@ -29,6 +31,8 @@ class Peaks:
     fwhm: np.ndarray
     """In √(m/z) too."""
     counts: np.ndarray
+    names: tuple[str | None, ...] = ()
+    """The ions, if any are known."""
 
     @classmethod
     def of_table(cls, table: MassTable) -> "Peaks":
@@ -72,7 +76,7 @@ def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
 
     Returns a window around each master peak, and which spectrum showed which.
     """
-    position, fwhm, seen = np.empty(0), np.empty(0), np.empty(0)
+    position, fwhm, seen, share = np.empty((4, 0))
     members = []
     for peaks in spectra:
         scale, shift = fit_drift(peaks, position)
@@ -84,14 +88,18 @@ def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
             nearest[same] = distances.argmin(axis=1)[same]
         new = nearest < 0
         nearest[new] = position.size + np.arange(new.sum())
-        position, fwhm, seen = (np.pad(one, (0, new.sum())) for one in (position, fwhm, seen))
+        position, fwhm, seen, share = np.pad(
+            [position, fwhm, seen, share], ((0, 0), (0, new.sum()))
+        )
+        share[nearest] = np.maximum(share[nearest], peaks.counts / max(peaks.counts.sum(), 1e-300))
         seen[nearest] += 1
         position[nearest] += (aligned - position[nearest]) / seen[nearest]
         fwhm[nearest] += (peaks.fwhm - fwhm[nearest]) / seen[nearest]
         members.append(nearest)
 
-    # A peak that was seen once among many spectra would only cut into its neighbours' windows.
-    kept = np.argsort(-seen, kind="stable")[: min(MOST_PEAKS, np.sum(seen > len(spectra) // 100))]
+    # A weak peak seen once among many spectra would only cut into its neighbours' windows.
+    is_kept = (seen > len(spectra) // 100) | (share > _STRONG_SHARE)
+    kept = np.argsort(-seen * is_kept, kind="stable")[: min(MOST_PEAKS, is_kept.sum())]
     kept = kept[np.argsort(position[kept])]
     position, reach = position[kept], _WINDOW_FWHM * fwhm[kept]
     between = (position[1:] + position[:-1]) / 2
@@ -101,6 +109,17 @@ def master_list(spectra: Sequence[Peaks]) -> tuple[Features, np.ndarray]:
         "peaks", position**2, np.column_stack([low, high]) ** 2, np.arange(kept.size)
     )
     return features, np.array([np.isin(kept, own) for own in members])
+
+
+def ion_names(features: Features, spectra: Sequence[Peaks]) -> dict[int, str]:
+    """Return the name that most of a master peak's counts were given, for those that have one."""
+    votes: dict[int, Counter[str | None]] = defaultdict(Counter)
+    for peaks in spectra:
+        edges = np.searchsorted(features.windows.ravel(), peaks.root_mz**2, side="right").tolist()
+        for edge, counts, name in zip(edges, peaks.counts, peaks.names, strict=False):
+            if edge % 2:
+                votes[edge // 2][name] += counts
+    return {peak: name for peak, own in votes.items() if (name := own.most_common(1)[0][0])}
 
 
 def align_to(features: Features, analysis: Analysis, calibration: Calibration) -> Calibration:

@@ -19,7 +19,7 @@ from processors.classification.reference import (
 )
 from processors.classification.samples import Measured, Progress, Sample, measure_samples
 from processors.classification.selection import choose_columns, common_peaks
-from processors.classification.training import UNCOUNTED_IONS, Training
+from processors.classification.training import Training
 from processors.settings import Settings
 from tofcore import InputError
 from tofcore.errors import suggest
@@ -52,9 +52,24 @@ def build_reference(
     measured = measure_samples(samples, features, seed, settings, progress)
     if group:
         samples = _grouped_by(group, samples, measured)
+    return reference_of(samples, measured, name, source, settings, select, permutations, seed)
+
+
+def reference_of(
+    samples: Sequence[Sample],
+    measured: Measured,
+    name: str,
+    source: str,
+    settings: Settings,
+    select: int | None = None,
+    permutations: int = 199,
+    seed: int = 0,
+) -> ReferenceSet:
+    """Return the set of samples that have been measured."""
+    polarity = polarity_of(samples, measured, "build a set for each")
+    rows = _distinct_rows(samples, measured.counts, measured.warnings)
+    kept, measured = [samples[row] for row in rows], measured.take(rows)
     warnings = measured.warnings
-    rows = _distinct_rows(samples, measured.counts, warnings)
-    kept = [samples[row] for row in rows]
     _check_size(kept, source)
     classes, labels = _number([one.label for one in kept])
     if UNKNOWN in classes:
@@ -62,33 +77,25 @@ def build_reference(
         classes, labels = _number([one.label + "*" * one.label.startswith(UNKNOWN) for one in kept])
     warnings += _look_alikes(classes)
     if few := [repr(classes[c]) for c in np.flatnonzero(np.bincount(labels) < _FEW_SPECTRA)]:
-        warnings.append(f"too few spectra to show their own spread: {_first_of(few)}")
+        warnings.append(f"too few spectra to show their own spread: {first_of(few)}")
     if len(classes) == len(kept) > _FEW_SPECTRA:
         warnings.append("each spectrum is a class of its own; --labels can say which are alike")
+    if polarity is None:
+        warnings.append("no spectrum states its polarity; --polarity gives it")
 
-    counts = measured.counts[rows]
-    training = Training(
-        counts,
-        labels,
-        _number([f"={one.group}" if one.group else str(n) for n, one in enumerate(kept)])[1],
-        np.where(measured.is_counts[rows], counts.sum(axis=1), UNCOUNTED_IONS),
-        None if measured.found is None else measured.found[rows],
-    )
-    polarity = _polarity(samples, measured)
-    columns = choose_columns(counts, labels, training.found, select)
+    groups = _number([f"={one.group}" if one.group else str(n) for n, one in enumerate(kept)])[1]
+    training = Training(measured.counts, labels, groups, measured.ions, measured.found)
+    columns = choose_columns(training.counts, labels, training.found, select)
     if select and columns.size < select:
         warnings.append(f"{len(kept)} spectra support only {columns.size} selected features")
-    origins = {measured.conditions[row].origin for row in rows}
-    if "unknown" in origins and "simulated" not in origins:
-        origins = {"unknown"}
     about = About(
         name=name,
-        origin=origins.pop() if len(origins) == 1 else "partly simulated",
+        origin=measured.origin,
         source=source,
         software=SOFTWARE,
         settings={key: settings.as_dict()[key] for key in ("recalibrate", "calibration_lines")},
         polarity=polarity,
-        is_counts=bool(measured.is_counts[rows].all()),
+        is_counts=bool(measured.is_counts.all()),
         seed=seed,
         selection=_test(training, select, columns.size, permutations, seed) if select else None,
         warnings=tuple(warnings),
@@ -123,7 +130,7 @@ def _grouped_by(key: str, samples: Sequence[Sample], measured: Measured) -> list
         hint = suggest(key, keys) if keys else "they have no metadata"
         raise InputError(f"no spectrum has the key {key!r:.80} for --group: {hint:.300}")
     if lacking:
-        measured.warnings.append(f"without {key!r:.80}, and so in no group: {_first_of(lacking)}")
+        measured.warnings.append(f"without {key!r:.80}, and so in no group: {first_of(lacking)}")
     elif len({one.group for one in grouped}) == 1:
         measured.warnings.append(f"all spectra have the same {key!r:.80}, so they form no groups")
         return [replace(one, group="") for one in grouped]
@@ -172,25 +179,25 @@ def _distinct_rows(samples: Sequence[Sample], counts: np.ndarray, warnings: list
     for what, cases in (("duplicate", repeats), ("empty", empty)):
         if cases:
             noun = "spectrum" if len(cases) == 1 else "spectra"
-            warnings.append(f"left out {len(cases)} {what} {noun}: {_first_of(cases)}")
+            warnings.append(f"left out {len(cases)} {what} {noun}: {first_of(cases)}")
     return rows
 
 
-def _first_of(cases: list[str]) -> str:
+def first_of(cases: list[str]) -> str:
+    """Return the first few cases for a message, and how many more there are."""
     return "; ".join(cases[:3]) + (f"; and {len(cases) - 3} more" if len(cases) > 3 else "")
 
 
-def _polarity(samples: Sequence[Sample], measured: Measured) -> Polarity | None:
+def polarity_of(samples: Sequence[Sample], measured: Measured, advice: str) -> Polarity | None:
+    """Return the polarity that samples state, and refuse a mix of both."""
     examples = {
         k.polarity: one.name
         for k, one in zip(measured.conditions, samples, strict=True)
         if k.polarity
     }
     if len(examples) > 1:
-        cause = f"has negative polarity and {examples['positive']} positive; build a set for each"
+        cause = f"has negative polarity and {examples['positive']} positive; {advice}"
         raise InputError(cause, examples["negative"])
-    if not examples:
-        measured.warnings.append("no spectrum states its polarity; --polarity gives it")
     return next(iter(examples), None)
 
 

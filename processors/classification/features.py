@@ -89,7 +89,10 @@ class Features:
         if self.kind == "onboard":
             sides = np.where(self.windows[:, 0] < self.mz, "inorganic", "organic")
             return [f"{mz:.0f} {side}" for mz, side in zip(self.mz, sides, strict=True)]
-        return [f"{mz:.{0 if self.kind == 'integer' else 3}f}" for mz in self.mz]
+        for digits in range(0 if self.kind == "integer" else 3, 10):
+            if len(set(names := [f"{mz:.{digits}f}" for mz in self.mz])) == len(names):
+                break
+        return names
 
     def of_spectrum(self, spectrum: Spectrum, calibration: Calibration) -> np.ndarray:
         """Return the features of a spectrum. A bin goes whole to the window holding its centre."""

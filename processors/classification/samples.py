@@ -12,10 +12,12 @@ from processors.classification.alignment import (
     MOST_PEAKS,
     Peaks,
     align_to,
+    ion_names,
     master_list,
     table_features,
 )
 from processors.classification.observation import kinds_of
+from processors.classification.training import UNCOUNTED_IONS
 from processors.settings import Settings
 from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
@@ -47,6 +49,31 @@ class Measured:
     found: np.ndarray | None
     conditions: list[Conditions]
     warnings: list[str] = field(default_factory=list)
+    ion_names: dict[int, str] = field(default_factory=dict)
+    """Of those features that are a known ion's peak."""
+
+    @property
+    def ions(self) -> np.ndarray:
+        """How many ions each sample's features rest on."""
+        return np.where(self.is_counts, self.counts.sum(axis=1), UNCOUNTED_IONS)
+
+    @property
+    def origin(self) -> str:
+        """Whether the samples are simulated or measured, as far as all of them say."""
+        origins = {one.origin for one in self.conditions}
+        if len(origins) == 1:
+            return origins.pop()
+        return "partly simulated" if "simulated" in origins else "unknown"
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> "Measured":
+        """Return some of the samples."""
+        return replace(
+            self,
+            counts=self.counts[rows],
+            found=None if self.found is None else self.found[rows],
+            conditions=[self.conditions[row] for row in rows],
+            warnings=list(self.warnings),
+        )
 
     @property
     def is_counts(self) -> np.ndarray:
@@ -65,6 +92,7 @@ class _Spectrum:
             raise InputError("; ".join(analysis.scale.warnings), name)
         self._analysis, self._scale, self.conditions = analysis, scale, analysis.conditions
         self.kinds, self.mass_range = kinds_of(scale), f.mass_range(analysis.spectrum, scale)
+        self.has_peaks = "peaks" in self.kinds and self.conditions.values != "scaled"
         fwhm_bins = self.conditions.instrument.fwhm_bins
         fwhm = fwhm_bins / scale.slope if fwhm_bins else GUESSED_FWHM_ROOT_MZ
         self.cell_root_mz = max(2 * fwhm, 1 / scale.slope)
@@ -76,12 +104,13 @@ class _Spectrum:
         return features.of_spectrum(self._analysis.spectrum, scale)
 
     def peaks(self) -> Peaks:
-        found = self._analysis.detection.peaks or ()
-        rows = sorted((one.time_bins, one.fwhm_bins, one.counts) for one in found)
+        found = sorted(self._analysis.detection.peaks or (), key=lambda one: one.time_bins)
+        rows = [(one.time_bins, one.fwhm_bins, one.counts) for one in found]
         time_bins, fwhm_bins, counts = np.array(rows, float).reshape(-1, 3).T
         root_mz = (time_bins - self._scale.offset) / self._scale.slope
         near = (root_mz > np.sqrt(0.5)) & (root_mz < np.sqrt(f.HIGHEST_MZ))
-        return Peaks(root_mz[near], fwhm_bins[near] / self._scale.slope, counts[near])
+        names = tuple(found[one].name for one in np.flatnonzero(near))
+        return Peaks(root_mz[near], fwhm_bins[near] / self._scale.slope, counts[near], names)
 
 
 class _Table:
@@ -90,6 +119,7 @@ class _Table:
     def __init__(self, table: f.MassTable, onboard: f.MassTable | None = None) -> None:
         self.table, self._onboard, self.conditions = table, onboard or table, table.conditions
         self.kinds, self.mass_range = table.kinds, table.mass_range
+        self.has_peaks = "peaks" in table.kinds and table.mz.size <= MOST_PEAKS
 
     def measure(self, features: f.Features) -> np.ndarray:
         return table_features(features, self._onboard if features.kind == "onboard" else self.table)
@@ -102,9 +132,17 @@ _Source = _Spectrum | _Table
 
 
 def measure_samples(
-    samples: Sequence[Sample], kind: str, seed: int, settings: Settings, progress: Progress
+    samples: Sequence[Sample],
+    kind: str,
+    seed: int,
+    settings: Settings,
+    progress: Progress,
+    prefer_peaks: bool = False,
 ) -> Measured:
-    """Return the features of a kind, or with `auto` of the best kind that all samples can give."""
+    """Return the features of a kind, or with `auto` of the best kind that all samples can give.
+
+    Peaks take a fit of each spectrum, so that `auto` tries them only if they are preferred.
+    """
     if kind != "auto" and kind not in f.KINDS:
         raise InputError(f"unknown features {kind!r}: {suggest(kind, ['auto', *f.KINDS])}")
 
@@ -124,7 +162,8 @@ def measure_samples(
             raise InputError(cause, sample.name)
         unsplit += [sample.name] * (source.kinds[0] != "onboard")
         facts.append((source.conditions, *source.mass_range, source.cell_root_mz))
-        peaks += [source.peaks()] if kind == "peaks" else []
+        if kind == "peaks" or (prefer_peaks and kind == "auto" and source.has_peaks):
+            peaks.append(source.peaks())
         tables += [source] if isinstance(source, _Table) else []
         for name, features in fixed.items():
             rows[name].append(source.measure(features))
@@ -133,7 +172,9 @@ def measure_samples(
     listed = [one.table for one in tables] if len(tables) == len(samples) else []
     low, high, warnings = _common_range(max(lows), min(highs), listed)
     found = None
-    if kind == "auto":
+    if kind == "auto" and len(peaks) == len(samples) and max(one.counts.size for one in peaks) > 2:
+        kind = "peaks"
+    elif kind == "auto":
         kind = _finest_kind(listed, unsplit, len(samples), warnings)
         peaks = [one.peaks() for one in tables] if kind == "peaks" else []
     if kind == "projection":
@@ -153,7 +194,8 @@ def measure_samples(
             counts = np.array(rows[kind])[:, inside]
         else:
             counts = np.array([source.measure(features) for source in sources("Aligning")])
-    return Measured(features, counts, found, conditions, warnings)
+    names = ion_names(features, peaks) if kind == "peaks" else {}
+    return Measured(features, counts, found, conditions, warnings, names)
 
 
 def _common_range(

@@ -85,6 +85,8 @@ USES = {
     "reference evaluate ../labels.csv --ions=100 --json": "only --folds --select --labels --shots",
     "reference evaluate ../set.npz --ions=100 --json": "--force",
     "reference evaluate ../set.npz --ions=100 --plot=a.svg": "only --force",
+    "cluster ../0.csv ../1.csv ../2.csv ../3.csv --features=onboard --json": "--force --seed",
+    "cluster ../0.csv ../1.csv ../2.csv --features=onboard --out=a": "only --force",
     "unmix ../0.csv --out=a.csv": "--seed",
     "unmix ../gas.csv --pure=A,B --resamples=5 --out=a.csv": "",
     "telemetry encode ../0.csv --budget=50kB --out=a.bin": "",
@@ -135,7 +137,8 @@ VALUES = """
     --tolerance=0.5 --trials=6 --until=2000-01-01 --values=scaled --watch=Mg:1% --what=peaks
     --window=0.3 --within=500 --from-shot=3000 --to-shot=5000 --stop-when=alarm --limit=beam:..1
     --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none --blank=../1.csv
-    --events=../0.csv --impose-ns=99 --dead-time-error=0.4
+    --events=../0.csv --impose-ns=99 --dead-time-error=0.4 --group=day --groups=3 --names=a,b,c
+    --save-reference=b.npz
 """
 OWN_VALUES = {
     "dashboard": "--bind=localhost",

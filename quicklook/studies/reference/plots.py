@@ -65,14 +65,14 @@ def _scores(axes: "Axes", result: Data, which: str, title: str, axis: str) -> No
 
 
 def draw_classes(
-    axes: "Axes", points: np.ndarray, labels: np.ndarray, names: Sequence[str]
+    axes: "Axes", points: np.ndarray, labels: np.ndarray, names: Sequence[str], size: float = 16
 ) -> None:
     """Draw a point for each spectrum, in the colour and the shape of its class."""
     for number, name in enumerate(names):
         colour = figures.COLOURS[number % len(figures.COLOURS)]
         marker, label = _MARKERS[number % len(_MARKERS)], figures.plain_label(name)
         x, y = points[labels == number].T
-        axes.scatter(x, y, s=16, c=colour, marker=marker, alpha=0.75, lw=0, label=label)
+        axes.scatter(x, y, s=size, c=colour, marker=marker, alpha=0.75, lw=0, label=label)
 
 
 def _components(axes: "Axes", result: Data) -> None:

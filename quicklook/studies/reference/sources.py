@@ -33,10 +33,10 @@ def read_samples(
     also = {"encoding"} if labels else set()
     if is_archive(path):
         check_read_options(options, [path], also)
-        samples = _archive_samples(path)
+        samples = archive_samples(path)
     elif is_scenario(path):
         options.allow_only(FOR_SCENARIOS | also, "on a scenario")
-        samples = _scenario_samples(path, options, seed)
+        samples = scenario_samples(path, options, seed)
     else:
         expected = (*FILE_NAMES, *LABEL_NAMES, "group", *MASS_NAMES)
         table = read_table(path, expected, options.encoding, options.decimal)
@@ -56,7 +56,8 @@ def read_samples(
     return samples
 
 
-def _archive_samples(path: Path) -> list[Sample]:
+def archive_samples(path: Path) -> list[Sample]:
+    """Return the exposures that ended, by their ids."""
     from streamer import Archive
 
     def read(exposure_id: str) -> Spectrum:
@@ -68,7 +69,8 @@ def _archive_samples(path: Path) -> list[Sample]:
     return [Sample(one.label, partial(read, one.id), name=one.id) for one in ended]
 
 
-def _scenario_samples(path: Path, options: ReadOptions, seed: int | None) -> list[Sample]:
+def scenario_samples(path: Path, options: ReadOptions, seed: int | None) -> list[Sample]:
+    """Return a scenario's exposures by their numbers, labelled with their materials."""
     import sim
     from quicklook.studies.reference.simulated import BACKGROUND
 

@@ -1,0 +1,1 @@
+"""Groups, outliers and principal components of spectra that have no labels."""
