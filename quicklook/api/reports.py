@@ -67,7 +67,7 @@ class Mixture(Result, sample.Mixture):
     """The share of the signal that each member of the reference set gives."""
 
     def _parts(self) -> Parts:
-        yield report_text.mixture_text(self)
+        return report_text.mixture_text(self)
 
     def _table(self) -> Table:
         return fraction_table(self)

@@ -130,7 +130,7 @@ def sample_text(found: Findings) -> Parts:
     if found.classification:
         yield from classification_text(found.classification)
     if found.mixture:
-        yield mixture_text(found.mixture)
+        yield from mixture_text(found.mixture)
     yield from map(_ratio_text, found.ratios)
     yield from map(_watch_text, found.watch or ())
     if found.blank:
@@ -150,12 +150,15 @@ def classification_text(found: Classification) -> Parts:
     yield plain(f"{'':<12}against {reference.name}{origin}", "dim")
 
 
-def mixture_text(mixture: Mixture) -> Text:
-    """Return the largest fractions."""
+def mixture_text(mixture: Mixture) -> Parts:
+    """Yield the largest fractions, unless they do not explain the spectrum."""
     if not mixture.explained:
-        return heading("Mixture", "not explained by the reference set")
-    joined = f"; {ALIKE}" * any(isinstance(one, Group) for _, one in mixture.shown[:3])
-    return heading("Mixture", f"{largest_fractions(mixture, 3, '.2f')} of the signal{joined}")
+        yield heading("Mixture", "not explained by the reference set")
+    elif any(isinstance(one, Group) for _, one in mixture.shown[:3]):
+        yield heading("Mixture", largest_fractions(mixture, 3, ".2f"))
+        yield plain(f"{'':<12}of the signal; {ALIKE}", "dim")
+    else:
+        yield heading("Mixture", largest_fractions(mixture, 3, ".2f") + " of the signal")
 
 
 def largest_fractions(mixture: Mixture, most: int, form: str) -> str:

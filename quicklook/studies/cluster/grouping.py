@@ -10,6 +10,8 @@ _LEAST_TO_SPLIT, _MOST_TRIED = 4, 300
 # A group is split again only if it is large enough, and its parts stand well apart.
 _LEAST_TO_SPLIT_AGAIN, _CLEAR_SILHOUETTE = 8, 0.5
 _CLOUDS = 99
+# Parts are one if the square of their gap is under this multiple of what chance gives.
+_CHANCE = 3.0
 # An outlier lies this many times as far from its group's centre as is usual there.
 _OUTLYING = 4.0
 
@@ -25,7 +27,7 @@ def find_groups(points: np.ndarray, noise: np.ndarray, count: int | None, seed: 
         parts = [np.flatnonzero(labels == one) for one in range(count)]
     else:
         parts = _split(points, np.arange(len(points)), np.random.default_rng(seed))
-        parts = [rows for rows in parts if rows.size > 1]
+        parts = [rows for rows in _rejoined(points, noise, parts) if rows.size > 1]
     groups = np.full(len(points), OUTLIER)
     parts = [rows[~_is_outlying(points[rows], noise[rows])] for rows in parts]
     for number, rows in enumerate(sorted(parts, key=lambda rows: (-rows.size, rows[0]))):
@@ -57,6 +59,27 @@ def _beats_a_cloud(
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     clouds = (random.random((len(points), spread.size)) * spread for _ in range(_CLOUDS))
     return all(_silhouette(cloud, count) < best for cloud in clouds)
+
+
+def _rejoined(points: np.ndarray, noise: np.ndarray, parts: list[np.ndarray]) -> list[np.ndarray]:
+    """Join parts that chance could set apart: noise alone puts a weak spectrum far from all."""
+    kept: list[np.ndarray] = []
+    for rows in sorted(parts, key=lambda rows: (-rows.size, noise[rows].mean())):
+        gaps = [_gap(points, noise, larger, rows) for larger in kept]
+        if gaps and min(gaps) < _CHANCE:
+            nearest = int(np.argmin(gaps))
+            kept[nearest] = np.union1d(kept[nearest], rows)
+        else:
+            kept.append(rows)
+    return kept
+
+
+def _gap(points: np.ndarray, noise: np.ndarray, larger: np.ndarray, rows: np.ndarray) -> float:
+    """Return the squared distance of two centres, over what it would be if they were one group."""
+    centre = points[larger].mean(axis=0)
+    spread = np.median(np.sum((points[larger] - centre) ** 2, axis=1))
+    chance = sum((spread + np.mean(noise[one] ** 2)) / one.size for one in (larger, rows))
+    return float(np.sum((points[rows].mean(axis=0) - centre) ** 2) / chance)
 
 
 def _ward(points: np.ndarray, count: int) -> np.ndarray:

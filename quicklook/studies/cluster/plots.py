@@ -77,7 +77,8 @@ def _loadings(axes: "Axes", found: Clustering) -> None:
             plain_label(name), at, (3, 0), textcoords="offset points", size=8, va="center"
         )
     axes.set(title="PCA loadings", xlabel="m/z", ylabel="loading", xlim=(0, 1.15 * notable.max()))
-    axes.legend(loc="upper right", fontsize="small")
+    axes.margins(y=0.15)
+    axes.legend(loc="upper right", fontsize="small", ncols=3, borderpad=0, borderaxespad=0)
 
 
 def _markers(axes: "Axes", found: Clustering, names: Sequence[str]) -> None:

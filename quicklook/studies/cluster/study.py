@@ -76,7 +76,7 @@ class Clustering:
 
     @cached_property
     def roots(self) -> np.ndarray:
-        """The square roots of the shares, which the components are of."""
+        """The square roots of the shares."""
         return root_shares(self.measured.counts)
 
     def markers(self, chosen: np.ndarray) -> list[Marker]:
@@ -148,8 +148,11 @@ def cluster(
     above_noise = principal_components(as_one, seed)["above_noise"]
     kept = min(max(above_noise, _LEAST_COMPONENTS), _MOST_COMPONENTS, rows.size - 1, roots.shape[1])
     method = PCA(kept, random_state=seed % 2**32)
-    scores = method.fit_transform(roots)
-    groups = find_groups(scores, np.sqrt(kept / (4 * measured.ions)), count, seed)
+    # The root of a count near 0 is low on average, which would part weak spectra from strong ones.
+    shares, offset = roots**2, 1 / np.quantile(measured.ions, 0.1)
+    scores = method.fit_transform(np.sqrt(shares + offset))
+    noise = np.sqrt(np.sum(shares / (shares + offset), axis=1) / (4 * measured.ions))
+    groups = find_groups(scores, noise, count, seed)
     silhouette = _silhouette(scores, groups)
     if silhouette is not None and silhouette < _WEAK_SILHOUETTE:
         why = f"the groups overlap (silhouette {silhouette:.2f}), so their edges are a choice"

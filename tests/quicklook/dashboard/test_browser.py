@@ -148,7 +148,8 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         ):
             expect(status).to_contain_text(text)
         expect(status).to_contain_text(products["classify"]["classification"]["label"])
-        expect(page.locator("#mixture .fraction").first).to_be_visible()  # the last to be sent
+        expect(page.locator("#mixture")).to_contain_text("No mixture")  # the last to be sent
+        expect(page.locator("#mixture .fraction")).to_have_count(0)
         wait_until(lambda: {"²⁴Mg", "Au"} <= set(data(page, "spectrum_names", "text")))
         rows = products["peak-list"]["peak_list"]
         assert data(page, "peak_list_rows", "organic") == rows["organic"]
