@@ -23,7 +23,6 @@ from quicklook.studies.reference.deciding import EXPOSURE_IONS
 from quicklook.studies.reference.evaluation import evaluate
 from quicklook.studies.reference.simulated import simulated_samples
 from quicklook.studies.reference.sources import read_samples
-from tofcore import Spectrum
 from tofcore.formats import ReadOptions
 from tofcore.measurement import Measurement
 from validation.verdict import Check, conclude
@@ -75,7 +74,8 @@ def live_alloys(folder: Path, seed: int, draws: int = _DRAWS) -> Iterator[Check]
 
 def _first_decision(sample: Sample, settings: Settings, random: np.random.Generator) -> Any:
     measured = sample.read()
-    assert isinstance(measured, Measurement) and isinstance(whole := measured.spectrum, Spectrum)
+    assert isinstance(measured, Measurement) and measured.spectrum is not None
+    whole = measured.spectrum
     counts, processor = np.zeros(whole.counts.size, np.int64), ClassifyProcessor()
     context = Context(replace(whole, counts=counts), settings)
     processor.start(context)

@@ -27,11 +27,16 @@ class Plane:
         return point
 
 
-def whitening(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return axes on which the spread within classes is about 1, and what it was on each."""
+def whitening(
+    points: np.ndarray, labels: np.ndarray, shrinkage: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return axes on which the spread within classes is about 1, and what it was on each.
+
+    `shrinkage` adds a share of the mean variance to each, since few spectra understate the least.
+    """
     residuals = points - class_means(points, labels)[labels]
     spread, directions = np.linalg.eigh(residuals.T @ residuals / len(points))
-    return directions / np.sqrt(spread + _NOISE_VARIANCE), spread
+    return directions / np.sqrt(spread + shrinkage * spread.mean() + _NOISE_VARIANCE), spread
 
 
 def fit_plane(training: Training, classifier: Classifier) -> Plane:

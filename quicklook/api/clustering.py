@@ -40,7 +40,6 @@ class _Recipe:
     features: str = "auto"
     binning: Annotated[int, Field(ge=1)] | None = None
     recalibrate: bool = True
-    seed: Annotated[int, Field(ge=0)] = 0
 
 
 def output_paths(folder: Path) -> list[Path]:
@@ -179,7 +178,7 @@ def cluster(
             inputs.add(
                 Sample("", in_memory(own), name=f"spectrum {number}"), own.source or "Python"
             )
-    found = study.cluster(inputs, recipe.features, recipe.groups, settings, recipe.seed, progress)
+    found = study.cluster(inputs, recipe.features, recipe.groups, settings, progress)
     sources = list(map(str, paths)) or ["Python"]
     source = sources[0] + f" and {len(sources) - 1} more" * (len(sources) > 1)
     return Clusters(found, _names(names, found.count), source, recipe)

@@ -45,7 +45,6 @@ def command(
         Option(min=1, help="Pixels a side to sum; by default enough for 500 ions a spot."),
     ] = None,
     recalibrate: Annotated[bool, Option(help="Refit each mass scale on known lines.")] = True,
-    seed: o.Seed = None,
     as_json: o.Json = False,
     force: o.Force = False,
     *,

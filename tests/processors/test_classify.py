@@ -79,7 +79,7 @@ def test_an_exposure_is_decided_once_and_ends_as_its_file_would():
 
 
 def test_a_restarted_processor_keeps_the_decision_and_the_history():
-    _, context, products = stream(sim.simulate_material("albite", 4_000))
+    _, context, products = stream(sim.simulate_material("albite", 10_000))
     context.previous, restarted = products[-1], ClassifyProcessor()
     restarted.start(context)
     product = restarted.update(context)
@@ -88,7 +88,7 @@ def test_a_restarted_processor_keeps_the_decision_and_the_history():
 
 
 def test_an_overturned_decision_is_said_to_be():
-    processor, context, _ = stream(sim.simulate_material("albite", 4_000))
+    processor, context, _ = stream(sim.simulate_material("albite", 10_000))
     context.announced["decided"] = {"label": "calcite", "shots": 200}
     product = processor.update(context)
     assert not product["classification"]["decided"]

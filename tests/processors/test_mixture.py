@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import quicklook as ql
 from benchmarks.mixture import radical_problem, solve_directly
 from processors import Context
 from processors.mixture import MixtureProcessor, Signal, decompose
@@ -96,3 +97,33 @@ def test_another_material_is_said_to_be_unexplained():
     product = MixtureProcessor().finish(Context(simulate_material("glycine", 20_000, 1).spectrum()))
     assert not product["mixture"]["explained"]
     assert "do not trust" in product["warnings"][0]
+
+
+def test_members_that_cannot_be_told_apart_are_one_group_and_unlike_ones_are_not():
+    mixture = ql.analyze(ql.simulate()).mixture
+    (name, group), olivine = mixture.shown[0], mixture.fractions["olivine"]
+    assert name.startswith("olivine + ") and {"forsterite", "hypersthene"} < set(group.members)
+    parts = [mixture.fractions[one].fraction for one in group.members]
+    assert group.fraction == pytest.approx(sum(parts), abs=1e-5)
+    assert group.sigma < 0.6 * olivine.sigma and abs(group.fraction - 1) < 2 * group.sigma
+    assert mixture.to_pandas().set_index("component")["group_sigma"]["forsterite"] == group.sigma
+    both = ql.unmix(ql.simulate({"albite": 0.5, "calcite": 0.5}, shots=60_000, coverage=1.0))
+    assert {name.partition(" ")[0] for name, _ in both.shown[:2]} == {"albite", "calcite"}
+
+
+def test_fractions_that_explain_nothing_are_in_no_view(tmp_path):
+    report = ql.analyze(spot := ql.simulate("glycine", shots=20_000))
+    unmixed, winner = ql.unmix(spot), report.mixture.ranked[0][0]
+    unmixed.write(tmp_path / "a.csv")
+    assert ",,,False," in (tmp_path / "a.csv").read_text()
+    for result in (report.mixture, unmixed):
+        assert winner not in repr(result) + result._repr_html_()
+        assert result.to_pandas()["signal_fraction"].isna().all()
+        assert not any(axes.patches for axes in result.plot().axes)
+
+
+@pytest.mark.long
+def test_errors_hold_where_spots_vary():
+    errors, sigmas, _ = chen_errors(("fayalite", "orthoclase", "dolomite"), 15, True)
+    # 300 free fractions give the share to 1.3 %; a fifth too small would give 89 %.
+    assert np.mean(np.abs(errors) <= 2 * sigmas) == pytest.approx(0.954, abs=0.035)

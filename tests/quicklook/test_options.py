@@ -85,7 +85,7 @@ USES = {
     "reference evaluate ../labels.csv --ions=100 --json": "only --folds --select --labels --shots",
     "reference evaluate ../set.npz --ions=100 --json": "--force",
     "reference evaluate ../set.npz --ions=100 --plot=a.svg": "only --force",
-    "cluster ../0.csv ../1.csv ../2.csv ../3.csv --features=onboard --json": "--force --seed",
+    "cluster ../0.csv ../1.csv ../2.csv --features=onboard --groups=2 --json": "--force",
     "cluster ../0.csv ../1.csv ../2.csv --features=onboard --out=a": "only --force",
     "unmix ../0.csv --out=a.csv": "--seed",
     "unmix ../gas.csv --pure=A,B --resamples=5 --out=a.csv": "",
@@ -137,7 +137,7 @@ VALUES = """
     --tolerance=0.5 --trials=6 --until=2000-01-01 --values=scaled --watch=Mg:1% --what=peaks
     --window=0.3 --within=500 --from-shot=3000 --to-shot=5000 --stop-when=alarm --limit=beam:..1
     --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none --blank=../1.csv
-    --events=../0.csv --impose-ns=99 --dead-time-error=0.4 --group=day --groups=3 --names=a,b,c
+    --events=../0.csv --impose-ns=99 --dead-time-error=0.4 --group=day --groups=3 --names=a,b
     --save-reference=b.npz
 """
 OWN_VALUES = {
@@ -192,7 +192,7 @@ def folder(tmp_path_factory):
                 facts = {"position": one.position, "polarity": "positive"}
                 with source.exposure(one.instrument, **facts) as exposure:
                     for frame, (shots, bins, counts) in enumerate(one.frames(500)):
-                        exposure.send(shots, np.maximum(bins - 9 * (frame > 9), 0), counts)
+                        exposure.send(shots, np.maximum(bins - 40 * (frame > 9), 0), counts)
         lines, echo = {12.0: 0.5, 24.0: 0.5, 40.0: 0.5}, [{"delay_bins": 12, "share": 0.05}]
         echoing = simulate_lines(lines, 8000, 0, "short.toml", echo=echo).spectrum()
         write_spectrum(echoing, Path("echo.csv"))

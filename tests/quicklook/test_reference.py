@@ -1,4 +1,5 @@
 import json
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from quicklook.studies.reference.sources import read_samples
 from streamer import Publisher, running_hub
 from tests.builders import poisson_spectrum
 from tests.processors.classification import builders as b
+from tests.processors.classification.test_storage import FROZEN
 from tofcore import InputError
 from tofcore.formats import ReadOptions, write_spectrum
 
@@ -170,7 +172,25 @@ def test_evaluation_reports_what_it_could_not_test_and_what_left_out_classes_are
         0,
         0,
     ]  # 80 ions cannot show a stranger
+    assert result["decisions"]["strangers_decided"] == result["decisions"]["members"]["right"] == 0
+    assert set(result["by_ions"][0]["peers"]) == {"logistic", "shrinkage_lda"}
     json.dumps(result, allow_nan=False)
+
+
+def test_groups_come_from_any_column_of_a_list(labels):
+    labels.write_text(labels.read_text("utf-16").replace("Group", "Day"), "utf-16")
+    assert [one.group for one in read_samples(labels, ReadOptions(), group="day")][1:3] == [
+        "day 0",
+        "day 1",
+    ]
+
+
+def test_a_stored_set_is_written_again_with_its_rule(tmp_path):
+    shown = reference("build", FROZEN, "--out", tmp_path / "new.npz", "--json")
+    assert shown == reference("show", FROZEN, "--json")
+    assert b"ions_needed" in zipfile.ZipFile(tmp_path / "new.npz").read("header.json")
+    with pytest.raises(InputError, match="--select has no effect"):
+        reference("build", FROZEN, "--out", tmp_path / "other.npz", "--select=2")
 
 
 def test_kappa_and_calibration_error():

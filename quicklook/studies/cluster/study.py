@@ -22,6 +22,7 @@ from tofcore import InputError
 from tofcore.caveat import Caveat
 
 LEAST_SPECTRA = 3
+_SEED = 0  # the same spectra always give the same groups
 _FEW_IONS = 100
 _LEAST_COMPONENTS, _MOST_COMPONENTS = 10, 30
 _MARKERS, _MARKER_SIGMAS, _MARKER_RATIO = 8, 3.0, 1.3
@@ -118,20 +119,19 @@ def cluster(
     features: str,
     count: int | None,
     settings: Settings,
-    seed: int,
     progress: Progress,
 ) -> Clustering:
     """Measure the spectra on common features, and group them by their principal components."""
-    left_out = [f"{len(inputs.unread):,} files that are no spectra: {first_of(inputs.unread)}"]
+    left_out = [f"what is no spectrum ({len(inputs.unread):,}): {first_of(inputs.unread)}"]
     left_out *= bool(inputs.unread)
     _check_size(len(inputs.samples), count, left_out)
     samples = _named_apart(inputs)
-    measured = measure_samples(samples, features, seed, settings, progress, prefer_peaks=True)
+    measured = measure_samples(samples, features, _SEED, settings, progress, prefer_peaks=True)
     polarity_of(samples, measured, "--pattern can pick the files of one")
     if empty := [
         one.name for one, row in zip(samples, measured.counts, strict=True) if not row.any()
     ]:
-        left_out.append(f"{len(empty):,} empty spectra: {first_of(empty)}")
+        left_out.append(f"what is empty ({len(empty):,}): {first_of(empty)}")
     rows = np.flatnonzero(measured.counts.any(axis=1))
     _check_size(rows.size, count, left_out)
     caveats = [Caveat("left_out", f"left out {one}") for one in left_out]
@@ -145,14 +145,14 @@ def cluster(
     if not np.ptp(roots, axis=0).max() > 1e-9:
         raise InputError("all spectra have the same pattern, so there is nothing to tell apart")
     as_one = Training(measured.counts, 0 * alone, alone, measured.ions)
-    above_noise = principal_components(as_one, seed)["above_noise"]
+    above_noise = principal_components(as_one, _SEED)["above_noise"]
     kept = min(max(above_noise, _LEAST_COMPONENTS), _MOST_COMPONENTS, rows.size - 1, roots.shape[1])
-    method = PCA(kept, random_state=seed % 2**32)
+    method = PCA(kept, random_state=_SEED)
     # The root of a count near 0 is low on average, which would part weak spectra from strong ones.
     shares, offset = roots**2, 1 / np.quantile(measured.ions, 0.1)
     scores = method.fit_transform(np.sqrt(shares + offset))
     noise = np.sqrt(np.sum(shares / (shares + offset), axis=1) / (4 * measured.ions))
-    groups = find_groups(scores, noise, count, seed)
+    groups = find_groups(scores, noise, count, _SEED)
     silhouette = _silhouette(scores, groups)
     if silhouette is not None and silhouette < _WEAK_SILHOUETTE:
         why = f"the groups overlap (silhouette {silhouette:.2f}), so their edges are a choice"

@@ -29,6 +29,12 @@ def test_a_file_of_version_1_still_classifies():
     assert product["classification"]["label"] == "b"
 
 
+def test_a_file_of_version_1_with_a_rule_for_strangers_keeps_it():
+    reference = load_reference(FROZEN.with_stem("reference-v1-strangers"))
+    assert (reference.strangers.ions_needed, reference.names[0]) == (1200, "spectrum 1")
+    assert reference.counts.shape == (18, 40)
+
+
 def test_a_set_comes_back_as_it_was_and_saves_to_the_same_bytes(tmp_path):
     built = build_reference(b.samples((3, 3)), name="é <b>", source="here", select=2)
     save_reference(built, tmp_path / "any.name")
