@@ -52,15 +52,18 @@ def real_data(data: Path) -> Iterator[Check]:
     for by_group, how in ((False, "5 folds"), (True, "primary ion left out")):
         result = evaluate(alloys, by_group=by_group, ion_counts=[*_ACCURACY], leave_out=True)
         paper = f" (paper's method {result['baseline']['kappa']:.3f})"
-        yield _at_least(f"alloys, {how}: κ", result["kappa"], 0.99, paper)
-        yield _at_most(f"alloys, {how}: members unknown", result["unknown"], 0.05)
+        yield _at_least(f"alloys, {how}: κ by nearest class", result["kappa"], 0.99, paper)
+        yield Check(f"alloys, {how}: κ with unknown", f"{result['kappa_with_unknown']:.3f}")
+        yield _at_most(f"alloys, {how}: members unknown", result["unknown"], 0.02)
         for level in result["by_ions"]:
             ours, paper = (
                 f"{one['accuracy']:.3f}, ECE {one['calibration_error']:.3f}"
                 for one in (level, level["baseline"])
             )
-            yield Check(f"alloys, {how}: {level['ions']} ions", f"{ours} (paper's method {paper})")
-        for key in ("unknown", "unfamiliar")[: 1 + by_group]:
+            peers = ", ".join(f"{key} {one['accuracy']:.3f}" for key, one in level["peers"].items())
+            text = f"{ours} (paper's method {paper}; {peers})"
+            yield Check(f"alloys, {how}: {level['ions']} ions", text)
+        for key in ("unknown", "unfamiliar"):
             shares = {one["label"]: one[key] for one in result["left_out"]}
             mean = np.average([*shares.values()], weights=np.bincount(alloys.labels))
             each = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
@@ -129,7 +132,7 @@ def simulated(spots: int) -> Iterator[Check]:
     yield _at_least(
         f"simulated minerals, {truth.size} spots: κ", cohen_kappa(truth, final) or 0, 0.95
     )
-    yield _at_most("simulated members unknown", np.mean(final == len(names) - 1), 0.05)
+    yield _at_most("simulated members unknown", np.mean(final == len(names) - 1), 0.02)
     events = [(event, names[true]) for (_, event), true in zip(runs, truth, strict=True) if event]
     wrong = sum(event["label"] != name for event, name in events)
     yield _at_most("decided wrongly", wrong / len(events), 0.01, f" ({wrong} of {len(events)})")

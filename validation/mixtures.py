@@ -86,7 +86,8 @@ def _chen() -> Iterator[Check]:
                 yield Check(f"{what}, {method}", f"{worst:.3f}", "≤ 0.03", bool(worst <= 0.03))
             if spread:
                 rms, held = np.sqrt(np.mean(live**2)), np.mean(np.abs(live) <= 2 * sigmas)
-                yield Check("  one spot: rms error, share within 2 σ", f"{rms:.3f}, {held:.0%}")
+                text, met = f"{rms:.3f}, {held:.0%}", bool(0.93 <= held <= 0.98)
+                yield Check("  one spot: rms error, share within 2 σ", text, "93 to 98 %", met)
 
 
 def _dual_and_direct() -> Check:
@@ -102,7 +103,7 @@ def _dual_and_direct() -> Check:
 
 
 def _built_in() -> Iterator[Check]:
-    def mixture_of(name: str, seed: int) -> dict:
+    def mixture_of(name: str | dict[str, float], seed: int) -> dict:
         spectrum: Spectrum = sim.simulate_material(name, 30_000, seed).spectrum()
         return dict(Analysis(spectrum).mixture.as_product("mixture")["mixture"])
 
@@ -116,6 +117,13 @@ def _built_in() -> Iterator[Check]:
     yield Check("One mineral: it is the largest; its median fraction", f"{largest:.0%}; {own:.2f}")
     flagged = np.mean([not found["explained"] for _, found in members])
     yield Check("Minerals called unexplained", f"{flagged:.1%}", "≤ 5 %", bool(flagged <= 0.05))
+    random, flags = np.random.default_rng(0), []
+    for seed in range(90_000, 90_100):
+        parts = random.choice(sim.MINERALS, 2 + seed % 2, replace=False).tolist()
+        areas = dict(zip(parts, random.dirichlet([3] * len(parts)).tolist(), strict=True))
+        flags.append(not mixture_of(areas, seed)["explained"])
+    flagged = np.mean(flags)
+    yield Check("Two or three minerals called so", f"{flagged:.1%}", "≤ 5 %", bool(flagged <= 0.05))
     others = mixtures_of([*sim.materials("other"), *sim.materials("organic")], 80_000)
     flagged = np.mean([not found["explained"] for _, found in others])
     yield Check("Other materials called so", f"{flagged:.1%}", "≥ 90 %", bool(flagged >= 0.9))

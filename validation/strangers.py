@@ -13,7 +13,13 @@ from typing import Any
 import numpy as np
 
 from processors import Context, Settings
-from processors.classification import Sample, build_reference, load_reference, save_reference
+from processors.classification import (
+    ReferenceSet,
+    Sample,
+    build_reference,
+    load_reference,
+    save_reference,
+)
 from processors.classification.judgement import judge
 from processors.classification.processor import ClassifyProcessor
 from processors.classification.samples import measure_samples
@@ -88,8 +94,9 @@ def _first_decision(sample: Sample, settings: Settings, random: np.random.Genera
     return None
 
 
-def _evaluated(what: str, reference: Any, seed: int, ions: float = EXPOSURE_IONS) -> Check:
-    found = evaluate(reference, ion_counts=(), exposure_ions=ions, seed=seed)["decisions"]
+def _evaluated(what: str, reference: ReferenceSet, seed: int, ions: float = EXPOSURE_IONS) -> Check:
+    result = evaluate(reference, ion_counts=(), leave_out=True, exposure_ions=ions, seed=seed)
+    found = result["decisions"]
     members = found["members"]
     text = f"{found['strangers_decided']:.1%}; {members['right']:.1%}, {members['wrong']:.1%}"
     text += f"; {found['ions_needed']:,.0f}, {members['median_ions'] or 0:,.0f}"

@@ -111,7 +111,7 @@ def evaluate(
         list[str] | None, Option(metavar="COUNTS", help="Thin to these, as in 300,1000.")
     ] = None,
     leave_out: Annotated[
-        bool, Option("--leave-out", help="Leave out every class in turn, not just up to twenty.")
+        bool, Option("--leave-out", help="Leave out every class in turn, not just up to eight.")
     ] = False,
     plot: Annotated[Path | None, Option(help="Write the plots as PNG, SVG or PDF.")] = None,
     html: Annotated[Path | None, Option(help="Write figures and plots as one page.")] = None,

@@ -24,7 +24,7 @@ from tofcore.files.writing import provenance
 
 ION_COUNTS = (100, 300, 1_000, 3_000, 10_000, 30_000)
 _DRAWS = 1_000
-_USUALLY_LEFT_OUT = 20
+_USUALLY_LEFT_OUT = 8
 
 Progress = Callable[[Sequence[Any], str], Iterable[Any]]
 Answers = dict[str, np.ndarray]
@@ -43,7 +43,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Return the figures of merit as plain data, beside those of plain methods.
 
-    Exposures are replayed up to `exposure_ions`. Of over twenty classes, only twenty are left out
+    Exposures are replayed up to `exposure_ions`. Of over eight classes, only eight are left out
     in turn, unless `leave_out` asks for all.
     """
     training, classes = reference.training, reference.classes

@@ -65,7 +65,7 @@ def result_lines(result: Data) -> Iterator[tuple[str, str]]:
     if (strangers := live["strangers_decided"]) is None:
         yield "Strangers", "not tried: leaving a class out takes three classes"
     else:
-        tried = f"each of {len(result['left_out'])} classes left out in turn"
+        tried = f"{len(result['left_out'])} of {len(result['classes'])} classes left out in turn"
         yield "Strangers", f"{span}: {strangers:.0%} decided as a member, with {tried}"
     yield "Components", f"{result['components_above_noise']} above the noise"
 
