@@ -5,6 +5,7 @@ python -m validation.overlap [--seed N] [--sets N]
 
 import argparse
 from collections.abc import Iterator, Sequence
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -27,11 +28,11 @@ def mudstones(sizes: Sequence[int], seed: int) -> list[Sample]:
     """Return spots whose minerals vary by 50 %, in classes that differ by 20 %."""
     random, samples = np.random.default_rng(seed), []
     for number, size in enumerate(sizes):
-        usual = [*_MUDSTONE.values()] * random.lognormal(0, _CLASS_SPREAD, len(_MUDSTONE))
+        usual = np.array([*_MUDSTONE.values()]) * random.lognormal(0, _CLASS_SPREAD, len(_MUDSTONE))
         for _ in range(size):
             areas = usual * random.lognormal(0, _SPOT_SPREAD, usual.size)
             parts = dict(zip(_MUDSTONE, areas / areas.sum(), strict=True))
-            keys = {"coverage": 1.0, "contamination": random.lognormal(0, 0.5)}
+            keys: dict[str, Any] = {"coverage": 1.0, "contamination": random.lognormal(0, 0.5)}
             spot = sim.simulate_material(parts, 100_000, int(random.integers(2**40)), **keys)
             samples.append(Sample(f"rock {number + 1}", spot.spectrum))
     return samples

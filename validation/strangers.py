@@ -66,7 +66,8 @@ def live_alloys(folder: Path, seed: int, draws: int = _DRAWS) -> Iterator[Check]
     met = bool(share <= MOST_STRANGERS)
     yield Check("alloys, live: strangers decided", f"{share:.1%} ({each})", "≤ 20 %", met)
 
-    order = np.lexsort((random.random(len(samples)), [labels.index(s.label) for s in samples]))
+    numbers = np.array([labels.index(one.label) for one in samples])
+    order = np.lexsort((random.random(len(samples)), numbers))
     folds = [[samples[row] for row in order[fold::_FOLDS]] for fold in range(_FOLDS)]
     found = [pair for held in progress(folds, "Members") for pair in decisions(held)]
     right = np.mean([bool(event) and event["label"] == one.label for one, event in found])

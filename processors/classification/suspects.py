@@ -45,7 +45,7 @@ def find_suspects(reference: ReferenceSet) -> list[Suspect]:
     points = root_shares(reduce_to(training.counts, reference.columns)) @ basis.T
     sigmas = shares = units = np.zeros((labels.size, len(reference.classes)))
     for _ in range(_ROUNDS):
-        is_doubtful = ((shares > _LEAST_SHARE) & (sigmas > _SIGMAS_SET_ASIDE)).any(axis=1)
+        is_doubtful = np.any((shares > _LEAST_SHARE) & (sigmas > _SIGMAS_SET_ASIDE), axis=1)
         shares, units = _held_out(training, points, is_doubtful, reference.about.seed)
         sigmas = _in_spreads(shares, units, labels)
     least = np.where(shares > _NEARLY_THERE, _SIGMAS_THERE, _LEAST_SIGMAS)

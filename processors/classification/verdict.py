@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from processors.analysis import Analysis
-from processors.classification.judgement import Judgement, judge
+from processors.classification.judgement import DECIDED_AT_END, DECIDED_LIVE, Judgement, judge
 from processors.classification.observation import Observation, not_classified
 from processors.classification.reference import UNKNOWN, ReferenceSet
 from processors.classification.selection import reduce_to
@@ -88,7 +88,7 @@ def _classify(seen: Observation, counts: np.ndarray, live: bool) -> Classificati
     label, (nearest, rival) = names[found.labels[0]], found.ranking[0, :2].tolist()
     compared = [nearest] if label == UNKNOWN else [nearest, rival]
     unfamiliar = label != UNKNOWN and bool(found.unfamiliar[0] or seen.is_partial)
-    doubt = _doubt(reference, found, label, unfamiliar)
+    doubt = _doubt(reference, found, label, unfamiliar, live)
     return Classification(
         label=label,
         probability=probabilities[label],
@@ -105,15 +105,17 @@ def _classify(seen: Observation, counts: np.ndarray, live: bool) -> Classificati
     )
 
 
-def _doubt(reference: ReferenceSet, found: Judgement, label: str, unfamiliar: bool) -> str | None:
+def _doubt(
+    reference: ReferenceSet, found: Judgement, label: str, unfamiliar: bool, live: bool
+) -> str | None:
     """Return the first thing that stands in the way of a decision."""
-    needed = reference.strangers.ions_needed
+    needed, sure = reference.strangers.ions_needed, DECIDED_LIVE if live else DECIDED_AT_END
     doubts = {
         "no class fits": label == UNKNOWN,
         "the set has no replicates": not reference.strangers.rungs,
         "it is unlike the reference spectra": unfamiliar,
         f"it takes {needed:,.0f} ions to rule out a stranger": not found.has_ions[0],
-        "another answer is still possible": not found.is_sure[0],
+        f"it takes a probability of {sure:.1%}": not found.is_sure[0],
         "a near relative is not ruled out": not found.is_close[0],
     }
     return next((doubt for doubt, holds in doubts.items() if holds), None)

@@ -61,7 +61,7 @@ def test_a_folder_gives_groups_an_outlier_and_labels_for_a_set(folder, tmp_path)
     (odd,) = found["outliers"]
     assert (odd["spectra"], odd["markers"][0]["mz"]) == (["=9.csv"], 133)
     assert [one["kind"] for one in found["caveats"]] == ["left_out"]
-    assert found["warnings"][0].startswith("left out what is no spectrum (1): notes.txt")
+    assert found["warnings"][0].startswith("left out what is no finished spectrum (1): notes.txt")
     assert "\n=" not in (inputs / "out/groups.csv").read_text()
     built = ql.build_reference(inputs / "out/group-labels.csv")
     assert built.to_dict()["classes"] == {"group 1": 5, "group 2": 4}

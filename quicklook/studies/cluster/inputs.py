@@ -15,7 +15,7 @@ from quicklook.api.option_scope import FOR_SCENARIOS, check_read_options
 from quicklook.batch.items import cause_of, find_files
 from quicklook.studies.maps.inputs import image_raster
 from quicklook.studies.reference.sources import archive_samples, scenario_samples
-from streamer.archive import is_archive
+from streamer.archive import Archive, is_archive
 from tofcore import InputError, Position
 from tofcore.formats import ReadOptions
 from tofcore.formats.registry import read_all, read_one
@@ -31,7 +31,7 @@ class Inputs:
     samples: list[Sample] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
-    """What folders hold besides spectra, each with the reason."""
+    """What folders and archives hold besides finished spectra, each with the reason."""
     pixel_unit: str | None = None
     """Of the positions, if the samples are an image's pixels."""
 
@@ -95,6 +95,9 @@ def gather(paths: Sequence[Path], reading: Reading, inputs: Inputs, is_alone: bo
 
 def _samples_in(path: Path, reading: Reading, inputs: Inputs, is_alone: bool) -> Iterator[Sample]:
     if is_archive(path):
+        with Archive.open(path) as archive:
+            others = [one for one in archive.exposures() if one.status != "ended"]
+        inputs.unread += [f"exposure {one.id} ({one.status})" for one in others]
         yield from archive_samples(path)
         return
     found = list(islice(read_all(path, reading.options), MOST_SPECTRA + 1))

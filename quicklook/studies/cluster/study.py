@@ -122,7 +122,7 @@ def cluster(
     progress: Progress,
 ) -> Clustering:
     """Measure the spectra on common features, and group them by their principal components."""
-    left_out = [f"what is no spectrum ({len(inputs.unread):,}): {first_of(inputs.unread)}"]
+    left_out = [f"what is no finished spectrum ({len(inputs.unread):,}): {first_of(inputs.unread)}"]
     left_out *= bool(inputs.unread)
     _check_size(len(inputs.samples), count, left_out)
     samples = _named_apart(inputs)

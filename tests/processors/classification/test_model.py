@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import arrays
 from scipy.stats import poisson
 
 from processors.classification import build_reference, load_reference, model
-from processors.classification.judgement import DECIDED_LIVE
 from processors.classification.training import Training
+from processors.classification.verdict import DECIDED_LIVE
 from quicklook.studies.reference.figures_of_merit import calibration_error
 from tests.processors.classification import builders as b
 
