@@ -114,10 +114,13 @@ def test_classes_that_overlap_share_one_spread_and_others_do_not(reference):
 
 def test_wrong_labels_and_contaminated_spectra_are_listed_and_clean_ones_are_not(reference):
     assert find_suspects(reference) == []
-    random, samples = np.random.default_rng(5), b.samples((20, 20, 20))
-    for row in range(4):  # a fifth of a class, which would pass as its own spread
-        shares = 0.6 * b.pattern(0, random) + 0.4 * b.pattern(1, random)
-        samples[row] = b.sample("a", b.table(random.poisson(1e5 * shares)))
+    random, samples = np.random.default_rng(5), []
+    for row in range(60):
+        # With a spread of 5 %, this lies some eight spreads off. A fifth of a class could pass as
+        # its own spread.
+        other = 0.4 * (row < 4)
+        shares = [1 - other, other] @ np.array([b.pattern(n, random, 0.05) for n in (row // 20, 1)])
+        samples.append(b.sample("abc"[row // 20], b.table(random.poisson(1e5 * shares))))
     samples[59] = replace(samples[59], label="b")
     first, *others = find_suspects(build_reference(samples))
     assert (first.name, first.label, first.looks_like) == ("spectrum 60", "b", "c")
