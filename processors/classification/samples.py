@@ -8,15 +8,11 @@ import numpy as np
 from processors.analysis import Analysis
 from processors.classification import features as f
 from processors.classification.alignment import (
-    GUESSED_FWHM_ROOT_MZ,
     MOST_PEAKS,
-    Peaks,
-    align_to,
     ion_names,
     master_list,
-    table_features,
 )
-from processors.classification.observation import kinds_of
+from processors.classification.measurable import FromSpectrum, FromTable, Measurable
 from processors.classification.training import UNCOUNTED_IONS
 from processors.settings import Settings
 from tofcore import InputError, Spectrum
@@ -81,56 +77,6 @@ class Measured:
         return np.array([one.values != "scaled" for one in self.conditions])
 
 
-class _Spectrum:
-    """A spectrum on its scale. `_Table` has the same members."""
-
-    def __init__(self, analysis: Analysis, name: str) -> None:
-        scale = analysis.conditions.instrument.calibration
-        if scale is None or analysis.settings.recalibrate:
-            scale = analysis.scale.calibration
-        if scale is None:
-            raise InputError("; ".join(analysis.scale.warnings), name)
-        self._analysis, self._scale, self.conditions = analysis, scale, analysis.conditions
-        self.kinds, self.mass_range = kinds_of(scale), f.mass_range(analysis.spectrum, scale)
-        self.has_peaks = "peaks" in self.kinds and self.conditions.values != "scaled"
-        fwhm_bins = self.conditions.instrument.fwhm_bins
-        fwhm = fwhm_bins / scale.slope if fwhm_bins else GUESSED_FWHM_ROOT_MZ
-        self.cell_root_mz = max(2 * fwhm, 1 / scale.slope)
-        """The width of a projection's cells: two lines, so that a slight drift moves few counts."""
-
-    def measure(self, features: f.Features) -> np.ndarray:
-        aligned = features.kind == "peaks"
-        scale = align_to(features, self._analysis, self._scale) if aligned else self._scale
-        return features.of_spectrum(self._analysis.spectrum, scale)
-
-    def peaks(self) -> Peaks:
-        found = sorted(self._analysis.detection.peaks or (), key=lambda one: one.time_bins)
-        rows = [(one.time_bins, one.fwhm_bins, one.counts) for one in found]
-        time_bins, fwhm_bins, counts = np.array(rows, float).reshape(-1, 3).T
-        root_mz = (time_bins - self._scale.offset) / self._scale.slope
-        near = (root_mz > np.sqrt(0.5)) & (root_mz < np.sqrt(f.HIGHEST_MZ))
-        names = tuple(found[one].name for one in np.flatnonzero(near))
-        return Peaks(root_mz[near], fwhm_bins[near] / self._scale.slope, counts[near], names)
-
-
-class _Table:
-    cell_root_mz = 2 * GUESSED_FWHM_ROOT_MZ
-
-    def __init__(self, table: f.MassTable, onboard: f.MassTable | None = None) -> None:
-        self.table, self._onboard, self.conditions = table, onboard or table, table.conditions
-        self.kinds, self.mass_range = table.kinds, table.mass_range
-        self.has_peaks = "peaks" in table.kinds and table.mz.size <= MOST_PEAKS
-
-    def measure(self, features: f.Features) -> np.ndarray:
-        return table_features(features, self._onboard if features.kind == "onboard" else self.table)
-
-    def peaks(self) -> Peaks:
-        return Peaks.of_table(self.table)
-
-
-_Source = _Spectrum | _Table
-
-
 def measure_samples(
     samples: Sequence[Sample],
     kind: str,
@@ -146,14 +92,14 @@ def measure_samples(
     if kind != "auto" and kind not in f.KINDS:
         raise InputError(f"unknown features {kind!r}: {suggest(kind, ['auto', *f.KINDS])}")
 
-    def sources(doing: str) -> Iterable[_Source]:
+    def sources(doing: str) -> Iterable[Measurable]:
         if len(tables) == len(samples):
             return tables
         return (_open(sample, settings) for sample in progress(samples, doing))
 
     fixed = {"onboard": f.onboard_features(), "integer": f.integer_features()}
     rows: dict[str, list[np.ndarray]] = {name: [] for name in fixed}
-    tables: list[_Table] = []
+    tables: list[FromTable] = []
     facts, peaks, unsplit = [], [], []
     for sample in progress(samples, "Reading spectra"):
         source = _open(sample, settings)
@@ -164,7 +110,7 @@ def measure_samples(
         facts.append((source.conditions, *source.mass_range, source.cell_root_mz))
         if kind == "peaks" or (prefer_peaks and kind == "auto" and source.has_peaks):
             peaks.append(source.peaks())
-        tables += [source] if isinstance(source, _Table) else []
+        tables += [source] if isinstance(source, FromTable) else []
         for name, features in fixed.items():
             rows[name].append(source.measure(features))
 
@@ -226,18 +172,18 @@ def _finest_kind(
     return "integer" if unsplit else "onboard"
 
 
-def _open(sample: Sample, settings: Settings) -> _Source:
+def _open(sample: Sample, settings: Settings) -> Measurable:
     if isinstance(data := sample.read(), f.MassTable):
-        return _Table(data)
+        return FromTable(data)
     recalibrate = settings.recalibrate and sample.recalibrate
     analysis = Analysis(data, replace(settings, recalibrate=recalibrate))
     if (measurement := analysis.measurement).peak_list:
-        return _Table(f.MassTable.of(measurement), f.MassTable.of(measurement, "onboard"))
-    return _Spectrum(analysis, sample.name)
+        return FromTable(f.MassTable.of(measurement), f.MassTable.of(measurement, "onboard"))
+    return FromSpectrum(analysis, sample.name)
 
 
 def _project(
-    cells: f.Features, seed: int, sources: Iterable[_Source]
+    cells: f.Features, seed: int, sources: Iterable[Measurable]
 ) -> tuple[f.Features, np.ndarray]:
     """Return the random sums, each named after the mass that adds most to it."""
     sums, total, rows = f.random_sums(cells, seed), np.zeros(cells.mz.size), []
