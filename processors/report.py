@@ -100,7 +100,8 @@ def _products_of_peak_list(analysis: Analysis) -> dict[str, Data]:
     from processors.peak_list import product_without_spectrum
 
     products: dict[str, Data] = {"classify": analysis.classification.as_product("classification")}
-    if analysis.observation.counts is not None:
+    # Onboard lists come by the thousand, and a mixture takes ten times as long as all else here.
+    if analysis.measurement.peak_table and analysis.observation.counts is not None:
         products["mixture"] = analysis.mixture.as_product("mixture")
     if analysis.settings.blank:
         from processors.blank.processor import blank_product
