@@ -130,12 +130,10 @@ class ReferenceSet:
     def likeness(self) -> Likeness:
         return Likeness(self.training)
 
-    @cached_property
+    @property
     def strangers(self) -> StrangerRule:
-        """When a stranger is ruled out."""
-        return self.tuning.strangers or learn_strangers(
-            self.training, self.classifier, self.tuning.psi, self.about.seed
-        )
+        """When a stranger is ruled out. `fit` learns it, also for sets stored without one."""
+        return self.tuning.strangers or StrangerRule()
 
     @cached_property
     def plane(self) -> Plane:

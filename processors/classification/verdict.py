@@ -88,16 +88,16 @@ def _classify(seen: Observation, counts: np.ndarray, live: bool) -> Classificati
     label, (nearest, rival) = names[found.labels[0]], found.ranking[0, :2].tolist()
     compared = [nearest] if label == UNKNOWN else [nearest, rival]
     unfamiliar = label != UNKNOWN and bool(found.unfamiliar[0] or seen.is_partial)
-    doubt = _doubt(reference, found, label, unfamiliar, live)
+    decided = bool(found.decided[0]) and not seen.is_partial
     return Classification(
         label=label,
         probability=probabilities[label],
         probabilities=probabilities,
-        decided=doubt is None,
+        decided=decided,
         unfamiliar=unfamiliar,
         ions=seen.ions,
         ions_needed=reference.strangers.ions_needed,
-        undecided_because=doubt,
+        undecided_because=None if decided else _doubt(reference, found, label, unfamiliar, live),
         nearest=reference.classes[nearest],
         rival=reference.classes[compared[-1]],
         drivers=_drivers(reference, counts, ions, compared),
@@ -107,7 +107,7 @@ def _classify(seen: Observation, counts: np.ndarray, live: bool) -> Classificati
 
 def _doubt(
     reference: ReferenceSet, found: Judgement, label: str, unfamiliar: bool, live: bool
-) -> str | None:
+) -> str:
     """Return the first thing that stands in the way of a decision."""
     needed, sure = reference.strangers.ions_needed, DECIDED_LIVE if live else DECIDED_AT_END
     doubts = {
@@ -116,9 +116,10 @@ def _doubt(
         "it is unlike the reference spectra": unfamiliar,
         f"it takes {needed:,.0f} ions to rule out a stranger": not found.has_ions[0],
         f"it takes a probability of {sure:.1%}": not found.is_sure[0],
-        "a near relative is not ruled out": not found.is_close[0],
     }
-    return next((doubt for doubt, holds in doubts.items() if holds), None)
+    return next(
+        (doubt for doubt, holds in doubts.items() if holds), "a near relative is not ruled out"
+    )
 
 
 def _drivers(

@@ -35,10 +35,8 @@ class MixtureProcessor(Processor):
     def prepare(cls, settings: Settings) -> None:
         """Read the reference set, fit its plane and load the kernels before the first frame."""
         reference = choose_reference(settings, None)
-        members, _ = (
-            members_of(reference),
-            (reference.plane, reference.likeness, folds_of(reference)),
-        )
+        members = members_of(reference)
+        _ = reference.plane, reference.likeness, folds_of(reference)
         solve(members.problem(members.patterns.T[:1], _LEAST_IONS, _even(members)), tolerance=1)
 
     def start(self, context: Context) -> None:

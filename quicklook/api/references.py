@@ -32,6 +32,8 @@ from tofcore.formats import ReadOptions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+ON_A_BUILT_SET = "on a set that is already built; give its source to try other options"
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Recipe:
@@ -161,10 +163,9 @@ def build_reference(
 
 def _stored(path: Path, recipe: _Recipe, options: ReadOptions) -> Reference:
     """Return a set as this release fits it, which then loads quickly once it is written."""
-    why = "on a set that is already built; give its source to try other options"
-    options.allow_only((), why)
+    options.allow_only((), ON_A_BUILT_SET)
     if given := [k for k, v in vars(recipe).items() if k != "name" and v != getattr(_Recipe, k)]:
-        raise InputError(f"--{given[0]} has no effect {why}")
+        raise InputError(f"--{given[0]} has no effect {ON_A_BUILT_SET}")
     stored = classification.load_reference(path)
     about = stored.about.model_copy(update={"name": recipe.name or stored.name})
     return Reference(replace(stored, about=about))

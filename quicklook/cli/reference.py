@@ -124,6 +124,7 @@ def evaluate(
 ) -> None:
     """Cross-validate a set, beside plain methods, and see what it makes of strangers."""
     from processors.classification.storage import BUILT_IN, is_reference, load_reference
+    from quicklook.api.references import ON_A_BUILT_SET
     from quicklook.show import figures, terminal
     from quicklook.studies.reference import evaluation, plots, wording
 
@@ -133,9 +134,8 @@ def evaluate(
         name = file.stem if file else "simulated"
         reference = _build(context, file, recipe, read_options, seed, name)
     else:
-        why = "on a set that is already built; give its source to try other options"
-        refuse_unused(context, [one.name for one in fields(recipe)], why)
-        read_options.allow_only(() if file else ["polarity"], why)
+        refuse_unused(context, [one.name for one in fields(recipe)], ON_A_BUILT_SET)
+        read_options.allow_only(() if file else ["polarity"], ON_A_BUILT_SET)
         reference = load_reference(file or BUILT_IN[read_options.polarity or "positive"])
     if groups and reference.training.has_few_groups:
         refuse_unused(context, ["folds"], "on so few groups, each of which is left out in turn")
