@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from processors.classification import Observation
     from processors.monitor.correcting import Corrected
     from processors.monitor.course import Course
+    from processors.monitor.scans import ScanCourse
     from processors.peaks.detection import Detection
     from processors.response.measuring import Response
     from processors.results.detector import Echo
@@ -93,6 +94,15 @@ class Analysis:
 
         return Course(self._in_ions, self.noise.slices_in_ions(slices), self.settings)
 
+    @cached_property
+    def scan_course(self) -> "ScanCourse | None":
+        """The same, for a trace of chosen ions."""
+        if (scans := self.measurement.scans) is None:
+            return None
+        from processors.monitor.scans import ScanCourse
+
+        return ScanCourse(scans, self.conditions.values, self.settings)
+
     @property
     def time_caveats(self) -> list[Caveat]:
         """The alarms; or, with no order in time, that the options on it have no effect."""
@@ -105,7 +115,8 @@ class Analysis:
     @property
     def is_layered(self) -> bool:
         """Whether the composition changed as the exposure ran."""
-        return self.course is not None and len(self.course.segment_edges) > 2
+        course = self.course or self.scan_course
+        return course is not None and len(course.segment_edges) > 2
 
     @cached_property
     def _corrected(self) -> "Corrected | None":

@@ -86,9 +86,10 @@ def product_without_spectrum(analysis: Analysis) -> Data:
 
     why = "a peak list has no spectrum to find peaks in or to refit the scale on"
     caveats, settings = [Caveat("no_spectrum", why)], analysis.settings
-    if flags := ", ".join(
-        settings.flags(settings.changed().keys() - {"reference", "recalibrate", "ions", "blank"})
-    ):
+    used = {"reference", "recalibrate", "ions", "blank"}
+    if analysis.measurement.scans:
+        caveats, used = [], used | {"false_alarm", "limits"}
+    if flags := ", ".join(settings.flags(settings.changed().keys() - used)):
         caveats.append(Caveat("option_unused", f"without a spectrum, there is no use for {flags}"))
     sections = {"calibration": analysis.scale.section(), "peak_list": analysis.peak_list}
     return as_product(caveats, **sections, patterns=find_patterns(analysis))

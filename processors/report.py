@@ -34,7 +34,10 @@ def report_on(
     """Return the report that these final products make, by default those of all its processors."""
     products = products_of(analysis) if products is None else products
     total_counts = analysis.measurement.total_counts
-    return Report.assemble(analysis.conditions, total_counts, products, analysis.settings, source)
+    report = Report.assemble(analysis.conditions, total_counts, products, analysis.settings, source)
+    if analysis.measurement.scans:  # whose amounts are those of a scan
+        report.caveats = [one for one in report.caveats if one.kind != "shots_unknown"]
+    return report
 
 
 def exposure_report_on(
@@ -103,6 +106,10 @@ def _products_of_peak_list(analysis: Analysis) -> dict[str, Data]:
     # Onboard lists come by the thousand, and a mixture takes ten times as long as all else here.
     if analysis.measurement.peak_table and analysis.observation.counts is not None:
         products["mixture"] = analysis.mixture.as_product("mixture")
+    if analysis.scan_course:
+        from processors.monitor.processor import product_of_scans
+
+        products["monitor"] = product_of_scans(analysis)
     if analysis.settings.blank:
         from processors.blank.processor import blank_product
 

@@ -21,6 +21,7 @@ class InputError(ValueError):
     ) -> None:
         where = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
         super().__init__(printable(where + cause))
+        self.cause, self.path, self.line = cause, path, line
 
 
 def printable(text: object) -> str:

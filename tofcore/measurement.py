@@ -1,5 +1,6 @@
 """What there is of one measurement: a spectrum, perhaps ion by ion, or only sums by mass."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -51,6 +52,35 @@ class PeakTable:
     values: np.ndarray
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class MassImage:
+    """Values at single masses, pixel by pixel. Pixel row · columns + column lies at `x` and `y`."""
+
+    pixel: np.ndarray
+    mz: np.ndarray
+    values: np.ndarray | None
+    """None where each entry is one ion."""
+    x: np.ndarray
+    y: np.ndarray
+    unit: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scans:
+    """Chosen ions against time, as in a depth profile: a row a scan, and a column an ion."""
+
+    names: tuple[str, ...]
+    mz: np.ndarray
+    """NaN where neither the file nor the name tells."""
+    values: np.ndarray
+    total: np.ndarray
+    """Of all ions, where the file has that; else of these."""
+    times_s: np.ndarray | None
+    """When each scan began, and when the last one ended."""
+    readings: Mapping[str, np.ndarray]
+    """What else was noted for each scan, such as the dose."""
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """What readers give and the analysis takes. It has a spectrum, or else a peak list."""
@@ -63,6 +93,11 @@ class Measurement:
     """The slices of a measurement that came as frames."""
     peak_table: PeakTable | None = None
     """What `peak_list` is the sums of, if it was made from a table of peaks."""
+    image: MassImage | None = None
+    scans: Scans | None = None
+    """Likewise, if these two are what the spectrum or the peak list is the sum of."""
+    is_open_ended: bool = False
+    """Whether the bins end at the file's last row, for want of a stated number."""
 
     @classmethod
     def of(
@@ -94,6 +129,14 @@ class Measurement:
         assert self.spectrum is not None
         ions = SingleIons(self.spectrum, bins.astype(np.int64, copy=False), *more, **named)
         return replace(self, single_ions=ions)
+
+    def described(self, **changes: Any) -> Self:
+        """Return this with other conditions, such as a label."""
+        conditions = replace(self.conditions, **changes)
+        if not isinstance(conditions, Spectrum):
+            return replace(self, conditions=conditions)
+        ions = self.single_ions and replace(self.single_ions, spectrum=conditions)
+        return replace(self, conditions=conditions, spectrum=conditions, single_ions=ions)
 
     @property
     def total_counts(self) -> int | float | None:

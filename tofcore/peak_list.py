@@ -40,6 +40,11 @@ class PeakList:
         }
 
     @classmethod
+    def of_sums(cls, sums: np.ndarray) -> "PeakList":
+        """Take one row of sums: below range, inorganic, organic, then high masses."""
+        return cls(sums[1:301], sums[301:601], sums[601:], sums[0].item())
+
+    @classmethod
     def from_dict(cls, rows: Mapping[str, Any]) -> "PeakList":
         """Read the report's `peak_list`."""
         return cls(

@@ -18,6 +18,8 @@ Origin = Literal["simulated", "measured", "unknown"]
 Values = Literal["counts", "corrected", "scaled"]
 """Raw counts; counts already corrected for dead time; or normalised or subtracted values."""
 NO_VALUES: Mapping[str, float] = MappingProxyType({})
+FIRST_BIN_NS = "first_bin_ns"
+"""The key in `metadata` of bin 0's flight time, where that is not 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,15 @@ class Conditions:
     def as_keywords(self) -> dict[str, Any]:
         """Return the conditions by name."""
         return keywords_in(self)
+
+
+def first_bin_ns(metadata: Mapping[str, Any]) -> float:
+    """Return the flight time of bin 0."""
+    try:
+        time_ns = float(metadata.get(FIRST_BIN_NS, 0))
+    except (TypeError, ValueError, OverflowError):
+        return 0.0
+    return time_ns if abs(time_ns) < 1e15 else 0.0
 
 
 def keywords_in(holder: object) -> dict[str, Any]:

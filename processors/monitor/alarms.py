@@ -1,6 +1,6 @@
 """Alarms in words: what happened, when, and what to do."""
 
-from processors.results.timeline import Alarm, AlarmKind
+from processors.results.timeline import Alarm, AlarmKind, seconds_text
 from tofcore.timeline import Tally
 
 MOST_OF_A_KIND = 10
@@ -19,10 +19,18 @@ def alarm(
     kind: AlarmKind, what: str, tally: Tally, first: int, stop: int, name: str | None = None
 ) -> Alarm:
     """Return the alarm for the ticks from `first` up to `stop`."""
-    begin, end = int(tally.clock[first]), int(tally.clock[stop])
-    when = f"from {tally.unit} {begin:,}" + (" on" if stop == len(tally) else f" to {end:,}")
-    message = f"{what} {when}. {_ADVICE[kind]}"
+    message = f"{what} {when(tally, first, stop)}. {_ADVICE[kind]}"
     return Alarm.of_ticks(tally, first, stop, kind=kind, message=message, name=name)
+
+
+def when(tally: Tally, first: int, stop: int, is_open: bool = True) -> str:
+    """Return a stretch of ticks in words; one that reaches the present `is_open`."""
+    goes_on = is_open and stop == len(tally)
+    if (times_s := tally.times_s) is not None:
+        begin_s, end_s = map(seconds_text, times_s[[first, stop]])
+        return f"from {begin_s} s on" if goes_on else f"from {begin_s} to {end_s} s"
+    begin, end = int(tally.clock[first]), int(tally.clock[stop])
+    return f"from {tally.unit} {begin:,}" + (" on" if goes_on else f" to {end:,}")
 
 
 def fewest(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from processors.monitor.drift import Drift
 from processors.monitor.template import Template
+from tofcore.shifting import later_share
 from tofcore.timeline import Slices
 
 _JUMP_CELLS, _MOST_STEPS, _ROUNDS = 1.0, 24, 20
-_SHARPENINGS, _CLEAR_SLOPE_SIGMAS = 3, 3.0
 
 
 def align(slices: Slices, drift: Drift) -> Slices:
@@ -32,29 +32,11 @@ def align(slices: Slices, drift: Drift) -> Slices:
         np.concatenate, zip((owners, bins, moved, counts), *parts, strict=True)
     )
     time_bins = bins - moved
-    later = random.binomial(counts, _later_share(time_bins, counts, axis.bins))
+    later = random.binomial(counts, later_share(time_bins, counts, axis.bins))
     owners, counts = np.tile(owners, 2), np.concatenate([counts - later, later])
     bins = np.concatenate([np.floor(time_bins), np.floor(time_bins) + 1])
     kept = (counts > 0) & (bins >= 0) & (bins < axis.bins)
     return slices.refilled(owners[kept], bins[kept].astype(np.int64), counts[kept], slices.frames)
-
-
-def _later_share(time_bins: np.ndarray, counts: np.ndarray, size: int) -> np.ndarray:
-    """Return what share of each moved bin falls into the later of the two bins that it covers.
-
-    On the flank of a line, counts crowd towards its top. Even shares would widen every line.
-    """
-    first = np.clip(np.floor(time_bins).astype(np.int64), 0, size - 1)
-    share = part = time_bins % 1
-    for _ in range(_SHARPENINGS):
-        level = np.bincount(first, counts * (1 - share), size + 1)
-        level += np.bincount(first + 1, counts * share, size + 1)
-        squares = (2 * np.gradient(np.sqrt(level))) ** 2 * 2  # of the slope, in its own errors
-        slopes = np.gradient(np.log(level + 1)) * squares / (squares + _CLEAR_SLOPE_SIGMAS**2)
-        slope = slopes[first] * (1 - part) + slopes[first + 1] * part
-        slope[np.abs(slope) < 1e-6] = 1e-6
-        share = np.expm1(-slope * part) / np.expm1(-slope)
-    return np.clip(share, 0, 1)
 
 
 def _beside_jumps(shifts: np.ndarray, least_bins: float) -> np.ndarray:

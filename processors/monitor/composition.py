@@ -8,14 +8,15 @@ import numpy as np
 from processors.monitor.alarms import alarm, fewest
 from processors.monitor.partition import best_cut, partition, price_of, x_log
 from processors.results.timeline import Alarm
-from tofcore import Calibration
-from tofcore.timeline import Slices
+from tofcore.timeline import Tally
 
 LEAST_DISTANCE = 0.05
 """Hellinger's, between the shares: that of a new line with 0.5 % of the ions."""
 _THINNEST_SHARE = 0.08
 """A part that is thinner, and a blend of its neighbours, is only the way from one to the other."""
 _BLENDS, _DETOUR = np.linspace(0, 1, 21)[:, None, None], 0.25
+_MOST_GIVEN_UP = 0.2
+"""Of a layer, to the way out of it."""
 _NOISE = 3.0
 """Over a part's counts, three times the scatter of its squared distance from the truth."""
 
@@ -51,26 +52,42 @@ def find_segments(sums: Sequence[np.ndarray], changes: list[int], clock: np.ndar
     return edges
 
 
+def at_first_signs(cells: np.ndarray, edges: list[int], changes: list[int]) -> list[int]:
+    """Move each edge back, along the `changes`, to where the way to the next part begins.
+
+    Layers that are sputtered through give way slowly, and this keeps the upper one pure.
+    """
+    edges = list(edges)
+    for at in range(1, len(edges) - 1):
+        ends = _parts(cells, edges)[at - 1 : at + 1]
+        earliest = edges[at] - _MOST_GIVEN_UP * (edges[at] - edges[at - 1])
+        for edge in [one for one in changes if earliest <= one < edges[at]][::-1]:
+            own, before = (
+                cells[edge : edges[at]].sum(axis=0),
+                cells[edges[at - 1] : edge].sum(axis=0),
+            )
+            is_nearer = _distances(own, ends[1]) < _distances(before, ends[1])
+            if not is_nearer or _distances(own, before) < 2 * LEAST_DISTANCE:
+                break
+            edges[at] = edge
+    return edges
+
+
 def composition_alarms(
-    slices: Slices,
-    edges: list[int],
-    sums: np.ndarray,
-    time_bins: np.ndarray,
-    scale: Calibration | None,
+    tally: Tally, edges: list[int], sums: np.ndarray, names: Sequence[str]
 ) -> list[Alarm]:
     """Return an alarm for each edge, but one for a change that goes on in the same direction."""
     parts, alarms = _parts(sums, edges), []
-    begins = np.flatnonzero(np.append(len(parts) > 1, ~_is_between(parts))) + 1
+    begins = np.flatnonzero(np.append(len(parts) > 1, ~_is_on_the_way(parts))) + 1
     shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-9)
     for first, stop in fewest(list(pairwise([*begins.tolist(), len(parts)]))):
         before, after = shares[first - 1], shares[stop - 1]
         line = np.abs(np.sqrt(after) - np.sqrt(before))[:-1].argmax()
-        place = f"m/z {scale.mz(time_bins[line]):.2f}" if scale else f"bin {time_bins[line]:,.0f}"
         what = (
-            f"the composition changes, with the line at {place} going from "
+            f"the composition changes, with {names[line]} going from "
             f"{before[line]:.1%} to {after[line]:.1%} of the signal,"
         )
-        alarms.append(alarm("composition_change", what, slices.totals, edges[first], edges[stop]))
+        alarms.append(alarm("composition_change", what, tally, edges[first], edges[stop]))
     return alarms
 
 
@@ -108,12 +125,20 @@ def _steps(parts: np.ndarray) -> np.ndarray:
     return _distances(parts[:-1], parts[1:])
 
 
-def _is_between(parts: np.ndarray) -> np.ndarray:
-    """Say of each inner part whether it is a blend of its neighbours."""
+def _is_on_the_way(parts: np.ndarray) -> np.ndarray:
+    """A part beside a small step and a huge one is near a blend, and yet a layer of its own."""
+    steps = _steps(parts)
+    return _is_between(parts, 2 * np.minimum(steps[:-1], steps[1:]))
+
+
+def _is_between(parts: np.ndarray, longest: np.ndarray | float = np.inf) -> np.ndarray:
+    """Say of each inner part whether it is a blend of its neighbours, on a way up to `longest`."""
     before, after = parts[:-2], parts[2:]
     totals = [np.maximum(rows.sum(axis=1, keepdims=True), 1e-9) for rows in (before, after)]
     blends = (_BLENDS * before / totals[0] + (1 - _BLENDS) * after / totals[1]) * sum(totals)
     off = _distances(blends, parts[1:-1]).min(axis=0)
     noise = np.sqrt(_NOISE / np.maximum(parts[1:-1].sum(axis=1), 1))
-    is_between: np.ndarray = off < np.hypot(_DETOUR * _distances(before, after), noise)
+    is_between: np.ndarray = off < np.hypot(
+        _DETOUR * np.minimum(_distances(before, after), longest), noise
+    )
     return is_between

@@ -44,8 +44,13 @@ class Course:
     @cached_property
     def yield_alarms(self) -> list[Alarm]:
         """Those that mean that a line's yield, and so its dead time, has changed."""
+        scale, totals = self._scale, self.aligned.totals
+        names = [
+            f"the line at m/z {scale.mz(one):.2f}" if scale else f"the line at bin {one:,.0f}"
+            for one in self._columns[1]
+        ]
         changes = composition.composition_alarms(
-            self.aligned, self.segment_edges, self._line_ions[0], self._columns[1], self._scale
+            totals, self.segment_edges, self._line_ions[0], names
         )
         return [*rate_alarms(self.levels, self.lost), *changes]
 

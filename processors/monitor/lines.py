@@ -6,7 +6,7 @@ from processors.rough_peaks import RoughPeaks
 from tofcore.timeline import Slices
 
 WHOLE_FWHM, TOP_FWHM = 1.5, 0.5
-_WATCHED_LINES, _OWN_COLUMNS, _TYPICAL_PEAKS = 48, 31, 8
+WATCHED_LINES, _OWN_COLUMNS, _TYPICAL_PEAKS = 48, 31, 8
 
 
 def typical_fwhm_bins(peaks: RoughPeaks) -> float | None:
@@ -22,7 +22,7 @@ def typical_fwhm_bins(peaks: RoughPeaks) -> float | None:
 def near_strongest(slices: Slices, peaks: RoughPeaks, reach_bins: float, size: int) -> Slices:
     """Return the slices with only what lies around the strongest lines, to judge them by."""
     is_near = np.zeros(size, bool)
-    for line in np.argsort(-peaks.counts)[:_WATCHED_LINES]:
+    for line in np.argsort(-peaks.counts)[:WATCHED_LINES]:
         reach = reach_bins + 2 * peaks.fwhm_bins[line] + 1
         is_near[max(int(peaks.time_bins[line] - reach), 0) : int(peaks.time_bins[line] + reach)] = (
             True

@@ -12,6 +12,8 @@ Score = Callable[[np.ndarray], np.ndarray]
 
 _KINDS = 6
 _MOST_PARTS, _MOST_POLISHES = 200, 3
+_SETTLED = 3
+"""A part that lasts so many times as long as all before it is no step on a way out."""
 _WINDOW_PRICE, _KEPT_PRICE = 1.2, 0.8
 
 
@@ -88,6 +90,8 @@ def departures(
         if matter[first:stop].any():
             floor = found[-1][1] + 1 if found else 1
             while first > floor and offsets[first - 1] * np.sign(offsets[first]) > 0.1:
+                if ends[first - 1] - begins[first - 1] > _SETTLED * (begins[first - 1] - begins[0]):
+                    break
                 first -= 1
             while found and 2 * (begins[first] - ends[found[-1][1] - 1]) < (
                 ends[stop - 1] - begins[found[-1][0]]

@@ -13,6 +13,7 @@ from processors.results.record import as_product
 from processors.results.timeline import Alarm, Segment
 from processors.settings import Settings
 from tofcore.caveat import Caveat
+from tofcore.formats.axis.onboard_sums import of_sums
 
 _SETTLING_FRAMES = 5
 """For this long, and until it fills a slice, a fall in the rate may yet be a lost signal."""
@@ -93,6 +94,25 @@ def _product(analysis: Analysis | None, alarms: list[Alarm], final: bool = True)
         corrections=analysis.corrections if alarms or final else [],
         housekeeping=summarise(course.slices.tally),
     )
+
+
+def product_of_scans(analysis: Analysis) -> Data:
+    """Return the product for a trace of chosen ions. Each segment is classified as a table."""
+    course, segments = analysis.scan_course, []
+    assert course is not None
+    tally, scans = course.tally, course.scans
+    for first, stop in pairwise(course.segment_edges):
+        sums = scans.values[course.edges[first] : course.edges[stop]].sum(axis=0)
+        part = Analysis(of_sums(scans.mz, sums, analysis.conditions), analysis.settings)
+        named = part.classification.section
+        total_counts = round(sums.sum())
+        segments.append(
+            Segment.of_ticks(tally, first, stop, total_counts=total_counts, classification=named)
+        )
+    caveats = [one.caveat for one in course.alarms]
+    caveats += unread_limits(tally.names, parse_limits(analysis.settings.limits))
+    sections = {"alarms": course.alarms, "segments": segments, "housekeeping": summarise(tally)}
+    return as_product(caveats, **sections, corrections=[])
 
 
 def _blind_spots(course: Course) -> list[Caveat]:

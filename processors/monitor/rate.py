@@ -15,7 +15,7 @@ from tofcore.timeline import Tally
 LEAST_CHANGE = 1.15
 LOST_AT_ONCE, LOST_AT_ALL = 0.2, 0.05
 """The signal is lost below these shares of the level just before, and of the highest."""
-_MEDIAN_SQUARE = 0.455
+MEDIAN_SQUARE = 0.455
 
 LineRate = Callable[[float, float], float | None]
 """The rate within the lines between two times, if there are any."""
@@ -66,7 +66,7 @@ class Levels:
         return squares
 
 
-def find_levels(tally: Tally, false_alarm: float) -> Levels:
+def find_levels(tally: Tally, false_alarm: float, least_dispersion: float = 1.0) -> Levels:
     """Return the levels, allowing for more scatter than Poisson's where the ticks show it."""
     has_shots = np.diff(tally.clock, prepend=-1) > 0
     has_shots[np.flatnonzero(has_shots)[-1]], has_shots[-1] = False, True
@@ -75,11 +75,11 @@ def find_levels(tally: Tally, false_alarm: float) -> Levels:
     price = price_of(len(tally), false_alarm)
     squares = _squared_steps(tally)
     usual = float(np.median(read)) if (read := squares[squares >= 0]).size > 4 else 0.0
-    dispersion = max(usual / _MEDIAN_SQUARE, 1.0)
+    dispersion = max(usual / MEDIAN_SQUARE, least_dispersion)
     levels = Levels(tally, partition(cells, poisson_score, price * dispersion), dispersion)
     if levels.edges.size == 2 or not (read := levels.scatter[levels.scatter >= 0]).size:
         return levels
-    dispersion = max(float(read.mean()), 1.0)
+    dispersion = max(float(read.mean()), least_dispersion)
     return Levels(tally, partition(cells, poisson_score, price * dispersion), dispersion)
 
 
@@ -111,7 +111,7 @@ def rate_alarms(levels: Levels, lost: np.ndarray) -> list[Alarm]:
     kept = np.flatnonzero(~lost & (np.diff(levels.edges) > 1))
     if kept.size < 2:
         return alarms
-    rates, counts = levels.rates[kept], levels.counts[kept] + 0.5
+    rates, counts = levels.rates[kept], levels.counts[kept] + 0.5 * min(levels.dispersion, 1)
     change = np.log(np.maximum(rates, 1e-12) / max(rates[0], 1e-12))
     sigma = np.sqrt(levels.dispersion * (1 / counts + 1 / counts[0]))
     least = math.log(LEAST_CHANGE)

@@ -9,12 +9,17 @@ from processors.analysis import Analysis
 from processors.isotopes.readings import Unmeasurable, peak_of, read
 from processors.monitor.course import Course
 from processors.monitor.lines import WHOLE_FWHM
+from processors.monitor.scans import ScanCourse
 from processors.results.peaks import Peak
 from tofcore import InputError, ion_mz
 from tofcore.caveat import Caveat
+from tofcore.errors import suggest
+from tofcore.formats.tables.scans import mass_of
+from tofcore.formats.text.column_names import mass_in
+from tofcore.measurement import Scans
 
 BIN = re.compile(r"bin ?(\d{1,9})", re.IGNORECASE)
-_OWN_FWHM, _NOTABLE_SHARE = 0.5, 0.05
+_OWN_FWHM, _NOTABLE_SHARE, _NEAR_MZ = 0.5, 0.05, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,8 @@ class IonTrace:
     caveats: tuple[Caveat, ...] = ()
     expected: float = 0.0
     """What the peaks that it holds should bring it to; 0 if it is of no peak."""
+    noise: float = 1.0
+    """The least variance: that of one count."""
 
 
 def trace_ion(analysis: Analysis, course: Course, ion: str) -> IonTrace:
@@ -52,6 +59,33 @@ def trace_ion(analysis: Analysis, course: Course, ion: str) -> IonTrace:
     if is_formula:
         return _of_formula(analysis, course, ion, mz)
     return _line(analysis, course, ion, scale.time_bins(mz))
+
+
+def trace_column(course: ScanCourse, ion: str) -> IonTrace:
+    """Trace a column by its name, its ion in any spelling, its mass, or as `total`."""
+    scans = course.scans
+    if ion.lower() == "total":
+        values = scans.total
+    else:
+        values = scans.values[:, _columns_of(scans, ion)].sum(axis=1)
+    factor = course.variance_factor(values)
+    return IonTrace(course.pooled(values), factor * course.pooled(np.abs(values)), noise=factor)
+
+
+def _columns_of(scans: Scans, ion: str) -> np.ndarray:
+    if ion in scans.names:
+        return np.array([scans.names.index(ion)])
+    if ion.isdigit():
+        found = np.flatnonzero(np.rint(scans.mz) == int(ion))
+    else:
+        masses = np.array([mass_of(name) for name in scans.names])
+        found = np.flatnonzero(abs(masses - mass_of(ion)) < 1e-6)[:1]
+        if not found.size and (typed := mass_in(ion)):
+            off = np.nan_to_num(abs(scans.mz - typed), nan=np.inf)
+            found = np.flatnonzero((off == off.min()) & (off < _NEAR_MZ))[:1]
+    if not found.size:
+        raise InputError(f"the trace has no column for {ion}: {suggest(ion, scans.names):.300}")
+    return found
 
 
 def _of_formula(analysis: Analysis, course: Course, ion: str, mz: float) -> IonTrace:

@@ -14,6 +14,8 @@ def without_overloads(rough: RoughPeaks, detector: Detector) -> RoughPeaks:
     is_sound = np.ones(rough.time_bins.size, bool)
     for one in detector.overloads:
         is_sound &= ~one.holds(rough.time_bins)
+    if not is_sound.any():  # a clipped line still shows the width better than a guess does
+        return rough
     return RoughPeaks(*(values[is_sound] for values in rough))
 
 

@@ -28,6 +28,7 @@ from tofcore import InputError, Spectrum
 from tofcore.caveat import Caveat, Kind
 from tofcore.errors import suggest
 from tofcore.line_shape import FAMILIES
+from tofcore.spectrum import first_bin_ns
 
 _MOST_NAMED = 5
 
@@ -89,9 +90,10 @@ def detect(analysis: Analysis) -> Detection:
     if declined := why_unfit(spectrum) or (not noise.is_exact and UNFIT):
         return Detection(None, declined=declined, doubts=noise.caveats)
     peaks, families = _named_peaks(analysis)
-    total = max(spectrum.total_counts, 1)
+    total, bin_ns = max(spectrum.total_counts, 1), analysis.conditions.instrument.bin_ns
+    first_ns = first_bin_ns(spectrum.metadata)
     for peak in peaks:
-        peak.share = peak.counts / total
+        peak.share, peak.time_ns = peak.counts / total, bin_ns and first_ns + peak.top_bins * bin_ns
     doubts = (
         *noise.caveats,
         *overload_caveats(analysis.detector.overloads, analysis.scale.calibration),

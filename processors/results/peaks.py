@@ -100,6 +100,8 @@ class Peak(Record):
     """With the flag `interference`, how much of the amount may be another ion's."""
     echo_share: float | None = None
     """The share of what was fitted that is another line's echo, and was taken off."""
+    time_ns: float | None = None
+    """The flight time of its top, where the width of a bin is known."""
 
     @property
     def amount(self) -> tuple[float, float | None]:

@@ -14,6 +14,11 @@ AlarmKind = Literal[
 ]
 
 
+def seconds_text(time_s: float) -> str:
+    """Return a time of a trace, to be read."""
+    return f"{time_s:.3g}" if abs(time_s) < 10 else f"{time_s:,.1f}"
+
+
 @dataclass(kw_only=True)
 class Stretch(Record):
     """Where the shots are unknown, frames stand in for them."""
@@ -22,8 +27,14 @@ class Stretch(Record):
     last_shot: int | None = None
     first_frame: int | None = None
     last_frame: int | None = None
+    first_s: float | None = None
+    """Of a trace that states its times; its frames are its scans."""
+    last_s: float | None = None
 
-    _only_with: ClassVar[Mapping[str, tuple[str, ...]]] = {"first_frame": ("last_frame",)}
+    _only_with: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "first_frame": ("last_frame",),
+        "first_s": ("last_s",),
+    }
 
     @classmethod
     def of_ticks(cls, tally: Tally, first: int, stop: int, **more: Any) -> Self:
@@ -31,6 +42,8 @@ class Stretch(Record):
         begin, end = int(tally.clock[first]), int(tally.clock[stop])
         if tally.knows_shots:
             return cls(first_shot=begin, last_shot=end, **more)
+        if (times_s := tally.times_s) is not None:
+            more |= {"first_s": float(times_s[first]), "last_s": float(times_s[stop])}
         return cls(first_frame=begin, last_frame=end, **more)
 
     @property
@@ -62,6 +75,16 @@ class Segment(Stretch):
 
     total_counts: int
     classification: Classification | None = None
+
+
+@dataclass(kw_only=True)
+class Change(Stretch):
+    """A rise or a fall of one ion, from one amount a shot or scan to another."""
+
+    ion: str
+    before: float
+    after: float
+    message: str
 
 
 @dataclass

@@ -9,8 +9,9 @@ import numpy as np
 from processors.interface import Data
 from processors.spot_map.windows import HIGHEST_MASS, WINDOWS, window_of
 from tofcore import Calibration, InputError, PeakList, Position, Spectrum
+from tofcore.measurement import MassImage
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
-from tofcore.spectrum import Origin, Polarity
+from tofcore.spectrum import Conditions, Origin, Polarity
 
 if TYPE_CHECKING:
     from tofcore.measurement import SingleIons
@@ -38,6 +39,8 @@ class Spots:
     shots: int | None
     """On each spot."""
     highest_mass: int = HIGHEST_MASS
+    is_split: bool = True
+    """Whether the two halves of a mass are told apart, as whole-numbered masses are not."""
     cell: tuple[int, int] | None = None
     """The row and column of a single spot, where the source states them."""
     x: np.ndarray
@@ -48,6 +51,8 @@ class Spots:
 
     def counts_in(self, first_window: int, last_window: int) -> np.ndarray:
         """Return each spot's counts in a range of windows."""
+        if not self.is_split:
+            first_window, last_window = first_window & ~1, last_window | 1
         inside = (self.window >= first_window) & (self.window <= last_window)
         return np.bincount(self.spot[inside], self.counts[inside], minlength=len(self.x))
 
@@ -96,6 +101,7 @@ def peak_list_spot(rows: PeakList, position: Position, **facts: Any) -> Spots:
     """Return the one spot of an onboard peak list, given its `polarity`, `origin` and `shots`."""
     rest = [rows.below_range + rows.high_mass.sum(), 0]
     sums = np.append(rest, np.column_stack([rows.inorganic, rows.organic]))
+    facts["is_split"] = bool(rows.inorganic.any() or not rows.organic.any())
     return _one_spot(sums, position, split_slope=0.0, highest_mass=INTEGER_MASSES, **facts)
 
 
@@ -125,26 +131,45 @@ def pixel_spots(
     if events.pixel is None or events.raster_shape is None:
         raise InputError("the ions have no pixels")
     spectrum, (height, width) = events.spectrum, events.raster_shape
+    step, unit = (events.pixel_um, "µm") if events.pixel_um else (1, "pixel")
+    x, y = (step * np.arange(size, dtype=float) for size in (width, height))
+    image = MassImage(events.pixel, calibration.mz(events.bins), None, x, y, unit)
+    return image_spots(image, spectrum, binning)
+
+
+def image_spots(image: MassImage, known: Conditions, binning: int | None = None) -> Spots:
+    """Return the same of an image that lists masses."""
+    height, width = image.y.size, image.x.size
     binning = binning or -(-max(height, width) // _SPOTS_A_SIDE)
     rows, columns = -(-height // binning), -(-width // binning)
     if rows * columns > _MOST_PIXELS:
         raise InputError(f"a map holds at most {_MOST_PIXELS:,} spots; raise --binning")
-    row, column = np.divmod(events.pixel.astype(np.int64), width)
+    row, column = np.divmod(image.pixel.astype(np.int64), width)
     spot = row // binning * columns + column // binning
-    window = window_of(calibration.mz(events.bins), spectrum.instrument.split_slope)
-    pairs, counts = np.unique(spot * WINDOWS + window, return_counts=True)
-    y, x = np.indices((rows, columns)).reshape(2, -1) * binning + (binning - 1) / 2
-    pixel_um = events.pixel_um
+    keys = spot * WINDOWS + window_of(image.mz, known.instrument.split_slope)
+    if image.values is None:
+        pairs, counts = np.unique(keys, return_counts=True)
+    else:
+        pairs, place = np.unique(keys, return_inverse=True)
+        counts = np.bincount(place, image.values)
+    x, y = np.meshgrid(*(_middles(lines, binning) for lines in (image.x, image.y)))
     return Spots(
-        raster=spectrum.label,
-        unit="µm" if pixel_um else "pixel",
-        polarity=spectrum.polarity,
-        origin=spectrum.origin,
-        split_slope=spectrum.instrument.split_slope,
+        raster=known.label,
+        unit=image.unit,
+        polarity=known.polarity,
+        origin=known.origin,
+        split_slope=known.instrument.split_slope,
         shots=None,
-        x=x * (pixel_um or 1),
-        y=y * (pixel_um or 1),
+        is_split=bool((image.mz % 1).any()),
+        x=x.ravel(),
+        y=y.ravel(),
         spot=(pairs // WINDOWS).astype(np.uint32),
         window=(pairs % WINDOWS).astype(np.uint16),
         counts=counts,
     )
+
+
+def _middles(lines: np.ndarray, binning: int) -> np.ndarray:
+    step = np.median(np.diff(lines)) if lines.size > 1 else 0.0
+    middles: np.ndarray = lines[::binning] + step * (binning - 1) / 2
+    return middles

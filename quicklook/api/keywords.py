@@ -14,7 +14,7 @@ from tofcore import Calibration, InputError, Instrument, load_instrument
 from tofcore.errors import suggest
 from tofcore.formats import ReadOptions
 from tofcore.formats.facts import MAX_SHOTS
-from tofcore.formats.text.ion_rows import parse_raster
+from tofcore.formats.tables.ion_rows import parse_raster
 from tofcore.ions import ion_name
 
 Options = TypeVar("Options")

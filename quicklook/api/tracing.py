@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +10,21 @@ import numpy as np
 
 from processors import Settings
 from processors.analysis import Analysis
-from processors.monitor.traces import BIN, IonTrace, name_of, trace_ion
+from processors.monitor.processor import product_of_scans
+from processors.monitor.steps import find_steps
+from processors.monitor.traces import BIN, name_of, trace_column, trace_ion
 from processors.report import products_of, report_on
 from processors.response.section import detector_caveats
 from processors.results.record import plain
 from processors.results.report import Findings
+from processors.results.timeline import Change
 from quicklook.api.keywords import READING, ion_names, settings_of, sort_keywords, split_commas
 from quicklook.api.measurements import Measured, measurement_of
 from quicklook.api.result import AnyPath, Result
 from quicklook.api.wording import naming_keywords, worded
 from quicklook.show.report_text import Parts, course_text, title_text
 from quicklook.show.table import Table
-from quicklook.show.terminal import warnings_text
+from quicklook.show.terminal import heading, warnings_text
 from quicklook.show.trace_plot import trace_figure
 from quicklook.show.traces import Traces, traces_text
 from tofcore import InputError
@@ -34,6 +37,7 @@ SETTINGS = (
 )  # fmt: skip
 MOST_IONS = 12
 _USUAL_IONS = 3
+Asked = list[tuple[str, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +48,16 @@ class Trace(Result):
     findings: Findings
     conditions: Conditions
     record: dict[str, Any]
+    changes: list[Change] = field(default_factory=list)
+    """Where each ion rises or falls by a factor of two or more."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `quicklook trace --json` prints."""
         found, table = self.findings.to_dict(), self._table()
         keys = "alarms", "segments", "corrections", "housekeeping", "warnings", "caveats"
         slices = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-        return self._about() | {key: found[key] for key in keys} | {"slices": slices}
+        own = {"changes": [one.to_dict() for one in self.changes], "slices": slices}
+        return self._about() | {key: found[key] for key in keys} | own
 
     @naming_keywords
     def write(self, path: AnyPath, force: bool = False) -> None:
@@ -73,6 +80,7 @@ class Trace(Result):
     def _parts(self) -> Parts:
         yield self._title()
         yield from traces_text(self.traces)
+        yield from (heading("Change", one.message) for one in self.changes)
         yield from course_text(self.findings)
         yield from warnings_text(map(worded, self.findings.other_caveats))
 
@@ -97,31 +105,45 @@ def trace(
     settings: Settings | None = None,
     **options: Any,
 ) -> Trace:
-    """Follow ions and their ratios through an event file or an exposure, as in `"24Mg,28Si/Au"`.
+    """Follow ions and ratios, as in `"24Mg,28Si/Au"`, through a file or an exposure.
 
     By default they are the three strongest. The keywords are the options of `quicklook trace`.
     """
     reading, chosen = sort_keywords(options, READING, SETTINGS)
-    settings, asked = settings_of(settings, **chosen), _parse(ion)
-    measurement = measurement_of(measured, reading)
+    settings, measurement = settings_of(settings, **chosen), measurement_of(measured, reading)
     # A slice's ions are corrected as a histogram, whatever the single ions show.
     analysis = Analysis(measurement, replace(settings, detector_corrections=False, correction=None))
+    of = _of_scans if analysis.scan_course else _of_slices
+    traces, findings = of(
+        analysis, _parse(ion, are_ions=not analysis.scan_course), measurement.source
+    )
+    lost = [one.span for one in findings.alarms or () if one.kind == "signal_lost"]
+    clock, changes = traces.slices.clock, []
+    is_lost = (
+        sum(((clock[:-1] < end) & (clock[1:] > begin) for begin, end in lost), clock[1:] < 0) > 0
+    )
+    for name, one in traces.ions.items():
+        unit = max(one.variances.sum() / max(np.abs(one.amounts).sum(), 1e-300), one.noise)
+        changes += find_steps(name, one.amounts, unit, traces.slices, is_lost, settings.false_alarm)
+    record = provenance(measurement.source, settings.as_dict())
+    return Trace(traces, findings, measurement.conditions, record, changes)
+
+
+def _of_slices(analysis: Analysis, asked: Asked, source: str) -> tuple[Traces, Findings]:
     if (course := analysis.course) is None or len(course.slices) < 2:
         raise InputError(
             "does not hold its counts in their true order; a trace needs single ions with their "
-            "shots, or an exposure that came in several frames",
-            measurement.source or None,
+            "shots, a depth profile, or an exposure that came in several frames",
+            source or None,
         )
     if not asked:
         peaks = sorted(analysis.detection.peaks or (), key=lambda peak: -peak.counts)
         asked = [(name_of(peak),) for peak in peaks[:_USUAL_IONS]]
-    ions: dict[str, IonTrace] = {
-        name: trace_ion(analysis, course, name) for names in asked for name in names
-    }
+    ions = {name: trace_ion(analysis, course, name) for names in asked for name in names}
     findings = report_on(analysis, products=products_of(analysis, ["monitor"]))
     findings.caveats += [caveat for one in ions.values() for caveat in one.caveats]
     findings.caveats += detector_caveats(analysis)
-    is_corrected = settings.time_corrections and not course.detector.uncorrected
+    is_corrected = analysis.settings.time_corrections and not course.detector.uncorrected
     traces = Traces(
         course.levels.tally,
         course.slices.totals,
@@ -130,19 +152,33 @@ def trace(
         "ions" if is_corrected else "counts",
         course.drift.measured if course.drift else np.full((2, len(course.slices)), np.nan),
     )
-    record = provenance(measurement.source, settings.as_dict())
-    return Trace(traces, findings, measurement.conditions, record)
+    return traces, findings
 
 
-def _parse(given: str | Iterable[str] | None) -> list[tuple[str, ...]]:
-    """Return each ion alone, or with its divisor."""
+def _of_scans(analysis: Analysis, asked: Asked, source: str) -> tuple[Traces, Findings]:
+    course = analysis.scan_course
+    assert course is not None
+    strongest = np.argsort(-course.scans.values.sum(axis=0))[:_USUAL_IONS]
+    asked = asked or [(course.scans.names[at],) for at in strongest]
+    ions = {name: trace_column(course, name) for names in asked for name in names}
+    findings = report_on(analysis, products={"monitor": product_of_scans(analysis)})
+    unit = {"corrected": "ions", "scaled": "units"}.get(analysis.conditions.values, "counts")
+    shifts = np.full((2, len(course.tally)), np.nan)
+    return Traces(course.tally, course.tally, ions, asked, unit, shifts), findings
+
+
+def _parse(given: str | Iterable[str] | None, are_ions: bool) -> Asked:
+    """Return each ion alone, or with its divisor. A trace's columns may have any name."""
     asked = []
     for item in split_commas(given):
         names = [name.strip() for name in item.split("/")]
         if len(names) > 2 or not all(names):
             raise InputError(f"--ion takes ions and ratios, as in 24Mg,28Si/Au, not {item!r}")
         asked.append(
-            tuple(one if BIN.fullmatch(one) else ion_names(one, numbers=True)[0] for one in names)
+            tuple(
+                one if not are_ions or BIN.fullmatch(one) else ion_names(one, numbers=True)[0]
+                for one in names
+            )
         )
     if len(asked) > MOST_IONS:
         raise InputError(f"--ion takes at most {MOST_IONS} ions and ratios")

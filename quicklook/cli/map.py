@@ -116,6 +116,7 @@ def _read(
 
     from processors.analysis import Analysis
     from processors.registry import settings_unused_by
+    from processors.results.peaks import Peak
     from quicklook.studies.maps.inputs import archive_rasters, file_rasters, image_raster
     from streamer.archive import is_archive
     from tofcore.formats.registry import read_all
@@ -129,9 +130,14 @@ def _read(
         return archive_rasters(files[0], settings), []
     measurements = ((path, one) for path in files for one in read_all(path, options))
     path, first = next(measurements)
-    if len(files) > 1 or first.single_ions is None or first.single_ions.pixel is None:
+    has_pixels = first.image or (first.single_ions and first.single_ions.pixel is not None)
+    if len(files) > 1 or not has_pixels:
         refuse_all_but("classify", also=["binning"])
         return file_rasters(chain([(path, first)], measurements), settings), []
     refuse_all_but(*(["classify"] if "class" in asked else [] if asked else ["detect"]))
     raster = image_raster(analysis := Analysis(first, settings), binning, classify="class" in asked)
-    return [raster], [] if asked else analysis.detection.peaks or []
+    if asked or not (table := first.peak_table):
+        return [raster], [] if asked else analysis.detection.peaks or []
+    return [raster], [
+        Peak(counts, mz=mz) for mz, counts in zip(table.mz, table.values, strict=True)
+    ]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @with_read_options
 def command(
     context: Context,
-    file: Annotated[Path, Argument(help="An event file, or a hub's archive.")],
+    file: Annotated[Path, Argument(help="An event file, a depth profile, or a hub's archive.")],
     ion: Annotated[
         list[str] | None,
         Option(

@@ -68,6 +68,11 @@ def file_recordings(
         yield order_events(spectrum, ions.bins, ions.shot_index, frame_shots, ions.steps, are_sent)
         return
     _refuse_ion_flag(single_ions, path)
+    if found.recorded_slices:
+        if frame_shots:
+            raise InputError("--frame-shots has no effect on cycles, which are its frames", path)
+        yield Recording(found.recorded_slices.as_frames(), spectrum)
+        return
     if frame_shots and spectrum.shots is None:
         raise InputError("--frame-shots has no effect while the shots are unknown; give --shots")
     try:

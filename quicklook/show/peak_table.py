@@ -30,17 +30,25 @@ def full_table(peaks: Sequence[Peak]) -> Table:
         named: list[object] = [cell for one in species for cell in (one.formula, one.delta_mz)]
         named += [None] * (2 * _SPECIES_LISTED - len(named))
         numbers = (getattr(peak, key) for key in PEAK_COLUMNS)
-        return [*numbers, " ".join(peak.flags), *named, peak.time_bins, label(peak.species) or None]
+        return [
+            *numbers,
+            " ".join(peak.flags),
+            *named,
+            peak.time_bins,
+            label(peak.species) or None,
+            peak.time_ns,
+        ]
 
     ranks = range(1, _SPECIES_LISTED + 1)
     names = [f"{name}_{rank}" for rank in ranks for name in ("species", "delta_mz")]
-    return Table([*PEAK_COLUMNS, "flags", *names, "time_bins", "name"], map(row, peaks))
+    return Table([*PEAK_COLUMNS, "flags", *names, "time_bins", "name", "time_ns"], map(row, peaks))
 
 
 def short_table(peaks: Sequence[Peak]) -> Table:
-    """Return the peaks in order of mass, rounded to be read."""
-    rows = map(_short_row, sorted(peaks, key=lambda peak: peak.mz or 0))
-    return Table(("m/z", "counts", "ions", "species", "flags"), rows, left=(3, 4))
+    """Return the peaks in order of mass, or else of flight time, rounded to be read."""
+    rows = map(_short_row, sorted(peaks, key=lambda peak: peak.mz or peak.top_bins or 0))
+    place = _place(peaks[0])[0] if peaks else "m/z"
+    return Table((place, "counts", "ions", "species", "flags"), rows, left=(3, 4))
 
 
 def species_text(candidates: Sequence[Candidate], most: int = 2) -> str:
@@ -65,10 +73,19 @@ def ratio_with_error(value: float, sigma: float | None) -> str:
     return with_error(value, sigma, f".{max(1 - math.floor(math.log10(sigma or 1e-3)), 0)}f")
 
 
+def _place(peak: Peak) -> tuple[str, str]:
+    """Return the heading and the text of where a peak is."""
+    if peak.mz is not None or peak.top_bins is None:
+        return "m/z", with_error(peak.mz, peak.mz_sigma, ".5f")
+    return (
+        ("bin", f"{peak.top_bins:,.1f}") if peak.time_ns is None else ("ns", f"{peak.time_ns:,.1f}")
+    )
+
+
 def _short_row(peak: Peak) -> tuple[str, ...]:
     least = "≥ " * ("saturated" in peak.flags and peak.ions is not None)
     return (
-        with_error(peak.mz, peak.mz_sigma, ".5f"),
+        _place(peak)[1],
         f"{peak.counts:,.0f}",
         least + with_error(peak.ions, peak.ions_sigma, ",.0f"),
         species_text(peak.species),

@@ -13,6 +13,7 @@ from processors.results.isotopes import Ratio
 from processors.results.peaks import MassScale, Peak, Watched
 from processors.results.report import Findings, Report
 from processors.results.sample import Classification, Group, Mixture
+from processors.results.timeline import seconds_text
 from quicklook.show.detector_text import detector_facts
 from quicklook.show.pattern_text import patterns_text
 from quicklook.show.peak_table import ratio_with_error, short_table, species_text, with_error
@@ -70,7 +71,13 @@ def course_text(found: Findings) -> Parts:
         unit, named = "frames" if one.first_shot is None else "shots", one.classification
         what = f": {named.label} {named.probability:.1%}" if named else ""
         first, last = one.span
-        yield heading("Segment", f"{unit} {first:,} to {last:,}, {one.total_counts:,} counts{what}")
+        span = f"{unit} {first:,} to {last:,}"
+        span = (
+            span
+            if one.first_s is None
+            else f"{seconds_text(one.first_s)} to {seconds_text(one.last_s or 0)} s"
+        )
+        yield heading("Segment", f"{span}, {one.total_counts:,} counts{what}")
     yield from (heading("Corrected", one.message) for one in found.corrections)
     ranges = (
         f"{name} {v.mean:.4g} ({v.lowest:.4g} to {v.highest:.4g})"

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_POINTS, _MOST_HOUSEKEEPING, _MOST_LABELS = 128, 4, 8
-_LEAST_TICK_COUNTS = 50
+_LEAST_TICK_COUNTS, _MOST_LINEAR_RANGE = 50, 100
 
 
 def trace_figure(traces: Traces, found: Findings, title: str) -> "Figure":
@@ -26,7 +26,8 @@ def trace_figure(traces: Traces, found: Findings, title: str) -> "Figure":
     panels += [partial(_ions, traces, [names]) for names in traces.asked if names[1:]]
     if np.isfinite(traces.shifts[0]).any():
         panels.append(partial(_shifts, traces))
-    panels += [partial(_value, traces, name) for name in traces.ticks.names[:_MOST_HOUSEKEEPING]]
+    if traces.step != "scan":  # a dose or a depth is only another clock
+        panels += [partial(_value, traces, one) for one in traces.ticks.names[:_MOST_HOUSEKEEPING]]
     kinds = list(dict.fromkeys(alarm.kind for alarm in found.alarms or ()))
     heights = [0.25 + 0.2 * len(kinds)] * bool(kinds) + [1.6] * len(panels)
     figure = new_figure(10, sum(heights) + 0.9)
@@ -34,22 +35,24 @@ def trace_figure(traces: Traces, found: Findings, title: str) -> "Figure":
         :, 0
     ]
     if kinds:
-        _alarms(found, kinds, all_axes[0])
+        _alarms(traces, found, kinds, all_axes[0])
     for panel, axes in zip(panels, all_axes[-len(panels) :], strict=True):
         panel(axes)
         for segment in (found.segments or ())[1:]:
-            axes.axvline(segment.span[0], color=COLOURS[7], linewidth=0.8, linestyle="--")
-    _name_segments(found, all_axes[-len(panels)])
-    all_axes[-1].set(xlabel=traces.step, xlim=traces.ticks.clock[[0, -1]])
-    all_axes[-1].xaxis.set_major_formatter("{x:,.0f}")
+            axes.axvline(
+                traces.place(segment.span[0]), color=COLOURS[7], linewidth=0.8, linestyle="--"
+            )
+    _name_segments(traces, found, all_axes[-len(panels)])
+    all_axes[-1].set(xlabel=traces.axis_name, xlim=traces.axis(traces.ticks)[[0, -1]])
+    all_axes[-1].xaxis.set_major_formatter("{x:,.12g}")
     figure.suptitle(plain_label(title), fontsize="medium")
     figure.align_ylabels()
     return figure
 
 
-def _alarms(found: Findings, kinds: list[str], axes: "Axes") -> None:
+def _alarms(traces: Traces, found: Findings, kinds: list[str], axes: "Axes") -> None:
     for alarm in found.alarms or ():
-        (begin, end), row = alarm.span, kinds.index(alarm.kind)
+        (begin, end), row = map(traces.place, alarm.span), kinds.index(alarm.kind)
         axes.barh(row, end - begin, 0.6, begin, color=COLOURS[1], edgecolor=COLOURS[1])
     axes.set_yticks(range(len(kinds)), [kind.replace("_", " ") for kind in kinds], fontsize="small")
     axes.set_ylim(len(kinds) - 0.5, -0.5)
@@ -57,11 +60,12 @@ def _alarms(found: Findings, kinds: list[str], axes: "Axes") -> None:
     axes.spines[["left", "bottom"]].set_visible(False)
 
 
-def _name_segments(found: Findings, axes: "Axes") -> None:
+def _name_segments(traces: Traces, found: Findings, axes: "Axes") -> None:
     if 1 < len(segments := found.segments or []) <= _MOST_LABELS:
-        for one in (segment for segment in segments if segment.classification):
+        least = (segments[-1].span[1] - segments[0].span[0]) / (2 * _MOST_LABELS)
+        for one in (one for one in segments if one.classification and np.ptp(one.span) > least):
             label = plain_label(one.classification.label if one.classification else "")
-            where = sum(one.span) / 2, 1.0
+            where = traces.place(sum(one.span) / 2), 1.0
             axes.text(*where, label, transform=axes.get_xaxis_transform(), ha="center", va="bottom")
 
 
@@ -72,21 +76,31 @@ def _rate(traces: Traces, axes: "Axes") -> None:
         np.append(np.arange(0, len(ticks), min(pooled, len(ticks) // 16 + 1)), len(ticks))
     )
     axes.stairs(
-        np.diff(ticks.counts) / np.diff(ticks.clock), ticks.clock, baseline=None, color=COLOURS[6]
+        np.diff(ticks.counts) / np.diff(ticks.clock),
+        traces.axis(ticks),
+        baseline=None,
+        color=COLOURS[6],
     )
     axes.set(ylabel=f"counts a {traces.step}", ylim=(0, None))
 
 
 def _ions(traces: Traces, asked: list[tuple[str, ...]], axes: "Axes") -> None:
     for names in asked:
-        edges = traces.pooled(_MOST_POINTS, names)
-        _band(axes, traces.slices.clock[edges], *traces.values(names, edges), "/".join(names))
+        edges = traces.pooled(_MOST_POINTS * (4 if traces.step == "scan" else 1), names)
+        _band(
+            axes, traces.axis(traces.slices)[edges], *traces.values(names, edges), "/".join(names)
+        )
     if asked[0][1:]:
         axes.set_ylabel(plain_label("/".join(asked[0])))
     else:
         axes.set_ylabel(f"{traces.unit} a {traces.step}")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
-    axes.set_ylim(0, None)
+    tops = [line.get_ydata().max() for line in axes.lines]  # type: ignore[union-attr]
+    if min(tops) > 0 and max(tops) > _MOST_LINEAR_RANGE * min(tops):
+        axes.set_yscale("log")
+        axes.set_ylim(min(tops) / 1000, 2 * max(tops))
+    else:
+        axes.set_ylim(0, None)
 
 
 def _shifts(traces: Traces, axes: "Axes") -> None:
@@ -98,7 +112,7 @@ def _shifts(traces: Traces, axes: "Axes") -> None:
 
 
 def _value(traces: Traces, name: str, axes: "Axes") -> None:
-    series, clock = traces.ticks.series(name), traces.ticks.clock
+    series, clock = traces.ticks.series(name), traces.axis(traces.ticks)
     read = np.isfinite(series.mean)
     middles = (clock[1:] + clock[:-1])[read] / 2
     axes.plot(middles, series.mean[read], linewidth=1, marker="." if read.sum() < 20 else "")

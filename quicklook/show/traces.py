@@ -28,10 +28,24 @@ class Traces:
         """What time is counted in."""
         return self.slices.unit
 
+    def axis(self, tally: Tally) -> np.ndarray:
+        """Return a tally's edges in seconds where those are known, else in steps."""
+        return tally.clock if tally.times_s is None else tally.times_s
+
+    @property
+    def axis_name(self) -> str:
+        """What `axis` is in."""
+        return self.step if self.slices.times_s is None else "seconds"
+
+    def place(self, steps: float) -> float:
+        """Return where on the axis so many steps are."""
+        return float(np.interp(steps, self.ticks.clock, self.axis(self.ticks)))
+
     def pooled(self, most: int, names: tuple[str, ...] = ()) -> np.ndarray:
         """Return the edges of at most so many runs of slices, with enough of any divisor."""
         if names[1:]:
-            most = min(most, int(self.ions[names[1]].amounts.sum() / _LEAST_DIVISOR))
+            divisor = self.ions[names[1]]
+            most = min(most, int(divisor.amounts.sum() / min(divisor.noise, 1) / _LEAST_DIVISOR))
         size = len(self.slices)
         return np.append(np.arange(0, size, -(-size // max(most, 1))), size)
 
@@ -43,7 +57,8 @@ class Traces:
         )
         below, own = divisor[0] if divisor else (np.diff(self.slices.clock[edges]), 0 * above)
         below = np.where(below > np.sqrt(own), below, np.nan)
-        return above / below, np.sqrt(np.maximum(variance, 1) + own * (above / below) ** 2) / below
+        variance = np.maximum(variance, self.ions[names[0]].noise)
+        return above / below, np.sqrt(variance + own * (above / below) ** 2) / below
 
     def columns(self) -> dict[str, np.ndarray]:
         """Return the table's columns."""
@@ -53,6 +68,8 @@ class Traces:
             f"last_{step}": clock[1:],
             f"{step}s": np.diff(clock),
         }
+        if (times_s := self.slices.times_s) is not None:
+            columns |= {"first_s": times_s[:-1], "last_s": times_s[1:]}
         columns["total_counts"] = np.diff(self.slices.counts).astype(np.int64)
         for names in self.asked:
             name, (value, sigma) = "/".join(names), self.values(names, np.arange(clock.size))
@@ -60,10 +77,14 @@ class Traces:
                 columns |= {name: value.round(6), f"{name}_sigma": sigma.round(6)}
             else:
                 own = self.ions[name]
-                columns[name] = own.amounts.round(2)
-                columns[f"{name}_sigma"] = np.sqrt(np.maximum(own.variances, 1)).round(2)
+                digits = 2 if own.noise >= 1 else 15
+                columns[name] = own.amounts.round(digits)
+                columns[f"{name}_sigma"] = np.sqrt(np.maximum(own.variances, own.noise)).round(
+                    digits
+                )
                 columns[f"{name}_per_{step}"] = value.round(9)
-        columns["shift_bins"], columns["shift_bins_sigma"] = self.shifts.round(3)
+        if step != "scan":
+            columns["shift_bins"], columns["shift_bins_sigma"] = self.shifts.round(3)
         for name in self.slices.names:
             columns[f"housekeeping {name}" if name in columns else name] = self.slices.series(
                 name
@@ -85,7 +106,13 @@ def traces_text(traces: Traces) -> Parts:
         yield (
             heading(f"{name} ") + plain(bars(values), "not bold blue") + plain(top, "not bold dim")
         )
-    first, last = (f"{totals.clock[end]:,.0f}" for end in (0, -1))
+    first, last = (
+        f"{traces.axis(totals)[end]:,.0f}"
+        if traces.axis(totals)[end] >= 100
+        else f"{traces.axis(totals)[end]:.3g}"
+        for end in (0, -1)
+    )
     yield plain(
-        f"{traces.step:<12}{first}{last:>{max(len(totals) - len(first), len(last) + 1)}}", "dim"
+        f"{traces.axis_name:<12}{first}{last:>{max(len(totals) - len(first), len(last) + 1)}}",
+        "dim",
     )

@@ -98,7 +98,7 @@ def test_weak_lines_ahead_of_strong_ones_are_found():
 
 def test_the_real_multi_reflection_run_has_six_lines_and_no_comb(shared):
     run = ql.read(shared / "data/mr-tof-run/run455.csv", columns="tof_ns,shot")
-    tops = np.array([peak.top_bins for peak in ql.analyze(run).peaks])
-    times_ns = tops * run.spectrum.instrument.bin_ns
+    times_ns = np.array([peak.time_ns for peak in ql.analyze(run).peaks]) - 23_960_000
+    assert run.spectrum.instrument.bin_ns <= 0.8
     stated = np.array([432, 693, 1130, 1834, 2468, 3815])
-    assert times_ns - times_ns[4] == pytest.approx(stated - 2468, abs=30)
+    assert times_ns == pytest.approx(stated, abs=30)

@@ -39,7 +39,7 @@ def test_oversized_files_are_refused_by_their_limits(tmp_path):
     files = {
         "channel.csv": (b"channel,counts\n1000000000000,1\n", "outside the limit of 16,777,216"),
         "bins.csv": (b"# bins: 1000000000000\nchannel,counts\n1,1\n", "from 1 to 16,777,216"),
-        "time.csv": (b"# bin_ns: 1\nshot,tof_ns\n1,9e8\n", "outside the limit"),
+        "time.csv": (b"# bin_ns: 1\nshot,tof_ns\n0,1\n1,9e8\n", "outside the limit"),
         "ions.csv": (b"shot,channel,counts\n1,1,1000000000000\n", "limit of 25,000,000 ions"),
         "pixels.csv": (b"x,y,channel\n1000000,1000000,1\n", "pixels"),
         "rows.gz": (bomb(b"channel,counts\n", b"1,1\n"), "limit of 20,000,000 lines"),

@@ -20,7 +20,7 @@ def test_views_agree(score, text):
     species = [{"formula": "Al", "score": score}, {"formula": "BeO", "score": 0.3}]
     peak = Peak.from_dict({"counts": 9, "mz": 26.98, "species": species})
     table = full_table([peak])
-    assert (table.columns[-2:], table.rows[0][-1]) == (["time_bins", "name"], text)
+    assert (table.columns[-3:-1], table.rows[0][-2]) == (["time_bins", "name"], text)
     assert short_table([peak]).rows[0][3] == f"{text}, BeO?"
     assert Line(formula=None, species=peak.species, mz=None, ions=None).name == text
 

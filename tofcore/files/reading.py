@@ -124,6 +124,35 @@ def text_blocks(path: Path, encoding: str | None = None) -> Generator[str, None,
             raise InputError(f"unknown text encoding {encoding!r}") from error
 
 
+class LineDecoder:
+    """Decodes a file as `read_text` would, from pieces that may end anywhere."""
+
+    def __init__(self, head: bytes, encoding: str | None, path: Path) -> None:
+        self._encoding, self._path, self._rest = (
+            _encoding_of(head[:_HEAD_BYTES], encoding),
+            path,
+            "",
+        )
+        errors = _AS_WINDOWS if self._encoding.startswith("utf-8") else "replace"
+        try:
+            bytewise = codecs.getincrementaldecoder(self._encoding)(errors)
+        except LookupError as error:
+            raise InputError(f"unknown text encoding {encoding!r}") from error
+        self._decoder = io.IncrementalNewlineDecoder(bytewise, translate=True)
+
+    def feed(self, data: bytes, final: bool = False) -> str:
+        """Return the lines that these bytes complete; with `final`, also a last, open one."""
+        try:
+            text = self._rest + self._decoder.decode(data, final).replace("\ufeff", "")
+        except (UnicodeError, TypeError) as error:
+            raise InputError(f"is not {self._encoding} text", self._path) from error
+        cut = len(text) if final else text.rfind("\n") + 1
+        if len(text) - cut > MAX_LINE_CHARS:
+            raise InputError(f"has a line of over {MAX_LINE_CHARS:,} characters", self._path)
+        self._rest = text[cut:]
+        return text[:cut].rstrip(_END_OF_DOS_FILE)
+
+
 def head_text(head: bytes) -> str:
     """Return the start of a file as text, good enough to tell its format."""
     return head.decode(_encoding_of(head, None), "replace").lstrip("\ufeff \t\r\n")

@@ -1,7 +1,7 @@
 """What is known of a measurement: from the options, else from the file, else from a profile."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
@@ -23,7 +23,17 @@ from tofcore.instrument import (
 )
 from tofcore.measurement import Measurement
 from tofcore.peak_list import PeakList
-from tofcore.spectrum import Conditions, Origin, Polarity, Position, Spectrum, Values, bare_profile
+from tofcore.spectrum import (
+    FIRST_BIN_NS,
+    Conditions,
+    Origin,
+    Polarity,
+    Position,
+    Spectrum,
+    Values,
+    bare_profile,
+    first_bin_ns,
+)
 
 MAX_SHOTS = 2**48
 _POLARITIES = dict.fromkeys(("positive", "pos", "p", "+"), "positive") | dict.fromkeys(
@@ -48,6 +58,12 @@ class Facts:
     label: str
     position: Position | None
     notes: list[str]
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def copy(self) -> "Facts":
+        """Return the facts for one of a file's several spectra."""
+        own = {"profile": dict(self.profile), "metadata": dict(self.metadata)}
+        return replace(self, notes=list(self.notes), **own)  # type: ignore[arg-type]
 
     @property
     def path(self) -> Path:
@@ -73,6 +89,16 @@ class Facts:
                 self.profile[key] *= factor
         self.profile.pop("bins", None)
 
+    def skip_bins(self, skipped: int) -> None:
+        """Let the bins begin so many later, where all before them are empty and too many."""
+        if skipped:
+            self.rebin(skipped, 1)
+            self.begin_at(skipped * self.profile["bin_ns"])
+
+    def begin_at(self, time_ns: float) -> None:
+        """Take note of the flight time of bin 0."""
+        self.metadata[FIRST_BIN_NS] = float(f"{time_ns + first_bin_ns(self.metadata):.15g}")
+
     def spectrum(
         self, bins: np.ndarray, values: np.ndarray | None = None, lines: np.ndarray | None = None
     ) -> Measurement:
@@ -92,15 +118,23 @@ class Facts:
             self._check_total(bins.size)
         elif kind != "scaled" and not (values % 1).any():
             counts = counts.astype(np.int64)
-        instrument = _instrument(self.profile | {"bins": size}, self.header)
-        return Measurement.of(Spectrum(counts, instrument, **self._shared(kind, notes)))
+        spectrum = Spectrum(counts, self.instrument(size), **self._shared(kind, notes))
+        return Measurement(spectrum, spectrum, is_open_ended="bins" not in self.profile)
+
+    def instrument(self, bins: int) -> Instrument:
+        """Return the profile, with so many bins."""
+        return _instrument(self.profile | {"bins": bins}, self.header)
+
+    def conditions(self, bins: int) -> Conditions:
+        """Return those of counts that are yet to come."""
+        return Conditions(self.instrument(bins), **self._shared(self.values or "counts", []))
 
     def peak_list(self, sums: np.ndarray) -> Measurement:
         """Return a peak list from its sums: below range, inorganic, organic, then high masses."""
         kind, notes = self._judge(sums, None)
         if kind != "scaled" and not (sums % 1).any():
             sums = sums.astype(np.int64)
-        peak_list = PeakList(sums[1:301], sums[301:601], sums[601:], sums[0].item())
+        peak_list = PeakList.of_sums(sums)
         conditions = Conditions(bare_profile(self.calibration), **self._shared(kind, notes))
         return Measurement(conditions, peak_list=peak_list)
 
@@ -114,10 +148,13 @@ class Facts:
             raise self.header.error("shots", "has counts but 0 shots; --shots gives their number")
         stated = self.header.number("total_counts") if self.header.is_ours else None
         if stated is not None and abs(total - stated) > rounding + 1e-6 * (stated % 1 > 0):
-            raise self.header.error(
-                "total_counts",
-                f"the rows add up to {total:,.15g}, not to the stated {stated:,.15g}: the file is "
-                "cut short or was edited; if on purpose, remove total_counts",
+            differs = f"add up to {total:,.15g}, not to the stated {stated:,.15g}"
+            if not self.header.may_be_edited:
+                why = "the file is cut short or was edited; if on purpose, remove total_counts"
+                raise self.header.error("total_counts", f"the rows {differs}: {why}")
+            self.notes.append(
+                f"another tool has edited this export: its values {differs}, so they may not be "
+                "raw counts, and its shots and dead time may not fit them"
             )
 
     def _shared(self, values: str, notes: list[str]) -> dict[str, Any]:
@@ -126,7 +163,7 @@ class Facts:
         return {key: getattr(self, key) for key in keys} | {
             "shots": self.shots or None,
             "values": values,
-            "metadata": self.header.metadata,
+            "metadata": self.metadata,
             "notes": tuple(dict.fromkeys(self.notes if said else [*self.notes, *notes])),
         }
 
@@ -138,7 +175,7 @@ def gather_facts(header: Header, options: ReadOptions) -> Facts:
             f"has format version {version}, newer than {FORMAT_VERSION}: upgrade cosima-quicklook"
         )
         raise header.error("format_version", cause)
-    notes = list(header.notes)
+    notes = [*header.notes, *header.doubts]
     profile = options.instrument.model_dump() if options.instrument else _named(header, notes)
     own = {
         key: header.whole(key, 1, MAX_BINS) if key == "bins" else header.number(key)
@@ -169,6 +206,7 @@ def gather_facts(header: Header, options: ReadOptions) -> Facts:
         label=header.stated.get("label", "")[:256],
         position=_position(header),
         notes=notes,
+        metadata=header.metadata,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tofcore.errors import InputError
 from tofcore.formats.table import Table
-from tofcore.formats.text.cells import parse_number
+from tofcore.formats.text.cells import DASHES, parse_number
 from tofcore.formats.text.column_names import role_of, sigma_columns
 
 MASS_NAMES = ("mass", "mass (u)", "m/z", "mz", "center mass (u)", "channel")
@@ -47,13 +47,13 @@ def value_columns(table: Table) -> list[Column]:
 
 
 def _holds_values(table: Table, place: int) -> bool:
-    filled = [cell for row in table.rows if (cell := row.cells[place])]
+    filled = [cell for row in table.rows if (cell := row.cells[place]) and cell not in DASHES]
     numbers = (parse_number(cell, mark) for cell in filled for mark in ".,")
     return any(one is not None for one in numbers) if filled else bool(table.names[place])
 
 
 def _numbers(table: Table, place: int, is_sigma: bool = False) -> np.ndarray:
-    values = np.array([table.number(row, place) if row.cells[place] else 0.0 for row in table.rows])
+    values = np.array([table.number(row, place, empty=0.0) for row in table.rows])
     if (huge := np.flatnonzero(np.abs(values) > _LARGEST)).size:
         cause = f"{values[huge[0]]:g} is past the limit of {_LARGEST:g}"
         raise InputError(cause, table.path, table.rows[huge[0]].line)

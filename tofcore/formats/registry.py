@@ -3,24 +3,31 @@
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tofcore.errors import InputError, suggest
 from tofcore.files.reading import read_head
-from tofcore.files.writing import SQLITE_MARK, provenance
+from tofcore.files.writing import provenance
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.unread import why_unread
 from tofcore.measurement import Measurement
 from tofcore.spectrum import Spectrum
-from tofcore.timeline.stretches import stretch_of_ions
+from tofcore.timeline.stretches import stretch_of_frames, stretch_of_ions
+
+if TYPE_CHECKING:
+    from tofcore.formats.growing import IonDecoder
 
 _STRETCH = ("from_shot", "to_shot")
 # Modules of this package with `recognises(head)` and `read(path, options)`, asked in this order,
-# each with the options that it takes beside those of every format.
+# each with the options that it takes beside those of every format. One that can be read as it
+# grows also has `decoder(path, head, options)`.
 _READERS = {
     "crd": _STRETCH,
     "sims_h5": (),
+    "workbook": ("columns", "decimal", "raster", *_STRETCH),
+    "comtec.reader": ("encoding", *_STRETCH),
     "pds3.reader": ("columns", "format_dir"),
     "mzml.reader": (),
     "spectrum_json": (),
@@ -36,16 +43,6 @@ _WRITERS = {
     ".tab": "pds3.writer",
 }
 TEXT_EXTENSIONS = (".csv", ".txt", ".csv.gz")
-_PACKED = "is packed, but not with gzip: unpack it"
-_OTHER_FILES = {
-    SQLITE_MARK: "is an archive of exposures: use `quicklook batch`, `export` or `replay`",
-    b"PK\x03\x04": "is a zip file or a workbook: unpack it, or save the sheet as CSV",
-    b"BZh9": _PACKED,
-    b"\xfd7zXZ": _PACKED,
-    b"7z\xbc\xaf": _PACKED,
-    b"\x28\xb5\x2f\xfd": _PACKED,
-    b"\xd0\xcf\x11\xe0": "is a workbook or a vendor's file: export it as text",
-}
 
 
 def read_all(path: str | Path, options: ReadOptions | None = None) -> Iterator[Measurement]:
@@ -68,6 +65,17 @@ def read_all(path: str | Path, options: ReadOptions | None = None) -> Iterator[M
     if wanted is not None:
         hint = f"{suggest(wanted, labels):.200}" if any(labels) else "they have no names"
         raise InputError(f"has no spectrum {wanted!r} among its {len(labels)}: {hint}", path)
+
+
+def ion_decoder(path: Path, head: bytes, options: ReadOptions) -> "IonDecoder | None":
+    """Return what reads a growing file that begins so; None if it is only read whole.
+
+    A head that is still too short raises `InputError`, as a wrong one does.
+    """
+    if head.startswith(b"\x1f\x8b"):
+        return None
+    make = getattr(_module(_reader_of(path, head[:8192])), "decoder", None)
+    return make and make(path, head, options)  # type: ignore[no-any-return]
 
 
 def options_not_for(path: Path) -> set[str]:
@@ -97,6 +105,10 @@ def read_spectrum(path: str | Path, options: ReadOptions | None = None) -> Spect
 
 def spectrum_in(measurement: Measurement, path: str | Path | None) -> Spectrum:
     """Return a measurement's spectrum, or refuse the file that has none."""
+    if measurement.scans:
+        raise InputError(
+            "holds a trace of ions but no spectrum; `trace` and `analyze` read it", path
+        )
     if measurement.spectrum is None:
         raise InputError("holds a peak list but no spectrum; `analyze` can classify it", path)
     return measurement.spectrum
@@ -139,17 +151,19 @@ def _stretch(measurement: Measurement, options: ReadOptions, path: Path) -> Meas
     if options.from_shot is None and options.to_shot is None:
         return measurement
     try:
+        if slices := measurement.recorded_slices:
+            whole, frames = measurement.conditions, slices.as_frames()
+            return stretch_of_frames(whole, frames, options.from_shot, options.to_shot)
         return stretch_of_ions(measurement, options.from_shot, options.to_shot)
     except InputError as error:
         raise InputError(str(error), path) from error
 
 
-def _reader_of(path: Path) -> str:
-    if not (head := read_head(path)):
+def _reader_of(path: Path, head: bytes | None = None) -> str:
+    if not (head := read_head(path) if head is None else head):
         raise InputError("is empty", path)
-    for mark, what in _OTHER_FILES.items():
-        if head.startswith(mark):
-            raise InputError(what, path)
+    if what := why_unread(path, head):
+        raise InputError(what, path)
     return next(name for name in _READERS if _module(name).recognises(head))
 
 

@@ -14,8 +14,9 @@ from tofcore.errors import InputError
 from tofcore.files.reading import read_bytes
 from tofcore.formats.facts import gather_facts
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.tables.ion_rows import MAX_PIXELS
 from tofcore.formats.text.header import Header
-from tofcore.formats.text.ion_rows import MAX_PIXELS
+from tofcore.formats.unread import TOFWERK
 from tofcore.measurement import MAX_SINGLE_IONS, Measurement
 
 MAX_H5_BYTES = 512 * 2**20
@@ -45,6 +46,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
 
 
 def _events(file: Any, path: Path, options: ReadOptions) -> Measurement:
+    if "TofDAQ Version" in file.attrs or "FullSpectra" in set(file):
+        raise InputError(TOFWERK, path)
     if _text(file, "format") != _FORMAT:
         raise InputError(f"is HDF5, but not SIMS-H5: its 'format' is not {_FORMAT!r}", path)
     if not (version := _text(file, "format_version")).startswith("0."):
@@ -60,7 +63,11 @@ def _events(file: Any, path: Path, options: ReadOptions) -> Measurement:
     bin_ps = 1e3 * facts.profile["bin_ns"]
     if not facts.scale_is_stated:  # √(m/z) = a · t/µs + b
         a, b = map(float, _array(file, "calibration/mass/coefficients", path))
-        facts.set_calibration(Calibration(-b / a * 1e6 / bin_ps, 1e6 / (a * bin_ps)))
+        # Bin i holds the times from i up to i + 1 widths, so its middle is half a width later.
+        facts.set_calibration(Calibration(-b / a * 1e6 / bin_ps - 0.5, 1e6 / (a * bin_ps)))
+    for name in sorted(set(_node(file, "data", path)) - {"mass_csr"})[:10]:
+        what = "the MS2 cube " * (name == "ms2_csr")
+        facts.notes.append(f"{what}/data/{name:.80} is left out: only the MS1 ions are read")
 
     counts = _counts(file, path)
     times, starts, cells = (
@@ -69,7 +76,7 @@ def _events(file: Any, path: Path, options: ReadOptions) -> Measurement:
     entries: np.ndarray = np.diff(starts.astype(np.int64))
     if entries.min(initial=0) < 0 or starts[0] != 0 or not starts[-1] == cells.size == counts.size:
         raise InputError("is damaged: its sparse arrays do not fit each other", path)
-    bins = np.repeat(np.repeat(np.rint(times * unit_ps / bin_ps), entries), counts)
+    bins = np.repeat(np.repeat(np.floor(np.round(times * unit_ps / bin_ps, 6)), entries), counts)
     summed = facts.spectrum(bins)
     pixel, shape, tile_columns = _pixels(file, cells.astype(np.int64), path)
     vendor = _array(file, "raw_header", path).tobytes() if "raw_header" in file else b""

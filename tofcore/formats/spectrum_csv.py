@@ -9,10 +9,10 @@ import numpy as np
 from tofcore.errors import InputError
 from tofcore.files.writing import atomic_text, header_lines
 from tofcore.formats.axis.onboard_sums import ROW_MASSES, onboard_rows
-from tofcore.formats.delimited import MAX_TEXT_BYTES, MAX_TEXT_LINES
 from tofcore.formats.text.column_names import STEPS_COLUMN
 from tofcore.formats.text.header import header_of
 from tofcore.formats.text.long_table import MAX_NUMBERS
+from tofcore.formats.text.opened import MAX_TEXT_BYTES, MAX_TEXT_LINES
 from tofcore.measurement import Measurement
 from tofcore.timeline.ion_list import IONS_UNUSED
 
@@ -49,7 +49,6 @@ def write_events(measured: Measurement, path: Path, about: Mapping[str, Any], fo
     header = header_of(measured) | {
         "raster": ions.raster_shape and "{}x{}".format(*ions.raster_shape),
         "pixel_um": ions.pixel_um,
-        "metadata": measured.conditions.metadata or None,
         **about,
         "rows": _ABOUT_IONS + _ABOUT_STEPS * (ions.steps is not None),
     }

@@ -43,6 +43,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
         for key, value in keys.items()
         if not isinstance(value, list | dict)
     }
+    if isinstance(keys.get("metadata"), dict):
+        plain["metadata"] = json.dumps(keys["metadata"])
     facts = gather_facts(Header.from_keys(path, plain), options)
     if isinstance(rows := keys.get("peak_list"), dict):
         sums = [_array(rows, name, path, size) for name, size in _PEAK_LIST.items()]

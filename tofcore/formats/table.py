@@ -7,17 +7,19 @@ from functools import cached_property
 from pathlib import Path
 
 from tofcore.errors import InputError, suggest
-from tofcore.files.reading import check_code_page, check_size
+from tofcore.files.reading import check_code_page
 from tofcore.files.writing import from_cell
-from tofcore.formats.text.cells import decimal_mark, parse_number
+from tofcore.formats.text.cells import DASHES, decimal_mark, parse_number
+from tofcore.formats.text.column_names import AXES, role_of
 from tofcore.formats.text.layout import (
     Layout,
     Line,
     find_layout,
     is_row,
-    numbered_blocks,
     split_cells,
 )
+from tofcore.formats.text.sheets import naming_sheet, texts_in
+from tofcore.formats.text.source import Text
 
 __all__ = ["Row", "Table", "read_table"]
 
@@ -45,6 +47,8 @@ class Table:
     titles: tuple[Line, ...]
     delimiter: str
     decimal: str | None = None
+    is_by_row: bool = False
+    source: Text | None = None
 
     def find(self, *names: str) -> int | None:
         """Return the column that has one of these names, in any letter case."""
@@ -62,9 +66,11 @@ class Table:
         cause = f"has no column {names[0]!r}; it has {hint}"
         raise InputError(cause, self.path, len(self.titles) + 1)
 
-    def number(self, row: Row, column: int) -> float:
+    def number(self, row: Row, column: int, empty: float | None = None) -> float:
         """Return a cell as a finite number, with the decimal mark that the table uses."""
         cell = row.cells[column]
+        if empty is not None and (not cell or cell in DASHES):
+            return empty
         value = parse_number(cell, self._mark if "." in cell or "," in cell else ".")
         if value is None:
             name = self.names[column] or f"column {column + 1}"
@@ -89,21 +95,41 @@ def read_table(
 
     `expect` names some of its columns, which tells the header from the titles above it.
     """
-    path, wanted = Path(path), set(map(_key, expect))
-    check_size(path, MAX_TABLE_BYTES, MAX_TABLE_LINES)
-    if encoding is None:
-        check_code_page(path, "name its code page, as in --encoding cp1251, or save it as UTF-8")
-    layout = find_layout(path, lambda cells: sum(_key(cell) in wanted for cell in cells), encoding)
-    width, rows = len(layout.names), []
-    for line, text in _records(path, layout, encoding):
+    source, *others = texts_in(Path(path), encoding)
+    if others:
+        import structlog
+
+        structlog.get_logger().warning(
+            "only the first sheet is read", file=str(path), left_out=[one.sheet for one in others]
+        )
+    wanted = set(map(_key, expect))
+    source.check_size(MAX_TABLE_BYTES, MAX_TABLE_LINES)
+    if encoding is None and source.held is None:
+        remedy = "name its code page, as in --encoding cp1251, or save it as UTF-8"
+        check_code_page(source.path, remedy)
+    with naming_sheet(source):
+        layout = find_layout(source, lambda cells: sum(_key(cell) in wanted for cell in cells))
+        return table_of(source, layout, decimal)
+
+
+def table_of(source: Text, layout: Layout, decimal: str | None) -> Table:
+    """Read the rows of a table whose layout is known."""
+    path, width, rows = source.path, len(layout.names), []
+    for line, text in _records(source, layout):
         cells = split_cells(text, layout.delimiter)
         if len(cells) > width:
             raise InputError(too_many_cells(len(cells), width), path, line)
         rows.append(Row(line, (*map(from_cell, cells), *[""] * (width - len(cells)))))
         if len(rows) * width > _MAX_CELLS:
             raise InputError(f"has more than the limit of {_MAX_CELLS:,} cells", path)
-    names = tuple(map(from_cell, layout.names))
-    return Table(path, names, rows, layout.titles, layout.delimiter, decimal)
+    remarks = layout.remarks or ("",) * width
+    names = tuple(
+        from_cell(remark if remark and role_of(name) not in AXES else name)
+        for name, remark in zip(layout.names, remarks, strict=True)
+    )
+    return Table(
+        path, names, rows, layout.titles, layout.delimiter, decimal, layout.is_by_row, source=source
+    )
 
 
 def too_many_cells(cells: int, width: int) -> str:
@@ -114,11 +140,11 @@ def too_many_cells(cells: int, width: int) -> str:
     )
 
 
-def _records(path: Path, layout: Layout, encoding: str | None) -> Iterator[Line]:
+def _records(source: Text, layout: Layout) -> Iterator[Line]:
     """Yield the rows' texts, joining the lines of a quoted cell that runs over several."""
     opens_quote = re.compile(rf'(^|{re.escape(layout.delimiter)}) *"')
-    start, record = 0, ""
-    for first, block in numbered_blocks(path, encoding, layout.first_line):
+    path, start, record = source.path, 0, ""
+    for first, block in source.blocks(layout.first_line):
         for line, text in enumerate(block.removesuffix("\n").split("\n"), first):
             if not record and not is_row(text):
                 continue

@@ -1,10 +1,12 @@
 """An exposure's counts in consecutive stretches of time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from tofcore.spectrum import Frame
 from tofcore.timeline.tally import SHOTS, Tally
 
 
@@ -51,6 +53,13 @@ class Slices:
         histogram = np.zeros(bins, np.int64)
         np.add.at(histogram, self.bins[own], self.counts[own])
         return histogram
+
+    def as_frames(self) -> Iterator[Frame]:
+        """Yield each slice as one frame."""
+        shots = np.diff(self.totals.clock).astype(np.int64).tolist()
+        for index, own in enumerate(map(slice, self.starts[:-1], self.starts[1:])):
+            known = shots[index] if self.tally.knows_shots else None
+            yield Frame(known, self.bins[own], self.counts[own])
 
     def merged(self, edges: np.ndarray) -> "Slices":
         """Return the slices with only these edges, which rise from the first to the last."""

@@ -36,6 +36,32 @@ class Tally:
 
     table: np.ndarray = field(default_factory=lambda: np.zeros((1, TOTALS)))
     names: tuple[str, ...] = ()
+    scan_times_s: np.ndarray | None = None
+    """Where the frames are a trace's scans: the time after each number of them, or NaN."""
+
+    @classmethod
+    def of_ticks(cls, shots: np.ndarray, counts: np.ndarray) -> "Tally":
+        """Return the tally of so many shots and counts in each tick."""
+        ticks = np.column_stack([np.ones(shots.size), shots, counts])
+        return cls(np.vstack([np.zeros(TOTALS), ticks.cumsum(axis=0)]))
+
+    @classmethod
+    def of_scans(
+        cls, counts: np.ndarray, readings: Mapping[str, np.ndarray], times_s: np.ndarray | None
+    ) -> "Tally":
+        """Return the tally of a trace, with a tick for each scan."""
+        columns = [cls.of_ticks(np.full(counts.size, np.nan), np.maximum(counts, 0)).table]
+        for values in list(readings.values())[:MOST_NAMES]:
+            own = np.column_stack([values.cumsum(), np.arange(counts.size) + 1, values, values])
+            columns.append(np.vstack([[0, 0, np.nan, np.nan], own]))
+        times_s = np.full(counts.size + 1, np.nan) if times_s is None else times_s
+        return cls(np.hstack(columns), tuple(readings)[:MOST_NAMES], times_s)
+
+    @property
+    def times_s(self) -> np.ndarray | None:
+        """The time at each edge, where a trace states it."""
+        times_s = self.scan_times_s
+        return None if times_s is None or np.isnan(times_s[0]) else times_s[self.frames]
 
     def __len__(self) -> int:
         return len(self.table) - 1
@@ -63,7 +89,7 @@ class Tally:
     @property
     def unit(self) -> str:
         """What the clock counts."""
-        return "shot" if self.knows_shots else "frame"
+        return "shot" if self.knows_shots else "frame" if self.scan_times_s is None else "scan"
 
     def series(self, name: str) -> Series:
         """Return one housekeeping value, tick by tick."""
@@ -80,7 +106,7 @@ class Tally:
             for column, extreme in ((_LOW, np.fmin), (_HIGH, np.fmax)):
                 own = slice(TOTALS + column, None, _A_NAME)
                 table[1:, own] = extreme.reduceat(self.table[1:, own], rows[:-1])
-        return Tally(table, self.names)
+        return Tally(table, self.names, self.scan_times_s)
 
     def with_frames(self, readings: Sequence[Reading]) -> "Tally":
         """Return the tally after more frames. It is the same however they are handed in."""

@@ -4,6 +4,7 @@
 const LOG_FLOOR = 0.5  // of the smallest value: below the axis, where an empty bin is drawn
 const LABEL_PX = 14
 const CROWDED_PX = 4
+const NUDGE_PX = 6
 const ASK_MS = 60
 
 /** Conversions between bins and the x axis, for one trace. */
@@ -62,13 +63,17 @@ function placeNames(peaks, ownTop, anyTop, {toX}, screen) {
     const text = inSight.length <= 8 ? `${peak.name} ${peak.mz}`.trim() : peak.name
     if (crowded || !text) continue
     const half = screen.textWidth(text) / 2 + 2
-    const px = Math.min(Math.max(peak.px, half - 2), screen.width - half + 2)
     const binPx = screen.x(toX(peak.time_bins + 1)) - peak.px
-    const own = screen.y(ownTop(peak.px, Math.max(1, binPx))), counts = anyTop(px, half - 2)
-    const py = screen.y(counts)
-    const touches = (other) => Math.abs(other.px - px) < other.half + half && Math.abs(other.py - py) < LABEL_PX
-    if (counts > 0 && py - own < LABEL_PX && !placed.some(touches)) {
-      placed.push({x: screen.fromX(px), y: counts, text, px, py, half})
+    const own = screen.y(ownTop(peak.px, Math.max(1, binPx)))
+    for (const nudge of [0, NUDGE_PX, -NUDGE_PX]) {
+      const px = Math.min(Math.max(peak.px + nudge, half - 2), screen.width - half + 2)
+      const counts = anyTop(px, half - 2), py = screen.y(counts)
+      const touches = (other) => Math.abs(other.px - px) < other.half + half && Math.abs(other.py - py) < LABEL_PX
+      if (!(counts > 0 && py - own < LABEL_PX)) break
+      if (!placed.some(touches)) {
+        placed.push({x: screen.fromX(px), y: counts, text, px, py, half})
+        break
+      }
     }
   }
   return placed

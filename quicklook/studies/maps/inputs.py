@@ -11,6 +11,7 @@ from processors.report import products_of
 from processors.results.report import Findings
 from processors.settings import Settings
 from processors.spot_map import Raster, Spots, group_spots, peak_list_spot, pixel_spots
+from processors.spot_map.spots import image_spots
 from quicklook.show.terminal import progress
 from streamer import Archive
 from tofcore import InputError
@@ -60,11 +61,14 @@ def file_rasters(
 
 def image_raster(analysis: Analysis, binning: int | None, classify: bool) -> Raster:
     """Return an image on the mass scale of its whole spectrum."""
-    if (ions := analysis.measurement.single_ions) is None or ions.raster_shape is None:
+    if image := analysis.measurement.image:
+        spots = image_spots(image, analysis.conditions, binning)
+    elif (ions := analysis.measurement.single_ions) is None or ions.raster_shape is None:
         raise InputError("the image's size is unknown; give it, as in --raster 256x256")
-    if (scale := analysis.scale.calibration) is None:
+    elif (scale := analysis.scale.calibration) is None:
         raise InputError("there is no mass scale; give one with --calibration OFFSET,SLOPE")
-    spots = pixel_spots(ions, scale, binning)
+    else:
+        spots = pixel_spots(ions, scale, binning)
     if not classify:
         return Raster((spots,))
     rows = progress(spots.peak_lists(), "classes", len(spots.x))

@@ -7,12 +7,13 @@ from typing import Any
 from processors.classification import Sample
 from quicklook.api.option_scope import FOR_SCENARIOS, FOR_TABLES, check_read_options
 from quicklook.studies.reference import label_list
-from quicklook.studies.reference.columns import column_samples
+from quicklook.studies.reference.columns import NEITHER, table_samples
 from quicklook.studies.reference.label_list import FILE_NAMES, LABEL_NAMES, SPECTRUM_NAMES
 from tofcore import InputError, Spectrum
 from tofcore.formats import ReadOptions
 from tofcore.formats.mass_table import MASS_NAMES, mass_column
 from tofcore.formats.table import read_table
+from tofcore.formats.text.sheets import naming_sheet
 
 
 def read_samples(
@@ -41,9 +42,13 @@ def read_samples(
         expected = (*FILE_NAMES, *LABEL_NAMES, "group", *MASS_NAMES)
         table = read_table(path, expected, options.encoding, options.decimal)
         has_labels = table.find(*LABEL_NAMES) is not None and mass_column(table) is None
-        if table.find(*FILE_NAMES) is None and not has_labels:
+        if table.is_by_row or (table.find(*FILE_NAMES) is None and not has_labels):
             options.allow_only(FOR_TABLES | {"values", "polarity"}, "on a peak table")
-            samples = column_samples(table, options)
+            if not (table.rows and any(table.names[1:])) or len(table.names) < 3:
+                raise InputError(NEITHER, path)
+            assert table.source is not None
+            with naming_sheet(table.source):
+                samples = table_samples(table.source, options, group)
         elif labels:
             raise InputError("is a label list itself, so --labels has no use", path)
         else:

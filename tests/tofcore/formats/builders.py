@@ -30,12 +30,29 @@ def noted(measurement, words):
     return any(words in note for note in getattr(measurement, "spectrum", measurement).notes)
 
 
-def crd(shots, stated_shots=None):
+def crd(shots, stated_shots=None, raster=(0, 0, 0, 0)):
+    """`raster` is the pattern, the columns, the rows and the shots of a pixel."""
     stated = len(shots) if stated_shots is None else stated_shots
-    fields = (88, 0, 1, 0, 100, 0, 999, 0, 0, 0, 1, 1, stated)
+    fields = (88, raster[0], 1, 0, 100, 0, 999, *raster[1:], 1, 1, stated)
     header = struct.pack("<4s20sHHI12Id", b"CRD", b"", 0, 1, *fields, 0.0)
     words = [word for bins in shots for word in (len(bins), *bins)]
     return header + np.array(words, "<u4").tobytes() + b"OK!\0"
+
+
+def lst(sweeps, ticks, inputs=1, binary=False, sweep_bits=16, preset=0, lost=0):
+    """A list file of 100 ps ticks, whose sweep counter has so many bits."""
+    head = (
+        f"[MPA4A] 1\nrange=1000\nswpreset={preset}\nprena=4\nmpafmt={'dat' if binary else 'asc'}\n"
+        "[CHN1]\nactive=1\nbitshift=3\ncaloff=0.0\ncalfact=0.800000\ncalunit=nsec\n"
+        "time_patch=1a\n;datalength=6 bytes\n;bit0..2: channel# 1..6 ( 3 bit)\n"
+        ";bit3: edge 0=up / 1=dn ( 1 bit)\n;bit4 ..30: timedata    (27 bit), max 0.013 s\n"
+        f";bit31: data_lost ( 1 bit)\n;bit32..{31 + sweep_bits}: sweeps\n[DATA]\n"
+    )
+    counter = np.asarray(sweeps) % 2**sweep_bits
+    words = (counter << 32 | np.asarray(lost) << 31 | np.asarray(ticks) << 4 | inputs).tolist()
+    if binary:
+        return head.encode() + b"".join(word.to_bytes(6, "little") + bytes(6) for word in words)
+    return (head + "".join(f"{word:012x}\n" for word in words)).encode()
 
 
 def sims_h5(change=lambda file: None, **arrays):

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from tests.tofcore.formats.builders import noted, sims_h5
 from tofcore import InputError, Instrument, Position, Spectrum
-from tofcore.formats import delimited, spectrum_csv
+from tofcore.formats import spectrum_csv
 from tofcore.formats.registry import read_one, write_events
+from tofcore.formats.text import opened
 from tofcore.formats.views import as_measurement
 from tofcore.measurement import Measurement
 
@@ -28,7 +29,7 @@ def measurement_of(ions, has_steps=True):
 
 
 @settings(max_examples=30)
-@given(st.lists(_ION, max_size=4), st.booleans(), st.sampled_from(["a.csv", "a.csv.gz"]))
+@given(st.lists(_ION, max_size=3), st.booleans(), st.sampled_from(["a.csv", "a.csv.gz"]))
 def test_events_read_back_with_their_conditions(tmp_path_factory, ions, has_steps, name):
     path, given = tmp_path_factory.getbasetemp() / name, measurement_of(ions, has_steps)
     write_events(given, path, {}, force=True)
@@ -51,7 +52,7 @@ def test_no_table_is_written_that_is_too_long_to_read(tmp_path, monkeypatch):
     given, path = measurement_of([(0, 1, 2)] * 5), tmp_path / "a.csv"
     write_events(given, path, {}, force=False)
     lines = path.read_text().count("\n")
-    for module in (delimited, spectrum_csv):
+    for module in (opened, spectrum_csv):
         monkeypatch.setattr(module, "MAX_TEXT_LINES", lines)
     write_events(given, path, {}, force=True)
     assert read_one(path).total_counts == 5

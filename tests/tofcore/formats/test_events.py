@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from processors import analyze
 from tests.tofcore.formats.builders import (
     crd,
     damaged,
@@ -47,6 +48,38 @@ def test_ions_that_come_in_bursts_get_a_warning(read, burst, warned):
     assert noted(read(crd([[7] * n for n in ions])), "not Poisson") == warned
 
 
+def test_crd_with_its_end_tag_may_hold_other_shots_than_it_states(read):
+    events = read(crd([[1], [2]], stated_shots=3))
+    assert events.spectrum.shots == 2 and noted(events, "its header says 3")
+
+
+def test_a_crd_raster_gives_pixels_and_folds_its_scans(read):
+    shots = [[shot] for shot in range(24)]
+    events = read(crd(shots, raster=(32, 3, 2, 2)))
+    assert events.raster_shape == (2, 3)
+    assert events.pixel.tolist() == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5] * 2
+    unknown = read(crd(shots, raster=(7, 3, 2, 2)))
+    assert unknown.pixel is None and noted(unknown, "shot pattern 7")
+
+
+def test_sims_h5_floors_its_times_and_names_a_cube_that_it_leaves_out(read):
+    events = read(sims_h5(lambda file: file.create_group("data/ms2_csr"), mass_bin=[1407, 2560]))
+    assert filled(events.spectrum) == {10: 3, 20: 300}
+    assert noted(events, "MS2 cube") and not read(sims_h5()).spectrum.notes
+
+
+@pytest.mark.parametrize("names", ["tof_ns,shot", "tof_us,shot"])
+@pytest.mark.parametrize("bin_ns", [None, 0.8])
+def test_late_ions_keep_their_resolution_and_their_flight_times(read, names, bin_ns):
+    random = np.random.default_rng(0)
+    times = 31_400_000 + np.r_[random.normal(500, 8, 900), random.normal(2600, 8, 300)].round(1)
+    scaled = (times / (1000 if "us" in names else 1)).round(4)
+    events = read(table(names, scaled, random.integers(9000, size=1200)), bin_ns=bin_ns)
+    assert events.spectrum.instrument.bin_ns <= 0.8
+    found = [peak["time_ns"] for peak in analyze(events.spectrum)["peaks"]]
+    assert found == pytest.approx([31_400_500, 31_402_600], abs=2)  # over 4 σ of the weaker
+
+
 def test_crd_takes_its_mass_scale_from_the_file_beside_it(tmp_path):
     (tmp_path / "a.crd").write_bytes(crd([[5]]))
     assert noted(read_measurement(tmp_path / "a.crd"), "no a.json")
@@ -77,7 +110,7 @@ def test_sims_h5_gives_each_ion_its_bin_and_pixel(read):
     events = read(sims_h5())
     assert (filled(events.spectrum), events.spectrum.polarity) == ({10: 3, 20: 300}, "negative")
     assert (Counter(events.pixel.tolist()), events.raster_shape) == ({1: 1, 5: 302}, (2, 3))
-    time_us = 100_000 * 128e-6
+    time_us = 100_000.5 * 128e-6  # the middle of the bin
     assert events.spectrum.instrument.calibration.mz(1e5) == pytest.approx(
         (0.38 * time_us - 1.6) ** 2
     )
@@ -92,7 +125,6 @@ def link_outside(file):
     ("content", "message"),
     [
         (crd([[1, 2]])[:-6], "cut short"),
-        (crd([[1], [2]], stated_shots=3), "holds 2 shots, but its header says 3"),
         (crd([[1, 2]])[:-8] + b"OK!\0", "more ions than the file has left"),
         (crd([[2**32 - 1]]), "outside the limit"),
         (sims_h5()[:2000], "cut short"),

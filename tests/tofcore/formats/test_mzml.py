@@ -72,7 +72,7 @@ def test_each_survey_scan_is_a_measurement_and_centroids_are_a_peak_list(tmp_pat
         (SMALL.replace("MS:1000576", "MS:1002312"), "Numpress"),
         (SMALL.replace("MS:1000515", "MS:1000516"), "lacks"),
         (mzml(mzml_scan(MZ, COUNTS * np.nan)), "nan"),
-        ('<?xml version="1.0"?><mzXML/>', "not mzML"),
+        ('<?xml version="1.0"?><html/>', "not mzML"),
         (mzml(), "holds no spectrum"),
     ],
     ids=lambda value: value[:20],

@@ -1,10 +1,11 @@
 """Every real measurement opens, with totals from the files' descriptions or from plain sums."""
 
+import h5py
 import numpy as np
 import pytest
 
 from processors import analyze
-from tests.tofcore.formats.builders import noted
+from tests.tofcore.formats.builders import filled, noted
 from tofcore import ion_mz, read_spectrum
 from tofcore.formats import ReadOptions, read_measurement, read_measurements
 
@@ -22,10 +23,12 @@ def test_the_three_forms_of_the_copper_grid_hold_the_same_ions(shared):
     assert original.raster_shape == listed.raster_shape == (256, 256)
     assert np.array_equal(np.sort(original.pixel), np.sort(listed.pixel))
     bins = np.repeat(np.arange(binned.counts.size), binned.counts)
-    for events in (original, listed):  # a time on the edge of two bins may go to either
-        assert np.abs(np.sort(events.bins) - bins).max() <= 1
+    assert np.abs(np.sort(listed.bins) - bins).max() <= 1  # the nearest bin, and not the floor
+    with h5py.File(folder / "cu_grid.h5") as file:
+        own = (file[f"derived/spectrum_{name}"][()].tolist() for name in ("mass_bin", "intensity"))
+        assert filled(original.spectrum) == dict(zip(*own, strict=True))
     ours, stated = original.spectrum.instrument.calibration, binned.instrument.calibration
-    assert (ours.offset, ours.slope) == pytest.approx((stated.offset, stated.slope))
+    assert (ours.offset + 0.5, ours.slope) == pytest.approx((stated.offset, stated.slope))
 
 
 def test_the_titanium_run_has_its_shots_its_ions_and_five_isotopes(shared):
@@ -37,6 +40,26 @@ def test_the_titanium_run_has_its_shots_its_ions_and_five_isotopes(shared):
     strongest = sorted(analyze(events.spectrum)["peaks"], key=lambda peak: -peak["counts"])[:5]
     isotopes = [ion_mz(f"{mass}Ti", "positive") for mass in range(46, 51)]
     assert sorted(peak["mz"] for peak in strongest) == pytest.approx(isotopes, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["MCS6A_short_10k_signal", "MCS8a_short_10k_signal"])
+def test_a_list_file_holds_the_ions_of_its_twin(shared, name):
+    ours, twin = (
+        read_measurement(shared / f"data/fastcomtec/{name}.{end}") for end in ("lst", "crd")
+    )
+    assert np.array_equal(ours.bins, twin.bins)
+    assert np.array_equal(ours.shot_index, twin.shot_index)
+    assert ours.spectrum.shots == twin.spectrum.shots == 10_000
+    is_alike = ours.spectrum.instrument.bin_ns == twin.spectrum.instrument.bin_ns
+    assert is_alike != noted(ours, "RIMSEval takes 0.08 ns")
+
+
+def test_the_binary_list_file_has_lost_bytes_and_only_their_ions_are_missing(shared):
+    """Its test signal gives one ion a sweep, and 142 bytes are gone from before line feeds."""
+    events = read_measurement(next((shared / "data/fastcomtec").glob("*.lst.gz")))
+    assert (events.spectrum.shots, events.bins.size) == (100_000, 100_000 - 142)
+    assert np.ptp(events.bins) < 10 and (np.diff(events.shot_index) > 0).all()
+    assert noted(events, "damaged at")
 
 
 def test_every_iontof_export_opens_as_corrected_counts_on_its_own_masses(shared):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from tofcore.calibration import Calibration
-from tofcore.formats.axis.lattice import LEAST_POINTS, Lattice, find_lattice
+from tofcore.formats.axis.lattice import LEAST_POINTS, Lattice, find_lattice, fit_line
 from tofcore.formats.axis.mass_column import fit_scale, is_profile, unmirrored
 from tofcore.formats.axis.onboard_sums import from_peak_table
-from tofcore.formats.axis.resample import even_grid, resampled
+from tofcore.formats.axis.resample import even_grid, moved, resampled
 from tofcore.formats.axis.rounding import rounding_error
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
@@ -50,8 +50,32 @@ def _by_channel(rows: Rows, facts: Facts) -> Measurement:
     elif (broken := np.flatnonzero(channel % 1)).size:
         cause = f"channel {channel[broken[0]]:g} is not a whole number; --columns renames columns"
         raise rows.error(facts, broken[0], cause)
-    fit_scale(channel, rows.mz, facts)
-    return facts.spectrum(np.floor(channel + 0.5), rows.values, rows.lines)
+    if rows.time_ns is not None:
+        _fit_width(channel, rows.time_ns, facts)
+    return _in_bins(channel, rows, facts)
+
+
+def _in_bins(position: np.ndarray, rows: Rows, facts: Facts) -> Measurement:
+    if (on_scale := fit_scale(position, rows.mz, facts)) is not None:
+        return moved(rows, facts, on_scale)
+    return facts.spectrum(np.floor(position + 0.5), rows.values, rows.lines)
+
+
+def _fit_width(channel: np.ndarray, time_ns: np.ndarray, facts: Facts) -> None:
+    """Take the width of a bin from the flight times beside the channels, or hold it to them."""
+    line = fit_line(channel, time_ns) if channel.size > 1 else None
+    error, stated = rounding_error(time_ns), facts.profile.get("bin_ns")
+    if not (line and 1e-6 < line.step < 1e9 and line.holds(time_ns, error, channel)):
+        facts.notes.append("the flight times are not even in the channels, and are not read")
+    elif stated is None:
+        facts.profile["bin_ns"] = float(f"{line.step:.9g}")
+        if abs(line.start) > line.step:
+            facts.begin_at(float(f"{line.start:.12g}"))
+    elif abs(line.step - stated) * np.ptp(channel) > 4 * error.max() + 1e-3 * np.ptp(time_ns):
+        facts.notes.append(
+            f"the flight times make a bin {line.step:.6g} ns wide, but bin_ns is {stated:g}, "
+            "which is used"
+        )
 
 
 def _evident_binning(rows: Rows, facts: Facts) -> int:
@@ -77,7 +101,8 @@ def _by_time(rows: Rows, facts: Facts) -> Measurement:
         raise rows.error(facts, -1, TOO_LATE)
     error = rounding_error(time_ns)
     lattice = find_lattice(time_ns, error, rows.values)
-    if bin_ns and _is_binned_by(own := Lattice(0.0, bin_ns), lattice, time_ns, error):
+    is_near = bin_ns and time_ns[-1] < bin_ns * MAX_BINS
+    if is_near and _is_binned_by(own := Lattice(0.0, bin_ns or 0), lattice, time_ns, error):
         lattice = grid = own
     else:
         if lattice is None:
@@ -90,12 +115,12 @@ def _by_time(rows: Rows, facts: Facts) -> Measurement:
         if bin_ns:
             facts.rebin(grid.start / bin_ns, grid.step / bin_ns)
         facts.profile["bin_ns"] = float(f"{grid.step:.9g}")
+        if abs(grid.start) > grid.step:
+            facts.begin_at(float(f"{grid.start:.12g}"))
     if lattice is None:
-        fit_scale(grid.position(time_ns), rows.mz, facts)
+        fit_scale(grid.position(time_ns), rows.mz, facts, may_move=False)
         return resampled(rows, facts, grid.position(time_ns))
-    bins = _bins_on(grid, time_ns, error, rows, facts)
-    fit_scale(bins, rows.mz, facts)
-    return facts.spectrum(bins, rows.values, rows.lines)
+    return _in_bins(_bins_on(grid, time_ns, error, rows, facts), rows, facts)
 
 
 def _by_mass(rows: Rows, facts: Facts) -> Measurement:
@@ -115,6 +140,10 @@ def _by_mass(rows: Rows, facts: Facts) -> Measurement:
         fits = sharp and own.holds(root, error) and own.position(root[0]) > -0.5
         if fits and (facts.header.is_ours or _is_binned_by(own, lattice, root, error)):
             return facts.spectrum(_bins_on(own, root, error, rows, facts), rows.values, rows.lines)
+        if profile and facts.scale_is_stated and not own.holds(root, error):
+            facts.notes.append(
+                "the masses do not lie on the bins of the stated calibration: the masses are used"
+            )
     if lattice is None:
         rows.refuse_repeats(facts, mz, "m/z", usable)
     if not profile:

@@ -1,5 +1,7 @@
 """Sharing rows that lie on no lattice among even bins."""
 
+import math
+
 import numpy as np
 
 from tofcore.errors import InputError
@@ -9,6 +11,7 @@ from tofcore.formats.facts import Facts
 from tofcore.formats.values import judge_values
 from tofcore.instrument import MAX_BINS
 from tofcore.measurement import Measurement
+from tofcore.shifting import later_share
 
 
 def is_regular(x: np.ndarray) -> bool:
@@ -25,17 +28,38 @@ def even_grid(x: np.ndarray, values: np.ndarray) -> Lattice:
 
 def resampled(rows: Rows, facts: Facts, position: np.ndarray) -> Measurement:
     """Return the spectrum of rows at fractional bins, with their exact total."""
-    if not position[-1] < MAX_BINS:
-        raise InputError(f"the axis spans more than the limit of {MAX_BINS:,} bins", facts.path)
-    kind, notes = judge_values(rows.values, facts.values, facts.path, rows.lines)
-    facts.values, facts.notes = kind, [*facts.notes, *notes]
-    whole = kind != "scaled" and not (rows.values % 1).any()
-    sums = _spread(*_intervals(position), rows.values, whole)
+    sums = _spread(*_intervals(position), rows.values, _are_whole(rows, facts, position))
     facts.notes.append(
         "the axis is not evenly spaced in flight time, so each row was shared among the even "
         "bins that it covers; the total is kept, but narrow lines may be broadened"
     )
     return facts.spectrum(np.arange(sums.size), sums)
+
+
+def moved(rows: Rows, facts: Facts, position: np.ndarray) -> Measurement:
+    """Return the spectrum of bins that are each moved to a new place, with their exact total."""
+    if (below := math.floor(position[0])) < 0:
+        facts.rebin(below, 1)
+        position = position - below
+    whole, size = _are_whole(rows, facts, position), int(position[-1]) + 2
+    if size > facts.profile.get("bins", size):
+        del facts.profile["bins"]
+    share = later_share(position, np.maximum(rows.values, 0), size)
+    later = rows.values * share
+    if whole:
+        later = np.random.default_rng(0).binomial(rows.values.astype(np.int64), share)
+    first = np.floor(position)
+    sums = np.bincount(np.r_[first, first + 1].astype(np.int64), np.r_[rows.values - later, later])
+    return facts.spectrum(np.arange(sums.size), sums)
+
+
+def _are_whole(rows: Rows, facts: Facts, position: np.ndarray) -> bool:
+    """Judge the values as the file has them, and say whether they are to stay whole."""
+    if not position[-1] < MAX_BINS:
+        raise InputError(f"the axis spans more than the limit of {MAX_BINS:,} bins", facts.path)
+    kind, notes = judge_values(rows.values, facts.values, facts.path, rows.lines)
+    facts.values, facts.notes = kind, [*facts.notes, *notes]
+    return kind != "scaled" and not (rows.values % 1).any()
 
 
 def _intervals(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,8 @@ no vocabulary from the network.
 
 import base64
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -35,6 +36,7 @@ _MS_LEVEL, _CENTROID, _MZ, _INTENSITY = "MS:1000511", "MS:1000127", "MS:1000514"
 _POLARITIES = {"MS:1000130": "positive", "MS:1000129": "negative"}
 _TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _ZLIB, _UNPACKED = "MS:1000574", "MS:1000576"
+_NO_MASS_SPECTRA = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620"}  # those of light
 _SCALED_UNITS = ("MS:1000814", "MS:1000132", "MS:1000905")  # a second, or shares of the base peak
 
 
@@ -57,26 +59,54 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
-    """Yield each MS1 scan: a profile as a spectrum, centroids as a peak list."""
+    """Yield each MS1 scan: a profile as a spectrum, centroids as a peak list.
+
+    The last one says what the file holds besides.
+    """
     check_size(path, MAX_MZML_BYTES)
+    last, others = None, Counter[str]()
     for scan in _Parser(path).scans():
-        if scan.terms.get(_MS_LEVEL, {}).get("value", "1") != "1":
+        if what := _other_than_ms1(scan):
+            others[what] += 1
             continue
-        if scan.attributes.get("defaultArrayLength") == "0" and not scan.own_keys:
-            continue
-        polarity = next((word for term, word in _POLARITIES.items() if term in scan.terms), None)
-        keys = {"label": scan.attributes.get("id"), "polarity": polarity}
-        facts = gather_facts(Header.from_keys(path, scan.own_keys or keys), options)
-        masses, intensities = (_find_array(scan, term, path) for term in (_MZ, _INTENSITY))
-        if intensities.terms[_INTENSITY].get("unitAccession") in _SCALED_UNITS:
-            facts.values = facts.values or "scaled"
-        mz, values = _decode(masses, scan, path), _decode(intensities, scan, path)
-        if mz.size != values.size or not np.isfinite(mz).all():
-            raise InputError("a scan's masses do not fit its intensities", path, scan.line)
-        if _CENTROID in scan.terms:
-            yield from_peak_table(mz, values, facts)
-        else:
-            yield place_rows(Rows(values, mz=mz), facts)
+        if last:
+            yield _measurement(last, path, options)
+        last = scan
+    left = ", ".join(f"{count:,} {what}" for what, count in others.items())
+    if last:
+        yield _measurement(last, path, options, [f"scans are left out: {left}"] * bool(left))
+    elif left:
+        raise InputError(f"holds no spectrum, only scans that are left out: {left}", path)
+
+
+def _other_than_ms1(scan: _Element) -> str | None:
+    if scan.terms.get(_MS_LEVEL, {}).get("value", "1") not in ("0", "1"):
+        return "of fragments (MSn)"
+    has_masses = any(_MZ in array.terms for array in scan.arrays)
+    if scan.terms.keys() & _NO_MASS_SPECTRA or (scan.arrays and not has_masses):
+        return "of no masses"
+    is_empty = scan.attributes.get("defaultArrayLength") == "0" and not scan.own_keys
+    return "empty" if is_empty else None
+
+
+def _measurement(
+    scan: _Element, path: Path, options: ReadOptions, notes: Sequence[str] = ()
+) -> Measurement:
+    polarity = next((word for term, word in _POLARITIES.items() if term in scan.terms), None)
+    keys = {"label": scan.attributes.get("id"), "polarity": polarity}
+    header = Header.from_keys(path, scan.own_keys or keys)
+    header.may_be_edited = True
+    facts = gather_facts(header, options)
+    facts.notes += notes
+    masses, intensities = (_find_array(scan, term, path) for term in (_MZ, _INTENSITY))
+    if intensities.terms[_INTENSITY].get("unitAccession") in _SCALED_UNITS:
+        facts.values = facts.values or "scaled"
+    mz, values = _decode(masses, scan, path), _decode(intensities, scan, path)
+    if mz.size != values.size or not np.isfinite(mz).all():
+        raise InputError("a scan's masses do not fit its intensities", path, scan.line)
+    if _CENTROID in scan.terms:
+        return from_peak_table(mz, values, facts)
+    return place_rows(Rows(values, mz=mz), facts)
 
 
 class _Parser:

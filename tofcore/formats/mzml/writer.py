@@ -36,7 +36,7 @@ def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bo
         scratch.open("wb") as file,
         mzml.MzMLWriter(file, close=False, vocabulary_resolver=bundled_only) as writer,
     ):
-        _write_preamble(writer)
+        _write_preamble(writer, one_line(about.get("source") or "unknown"))
         with writer.run(id="exposure", instrument_configuration="tof"), writer.spectrum_list(1):
             writer.write_spectrum(
                 scale.mz(bins.astype(float)),
@@ -54,15 +54,17 @@ def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bo
             )
 
 
-def _write_preamble(writer: Any) -> None:
+def _write_preamble(writer: Any, source: str) -> None:
     writer.controlled_vocabularies()
-    writer.file_description(["MS1 spectrum", "profile spectrum"])
+    terms = ["no nativeID format", "mass spectrometer file format"]
+    origin = {"id": "source", "name": source, "location": "file:///", "params": terms}
+    writer.file_description(["MS1 spectrum", "profile spectrum"], [origin])
     tool = {"custom unreleased software tool": _SOFTWARE}
     writer.software_list([{"id": _SOFTWARE, "version": __version__, "params": [tool]}])
     parts = [
         writer.Source(1, ["ionization type"]),
         writer.Analyzer(2, ["time-of-flight"]),
-        writer.Detector(3, ["pulse counting"]),
+        writer.Detector(3, ["detector type", "pulse counting"]),
     ]
     configuration = writer.InstrumentConfiguration("tof", parts, params=["instrument model"])
     writer.instrument_configuration_list([configuration])

@@ -10,6 +10,8 @@ from tofcore.errors import InputError
 
 _SPACERS = " \u00a0\u202f\u2009'’_"
 _CELLS_TO_JUDGE = 50_000
+DASHES = frozenset(("-", "--", "---", "–", "—"))
+"""What programs and people write into a cell that is empty."""
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:

@@ -1,91 +1,131 @@
-"""Deciding which columns of a table are read, and as what."""
+"""What each column of a table holds, by its name, its unit and its first cells."""
 
-from difflib import get_close_matches
-from pathlib import Path
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tofcore.errors import InputError
+from tofcore.files.writing import from_cell
 from tofcore.formats.axis.rounding import rounding_unit
 from tofcore.formats.facts import Facts
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.text.cells import parse_number
 from tofcore.formats.text.column_names import (
     AXES,
+    CLOCKS,
     MAX_FLIGHT_NS,
     NS_PER_UNIT,
+    axis_word,
+    describes_peaks,
     ns_per_unit,
     role_of,
     sigma_columns,
+    values_in,
 )
 from tofcore.formats.text.layout import Layout
 
-_FINEST_CLOCK_NS = 1e-3
-_OF_EVENTS = ("shot", "pixel", "x", "y", "counts", "steps")
-_OF_ONBOARD_LIST = ("mz", "inorganic", "organic")
-_HOW_TO_NAME = (
-    "name them with --columns, as in --columns channel,counts; "
-    "the names are channel, tof_ns (or _ps, _us), mz, counts, shot, pixel, x, y, and - to skip"
+HOW_TO_NAME = (
+    "name them with --columns, as in --columns channel,counts; the names are channel, "
+    "tof_ns (or _ps, _us), mz, counts, shot, pixel, x, y, time_s for a trace, and - to skip"
 )
+_FINEST_CLOCK_NS = 1e-3
+_WIDEST_BIN_NS = 1e5
+_ION = re.compile("(CH|NO|Y)[-+]?")
+"""In a trace these are ions, whatever they name in other tables."""
 
 
-def name_columns(
-    layout: Layout, facts: Facts, options: ReadOptions
-) -> tuple[tuple[str, ...], list[str]]:
-    """Return the columns' names, with a note if they had to be assumed."""
+@dataclass(frozen=True, slots=True)
+class Column:
+    """A column with no role holds numbers under a name of the user's own."""
+
+    place: int
+    name: str
+    role: str | None
+    heading: str = ""
+    """The name with its unit."""
+    remark: str = ""
+    is_further: bool = False
+    """Whether it is an axis only by a word in its name, as `m/z B` is."""
+
+    @property
+    def quoted(self) -> str:
+        """How a message names it."""
+        return f"{self.name!r:.80}" if self.name else f"number {self.place + 1}"
+
+
+def columns_of(layout: Layout, facts: Facts, options: ReadOptions) -> list[Column]:
+    """Return the columns, less those that the user skips or that hold only row numbers."""
+    names = _names(layout, facts, options)
+    units = layout.units if layout.units and not options.columns else ("",) * len(names)
+    errors, columns = sigma_columns(names).values(), []
+    for place, (name, unit) in enumerate(zip(names, units, strict=True)):
+        heading = f"{name} ({unit.strip('()[]')})" if unit else name
+        remark = layout.remarks[place] if layout.remarks else ""
+        role = role_of(heading) or values_in(heading) or role_of(name) or values_in(name)
+        one = Column(place, from_cell(name), role, heading, remark)
+        if not name or place in errors or (role is None and describes_peaks(name)):
+            one = replace(one, role="ignored")
+        elif role in (None, "key"):
+            one = _of_unknown_name(one, unit, layout)
+        elif role == "time" and _is_a_clock(one, layout):
+            one = replace(one, role="clock")
+        if name != "-" and not (one.role == "ignored" and _says_nothing(layout, place)):
+            columns.append(one)
+    if any(one.role in CLOCKS for one in columns) and "X" not in names:
+        return [replace(one, role=None) if _ION.fullmatch(one.name) else one for one in columns]
+    return columns
+
+
+def _names(layout: Layout, facts: Facts, options: ReadOptions) -> tuple[str, ...]:
     width, line = len(layout.names), len(layout.titles) + 1
     if options.columns:
         if len(options.columns) != width:
             cause = f"has {width} columns, but --columns names {len(options.columns)}"
             raise InputError(cause, facts.path, line)
-        return options.columns, []
+        return options.columns
     if any(layout.names):
-        return layout.names, []
+        return layout.names
     if width == 2 and "bins" in facts.profile:
-        note = "the columns have no names, and are taken as channel and counts"
-        return ("channel", "counts"), [note]
+        facts.notes.append("the columns have no names, and are taken as channel and counts")
+        return "channel", "counts"
     if width == 3 and facts.header.text("binning"):
-        return ("channel", "mz", "counts"), []  # as IONTOF writes them
-    raise InputError(f"the columns have no names: {_HOW_TO_NAME}", facts.path, line)
+        return "channel", "mz", "counts"  # as IONTOF writes them
+    raise InputError(f"the columns have no names: {HOW_TO_NAME}", facts.path, line)
 
 
-def assign_roles(names: tuple[str, ...], path: Path, line: int) -> tuple[dict[str, int], list[int]]:
-    """Return the places of the columns that have a role, and of those that each hold a spectrum."""
-    places: dict[str | None, list[int]] = {}
-    errors = sigma_columns(names).values()
-    for place, name in enumerate(names):
-        if name not in ("", "-") and place not in errors:
-            places.setdefault(role_of(name), []).append(place)
-    spectra = places.get("counts") or places.get("corrected") or places.get("scaled") or []
-    if spectra and len(names) == 1:
-        return {}, spectra
-    used = _axes(names, places, path, line)
-    if set(_OF_ONBOARD_LIST) <= places.keys():
-        used, spectra = list(_OF_ONBOARD_LIST), []
-    elif _lists_ions(places, used, has_values=bool(spectra)):
-        used, spectra = used + [role for role in _OF_EVENTS if role in places], []
-    else:
-        spectra = spectra or sorted(places.get(None, []) + places.get("y", []))
-    if twice := [role for role in used if len(places[role]) > 1]:
-        cause = f"{len(places[twice[0]])} columns hold the {twice[0]}"
-        raise InputError(f"{cause}: {_HOW_TO_NAME}", path, line)
-    return {role: places[role][0] for role in used}, spectra
+def _of_unknown_name(column: Column, unit: str, layout: Layout) -> Column:
+    if layout.holds_text(column.place):
+        return replace(column, role=column.role or "ignored")
+    steps = np.diff(_first_numbers(layout, column.place))
+    is_monotone = (steps >= 0).all() or (steps <= 0).all()
+    if (word := axis_word(column.name)) and is_monotone and steps.any():
+        heading = word if ns_per_unit(word) or role_of(word) != "time" else f"{word} {unit}"
+        if role_of(heading) in AXES:
+            return replace(column, role=role_of(heading), heading=heading, is_further=True)
+    return column
 
 
-def _axes(
-    names: tuple[str, ...], places: dict[str | None, list[int]], path: Path, line: int
-) -> list[str]:
-    if not (axes := [axis for axis in AXES if axis in places]):
-        cause = f"none of the columns {', '.join(map(repr, names[:8])):.200} is an axis"
-        for name in names[:8]:
-            if near := get_close_matches(name[:80].lower(), ("channel", "tof_ns", "mass"), 1, 0.75):
-                raise InputError(f"{cause}: did you mean {near[0]!r} by {name!r:.80}?", path, line)
-        raise InputError(f"{cause}: {_HOW_TO_NAME}", path, line)
-    if "time" in axes and ns_per_unit(name := names[places["time"][0]]) is None:
-        if len(axes) > 1:
-            axes.remove("time")
-        elif "shot" not in places or "counts" in places:
-            raise _no_unit(name, path, line)
-    return axes
+def _is_a_clock(column: Column, layout: Layout) -> bool:
+    """No bin of flight time is a tenth of a millisecond wide."""
+    steps = np.diff(np.unique(_first_numbers(layout, column.place)))
+    unit_ns = ns_per_unit(column.heading) or 0
+    if unit_ns < NS_PER_UNIT["ms"] or "f" in column.name.lower():  # as in "tof" and "flight"
+        return False
+    return bool(steps.size) and np.median(steps) * unit_ns > 0.99 * _WIDEST_BIN_NS
+
+
+def _says_nothing(layout: Layout, place: int) -> bool:
+    numbers = _first_numbers(layout, place)
+    counts_rows = numbers.size and np.unique(numbers).size == numbers.size == len(layout.sample)
+    is_index = counts_rows and (abs(np.diff(numbers)) == 1).all()
+    return bool(is_index) or not layout.sampled(place)
+
+
+def _first_numbers(layout: Layout, place: int) -> np.ndarray:
+    cells = layout.sampled(place)
+    numbers = (parse_number(cell, "," if "," in cell else ".") for cell in cells)
+    return np.array([one for one in numbers if one is not None])
 
 
 def time_unit_ns(name: str, times: np.ndarray, facts: Facts, line: int) -> float:
@@ -100,7 +140,7 @@ def time_unit_ns(name: str, times: np.ndarray, facts: Facts, line: int) -> float
     ]
     # Whole numbers may as well be ticks of a clock.
     if len(possible) != 1 or step >= 1:
-        raise _no_unit(name, facts.path, line)
+        raise no_unit(name, facts, line)
     facts.notes.append(
         f"the flight time {name!r:.80} has no unit, and is taken to be in {possible[0]}: in any "
         "other it would be over a second, or finer than a picosecond; --columns sets it"
@@ -108,10 +148,6 @@ def time_unit_ns(name: str, times: np.ndarray, facts: Facts, line: int) -> float
     return NS_PER_UNIT[possible[0]]
 
 
-def _no_unit(name: str, path: Path, line: int) -> InputError:
-    return InputError(f"the flight time {name!r} has no unit: {_HOW_TO_NAME}", path, line)
-
-
-def _lists_ions(places: dict[str | None, list[int]], axes: list[str], has_values: bool) -> bool:
-    located = "shot" in places or "pixel" in places or {"x", "y"} <= places.keys()
-    return located and (not has_values or ("counts" in places and axes != ["mz"]))
+def no_unit(name: str, facts: Facts, line: int) -> InputError:
+    """Return the refusal of a flight time that could be in several units."""
+    return InputError(f"the flight time {name!r} has no unit: {HOW_TO_NAME}", facts.path, line)

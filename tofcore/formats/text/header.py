@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,14 @@ _BY_LETTERS = {key.replace("_", ""): key for key in _KEYS} | {
     "numberofshots": "shots", "nshots": "shots", "shotcount": "shots", "totalshots": "shots",
     "binwidthns": "bin_ns", "binsizens": "bin_ns", "ionpolarity": "polarity",
 }  # fmt: skip
-_NAME = r'[\s"]*+([#%]*+)[\s"]*+([A-Za-z][\w ()\[\]-]{0,40}?)'
+_RECORD = re.compile(
+    r"software|source|settings|rows|exposure|time|endreason|backgroundcorrection|"
+    r"masscalibration(lines|errorppm)?"
+)
+"""What our own files say of how they were made."""
+_OF_THE_SCALE = re.compile(r"calib|^cal(off|fact|[abc]\d?$)|^masscal|deadtime|timeoffset")
+_MOST_OTHERS, _LONGEST_OTHER = 48, 500
+_NAME = r'[\s"]*+([#%]*+)[\s"]*+([A-Za-z][\w ()\[\]./-]{0,40}?)'
 _ENTRY = re.compile(_NAME + r'[ "]*+([:=,;\t])(.*)')
 _SPACED_ENTRY = re.compile(_NAME + r'( )(\d[\w.,+-]*+|positive|negative|cosima)[\s,;"]*+$')
 _PADDING = ' \t,;"\u00a0'
@@ -51,7 +59,10 @@ class Header:
     lines: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None
+    may_be_edited: bool = False
+    """Whether other tools change the counts in this format, and hand our keys on."""
     _metadata: str = ""
+    _others: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_titles(cls, path: Path, titles: Iterable[Line], decimal: str | None) -> "Header":
@@ -60,13 +71,15 @@ class Header:
         for line, text in titles:
             entry = _ENTRY.match(text)
             if not entry or (entry[3] not in ":=" and _letters(entry[2]) not in _BY_LETTERS):
-                entry = _SPACED_ENTRY.match(text)
+                is_pair = entry and entry[3] not in entry[4].strip(_PADDING)
+                entry = _SPACED_ENTRY.match(text) or (entry if is_pair else None)
             if entry:
                 marked, name, separator, value = entry.groups()
                 value = value.replace('""', '"') if text.startswith('"') else value
                 value = value.lstrip(" \t:=") if separator == "\t" else value
                 check = bool(marked) and separator in ":="
-                header.add(name, from_cell(value.strip(_PADDING)), line, check)
+                if separator != " " or _is_telling(name):  # or it is a title, such as "Run 7"
+                    header.add(name, from_cell(value.strip(_PADDING)), line, check)
         return header
 
     @classmethod
@@ -91,9 +104,36 @@ class Header:
                 raise InputError(cause, self.path, line)
             if line is not None:
                 self.lines[key] = line
-        elif check and not key and (near := get_close_matches(letters, _BY_LETTERS, 1, 0.8)):
-            hint = f"did you mean {_BY_LETTERS[near[0]]!r}?"
-            self.notes.append(f"the header key {name!r} is unknown and was ignored: {hint}")
+        elif not key and value:
+            near = get_close_matches(letters, _BY_LETTERS, 1, 0.8) if check else []
+            if near and not _RECORD.fullmatch(letters):
+                hint = f"did you mean {_BY_LETTERS[near[0]]!r}?"
+                self.notes.append(f"the header key {name!r} is unknown and was ignored: {hint}")
+            else:
+                earlier = self._others.get(name := name.strip()[:80], value)
+                both = value if earlier == value else f"{earlier}; {value}"
+                self._others[name] = both[:_LONGEST_OTHER]
+
+    @property
+    def others(self) -> dict[str, str]:
+        """The entries that mean nothing to us."""
+        others = self._others.items()
+        return {k: v for k, v in others if not (self.is_ours and _RECORD.fullmatch(_letters(k)))}
+
+    @property
+    def doubts(self) -> list[str]:
+        """Warnings of entries that would change the results, and of those that are not kept."""
+        notes = [
+            f"the header key {name!r} is not applied, so masses may be off: the mass "
+            "scale is channel = calibration_offset + calibration_slope·√(m/z), with no other term"
+            if "dead" not in name.lower()
+            else f"the header key {name!r} is not applied; dead_time_ns gives the dead time"
+            for name, value in islice(self.others.items(), 1000)
+            if _OF_THE_SCALE.search(_letters(name)) and _is_figure(value)
+        ][:_MOST_OTHERS]
+        if left := list(self.others)[_MOST_OTHERS:]:
+            notes.append(f"{len(left):,} header keys from {left[0]!r} on are past those kept")
+        return notes
 
     @property
     def is_ours(self) -> bool:
@@ -102,12 +142,14 @@ class Header:
 
     @property
     def metadata(self) -> dict[str, Any]:
-        """The user's own keys and values, which our files hold as one JSON object."""
+        """The user's own keys and values. Our files hold theirs as one JSON object."""
+        others = dict(islice(self.others.items(), _MOST_OTHERS))
         with suppress(ValueError, RecursionError):
             found = json.loads(self._metadata, parse_constant=lambda _: None)
             json.dumps(found, allow_nan=False)  # a number too large for a float
-            return found if self.is_ours and isinstance(found, dict) else {}
-        return {}
+            if isinstance(found, dict):
+                return found | others
+        return ({"metadata": self._metadata[:_LONGEST_OTHER]} if self._metadata else {}) | others
 
     def error(self, key: str, cause: str) -> InputError:
         """Return a complaint about an entry."""
@@ -168,6 +210,16 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
+def _is_telling(name: str) -> bool:
+    return _letters(name) in _BY_LETTERS or bool(_OF_THE_SCALE.search(_letters(name)))
+
+
+def _is_figure(value: str) -> bool:
+    """Say whether a value starts with a number other than 0, as a date does not."""
+    word = re.split(r"[\s;]|,\s", value)[0]
+    return any(parse_number(word, mark) for mark in ".,")
+
+
 def header_of(measured: Measurement) -> dict[str, Any]:
     """Return the entries that let a reader restore everything but the counts."""
     known = measured.conditions
@@ -182,5 +234,6 @@ def header_of(measured: Measurement) -> dict[str, Any]:
     if known.position:
         keys |= {POSITION_KEYS[key]: value for key, value in asdict(known.position).items()}
     keys["total_counts"] = measured.total_counts
+    keys["metadata"] = dict(known.metadata) or None
     keys |= {f"note_{number}": note for number, note in enumerate(known.notes, 1)}
     return {key: value for key, value in keys.items() if value is not None}

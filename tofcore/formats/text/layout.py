@@ -2,21 +2,24 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 from statistics import mode
 
 from tofcore.errors import InputError
-from tofcore.files.reading import text_blocks
-from tofcore.formats.text.cells import is_number
+from tofcore.formats.text.cells import DASHES, is_number
+from tofcore.formats.text.column_names import AXES, CLOCKS, mass_in, names_spectra, role_of
+from tofcore.formats.text.source import Text
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 MAX_TITLE_LINES = 1000
 MAX_COLUMNS = 10_000
 _LEAST_STRAY_ROWS = 2
+_LEAST_MASSES = 3
+_MOST_ROWS_UNDER_NAMES = 3
+_SAMPLED_ROWS = 200
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""
@@ -26,7 +29,9 @@ _SPACED_CELL = re.compile(r'"[^"]*"|[^\s"]+(?: [(\[][^\s()\[\]]*[)\]])?')
 _COMMENT = r"#(?![A-Z/0]++[!?]|N/?[AV]\b|#++[,;\t]\d)|% |```"
 _RULE = r':?[-=]{3}[-=:+\s,;|"]*+$'
 _NO_ROW = re.compile(rf'[\s,;|"]*+(?:$|{_COMMENT}|{_RULE})')
-_UNIT = re.compile(r"[(\[]?([pnuµμm]?s|a?m?u|da|th|counts|cts|cps|a\.u\.|%|-|)[)\]]?", re.I)
+_UNIT = re.compile(
+    r"[pnuµμm]?s|sec|min|a?m?u|da|th|m/[zq]|counts|cts|cps|a\.u\.|%|#|-*|[(\[].*[)\]]", re.I
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +47,23 @@ class Layout:
     """Where the rows start."""
     is_guessed: bool = False
     """Whether neither a known name nor rows of numbers showed where the table is."""
+    units: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """Like `units`, from a row under the names: one for each column, or none at all."""
+    is_by_row: bool = False
+    """Whether the names are masses, and each row is a spectrum."""
+    sample: tuple[list[str], ...] = ()
+    """The cells of the first rows."""
+
+    def sampled(self, place: int) -> list[str]:
+        """Return a column's first cells that are not empty."""
+        cells = (row[place] for row in self.sample if place < len(row))
+        return [cell for cell in cells if cell and cell not in DASHES]
+
+    def holds_text(self, place: int) -> bool:
+        """Say whether most of a column's first cells are no numbers."""
+        cells = self.sampled(place)
+        return 2 * sum(map(is_number, cells)) < len(cells)
 
 
 def split_cells(text: str, delimiter: str) -> list[str]:
@@ -66,32 +88,18 @@ def is_row(text: str) -> bool:
     return not _NO_ROW.match(text)
 
 
-def numbered_blocks(
-    path: Path, encoding: str | None, first_line: int = 1
-) -> Iterator[tuple[int, str]]:
-    """Yield blocks of whole lines from `first_line` on, each with the number of its first."""
-    line = 1
-    for block in text_blocks(path, encoding):
-        ends = block.count("\n")
-        if line >= first_line:
-            yield line, block
-        elif line + ends >= first_line:
-            yield first_line, block.split("\n", first_line - line)[-1]
-        line += ends
-
-
-def find_layout(
-    path: Path, known_names: Callable[[list[str]], int], encoding: str | None = None
-) -> Layout:
+def find_layout(source: Text, known_names: Callable[[list[str]], int]) -> Layout:
     """Return the layout of a table, by the names in its header or else by where numbers start.
 
     `known_names` counts the cells of a line that are names of columns.
     """
-    with closing(text_blocks(path, encoding)) as blocks:
-        lines = list(enumerate(next(blocks, "").split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES], 1))
+    with closing(source.blocks()) as blocks:
+        path, block = source.path, next(blocks, (1, ""))[1]
+    lines = list(enumerate(block.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES], 1))
     if not any(text.strip() for _, text in lines):
         raise InputError("is empty", path)
-    layout = _by_names(lines, known_names) or _by_numbers(lines) or _by_first_row(lines)
+    layout = _by_masses(lines) or _by_names(lines, known_names)
+    layout = layout or _by_numbers(lines) or _by_first_row(lines)
     if layout is None:
         where = f" in its first {MAX_TITLE_LINES:,} lines" * (len(lines) == MAX_TITLE_LINES)
         raise InputError(f"holds no table{where}, and is in no other known format", path)
@@ -103,7 +111,8 @@ def find_layout(
         raise InputError(cause, path, stray[0])
     if len(layout.names) > MAX_COLUMNS:
         raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", path)
-    return layout
+    rows = islice((one for _, one in lines[layout.first_line - 1 :] if is_row(one)), _SAMPLED_ROWS)
+    return replace(layout, sample=tuple(split_cells(row, layout.delimiter) for row in rows))
 
 
 def rows_among_titles(layout: Layout) -> list[int]:
@@ -123,7 +132,7 @@ def _by_names(lines: list[Line], known_names: Callable[[list[str]], int]) -> Lay
     filled = [line for line in lines if line[1].strip(' \t,;|"')]
     for place, (number, text) in enumerate(filled):
         rest = filled[place + 1 :]
-        below = [line for _, line in islice((one for one in rest if is_row(one[1])), 2)]
+        below = list(islice((one for one in rest if is_row(one[1])), _MOST_ROWS_UNDER_NAMES + 1))
         if not is_row(text) and rest and not is_row(rest[0][1]):
             continue  # only the last comment can hold the names
         for delimiter in DELIMITERS:
@@ -131,16 +140,65 @@ def _by_names(lines: list[Line], known_names: Callable[[list[str]], int]) -> Lay
             known = known_names(cells)
             if not known or (len(cells) == 1 and any(mark in text for mark in "\t;,|")):
                 continue
-            rows = [split_cells(line, delimiter) for line in below]
-            if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[0])) and _numeric_share(rows[1]):
-                units = rows[0] + [""] * len(cells)
-                cells = [f"{name} {unit}".strip() for name, unit in zip(cells, units, strict=False)]
-                first_line = next(line for line, text in rest if is_row(text)) + 1
-                return Layout(delimiter, tuple(cells), tuple(lines[: number - 1]), first_line)
+            layout = Layout(delimiter, tuple(cells), tuple(lines[: number - 1]), number + 1)
+            rows = [split_cells(line, delimiter) for _, line in below]
+            if under := _rows_under_names(rows):
+                return _with_headings(layout, rows[:under], below[under - 1][0] + 1)
             fits = bool(rows) and len(rows[0]) == len(cells) and _numeric_share(rows[0]) > 0
             plain = known > 1 and is_row(text) and (delimiter != " " or known == len(cells))
             if plain or (fits and not any(map(str.isdigit, cells[:2])) and ":" not in text):
-                return Layout(delimiter, tuple(cells), tuple(lines[: number - 1]), number + 1)
+                return layout
+    return None
+
+
+def _rows_under_names(rows: list[list[str]]) -> int:
+    """Count the rows of units and remarks: they start with a unit or nothing, and no number."""
+    for count, cells in enumerate(rows):
+        if _numeric_share(cells):
+            return count
+        if not cells or not (_UNIT.fullmatch(cells[0]) or _are_units(cells)):
+            break
+    return 0
+
+
+def _are_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)
+
+
+def _with_headings(layout: Layout, rows: list[list[str]], first_line: int) -> Layout:
+    def joined(own: list[list[str]]) -> tuple[str, ...]:
+        columns = (
+            [row[at] for row in own if at < len(row) and row[at] not in DASHES]
+            for at in range(len(layout.names))
+        )
+        return tuple(" ".join(cells).strip() for cells in columns)
+
+    are_units = [bool(row[0]) or _are_units(row) for row in rows]
+    units = joined([row for row, is_unit in zip(rows, are_units, strict=True) if is_unit])
+    remarks = joined([row for row, is_unit in zip(rows, are_units, strict=True) if not is_unit])
+    return replace(layout, first_line=first_line, units=units, remarks=remarks)
+
+
+def _by_masses(lines: list[Line]) -> Layout | None:
+    """Find a row of masses beside names such as `sample`, if it is the first with numbers."""
+    filled = [line for line in lines if line[1].strip(' \t,;|"')]
+    for (number, text), (_, below) in pairwise(filled):
+        for delimiter in DELIMITERS if is_row(below) else ():
+            cells, row = split_cells(text.lstrip(" #%"), delimiter), split_cells(below, delimiter)
+            others = [at for at, cell in enumerate(cells) if mass_in(cell) is None]
+            if len(cells) - len(others) < _LEAST_MASSES:
+                continue
+            heads_numbers = [cells[at] for at in others if at < len(row) and is_number(row[at])]
+            if any(role_of(name) in (*AXES, *CLOCKS) for name in heads_numbers):
+                return None
+            if _numeric_share(row) and any(
+                names_spectra(cells[at]) and at < len(row) and row[at] for at in others
+            ):
+                titles = tuple(lines[: number - 1])
+                return Layout(delimiter, tuple(cells), titles, number + 1, is_by_row=True)
+        if is_row(text) and text.lstrip(' "')[:1].isdigit() and below.lstrip(' "')[:1].isdigit():
+            break
     return None
 
 

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from tofcore.errors import InputError
-from tofcore.formats.axis.rounding import rounding_unit
+from tofcore.formats.axis.flight_times import binned
+from tofcore.formats.axis.mass_column import fit_scale
 from tofcore.formats.facts import MAX_SHOTS, Facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.text.column_names import MAX_FLIGHT_NS, STEPS_COLUMN, TOO_LATE
@@ -15,7 +16,6 @@ from tofcore.measurement import MAX_SINGLE_IONS, Measurement, burst_warning
 from tofcore.timeline.ion_list import steps_within
 
 MAX_PIXELS = 2**26
-_CHOSEN_BINS = 2**20
 
 
 def events_from_columns(
@@ -33,26 +33,34 @@ def events_from_columns(
             raise InputError("has no column of counts; --columns names the columns", facts.path)
         facts.notes.append("there is no column of counts, so each row is taken as one ion")
     whole = {
-        role: _whole(column, role, lines, facts)
+        role: whole_column(column, role, lines, facts)
         for role, column in columns.items()
         if role not in ("time", "mz", "steps")
     }
     if "channel" not in whole and columns["time"].max() > MAX_FLIGHT_NS:
         raise InputError(TOO_LATE, facts.path, int(lines[columns["time"].argmax()]))
-    bins = whole["channel"] if "channel" in whole else _time_bins(columns["time"], facts)
+    if "channel" in whole:
+        bins, time_bins = whole["channel"], None
+        if "time" in columns and "bin_ns" in facts.profile:
+            time_bins = columns["time"] / facts.profile["bin_ns"]
+    else:
+        time_bins, bins = binned(columns["time"], facts)
     if "steps" in columns and "channel" in columns:
         whole["steps"] = _steps(columns["steps"], lines, facts)
-    elif "time" in columns and "bin_ns" in facts.profile:
-        time_bins = columns["time"] / facts.profile["bin_ns"]
-        agrees = (abs(time_bins - bins) < 0.501).all()  # or else the channels count from elsewhere
-        if agrees and (steps := steps_within(time_bins, bins)) is not None:
+    elif time_bins is not None and (abs(time_bins - bins) < 0.501).all():
+        if (steps := steps_within(time_bins, bins)) is not None:
             whole["steps"] = steps
+    elif "time" in columns:
+        facts.notes.append("the flight times are not read: no stated bin width fits the channels")
+    if "mz" in columns:
+        order = np.unique(bins, return_index=True)[1]
+        fit_scale(bins[order], columns["mz"][order], facts, may_move=False)
     if (ions := whole.pop("counts", None)) is not None:
         if ions.sum(dtype=float) > MAX_SINGLE_IONS:
             raise InputError(f"holds more than the limit of {MAX_SINGLE_IONS:,} ions", facts.path)
         bins, lines = np.repeat(bins, ions), np.repeat(lines, ions)
         whole = {role: np.repeat(column, ions) for role, column in whole.items() if ions.any()}
-    pixel, shape = _pixels(whole, facts, options)
+    pixel, shape = pixels_of(whole, facts, options)
     shot_index, steps = None, whole.get("steps")
     if "shot" in whole:
         order = np.argsort(whole["shot"], kind="stable")
@@ -76,7 +84,8 @@ def parse_raster(text: str) -> tuple[int, int] | None:
     return None
 
 
-def _whole(column: np.ndarray, role: str, lines: np.ndarray, facts: Facts) -> np.ndarray:
+def whole_column(column: np.ndarray, role: str, lines: np.ndarray, facts: Facts) -> np.ndarray:
+    """Return a column of shots, channels or the like, which are whole and from 0 up."""
     if (wrong := np.flatnonzero((column % 1 != 0) | (column < 0) | (column >= MAX_SHOTS))).size:
         cause = f"{role} must be a whole number from 0 to 2⁴⁸, not {column[wrong[0]]:g}"
         raise InputError(cause, facts.path, int(lines[wrong[0]]))
@@ -88,21 +97,6 @@ def _steps(column: np.ndarray, lines: np.ndarray, facts: Facts) -> np.ndarray:
         cause = f"{STEPS_COLUMN} must be a whole number from -128 to 127, not {column[wrong[0]]:g}"
         raise InputError(cause, facts.path, int(lines[wrong[0]]))
     return column.astype(np.int8)
-
-
-def _time_bins(time_ns: np.ndarray, facts: Facts) -> np.ndarray:
-    """Bin flight times; if no width is known, by a power of two times their last decimal place."""
-    if "bin_ns" not in facts.profile:
-        if facts.calibration:
-            raise InputError("a mass scale in bins needs their width: give --bin-ns", facts.path)
-        # Not the very latest ion, so that one wild time is refused and does not blur the rest.
-        latest_ns = float(np.quantile(np.abs(time_ns), 0.999, method="lower"))
-        unit_ns = max(rounding_unit(np.clip(time_ns, 0, 1e9)), 1e-3)
-        doublings = math.ceil(math.log2(max(latest_ns / _CHOSEN_BINS / unit_ns, 1)))
-        facts.profile["bin_ns"] = bin_ns = unit_ns * 2.0 ** min(doublings, 20)
-        facts.notes.append(f"the file states no bin width: {bin_ns:g} ns is used; --bin-ns sets it")
-    # Rounding to six places first keeps a time on the edge of two bins from depending on its unit.
-    return np.rint(np.round(time_ns / facts.profile["bin_ns"], 6))
 
 
 def _count_shots(shot: np.ndarray, facts: Facts) -> np.ndarray:
@@ -123,9 +117,10 @@ def _count_shots(shot: np.ndarray, facts: Facts) -> np.ndarray:
     return shot - start
 
 
-def _pixels(
+def pixels_of(
     whole: Mapping[str, np.ndarray], facts: Facts, options: ReadOptions
 ) -> tuple[np.ndarray | None, tuple[int, int] | None]:
+    """Return each row's pixel and the image's shape, as far as they are known."""
     shape = options.raster
     if not shape and (text := facts.header.text("raster")) and not (shape := parse_raster(text)):
         raise facts.header.error("raster", f"raster must be ROWSxCOLUMNS, not {text!r:.80}")

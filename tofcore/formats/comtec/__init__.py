@@ -1,0 +1,1 @@
+"""The list files (`.lst`) and histograms (`.mpa`) of FAST ComTec's counters."""

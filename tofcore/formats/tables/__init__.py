@@ -1,0 +1,1 @@
+"""The kinds of text table, each made into measurements."""
