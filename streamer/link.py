@@ -7,7 +7,7 @@ import atexit
 import os
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -102,6 +102,9 @@ class Link:
 
     def _on_message(self, message: Message) -> None:
         """The hub has sent something other than a matter of the connection."""
+
+    def _on_stops(self, reasons: Mapping[str, str]) -> None:
+        """Someone has asked these exposures to end."""
 
     def _open_exposures(self) -> list[str]:
         """Return the exposures that heartbeats keep from stalling."""
@@ -262,6 +265,8 @@ class Link:
             return messages or self._outbox.take()
 
     def _take(self, message: Message) -> None:
+        if "stop" in message:
+            self._on_stops(message["stop"])
         if message["type"] == "pong":
             if message["fault"] and message["fault"] != self._fault:
                 log.warning("the hub cannot store; keeping what we send", cause=message["fault"])

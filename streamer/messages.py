@@ -5,10 +5,11 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from streamer.sparse import MAX_TOTAL
-from streamer.start import first_problem
-from streamer.wire import MAX_EVENT_BYTES, MAX_NAME, Reason, check_version
+from streamer.start import first_problem, without_nil
+from streamer.wire import MAX_EVENT_BYTES, MAX_NAME, Reason, StopReason, check_version
 from tofcore import InputError
 
+_REQUIRED_NIL = ("shots",)
 Count = Annotated[int, Field(ge=0, le=MAX_TOTAL)]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 ExposureId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
@@ -70,6 +71,8 @@ class NewFrame(Counts):
     housekeeping: Any = None
     """Checked apart, as `ions` are, so that a bad value costs no counts."""
     ions: Any = None
+    before: Annotated[list[Count | None], Field(min_length=2, max_length=2)] | None = None
+    """The shots and counts that the source takes the hub to hold."""
 
 
 class Total(Counts):
@@ -81,6 +84,12 @@ class Finish(Write):
     shots: Count | None
     total_counts: Count
     reason: Reason
+
+
+class Stop(Write):
+    """Asks an exposure's source to end it."""
+
+    reason: StopReason = "stopped"
 
 
 class Result(Write):
@@ -140,7 +149,7 @@ class Status(Request):
 
 _BY_TYPE: dict[str, type[Request]] = {
     "hello": Hello, "ping": Ping, "bye": Bye, "health": Health,
-    "start": Begin, "frame": NewFrame, "total": Total, "end": Finish,
+    "start": Begin, "frame": NewFrame, "total": Total, "end": Finish, "stop": Stop,
     "product": NewProduct, "event": NewEvent,
     "subscribe": Subscribe, "next": Next, "fetch": Fetch, "list": List, "status": Status,
 }  # fmt: skip
@@ -153,6 +162,6 @@ def parse_request(message: Any) -> Request:
     if not isinstance(kind, str) or kind not in _BY_TYPE:
         raise InputError(f"type must be one of {', '.join(_BY_TYPE)}")
     try:
-        return _BY_TYPE[kind].model_validate(message)
+        return _BY_TYPE[kind].model_validate(without_nil(message, _REQUIRED_NIL))
     except ValidationError as error:
         raise InputError(f"{kind}: {first_problem(error)}") from error

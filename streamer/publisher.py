@@ -5,40 +5,28 @@ import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self, get_args
-from uuid import uuid4
+from typing import Any, Self
 
-import numpy as np
 import structlog
 
-from streamer.ions.codec import pack_ions
-from streamer.ions.listing import MERGED, Listing
+from streamer.exposure import Exposure
+from streamer.ions.listing import MERGED
 from streamer.link import BUFFER_BYTES, Link
-from streamer.slicing import sort_housekeeping
-from streamer.sparse import (
-    MAX_TOTAL,
-    Packed,
-    pack_counts,
-    pack_histogram,
-    tidy_counts,
-    whole_numbers,
-)
-from streamer.start import MAX_NOTES, MAX_TEXT, Start, parse_start
-from streamer.wire import MAX_BATCH, MAX_KEYS, Message, Reason
+from streamer.open_exposure import OpenExposure, checked_shots
+from streamer.start import MAX_NOTES, MAX_TEXT, parse_start
+from streamer.wire import MAX_BATCH, MAX_KEYS, Message
 from tofcore import InputError, Instrument, Position, load_instrument
 from tofcore.spectrum import Origin, Polarity, Values
-from tofcore.timeline.ion_list import IonList
-from tofcore.timeline.tally import MOST_NAMES
 
 _AFTER_ERROR_S = 10.0
 _MOST_GROUPS = 24
-_REASONS = get_args(Reason)
 log = structlog.get_logger()
-Housekeeping = Mapping[str, float | None] | None
-Ions = IonList | tuple[Any, ...] | None
+
+
+class Refused(InputError):
+    """The hub has refused an exposure, which takes no more frames."""
 
 
 class Publisher(Link):
@@ -93,15 +81,19 @@ class Publisher(Link):
         notes: Iterable[str] = (),
         metadata: Mapping[str, Any] | None = None,
         synthetic_order: bool = False,
-    ) -> "OpenExposure":
-        """Start an exposure. As a context manager, it ends when its block does."""
+        exposure_id: str | None = None,
+    ) -> OpenExposure:
+        """Start an exposure. As a context manager, it ends when its block does.
+
+        A source that chooses the `exposure_id` can find it again after a restart, and `resume` it.
+        """
         fields = {
             "instrument": load_instrument(instrument)
             if isinstance(instrument, str)
             else instrument,
             "time": time.time(),
             "polarity": polarity,
-            "planned_shots": _shots(planned_shots),
+            "planned_shots": checked_shots(planned_shots),
             "label": _text(label),
             "origin": origin,
             "position": position and _plain_position(position),
@@ -111,8 +103,22 @@ class Publisher(Link):
             "metadata": metadata and dict(metadata),
             "synthetic_order": synthetic_order,
         }
-        exposure = OpenExposure(self, parse_start(fields))
+        exposure = OpenExposure(self, parse_start(fields), exposure_id)
         _check_metadata(exposure.start.metadata)
+        return self._opened(exposure)
+
+    def resume(self, held: Exposure) -> OpenExposure:
+        """Go on with an exposure that has not ended, from what `Subscriber.fetch` gave of it.
+
+        The hub refuses it if another source has added to it since: fetch it again then.
+        """
+        if held.status == "ended":
+            raise InputError(f"exposure {held.id} has ended")
+        exposure = OpenExposure(self, held.start, held.id)
+        exposure._take_over(held.frame, held.shots, held.counts)
+        return self._opened(exposure)
+
+    def _opened(self, exposure: OpenExposure) -> OpenExposure:
         with self._changed:
             self._make_room()
             self._unsettled[exposure.id] = self._open[exposure.id] = exposure
@@ -150,12 +156,12 @@ class Publisher(Link):
             untold, self._untold = list(self._untold.values()), {}
         if untold:
             more = f"; and {len(untold) - 1:,} more exposures" if untold[1:] else ""
-            raise InputError(f"{untold[0]}{more}")
+            raise Refused(f"{untold[0]}{more}")
 
-    def _send_start(self, exposure: "OpenExposure") -> int:
+    def _send_start(self, exposure: OpenExposure) -> int:
         return self._put("start", {"exposure": exposure.id, "start": exposure.start.model_dump()})
 
-    def _send_end(self, exposure: "OpenExposure") -> None:
+    def _send_end(self, exposure: OpenExposure) -> None:
         fields = {
             "exposure": exposure.id,
             "frames": exposure.frame,
@@ -169,6 +175,11 @@ class Publisher(Link):
 
     def _open_exposures(self) -> list[str]:
         return list(self._open)
+
+    def _on_stops(self, reasons: Mapping[str, str]) -> None:
+        for exposure_id, reason in reasons.items():
+            if exposure := self._open.get(exposure_id):
+                exposure._stop_reason = reason
 
     def _on_message(self, message: Message) -> None:
         if message["type"] == "ack":
@@ -189,12 +200,12 @@ class Publisher(Link):
             self._error = self._error or InputError(f"the hub refused a message: {reason}")
         elif exposure := self._unsettled.pop(exposure_id, None):
             name = f"{exposure_id} ({exposure.start.label!r:.80})" if exposure.start.label else ""
-            refusal = InputError(f"the hub refused exposure {name or exposure_id}: {reason}")
+            refusal = Refused(f"the hub refused exposure {name or exposure_id}: {reason}")
             exposure._refusal = self._untold[exposure_id] = refusal
             self._open.pop(exposure_id, None)
             self._outbox.withdraw_exposure(exposure_id)
 
-    def _restore(self, exposure: "OpenExposure") -> None:
+    def _restore(self, exposure: OpenExposure) -> None:
         """The hub lacks frames that were acknowledged, as after a new archive: send their sum."""
         log.warning("the hub has lost frames; sending their sum", exposure=exposure.id)
         self._outbox.withdraw_exposure(exposure.id)
@@ -207,124 +218,6 @@ class Publisher(Link):
             self._put("total", about | {"bins": bins, "counts": counts})
         if exposure.reason:
             self._send_end(exposure)
-
-
-class OpenExposure:
-    """An exposure that is being published. `frame`, `shots` and `total_counts` are sums so far."""
-
-    def __init__(self, publisher: Publisher, start: Start) -> None:
-        self.id = uuid4().hex[:16]
-        self.start = start
-        self.frame = self.total_counts = 0
-        self.shots: int | None = 0
-        self.reason: str | None = None
-        self._publisher = publisher
-        self._histogram = np.zeros(start.instrument.bins, np.int64)
-        self._packed: Packed | None = None
-        self._restored_seq = self._end_seq = 0
-        self._refusal: InputError | None = None
-        self._names: set[str] = set()
-        self._ions = Listing()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        if error is None:
-            self.end()
-        elif self._publisher._error is None and self._refusal is None:
-            self.end("stopped" if isinstance(error, KeyboardInterrupt) else "error")
-
-    def send(
-        self,
-        shots: int | None,
-        bins: Any,
-        counts: Any,
-        housekeeping: Housekeeping = None,
-        ions: Ions = None,
-    ) -> None:
-        """Send one frame: its shots, if known, and what these bins gained. Bins may repeat.
-
-        `housekeeping` names numbers that were read meanwhile, such as a beam current.
-        `ions` lists the same counts one by one, as `(shot_index, bins)` or with `steps` too; shots
-        count from the frame's first. Ions that cannot be sent are logged, and cost no count.
-        """
-        shots, beside = _shots(shots), self._beside(housekeeping) if housekeeping else {}
-        bins, counts, gained = tidy_counts(bins, counts, self.start.instrument.bins)
-        if max(self.total_counts + gained, (self.shots or 0) + (shots or 0)) > MAX_TOTAL:
-            raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
-        packed = pack_counts(bins, counts)
-        with self._publisher._changed:
-            self._publisher._make_room()
-            self._raise_refusal()
-            if self.reason:
-                raise InputError(f"exposure {self.id} has ended")
-            about = {"exposure": self.id, "frame": self.frame + 1, "shots": shots, **beside}
-            about |= self._listed(ions, shots, packed, gained)
-            self._publisher._put("frame", about | {"bins": packed[0], "counts": packed[1]})
-            self.frame += 1
-            self.shots = None if shots is None or self.shots is None else self.shots + shots
-            self.total_counts += gained
-            np.add.at(self._histogram, bins, counts)
-
-    def send_histogram(
-        self, shots: int | None, counts: Any, housekeeping: Housekeeping = None, ions: Ions = None
-    ) -> None:
-        """Send one frame, as what every bin gained since the last."""
-        counts, size = whole_numbers(counts, "counts"), self.start.instrument.bins
-        if counts.size != size:
-            raise InputError(f"a histogram of {counts.size:,} bins, for an instrument of {size:,}")
-        bins = np.flatnonzero(counts != 0)
-        self.send(shots, bins, counts[bins], housekeeping, ions)
-
-    def end(self, reason: str = "complete") -> None:
-        """End the exposure, unless it has ended."""
-        if reason not in _REASONS:
-            raise InputError(f"an exposure ends as {', '.join(_REASONS)}; not as {reason!r}")
-        with self._publisher._changed:
-            if self.reason is None:
-                self._publisher._check()
-                self._raise_refusal()
-                self.reason, self._packed = reason, self._total()
-                self._histogram = np.empty(0, np.int64)
-                self._publisher._send_end(self)
-
-    def _beside(self, housekeeping: Housekeeping) -> Message:
-        values, problem = sort_housekeeping(housekeeping)
-        if problem or len(names := self._names | values.keys()) > MOST_NAMES:
-            raise InputError(problem or f"an exposure has at most {MOST_NAMES} housekeeping names")
-        self._names = names
-        return {"housekeeping": values}
-
-    def _listed(self, ions: Ions, shots: int | None, packed: Packed, gained: int) -> Message:
-        had_gap = self._ions.gap is not None
-        checked = None if ions is None else partial(pack_ions, ions, packed=packed)
-        kept = self._ions.take(self, shots, gained, checked)
-        fields: Message = {"ions": kept._asdict()} if kept else {}
-        if (gap := self._ions.gap) and not had_gap:
-            log.warning(
-                "single ions are left out, and the counts kept", exposure=self.id, cause=gap
-            )
-            fields["without_ions"] = gap
-        return fields
-
-    def _raise_refusal(self) -> None:
-        if self._refusal is not None:
-            self._publisher._untold.pop(self.id, None)
-            raise self._refusal
-
-    def _total(self) -> Packed:
-        return self._packed or pack_histogram(self._histogram)
-
-
-def _shots(shots: int | None) -> int | None:
-    if shots is None:
-        return None
-    if not isinstance(shots, int | np.integer) or shots < 0:
-        raise InputError(f"shots must be a whole number from 0 up, or None; not {shots!r}")
-    return int(shots)
 
 
 def _check_metadata(metadata: dict[str, Any]) -> None:

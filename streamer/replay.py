@@ -99,7 +99,8 @@ def play(
 ) -> OpenExposure:
     """Publish one exposure, `speed` times faster than real time.
 
-    `reason_to_stop` is asked after each frame. An answer ends the exposure, for that reason.
+    `reason_to_stop` is asked after each frame. An answer ends the exposure, for that reason; so
+    does a request through the hub.
     """
     facts = recording.conditions.as_keywords()
     facts["synthetic_order"] = recording.synthetic_order
@@ -114,7 +115,7 @@ def play(
             if due > now:
                 sleep(due - now)
             exposure.send(*frame, frame.housekeeping, frame.ions)
-            if reason := reason_to_stop(exposure.id, frames):
+            if reason := reason_to_stop(exposure.id, frames) or exposure.stop_reason:
                 exposure.end(reason)
                 break
     return exposure

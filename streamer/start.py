@@ -1,6 +1,6 @@
 """What is known of an exposure when it starts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -8,6 +8,8 @@ from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from streamer.sparse import MAX_TOTAL
 from tofcore import InputError, Instrument, Position
+from tofcore.errors import suggest
+from tofcore.instrument import built_in_instruments
 from tofcore.spectrum import Origin, Polarity, Values
 
 MAX_TEXT = 2000
@@ -53,6 +55,12 @@ class Start(BaseModel):
 
 def parse_start(fields: Mapping[str, Any]) -> Start:
     """Return a checked start; no value is converted from another type."""
+    fields = without_nil(fields)
+    for name in ("instrument", "position"):
+        if isinstance(inner := fields.get(name), dict):
+            fields[name] = without_nil(inner)
+    if isinstance(fields.get("instrument"), str):
+        fields["instrument"] = _named(fields["instrument"])
     try:
         text = to_json(fields)
         if len(text) > _MAX_BYTES:
@@ -62,6 +70,21 @@ def parse_start(fields: Mapping[str, Any]) -> Start:
         raise InputError(first_problem(error)) from error
     except PydanticSerializationError as error:
         raise InputError(f"a start holds only numbers and text: {error!s:.100}") from error
+
+
+def without_nil(fields: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, Any]:
+    """Return a map less its nil values: JavaScript sends nil for what is undefined."""
+    return {key: value for key, value in fields.items() if value is not None or key in but}
+
+
+def _named(name: str) -> Instrument:
+    """Only a profile that ships with the package: no client may have the hub read a file."""
+    built_in = built_in_instruments()
+    if (profile := built_in.get(name.strip().lower())) is None:
+        raise InputError(
+            f"instrument: unknown profile {name!r:.80}: {suggest(name[:80], built_in)}"
+        )
+    return profile
 
 
 def first_problem(error: ValidationError) -> str:

@@ -121,6 +121,10 @@ class Subscriber(Link):
             client["health"] = from_json(client["health"])
         return status
 
+    def stop(self, exposure_id: str, reason: str = "stopped") -> None:
+        """Ask an exposure's source to end it. That takes the right to publish."""
+        self._ask("stop", exposure=exposure_id, reason=reason)
+
     def publish_product(
         self,
         exposure_id: str,

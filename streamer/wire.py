@@ -23,6 +23,7 @@ _MAX_CONTAINERS = 4096
 
 Message = dict[str, Any]
 Reason = Literal["complete", "stopped", "decided", "precise", "alarm", "error"]
+StopReason = Literal["stopped", "decided", "precise", "alarm"]
 
 
 class NewerVersion(InputError):

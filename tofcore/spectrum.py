@@ -20,6 +20,8 @@ Values = Literal["counts", "corrected", "scaled"]
 NO_VALUES: Mapping[str, float] = MappingProxyType({})
 FIRST_BIN_NS = "first_bin_ns"
 """The key in `metadata` of bin 0's flight time, where that is not 0."""
+FOLLOW = "follow"
+"""The key in `metadata` under which a followed file's exposure says where in the file it is."""
 
 
 @dataclass(frozen=True, slots=True)

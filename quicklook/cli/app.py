@@ -10,9 +10,9 @@ from quicklook.cli.command import Command
 
 # Each has a module of its name here, whose `command` is a function or a `group`.
 _COMMANDS = (
-    "run", "analyze", "trace", "watch", "dashboard", "simulate", "replay", "hub", "process",
-    "fit", "deadtime", "reference", "cluster", "unmix", "telemetry", "map", "batch", "export",
-    "list", "archive", "status", "keys", "chaos",
+    "run", "analyze", "trace", "watch", "dashboard", "simulate", "replay", "follow", "stop",
+    "hub", "process", "fit", "deadtime", "reference", "cluster", "unmix", "telemetry", "map",
+    "batch", "export", "list", "archive", "status", "keys", "chaos",
 )  # fmt: skip
 
 

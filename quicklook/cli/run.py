@@ -10,12 +10,24 @@ from quicklook.cli import options as o
 from quicklook.cli.forward import forwarded, options_of, refuse_unused
 from quicklook.cli.inputs import with_read_options
 from quicklook.cli.process import DEFAULT_TIMEOUT_S, Processes, Timeout
-from quicklook.cli.source_options import FrameShots, SingleIons, StopWhen, StopWhenDecided
+from quicklook.cli.source_options import (
+    DEFAULT_IDLE_S,
+    FrameShots,
+    Idle,
+    Once,
+    OnStop,
+    Pattern,
+    SingleIons,
+    StopWhen,
+    StopWhenDecided,
+)
 
 if TYPE_CHECKING:
     from processors import Settings
     from tofcore.formats import ReadOptions
     from tofcore.spectrum import Polarity
+
+_SOURCES = {"simulate": "on a scenario", "replay": "on a file", "follow": "with --follow"}
 
 
 @o.with_settings
@@ -50,6 +62,19 @@ def command(
     port: Annotated[int | None, Option(min=0, max=65535, help="The dashboard's port.")] = None,
     browser: Annotated[bool, Option(help="Open the dashboard, where there is a screen.")] = True,
     single_ions: SingleIons = None,
+    follow: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH", help="The source is this growing file, or the files of this folder."
+        ),
+    ] = None,
+    idle: Idle = DEFAULT_IDLE_S,
+    once: Once = False,
+    on_stop: OnStop = None,
+    pattern: Pattern = None,
+    no_source: Annotated[
+        bool, Option("--no-source", help="Start no source: yours publishes to the hub.")
+    ] = False,
     *,
     read_options: "ReadOptions",
     settings: "Settings",
@@ -66,39 +91,50 @@ def command(
     from tofcore import InputError
 
     o.parse_speed(speed)
-    if "precise" in parse_conditions(o.split_commas(stop_when)) and not settings.watch_ions:
+    conditions = parse_conditions(o.split_commas(stop_when), stop_when_decided)
+    if "precise" in conditions and not settings.watch_ions:
         raise InputError("--stop-when precise needs ions to --watch, as in --watch 26Mg:1%")
     if headless:
         refuse_unused(context, ["port"], "with --headless, which starts no dashboard")
     plan = Plan(
         logs=forwarded(cast(Context, context.find_root()), None),
-        source=_source_arguments(context, source),
+        source=_source_arguments(context, source, follow, no_source),
+        followed=follow,
+        stop_when=conditions if no_source else frozenset(),
         processors=_kinds([*reported(settings), *(processes or ())]),
         processor_options=lambda name: forwarded(context, "process", settings_unused_by(name)),
         dashboard=None
         if headless
         else ["dashboard", *([] if port is None else [f"--port={port}"])],
     )
-    if settings.blank:
+    if settings.blank and not (follow or no_source):
         _check_polarity(source, read_options, settings)
     with running_service(plan, bind, archive) as service:
-        report_until_done(service, stop_on_signal(), settings, source, as_json, browser)
+        report_until_done(
+            service, stop_on_signal(), settings, str(follow or source), as_json, browser
+        )
 
 
-def _source_arguments(context: Context, source: str) -> list[str]:
+def _source_arguments(
+    context: Context, source: str, follow: Path | None, no_source: bool
+) -> list[str] | None:
     from sim.scenario import BUILT_IN, is_scenario
     from tofcore import InputError
 
-    path = Path(source)
+    path, given = Path(source), context.get_parameter_source("source")
+    if sum([given is not None and given.name == "COMMANDLINE", bool(follow), no_source]) > 1:
+        raise InputError("give only one of a scenario or file, --follow and --no-source")
     if not path.exists() and (path.suffix or not is_scenario(source)):
         raise InputError(
             f"no such file; the built-in scenarios are {', '.join(sorted(BUILT_IN))}", source
         )
-    name = "simulate" if is_scenario(source) else "replay"
-    other, why = ("replay", "a scenario") if name == "simulate" else ("simulate", "a file")
-    unused = options_of(context, other).keys() - options_of(context, name).keys() - {"as_json"}
-    refuse_unused(context, unused, f"on {why}")
-    return [name, *forwarded(context, name, without=["as_json"]), "--", source]
+    name = "follow" if follow else "simulate" if is_scenario(source) else "replay"
+    own = {"stop_when", "stop_when_decided"} if no_source else options_of(context, name).keys()
+    unused = {key for other in _SOURCES for key in options_of(context, other)} - {*own, "as_json"}
+    refuse_unused(context, unused, "with --no-source" if no_source else _SOURCES[name])
+    if no_source:
+        return None
+    return [name, *forwarded(context, name, without=["as_json"]), "--", str(follow or source)]
 
 
 def _check_polarity(source: str, options: "ReadOptions", settings: "Settings") -> None:

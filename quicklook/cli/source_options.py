@@ -30,3 +30,23 @@ StopWhenDecided = Annotated[
     bool,
     Option("--stop-when-decided", help="The same as --stop-when decided."),
 ]
+DEFAULT_IDLE_S = 30.0
+Idle = Annotated[
+    float,
+    Option(
+        min=0.1,
+        max=1e9,
+        metavar="SECONDS",
+        help="A followed file that has not grown for so long ends its exposure.",
+    ),
+]
+Once = Annotated[bool, Option("--once", help="Exit when all that is followed has ended.")]
+OnStop = Annotated[
+    str | None,
+    Option(
+        metavar="COMMAND", help="A shell command that stops the instrument, when that is asked."
+    ),
+]
+Pattern = Annotated[
+    list[str] | None, Option(metavar="GLOB", help="In a followed folder, only such files: '*.lst'.")
+]

@@ -1,5 +1,6 @@
 """The processes that `run` keeps going: a hub, a source, processors and a dashboard."""
 
+import json
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,7 @@ import structlog
 from quicklook.service.supervisor import Child, stop_together
 from streamer import Archive
 from tofcore import InputError
+from tofcore.spectrum import FOLLOW
 
 _STOP_TIMEOUT_S = 10.0
 _QUIET = "--log-level=warning"
@@ -24,12 +26,15 @@ class Plan:
     """The command lines to run, less the hub's address."""
 
     logs: Sequence[str]
-    source: Sequence[str]
+    source: Sequence[str] | None
     processors: dict[str, str]
     """The kind of product, by the processor's name."""
     processor_options: Callable[[str], Sequence[str]]
     """Gives those of a processor, by its name."""
     dashboard: Sequence[str] | None
+    followed: Path | None = None
+    stop_when: frozenset[str] = frozenset()
+    """When to ask sources that are not ours to end an exposure."""
 
 
 class Service:
@@ -49,11 +54,16 @@ class Service:
         self._hub = self._start_hub()
         with Archive.open(archive) as opened:
             self.earlier: int = sum(one.number for one in opened.exposures(limit=1))
-        """The number of the last exposure that the archive held beforehand."""
+            self.resumable = unfinished_of(opened, plan.followed) if plan.followed else set()
+        """Of the exposures that the archive held beforehand: the last number, and those with which
+        our source may go on."""
+        self.since = min([self.earlier, *(number - 1 for number in self.resumable)])
+        self.stop_when, self.awaits_data = plan.stop_when, bool(plan.followed or not plan.source)
 
     def start(self) -> None:
         """Start all that connects to the hub; what the first product needs gets the cores first."""
-        self.source = Child("source", self._source_arguments, ends=True)
+        if self._plan.source:
+            self.source = Child("source", self._source_arguments, ends=True)
         for name, kind in self._plan.processors.items():
             self.add_processor(name, kind)
         if (dashboard := self._plan.dashboard) is not None:
@@ -66,7 +76,7 @@ class Service:
     def add_processor(self, name: str, kind: str) -> None:
         """Start a processor, unless one of its kind runs."""
         if kind not in self.processors:
-            options = [*self._plan.processor_options(name), f"--since={self.earlier}"]
+            options = [*self._plan.processor_options(name), f"--since={self.since}"]
             if name == "telemetry" and self.earlier:
                 options.append("--no-backlog")
                 log.info("the link takes only new exposures, not those that the archive held")
@@ -90,7 +100,13 @@ class Service:
         """Return the number and status of each exposure that our source has stored."""
         with Archive.open(self._archive) as archive:
             query = "SELECT number, status FROM exposures WHERE number > ? AND instr(start, ?)"
-            return archive.rows(query, self.earlier, self.series)
+            ended = (
+                archive.rows("SELECT number, status FROM exposures WHERE status = 'ended'")
+                if self.resumable
+                else []
+            )
+            resumed = [one for one in ended if one[0] in self.resumable]
+            return [*resumed, *archive.rows(query, self.earlier, self.series)]
 
     def stop(self) -> None:
         """Stop the hub last, so that it stores all that the others still have to say."""
@@ -123,9 +139,10 @@ class Service:
 
     def _source_arguments(self) -> list[str]:
         """A source that died goes on with the exposure that it did not finish."""
-        done = sum(status == "ended" for _, status in self.own_exposures())
-        name, *rest = self._plan.source
-        return self._client([name, f"--skip={done}", f"--series={self.series}", *rest])
+        name, *rest = self._plan.source or ()
+        if not self._plan.followed:  # which asks the hub itself
+            rest.insert(0, f"--skip={sum(status == 'ended' for _, status in self.own_exposures())}")
+        return self._client([name, f"--series={self.series}", *rest])
 
     def _client(self, arguments: Sequence[str], *default_logs: str) -> list[str]:
         name, *rest = arguments
@@ -133,6 +150,19 @@ class Service:
 
     def _clients(self) -> list[Child]:
         return [one for one in (self.source, *self.processors.values(), self.dashboard) if one]
+
+
+def unfinished_of(archive: Archive, followed: Path) -> set[int]:
+    """Return the numbers of the exposures of a followed file or folder that have not ended."""
+    path = followed.absolute()
+    numbers = set()
+    for number, start in archive.rows(
+        "SELECT number, start FROM exposures WHERE status != 'ended'"
+    ):
+        place = json.loads(start).get("metadata", {}).get(FOLLOW)
+        if isinstance(place, dict) and Path(str(place.get("file"))).is_relative_to(path):
+            numbers.add(number)
+    return numbers
 
 
 def niceness_of(processor: str) -> int:

@@ -6,6 +6,7 @@ import threading
 import webbrowser
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -17,8 +18,10 @@ from processors.report import exposure_report_on
 from processors.results.report import Report
 from quicklook.cli.options import print_report
 from quicklook.service.processes import Service
+from quicklook.service.stopping import ask_if_due
 from quicklook.show.live_text import LiveText
 from streamer import Exposure, Subscriber
+from streamer.subscriber import NoAnswer
 
 _POLL_S = 0.1
 _MOST_PEAKS = 15
@@ -35,9 +38,11 @@ def report_until_done(
     """Start the source, and return once its exposures are reported and nobody is watching."""
     console = Console(stderr=True, highlight=False, markup=False)
     service.start()
+    if service.source is None:
+        console.print(f"Publish to the hub at {service.address}", soft_wrap=True)
     with (
         Subscriber(
-            service.address, name="run", since=service.earlier, slices=False, ions=True
+            service.address, name="run", since=service.since, slices=False, ions=True
         ) as subscriber,
         LiveText(console) as view,
     ):
@@ -47,9 +52,14 @@ def report_until_done(
             if stop.is_set() and service.source:
                 service.source.ask_to_stop()
                 view.footer = "Stopping once the report is in; Ctrl-C again leaves without it"
-            ledger.take(subscriber.poll(_POLL_S))
+            ledger.take(changed := subscriber.poll(_POLL_S))
+            for exposure in changed if service.stop_when else ():
+                with suppress(NoAnswer):  # its next change brings another try
+                    ask_if_due(subscriber, exposure, service.stop_when)
             for exposure in ledger.ready():
-                is_own = exposure.start.series == service.series
+                is_own = (
+                    exposure.start.series == service.series or exposure.number in service.resumable
+                )
                 origin = source if is_own else f"another source on {service.address}"
                 report = exposure_report_on(
                     exposure, _to_report(exposure, service), settings, origin
@@ -58,7 +68,7 @@ def report_until_done(
                 print_report(report, as_json, _MOST_PEAKS)
                 if is_own:
                     savings.add(report)
-            if url is None and ledger.latest and service.dashboard:
+            if url is None and (ledger.latest or service.awaits_data) and service.dashboard:
                 url = service.dashboard.first_line() or None
                 if url:
                     service.keep_dashboard_port(urlsplit(url).port)
@@ -67,7 +77,7 @@ def report_until_done(
                     print(view.footer, file=sys.stderr if as_json else sys.stdout, flush=True)
                     if browser:
                         _open(url)
-            if not ledger.complete():
+            if not ledger.complete(stop.is_set()):
                 view.show(ledger.latest, subscriber.connected)
                 continue
             if total := savings.take_total():
@@ -115,12 +125,17 @@ class _Ledger:
         self.failures = 0
         self._service = service
         self._open: dict[int, Exposure] = {}
-        self._reported: set[int] = set()
-        self._expected: set[int] | None = None
+        self._reported: dict[int, tuple[str, int]] = {}
+        """The status and the frames with which each was reported; an aborted one may come back."""
+        self._expected: list[tuple[int, str]] | None = None
 
     def take(self, exposures: list[Exposure]) -> None:
         for exposure in exposures:
-            if exposure.number > self._service.earlier and exposure.number not in self._reported:
+            is_new = exposure.number > self._service.earlier or (
+                exposure.number in self._service.resumable and exposure.status != "aborted"
+            )
+            if is_new and self._reported.get(exposure.number) != (exposure.status, exposure.frame):
+                self._reported.pop(exposure.number, None)
                 self._open[exposure.number] = exposure
                 if self.latest is None or exposure.number >= self.latest.number:
                     self.latest = exposure
@@ -137,14 +152,19 @@ class _Ledger:
             if not all(kind in finals or child.failed for kind, child in processors):
                 return
             self.failures += any(map(has_failed, finals.values()))
-            self._reported.add(number)
+            self._reported[number] = exposure.status, exposure.frame
             yield self._open.pop(number)
 
-    def complete(self) -> bool:
+    def complete(self, is_stopping: bool) -> bool:
         """Say whether the source is done, and all that it published is reported."""
-        if self._expected is None and self._service.source and self._service.source.finished:
-            self._expected = {number for number, _ in self._service.own_exposures()}
-        return self._expected is not None and self._expected <= self._reported
+        if (source := self._service.source) is None:
+            return is_stopping and not any(one.end for one in self._open.values())
+        if self._expected is None and source.finished:
+            self._expected = self._service.own_exposures()
+        return self._expected is not None and all(
+            number in self._reported and (status != "ended" or self._reported[number][0] == status)
+            for number, status in self._expected
+        )
 
 
 def _finals(exposure: Exposure) -> dict[str, Any]:

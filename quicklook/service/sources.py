@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import structlog
 
 from quicklook.api.option_scope import check_read_options
-from quicklook.service.stopping import SAID_BY, Stopper
-from streamer import Archive, Publisher, Subscriber
+from quicklook.service.stopping import Stopper, listening_stopper
+from streamer import Archive, Publisher
 from streamer.archive import is_archive
 from streamer.link import Unacknowledged
 from streamer.replay import Recording, deal_spectrum, order_events, play
@@ -125,22 +125,28 @@ def publish(
     on_stored: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
     """Publish exposures one after another, until they run out or `stop` is set."""
+    with source_on(hub, key, series, stop) as (publisher, stack):
+        stopper = listening_stopper(stack, hub, key, stop_when, stop)
+        reason_to_stop = partial(_reason_to_stop, stop, stopper)
+        for recording in islice(recordings, skip, None):
+            if stop.is_set():
+                break
+            sent = play(recording, publisher, speed, reason_to_stop, stop.wait)
+            if on_stored is not None and publisher.flush():
+                totals = {"shots": sent.shots, "total_counts": sent.total_counts}
+                on_stored({"exposure": sent.id, **totals})
+
+
+@contextmanager
+def source_on(
+    hub: str, key: Path | None, series: str | None, stop: threading.Event
+) -> Iterator[tuple[Publisher, ExitStack]]:
+    """Yield a publisher that waits for its hub until `stop` is set, and then only briefly."""
     try:
         with ExitStack() as stack:
             publisher = stack.enter_context(Publisher(hub, "source", key, series=series))
             threading.Thread(target=_lose_patience, args=(stop, publisher), daemon=True).start()
-            stopper = None
-            if kinds := [SAID_BY[condition] for condition in stop_when]:
-                listener = Subscriber(hub, name="stopper", key=key, counts=False, products=kinds)
-                stopper = Stopper(stack.enter_context(listener), stop_when, stop)
-            reason_to_stop = partial(_reason_to_stop, stop, stopper)
-            for recording in islice(recordings, skip, None):
-                if stop.is_set():
-                    break
-                sent = play(recording, publisher, speed, reason_to_stop, stop.wait)
-                if on_stored is not None and publisher.flush():
-                    totals = {"shots": sent.shots, "total_counts": sent.total_counts}
-                    on_stored({"exposure": sent.id, **totals})
+            yield publisher, stack
     except Unacknowledged as error:
         log.error(f"stopped, and counts are lost: {error}")
         raise SystemExit(1) from error

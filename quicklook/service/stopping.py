@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
 
 import structlog
 
@@ -31,7 +33,7 @@ class Stopper:
         self, listener: Subscriber, conditions: Collection[str], stop: threading.Event
     ) -> None:
         self._listener, self._conditions, self._stop = listener, conditions, stop
-        self._exposure: Exposure | None = None
+        self._running: dict[str, Exposure] = {}
         self._has_warned = False
         self._silent: set[str] = set()
         """The processors that have let the patience run out, and are not waited for any more."""
@@ -41,14 +43,16 @@ class Stopper:
         kinds = {SAID_BY[name] for name in self._conditions}
         for polls in range(int(_PATIENCE_S / _POLL_S)):
             for one in self._listener.poll(_POLL_S if polls else 0):
-                self._exposure = one if one.id == exposure_id else self._exposure
-            seen = self._exposure if self._exposure and self._exposure.id == exposure_id else None
+                self._running[one.id] = one
+                if one.end:
+                    del self._running[one.id]
+            seen = self._running.get(exposure_id)
             products = seen.products if seen else {}
             heard = {kind for kind, product in products.items() if product.frame >= frames}
             self._silent -= heard
             if self._stop.is_set() or kinds <= heard | self._silent:
                 self._check_watch_list(products)
-                return _reason(seen, self._conditions) if seen else None
+                return reason_that_holds(seen, self._conditions) if seen else None
         self._silent = kinds - heard
         log.warning(f"no word from the {', '.join(self._silent)} processor; going on")
         return None
@@ -60,7 +64,29 @@ class Stopper:
             log.warning("--stop-when precise cannot hold: the peak-list processor has no --watch")
 
 
-def _reason(exposure: Exposure, conditions: Collection[str]) -> str | None:
+def listening_stopper(
+    stack: ExitStack, hub: str, key: Path | None, conditions: Collection[str], stop: threading.Event
+) -> Stopper | None:
+    """Return a stopper with a connection of its own, if there are any conditions."""
+    if not conditions:
+        return None
+    kinds = [SAID_BY[condition] for condition in conditions]
+    listener = Subscriber(hub, name="stopper", key=key, counts=False, products=kinds)
+    return Stopper(stack.enter_context(listener), conditions, stop)
+
+
+def ask_if_due(
+    subscriber: Subscriber, exposure: Exposure, conditions: Collection[str]
+) -> str | None:
+    """Ask another's source to end an exposure in which the conditions hold; return the reason."""
+    is_open = exposure.end is None and not any(one.kind == "stop" for one in exposure.events)
+    if reason := reason_that_holds(exposure, conditions) if is_open else None:
+        subscriber.stop(exposure.id, reason)
+    return reason
+
+
+def reason_that_holds(exposure: Exposure, conditions: Collection[str]) -> str | None:
+    """Return why an exposure should end, by its latest products and events."""
     if "alarm" in conditions and any(event.kind == "monitor" for event in exposure.events):
         return "alarm"
     holds = {"decided": _is_decided, "precise": _is_precise}

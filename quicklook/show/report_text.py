@@ -20,6 +20,7 @@ from quicklook.show.peak_table import ratio_with_error, short_table, species_tex
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, plain, warnings_text
 from tofcore import PeakList
+from tofcore.spectrum import FOLLOW
 
 Parts = Iterator[RenderableType]
 _BLOCKS = " ▁▂▃▄▅▆▇█"
@@ -30,8 +31,8 @@ def report_text(report: Report, most_peaks: int | None = 20) -> Parts:
     saved = f"stopped when {report.end_reason}, {report.shots_saved:,} shots saved"
     saved *= bool(report.shots_saved)
     yield title_text(report.label or report.source, report, report.total_counts, saved)
-    if report.metadata:
-        yield heading("Metadata", ", ".join(f"{k}: {v}" for k, v in report.metadata.items())[:500])
+    if told := [f"{key}: {value}" for key, value in report.metadata.items() if key != FOLLOW]:
+        yield heading("Metadata", ", ".join(told)[:500])
     yield from course_text(report)
     if report.detector:
         yield from (heading(*fact) for fact in detector_facts(report.detector))

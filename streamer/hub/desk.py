@@ -1,7 +1,7 @@
 """The hub's side of the conversation: who is connected, and what each message gets in reply."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -45,6 +45,8 @@ class Client:
     subscription: Subscription | None = None
     health: bytes = b"{}"
     bad_messages: int = 0
+    writing: set[str] = field(default_factory=set)
+    """The exposures that it has sent counts of, since its last acknowledgement."""
 
     def status(self) -> Message:
         """Return its entry in the hub's status."""
@@ -110,7 +112,8 @@ class Desk:
                 elif due_at is not None:
                     later.append(due_at)
             if client.owed_ack is not None:
-                self._send(route, "ack", seq=client.owed_ack)
+                self._send(route, "ack", seq=client.owed_ack, **self._stops(client.writing))
+                client.writing.clear()
                 client.owed_ack = None
         return min(later, default=None)
 
@@ -138,6 +141,10 @@ class Desk:
                 del self.clients[route]  # it keeps what is unacknowledged, and will try again
             case m.Write():
                 self._ledger.write(request)
+                if isinstance(request, m.Stop):
+                    self._questions.append((route, request))
+                elif request.seq is not None and isinstance(request, m.Counts | m.Begin):
+                    client.writing.add(request.exposure)
             case m.Next() if client.subscription:
                 client.subscription.ask(request)
             case m.Next():
@@ -145,7 +152,7 @@ class Desk:
             case m.Ping():
                 for exposure_id in request.exposures if role == "publish" else ():
                     self._ledger.hear_of(exposure_id)
-                self._send(route, "pong", fault=self.fault)
+                self._send(route, "pong", fault=self.fault, **self._stops(request.exposures))
             case m.Health():
                 check_data(request.data, MAX_EVENT_BYTES)
                 client.health = request.data
@@ -181,11 +188,16 @@ class Desk:
             record = ledger.record(ledger.archive.find(question.exposure))
             wanted = Wanted(question.counts, question.slices, question.products, ions=question.ions)
             result = record.change(Cursor(), wanted)
+        elif isinstance(question, m.Stop):
+            result = ledger.record(ledger.archive.find(question.exposure)).status
         elif isinstance(question, m.List):
             result = [asdict(one) for one in ledger.archive.exposures(question.limit)]
         else:
             result = self._status()
         self._send(route, "answer", seq=question.seq, result=result)
+
+    def _stops(self, exposure_ids: Iterable[str]) -> Message:
+        return {"stop": reasons} if (reasons := self._ledger.stops(exposure_ids)) else {}
 
     def _refuse(self, route: bytes, message: Any, error: InputError) -> None:
         self._ledger.counters["bad_messages"] += 1

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, OrderedDict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,10 +14,11 @@ from streamer.archive.writer import ArchiveWriter
 from streamer.exposure import Status
 from streamer.heap import give_back
 from streamer.hub.extras import Extras
-from streamer.hub.results import Results
+from streamer.hub.results import STOP_EVENT, Results
 from streamer.record import PackedFrame, Record
 from streamer.sparse import MAX_TOTAL, check_counts, pack_counts, unpack_counts
-from streamer.start import parse_start
+from streamer.start import parse_start, without_nil
+from streamer.wire import MAX_EVENT_BYTES, encode_data
 from tofcore import InputError
 
 MAX_OPEN = 200
@@ -89,7 +91,7 @@ class Ledger:
         entry = None if number is None else self._entry(number)
         if isinstance(message, m.Begin):
             self._begin(entry, message)
-        elif entry is None and isinstance(message, m.Result):
+        elif entry is None and isinstance(message, m.Result | m.Stop):
             raise InputError(f"there is no exposure {message.exposure}")
         elif entry is None:
             raise Missing
@@ -101,6 +103,14 @@ class Ledger:
             self._product(entry, message)
         elif isinstance(message, m.NewEvent):
             self._event(entry, message)
+        elif isinstance(message, m.Stop):
+            self._stop(entry, message)
+
+    def stops(self, exposure_ids: Iterable[str]) -> dict[str, str]:
+        """Return the reason for each of these open exposures whose end was asked for."""
+        numbers = {id_: n for id_ in exposure_ids if (n := self._numbers.get(id_)) in self.open}
+        reasons = {id_: self._entries[n].results.stop_reason for id_, n in numbers.items()}
+        return {id_: reason for id_, reason in reasons.items() if reason}
 
     def hear_of(self, exposure_id: str) -> None:
         """Note that the source of an exposure is alive."""
@@ -137,7 +147,7 @@ class Ledger:
         self._entries[record.number] = _Entry(record, Results(record), Extras(record))
 
     def _begin(self, entry: _Entry | None, message: m.Begin) -> None:
-        start = parse_start({"metadata": message.metadata} | message.start)
+        start = parse_start({"metadata": message.metadata} | without_nil(message.start))
         bare = start.model_copy(update={"metadata": {}, "synthetic_order": False})
         if entry is not None and entry.record.start in (start, bare):  # as an older hub stored it
             self.counters["duplicates"] += 1
@@ -172,6 +182,8 @@ class Ledger:
             packed, gained = pack_counts(bins, counts), gained - record.total_counts
         elif message.frame > record.frame + 1:
             raise Missing
+        elif getattr(message, "before", None) not in (None, [record.shots, record.total_counts]):
+            raise InputError(f"another source has added to exposure {record.id}")
         all_shots = None if shots is None or record.shots is None else record.shots + shots
         if max(record.total_counts + gained, all_shots or 0) > MAX_TOTAL:
             raise InputError(f"an exposure is limited to {MAX_TOTAL:,} counts and shots")
@@ -230,6 +242,16 @@ class Ledger:
         if event:
             self.archive.put_event(entry.record, event)
             self._revise(News(entry.record, event.kind))
+
+    def _stop(self, entry: _Entry, message: m.Stop) -> None:
+        record, (kind, key) = entry.record, STOP_EVENT
+        if record.status != "ended":
+            data = encode_data({"reason": message.reason}, MAX_EVENT_BYTES)
+            when = {"exposure": record.id, "frame": record.frame, "shots": record.shots}
+            self._event(
+                entry, m.NewEvent.model_validate(when | {"kind": kind, "key": key, "data": data})
+            )
+            log.info("a stop is asked for", exposure=record.id, reason=message.reason)
 
     def _save_products(self, entry: _Entry) -> None:
         while unsaved := entry.results.unsaved:

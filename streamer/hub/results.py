@@ -1,14 +1,18 @@
 """Which products and events an exposure takes."""
 
+from typing import get_args
+
 from streamer.exposure import Event, Product
 from streamer.messages import NewEvent, NewProduct, Result
 from streamer.record import Record
-from streamer.wire import MAX_EVENT_BYTES, MAX_PRODUCT_BYTES, check_data
+from streamer.wire import MAX_EVENT_BYTES, MAX_PRODUCT_BYTES, StopReason, check_data
 from tofcore import InputError
 
 MAX_KINDS = 32
 MAX_EVENTS_BYTES = 32 * 2**20
 _EVENT_OVERHEAD_BYTES = 2**9
+STOP_EVENT = "stop", "requested"
+"""The kind and key of the event that a request to stop is kept as."""
 
 
 class Results:
@@ -18,6 +22,9 @@ class Results:
         self.unsaved: set[str] = set()
         """The kinds whose latest product is not yet in the archive."""
         self._record = record
+        stops = (one for one in record.events if (one.kind, one.key) == STOP_EVENT)
+        self.stop_reason = next(map(_stop_reason, stops), None)
+        """Why the exposure's end was asked for, if it was."""
         self._announced = {(one.kind, one.key) for one in record.events}
         self._events_bytes = sum(len(one.text) + _EVENT_OVERHEAD_BYTES for one in record.events)
 
@@ -50,9 +57,16 @@ class Results:
         self._events_bytes += size
         event = Event(message.kind, message.frame, message.shots, message.data, message.key)
         self._record.events.append(event)
+        if (event.kind, event.key) == STOP_EVENT:
+            self.stop_reason = _stop_reason(event)
         return event
 
     def _check_frame(self, message: Result) -> None:
         # Before the end, a processor may be ahead of a hub that is getting lost frames back.
         if self._record.status == "ended" and message.frame > self._record.frame:
             raise InputError(f"exposure {message.exposure} has no frame {message.frame}")
+
+
+def _stop_reason(event: Event) -> str:
+    reason = event.data.get("reason")
+    return str(reason) if reason in get_args(StopReason) else "stopped"

@@ -69,6 +69,10 @@ USES = {
     "simulate ../spots.toml --out=a.csv": "",
     "replay ../0.csv": "",
     "replay ../a.sqlite": "--seed",
+    "follow ..": "",
+    "run --follow=..": "only --idle --once --on-stop --pattern --speed --frame-shots --no-source",
+    "run --no-source": "only --stop-when --seed --idle --shots",
+    "stop": "",
     "hub --metrics=127.0.0.1:0": "",
     "process detect": "",
     "fit ../0.csv --mass=24 --species=24Mg --steps=1000 --json": "--force --detector-corrections",
@@ -138,7 +142,7 @@ VALUES = """
     --window=0.3 --within=500 --from-shot=3000 --to-shot=5000 --stop-when=alarm --limit=beam:..1
     --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none --blank=../1.csv
     --events=../0.csv --impose-ns=99 --dead-time-error=0.4 --group=day --groups=3 --names=a,b
-    --save-reference=b.npz
+    --save-reference=b.npz --follow=../ions.csv --idle=1 --on-stop=true
 """
 OWN_VALUES = {
     "dashboard": "--bind=localhost",
@@ -160,6 +164,8 @@ SERVING = (
     "quicklook.dashboard.server.listen",
     "quicklook.dashboard.server.serve",
     "quicklook.dashboard.server.url_of",
+    "quicklook.follow.following.follow",
+    "quicklook.service.stop_request.request_stop",
     "quicklook.service.processes.running_service",
     "quicklook.service.sources.publish",
     "quicklook.service.watching.watch_as_json",
@@ -225,9 +231,9 @@ def calls(monkeypatch):
     calls = MagicMock()
     for name in SERVING:
         monkeypatch.setattr(name, getattr(calls, name.rpartition(".")[2]))
-    # The settings that `follow` gets are only for the report's record.
+    # The settings that the reporting gets are only for the report's record.
     monkeypatch.setattr(
-        "quicklook.service.reporting.report_until_done", lambda *given: calls.follow(*given[3:])
+        "quicklook.service.reporting.report_until_done", lambda *given: calls.report(*given[3:])
     )
     subscriber = calls.Subscriber.return_value.__enter__.return_value
     subscriber.status.side_effect = lambda: {"healthy": True, "problems": [], "clients": []}

@@ -9,12 +9,14 @@ from tofcore.formats.axis.onboard_sums import from_onboard_rows
 from tofcore.formats.axis.placing import place_rows
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
+from tofcore.formats.growing import NO_ROW
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.tables.by_row import spectra_in_rows
 from tofcore.formats.tables.curves import curves_in
 from tofcore.formats.tables.growing_rows import RowDecoder
 from tofcore.formats.tables.image import image_from_columns
 from tofcore.formats.tables.ion_rows import events_from_columns
+from tofcore.formats.text.cells import is_number
 from tofcore.formats.text.long_table import Wanted
 from tofcore.formats.text.opened import OpenTable, open_table
 from tofcore.formats.text.plan import left_out
@@ -36,8 +38,8 @@ def decoder(path: Path, head: bytes, options: ReadOptions) -> RowDecoder | None:
     """Return what reads a table of single ions as it grows; None for any other table."""
     lines = LineDecoder(head, options.encoding, path).feed(head)
     opened = open_table(Text(path, held=lines), options)
-    if not opened.layout.sample:
-        raise InputError("has no row yet", path)
+    if not any(is_number(cell) for row in opened.layout.sample for cell in row):
+        raise InputError(NO_ROW, path)
     return RowDecoder(opened, head) if opened.plan.kind == "events" else None
 
 

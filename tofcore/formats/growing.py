@@ -9,6 +9,7 @@ import numpy as np
 from tofcore.errors import InputError
 from tofcore.formats.facts import Facts
 
+NO_ROW = "has no row yet"
 _ARRAYS = ("shot", "bins", "time_ns", "steps", "inputs")
 _MOST_MEAN_GAPS = 20
 
@@ -67,3 +68,8 @@ class IonDecoder(Protocol):
 def reaches(planned: int, seen: int, ions: int) -> bool:
     """Say whether a run with its last ion after `seen` shots may well have had all it planned."""
     return 0 <= planned - seen <= _MOST_MEAN_GAPS * max(seen / max(ions, 1), 1)
+
+
+def input_name(code: int) -> str:
+    """Return the name of an input with one of its edges."""
+    return f"input {code // 2}{' falling' * (code % 2)}"

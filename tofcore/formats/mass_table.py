@@ -33,6 +33,9 @@ def mass_column(table: Table) -> int | None:
 def value_columns(table: Table) -> list[Column]:
     """Return the columns of numbers beside the masses. An empty cell is 0; remarks are left out."""
     axis, sigmas = mass_column(table) or 0, sigma_columns(table.names)
+    roles = [role_of(name) for name in table.names]
+    if roles[axis] == "mz" and roles.count("mz") > 1:
+        raise InputError("has several columns of masses: give each its own file", table.path)
     others = {axis, *sigmas.values()}
     return [
         Column(

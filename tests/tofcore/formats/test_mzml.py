@@ -1,6 +1,9 @@
+from importlib.resources import files
+
 import numpy as np
 import pytest
 from hypothesis import given
+from lxml import etree
 from psims.controlled_vocabulary import OBOCache
 from pyteomics import mzml as pyteomics_mzml
 
@@ -8,6 +11,8 @@ from tests.builders import COSIMA, poisson_spectrum
 from tests.tofcore.formats.builders import damaged, mzml, mzml_scan, read_or_refuse
 from tofcore import InputError, Instrument, Spectrum, read_spectrum, write_spectrum
 from tofcore.formats import read_measurements
+from tofcore.formats.text.header import header_of
+from tofcore.measurement import Measurement
 
 BINS = np.arange(11_600.0, 11_700.0)
 MZ, COUNTS = COSIMA.calibration.mz(BINS), BINS % 13
@@ -85,3 +90,30 @@ def test_bad_mzml_is_refused(read, text, message):
 @given(damaged(SMALL.encode()))
 def test_damaged_mzml_is_read_or_refused(read, content):
     read_or_refuse(read, content)
+
+
+def test_our_mzml_is_valid_and_names_its_source_and_detector(tmp_path, no_network):
+    write_spectrum(poisson_spectrum({"Na": 900}), tmp_path / "a.mzML", "<grain> 7.csv")
+    tree = etree.parse(tmp_path / "a.mzML")
+    schema = etree.XMLSchema(etree.parse(files("psims") / "validation/xsd/mzML1.1.0.xsd"))
+    schema.assertValid(tree.find("{*}mzML"))
+    assert tree.find(".//{*}sourceFile").get("name") == "<grain> 7.csv"
+    assert "MS:1000026" in [one.get("accession") for one in tree.find(".//{*}detector")]
+
+
+def test_scans_that_are_no_mass_spectra_are_passed_over_and_counted(read):
+    light = mzml_scan([200.0], [1.0], "MS:1000804").replace("MS:1000514", "MS:1000617")
+    spectrum = read(mzml(light, mzml_scan(MZ, COUNTS), mzml_scan(MZ, COUNTS, level=2), light))
+    assert spectrum.notes == ("scans are left out: 2 of no masses, 1 of fragments (MSn)",)
+
+
+@pytest.mark.parametrize("terms", [(), (CENTROIDS,)])
+def test_our_export_is_read_with_a_warning_after_another_tool_has_edited_it(read, terms):
+    keys = header_of(Measurement.of(poisson_spectrum({"Na": 900})))
+    own = "".join(f'<userParam name="quicklook:{key}" value="{one}"/>' for key, one in keys.items())
+    scan = mzml_scan(MZ, COUNTS, *terms).replace(
+        "<binaryDataArrayList>", own + "<binaryDataArrayList>"
+    )
+    found = read(mzml(scan))
+    assert getattr(found, "peak_list", found).total_counts == COUNTS.sum()
+    assert found.shots == 360_000 and any("another tool" in note for note in found.notes)

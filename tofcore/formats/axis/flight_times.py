@@ -16,11 +16,12 @@ _LATE = 8
 """Ions are late if the first comes after so many times their span."""
 
 
-def choose_bins(time_ns: np.ndarray, facts: Facts, margin_ns: float = 0.0) -> None:
+def choose_bins(time_ns: np.ndarray, facts: Facts, margin_bins: int = 0) -> None:
     """Settle the width of the bins, if it is unknown, and where they begin.
 
     The width is a power of two times the times' last decimal place. Where bins from time 0 would
-    be too wide or too many, they begin just before the first ion, or `margin_ns` before that.
+    be too wide or too many, they begin just before the first ion, and end after the last;
+    `margin_bins` leaves room for ions that are yet to come.
     """
     # Not the very latest ion, so that one wild time is refused and does not blur the rest.
     earliest_ns, latest_ns = (
@@ -30,7 +31,7 @@ def choose_bins(time_ns: np.ndarray, facts: Facts, margin_ns: float = 0.0) -> No
     span_ns = latest_ns - earliest_ns
     is_late = earliest_ns > _LATE * span_ns and "bins" not in facts.profile
     if "bin_ns" in facts.profile:
-        is_late &= time_ns.max() + margin_ns >= (MAX_BINS - 1) * facts.profile["bin_ns"]
+        is_late &= time_ns.max() >= (MAX_BINS - 1 - margin_bins) * facts.profile["bin_ns"]
     elif facts.calibration:
         raise InputError("a mass scale in bins needs their width: give --bin-ns", facts.path)
     else:
@@ -43,12 +44,14 @@ def choose_bins(time_ns: np.ndarray, facts: Facts, margin_ns: float = 0.0) -> No
         facts.profile["bin_ns"] = bin_ns = unit_ns * 2.0 ** min(doublings, 20)
         facts.notes.append(f"the file states no bin width: {bin_ns:g} ns is used; --bin-ns sets it")
     if is_late:
+        margin_ns = margin_bins * facts.profile["bin_ns"]
         round_ns = 10.0 ** math.floor(math.log10(max(span_ns, 1e3 * facts.profile["bin_ns"])))
         start_ns = max(math.floor((earliest_ns - margin_ns) / round_ns - 0.1), 0) * round_ns
         facts.skip_bins(round(start_ns / facts.profile["bin_ns"]))
         # A line at the very end of the bins would have no flank to stand out from.
         bins = (time_ns.max() - start_ns + round_ns + margin_ns) / facts.profile["bin_ns"]
-        facts.profile["bins"] = min(math.ceil(bins), MAX_BINS)
+        if bins <= MAX_BINS:
+            facts.profile["bins"] = math.ceil(bins)
 
 
 def in_bins(time_ns: np.ndarray, bin_ns: float, first_ns: float) -> tuple[np.ndarray, np.ndarray]:

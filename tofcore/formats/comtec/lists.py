@@ -14,7 +14,7 @@ from tofcore.formats.axis.flight_times import binned
 from tofcore.formats.comtec.settings import MAX_HEADER_CHARS, Settings
 from tofcore.formats.comtec.words import BinaryWords, Word
 from tofcore.formats.facts import Facts
-from tofcore.formats.growing import NewIons, reaches
+from tofcore.formats.growing import NewIons, input_name, reaches
 from tofcore.formats.options import ReadOptions
 from tofcore.measurement import MAX_SINGLE_IONS, Measurement, burst_warning
 
@@ -96,11 +96,6 @@ class ListDecoder:
         if tagged := self._tally["tagged"]:
             facts.notes.append(f"the tag bits of {tagged:,} ions are not read")
         return facts
-
-    @staticmethod
-    def input_name(code: int) -> str:
-        """Return the name of an input with one of its edges."""
-        return f"input {code // 2}{' falling' * (code % 2)}"
 
     def _shots(self, sweep: np.ndarray) -> np.ndarray:
         """Sweeps count from 1. The counter wraps, and starts anew with each cycle."""
@@ -201,7 +196,7 @@ def read_list(path: Path, options: ReadOptions) -> Iterator[Measurement]:
         _count_shots(int(ions.shot.max()) + 1, ions.size, decoder.planned_shots, shared)
     for code in codes:
         facts = shared.copy()
-        facts.label = decoder.input_name(code) if codes[1:] or options.spectrum else ""
+        facts.label = input_name(code) if codes[1:] or options.spectrum else ""
         yield _measurement(ions.only(ions.inputs == code), facts)
 
 

@@ -53,7 +53,7 @@ def as_counts(values: np.ndarray, role: str | None, facts: Facts) -> np.ndarray:
         facts.notes.append(f"times {facts.shots:,} shots the values are not whole: check the shots")
         return counts
     if role == "per_shot" and facts.values is None:
-        facts.notes.append("the values are counts a shot; with --shots they become counts")
+        facts.notes.append("the values are counts a shot; --shots gives the number to multiply by")
     if role in ("scaled", "corrected", "per_shot"):
         facts.values = facts.values or cast(Values, role.replace("per_shot", "scaled"))
     return values

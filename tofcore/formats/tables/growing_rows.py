@@ -6,13 +6,15 @@ from tofcore.errors import InputError
 from tofcore.files.reading import LineDecoder
 from tofcore.formats.facts import MAX_SHOTS, Facts
 from tofcore.formats.growing import NewIons
+from tofcore.formats.text.cells import is_number
 from tofcore.formats.text.column_names import MAX_FLIGHT_NS
 from tofcore.formats.text.column_roles import time_unit_ns
+from tofcore.formats.text.layout import is_row, split_cells
 from tofcore.formats.text.long_table import Wanted, block_numbers, mark_in
 from tofcore.formats.text.opened import OpenTable
 from tofcore.formats.text.plan import left_out
 
-_MOST_IONS_A_ROW = 10_000
+_MOST_IONS_A_ROW, _RECENT_CHARS = 10_000, 4096
 _RANGES = {
     "shot": (0, MAX_SHOTS),
     "channel": (0, MAX_SHOTS),
@@ -36,6 +38,7 @@ class RowDecoder:
         places = [one.place for one in self._roles.values()]
         self._wanted, self._mark = Wanted(places, fractional=places), opened.options.decimal
         self._unit_ns: float | None = None
+        self._recent = ""
         self.planned_shots = opened.facts.shots
         opened.facts.notes += left_out([one for one in opened.columns if one.place not in places])
 
@@ -46,6 +49,9 @@ class RowDecoder:
     def feed(self, data: bytes, final: bool = False) -> NewIons:
         """Return the ions of the rows that these bytes complete."""
         block, faults = self._lines.feed(data, final), list[InputError]()
+        if final and block and not block.endswith("\n"):
+            block = self._without_cut_row(block, faults)
+        self._recent = (self._recent + block[-_RECENT_CHARS:])[-_RECENT_CHARS:]
         first, self._line = self._line, self._line + block.count("\n")
         if (above := self._opened.layout.first_line - first) > 0:
             first, block = first + above, [*block.split("\n", above), *[""] * above][above]
@@ -69,6 +75,17 @@ class RowDecoder:
         bins = whole["channel" if "channel" in whole else "time"]
         steps = whole["steps"].astype(np.int8) if "steps" in whole else None
         return NewIons(whole.get("shot"), bins, own.get("time"), steps, faults=faults)
+
+    def _without_cut_row(self, block: str, faults: list[InputError]) -> str:
+        """A last row with no line end is whole, unless its last cell is unusually short."""
+        *earlier, last = (self._recent + block).split("\n")
+        cells = [split_cells(row, self._opened.layout.delimiter) for row in (*earlier[1:], last)]
+        sizes = [len(row[-1]) for row in cells if row and is_number(row[-1])]
+        if not is_row(last) or (sizes and sizes[-1] >= np.quantile(sizes, 0.25, method="higher")):
+            return block
+        cause = f"the last row, {last!r:.80}, has no line end and seems cut short"
+        faults.append(InputError(cause, self._path, self._line + block.count("\n")))
+        return block.removesuffix(last)
 
     def _numbers(
         self, first: int, block: str, faults: list[InputError]

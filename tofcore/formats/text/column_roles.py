@@ -70,7 +70,8 @@ def columns_of(layout: Layout, facts: Facts, options: ReadOptions) -> list[Colum
             one = _of_unknown_name(one, unit, layout)
         elif role == "time" and _is_a_clock(one, layout):
             one = replace(one, role="clock")
-        if name != "-" and not (one.role == "ignored" and _says_nothing(layout, place)):
+        is_idle = not name or role_of(name) == "ignored"
+        if name != "-" and not (is_idle and _says_nothing(layout, place)):
             columns.append(one)
     if any(one.role in CLOCKS for one in columns) and "X" not in names:
         return [replace(one, role=None) if _ION.fullmatch(one.name) else one for one in columns]

@@ -4,7 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,20 @@ from tofcore.formats.text.source import Text
 
 MAX_WORKBOOK_BYTES = 128 * 2**20
 MAX_CELLS = 5_000_000
+_MAIN_PART = "xl/workbook.xml"
 _ZIP = b"PK\x03\x04"
 
 
 def is_zip(head: bytes) -> bool:
     """Look for the mark of a zip file, which a workbook is."""
     return head.startswith(_ZIP)
+
+
+def is_workbook(path: Path) -> bool:
+    """Say whether a zip file is a workbook."""
+    with suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as packed:
+        return _MAIN_PART in packed.namelist()
+    return False
 
 
 def texts_in(path: Path, encoding: str | None) -> list[Text]:
@@ -54,7 +62,7 @@ def _sheets(path: Path) -> list[Text]:
 
     content = io.BytesIO(read_bytes(path, MAX_WORKBOOK_BYTES))
     with zipfile.ZipFile(content) as packed:
-        if "xl/workbook.xml" not in packed.namelist():
+        if _MAIN_PART not in packed.namelist():
             cause = "is a zip file but no .xlsx workbook: unpack it, or save it as .xlsx or CSV"
             raise InputError(cause, path)
         if sum(one.file_size for one in packed.infolist()) > MAX_WORKBOOK_BYTES:

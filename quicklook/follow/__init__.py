@@ -1,0 +1,1 @@
+"""Publishing the files that an instrument writes, while it writes them."""
