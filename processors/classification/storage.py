@@ -25,6 +25,7 @@ from processors.settings import Settings
 from tofcore import InputError
 from tofcore.files.toml import validate
 from tofcore.files.writing import atomic_path
+from tofcore.formats.text.sheets import is_workbook
 from tofcore.spectrum import Polarity
 
 FORMAT, VERSION = "cosima-quicklook reference set", 1
@@ -52,7 +53,7 @@ def choose_reference(settings: Settings, polarity: Polarity | None) -> Reference
 
 def is_reference(path: Path) -> bool:
     """Say whether a file is meant as a reference set, sound or not."""
-    return path.suffix.lower() == ".npz" or zipfile.is_zipfile(path)
+    return path.suffix.lower() == ".npz" or (zipfile.is_zipfile(path) and not is_workbook(path))
 
 
 def load_reference(path: Path | str | None = None) -> ReferenceSet:

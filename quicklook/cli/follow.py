@@ -40,7 +40,9 @@ def command(
     stop_when_decided: StopWhenDecided = False,
     key: o.Key = None,
     series: Series = None,
-    single_ions: Annotated[bool, Option(help="List each count's shot and bin, where the file does.")] = True,
+    single_ions: Annotated[
+        bool, Option(help="List each count's shot and bin, where the file does.")
+    ] = True,
     *,
     read_options: "ReadOptions",
 ) -> None:

@@ -1,6 +1,6 @@
 """The made-up files of `shared/cases` that stand for faults of reading give their right results."""
 
-import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -74,8 +74,9 @@ def test_the_histograms_of_a_counter(cases):
 
 
 def test_a_row_of_units_is_no_part_of_the_names(cases):
-    found = json.loads(invoke("unmix", cases / "unmix-units-row.csv", "--pure=N2,CH4", "--json"))
-    assert "mix one" in json.dumps(found) and "N2 -" not in json.dumps(found)
+    found = invoke("unmix", cases / "unmix-units-row.csv", "--pure=N2,CH4")
+    # 0.3 of a column whose sum is 1,078, beside 0.7 of one whose sum is 2,115.
+    assert re.search(r"mix one +0.179 ± \S+ +0.821", found)
 
 
 def test_what_cannot_be_heeded_is_named(cases):

@@ -122,24 +122,24 @@ def test_two_statements_of_a_scale_that_disagree_are_told(read_all):
 def test_a_curved_mass_column_holds_and_lines_keep_their_width(read_all, bend):
     bins = np.arange(4100.0, 20_000)
     root = (bins - 4000) / 1600
-    mz, lines = (root + bend * 1600 * root**2) ** 2, ["H", "Li", "Na", "Al", "Co", "Nb"]
+    mz, lines = (root + bend * 1600 * root**2) ** 2, ["H", "Li", "Na", "Al", "Co", "Rb"]
     places = [COSIMA.calibration.mz(np.interp(ion_mz(one), mz, bins)) for one in lines]
     counts = poisson_spectrum(dict.fromkeys(places, 20_000)).counts[4100:20_000]
     (found,) = read_all(table("channel,m/z,counts", bins, mz, counts, row="{:.0f},{:.5f},{}"))
     peaks = ql.analyze(found, recalibrate=False).peaks
     assert found.total_counts == counts.sum()
     assert [one.mz for one in peaks] == pytest.approx([*map(ion_mz, lines)], rel=4e-5)  # 4 σ at H
-    assert [one.fwhm_bins for one in peaks] == pytest.approx([2.5] * 6, rel=0.07)
+    assert [one.fwhm_bins for one in peaks] == pytest.approx(
+        [2.5] * 6, rel=0.1
+    )  # the bend itself adds 7 %
 
 
 def test_counts_a_shot_become_counts_only_with_the_right_shots(read_all):
     text = "channel,A (cts/shot)\n1,6.66667e-04\n3,1.33333e-03\n"
     assert filled(read_all(text, shots=3000)[0]) == {1: 2, 3: 4}
-    for options, word in (({}, "with shots= they"), ({"shots": 2900}, "not whole")):
+    for options, word in (({}, "--shots gives"), ({"shots": 2900}, "not whole")):
         (found,) = read_all(text, **options)
-        assert found.values == "scaled" and word in " ".join(found.caveats).replace(
-            "--shots", "shots="
-        )
+        assert found.values == "scaled" and noted(found, word)
 
 
 def test_an_image_in_micrometres_with_an_empty_line(read_all):
@@ -166,6 +166,20 @@ def test_a_trace_is_told_from_flight_times(read_all, names, step, end_s):
     assert scans.names == ("CH", "28Si", "probe") and found.total_counts == 39
     assert scans.mz == pytest.approx([ion_mz("CH"), ion_mz("Si"), np.nan], nan_ok=True)
     assert (None if scans.times_s is None else scans.times_s[-1]) == end_s
+
+
+@pytest.mark.parametrize("first", ['"0","1","2","3"', "0,,2,3"])
+@pytest.mark.parametrize(
+    "names", ["Time (s),Si,Mg,Fe", "TIME (S),SI,MG,FE", "time (s),si,mg,fe\ns,,,"]
+)
+def test_no_row_of_a_trace_is_taken_for_masses(read_all, names, first):
+    (found,) = read_all(f"{names}\n{first}\n1,5,6,7\n2,5,6,7\n")
+    assert found.scans.names == ("Si", "Mg", "Fe") and len(found.scans.values) == 3
+
+
+def test_a_last_row_of_totals_is_no_spectrum(read_all):
+    found = read_all("name,m/z 23,m/z 24,2.8E+01\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n")
+    assert [one.peak_table.mz.tolist() for one in found] == [[23, 24, 28]] * 2
 
 
 def test_a_workbook_is_read_by_the_rules_for_text(read_all):
@@ -227,7 +241,8 @@ SAMPLES = [
     "Mass\tA\tMass1\tB\nu\tcts\tu\tcps\n\tx\ty\tz\n1.5\t2\t2.5\t--\n2.5\t4\t3.5\t7\n",
     "sample,class,x,y,23,24,27\na,b,0,0,1,2,3\n",
     "x,y,mz,counts\n0,0,23,1\n1,0,23,2\n",
-    "#\t\ttotal\tSn+\n#\t\tN/A\t119.9\n#Scan\tTime (s)\tIntensity\tIntensity\n1\t0\t9\t1.1\n2\t1\t9\t2\n",
+    "#\t\ttotal\tSn+\n#\t\tN/A\t119.9\n#Scan\tTime (s)\tIntensity\tIntensity\n"
+    "1\t0\t9\t1.1\n2\t1\t9\t2\n",
     "# shots: 9\nscan,channel,tof_ns,cts/shot\n1,1,2,0.5\n2,1,2,1\n2,2,4,1\n",
 ]
 

@@ -9,11 +9,12 @@ from tofcore.errors import InputError
 from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
 from tofcore.formats.table import MAX_TABLE_BYTES, MAX_TABLE_LINES, table_of
-from tofcore.formats.text.column_names import AXES, mass_in, ns_per_unit, role_of
+from tofcore.formats.text.column_names import AXES, mass_in, names_spectra, ns_per_unit, role_of
 from tofcore.formats.text.opened import OpenTable
 from tofcore.spectrum import Position
 
 _NAMING = ("key", *AXES, "ignored")
+_TOTALS = ("total", "grand total", "sum", "summe")
 
 
 def spectra_in_rows(opened: OpenTable) -> Iterator[tuple[Rows, Facts]]:
@@ -32,7 +33,23 @@ def spectra_in_rows(opened: OpenTable) -> Iterator[tuple[Rows, Facts]]:
     naming = next((roles[role] for role in _NAMING if role in roles), None)
     blank = _on_axis(axis, "" if naming is None else table.names[naming])
     place = next((pair for pair in (("x_um", "y_um"), ("x", "y")) if roles.keys() >= set(pair)), ())
+    opened.facts.notes += (
+        f"the column {table.names[at]!r:.80} names no mass, so its numbers are only metadata"
+        for at in others
+        if at != naming and not opened.layout.holds_text(at) and opened.layout.sampled(at)
+        if not names_spectra(table.names[at]) and role_of(table.names[at]) not in ("y", "y_um")
+    )
+    total = np.zeros(axis.size)
     for number, row in enumerate(table.rows, 1):
+        values = np.array([table.number(row, at, empty=0.0) for at in places])
+        is_named_total = any(row.cells[at].casefold() in _TOTALS for at in others)
+        if (
+            is_named_total
+            and row is table.rows[-1]
+            and np.allclose(values, total * (values != 0), rtol=0.01)
+        ):
+            return
+        total += values
         facts = opened.facts.copy()
         facts.label = (naming is not None and row.cells[naming][:256]) or f"row {number}"
         named = (at for at in others if at != naming and row.cells[at])
@@ -40,7 +57,6 @@ def spectra_in_rows(opened: OpenTable) -> Iterator[tuple[Rows, Facts]]:
         if place:
             x, y = (table.number(row, roles[role]) for role in place)
             facts.position = Position(x, y, table.path.stem)
-        values = np.array([table.number(row, at, empty=0.0) for at in places])
         yield replace(blank, values=values, lines=np.full(axis.size, row.line)), facts
 
 

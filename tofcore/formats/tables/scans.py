@@ -92,14 +92,27 @@ def _headings(opened: OpenTable) -> tuple[dict[int, str], dict[int, float], bool
         cells = [one.lstrip("#").strip() for one in split_cells(text, layout.delimiter)]
         if layout.delimiter == " ":
             cells = [""] * (len(layout.names) - len(cells)) + cells
-        if len(cells) != len(layout.names) or not all(cells[at] for at in alike) or cells[0]:
+        cells += [""] * (len(layout.names) - len(cells))
+        is_over_clock = any(cells[one.place] for one in opened.columns if one.role in CLOCKS)
+        if len(cells) > len(layout.names) or is_over_clock or not all(cells[at] for at in alike):
             continue
         numbers = {at: parse_number(cells[at], "," if "," in cells[at] else ".") for at in alike}
         if all(numbers[at] or cells[at].upper() == "N/A" for at in alike):
             masses = {at: mass for at, mass in numbers.items() if mass}
         else:
             names, has_row = names | {at: cells[at] for at in alike}, True
-    return names, masses, has_row
+    return _in_usual_case(names, opened), masses, has_row
+
+
+def _in_usual_case(names: dict[int, str], opened: OpenTable) -> dict[int, str]:
+    """Beside `MG` or `mg`, `SI` is silicon and no sulphur iodide."""
+    own = {one.place: names[one.place] for one in opened.columns if one.role is None}
+    text = "".join(own.values())
+    if (text.isupper() or text.islower()) and np.isnan([*map(mass_of, own.values())]).any():
+        usual = {place: name.title() for place, name in own.items()}
+        if np.isfinite([*map(mass_of, usual.values())]).all():
+            return names | usual
+    return names
 
 
 def _plain(name: str) -> str:

@@ -59,8 +59,10 @@ _AXIS_WORD = re.compile(
     r"(?:^|[\s_])(m/?z|mass|channel|(?:tof|time)[ _]?[(\[]?[pnuµμm]s[)\]]?)(?:[\s_.\d]|$)", re.I
 )
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-_MASS = re.compile(r"(?:(?:m/?z|mass|m|x)[ _=]?)?([\d.,]+)(?: ?(?:u|amu|da))?", re.IGNORECASE)
-_LABELS = re.compile(r"|class|label|group")
+_MASS = re.compile(
+    r"(?:(?:m/?z|mass|m|x)[ _=]?)?([\d.,]+(?:e[-+]?\d+)?)(?: ?(?:u|amu|da))?", re.IGNORECASE
+)
+_LABELS = re.compile(r"class|label|group")
 _S_PER_UNIT = {
     "ms": 1e-3,
     "s": 1.0,
@@ -121,7 +123,7 @@ def mass_in(name: str) -> float | None:
 def names_spectra(name: str) -> bool:
     """Say whether a column beside those of masses tells the rows apart."""
     roles = "key", "ignored", "x", "x_um", *AXES
-    return role_of(name) in roles or bool(_LABELS.fullmatch(_letters(name)))
+    return not name or role_of(name) in roles or bool(_LABELS.fullmatch(_letters(name)))
 
 
 def seconds_per_unit(name: str) -> float | None:

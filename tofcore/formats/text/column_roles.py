@@ -61,6 +61,7 @@ def columns_of(layout: Layout, facts: Facts, options: ReadOptions) -> list[Colum
     errors, columns = sigma_columns(names).values(), []
     for place, (name, unit) in enumerate(zip(names, units, strict=True)):
         heading = f"{name} ({unit.strip('()[]')})" if unit else name
+        heading = name if ns_per_unit(name) else heading
         remark = layout.remarks[place] if layout.remarks else ""
         role = role_of(heading) or values_in(heading) or role_of(name) or values_in(name)
         one = Column(place, from_cell(name), role, heading, remark)

@@ -156,7 +156,7 @@ def _rows_under_names(rows: list[list[str]]) -> int:
     for count, cells in enumerate(rows):
         if _numeric_share(cells):
             return count
-        if not cells or not (_UNIT.fullmatch(cells[0]) or _are_units(cells)):
+        if not cells or not (count or _UNIT.fullmatch(cells[0]) or _are_units(cells)):
             break
     return 0
 
@@ -174,31 +174,36 @@ def _with_headings(layout: Layout, rows: list[list[str]], first_line: int) -> La
         )
         return tuple(" ".join(cells).strip() for cells in columns)
 
-    are_units = [bool(row[0]) or _are_units(row) for row in rows]
+    are_units = [bool(row[0] and _UNIT.fullmatch(row[0])) or _are_units(row) for row in rows]
     units = joined([row for row, is_unit in zip(rows, are_units, strict=True) if is_unit])
     remarks = joined([row for row, is_unit in zip(rows, are_units, strict=True) if not is_unit])
     return replace(layout, first_line=first_line, units=units, remarks=remarks)
 
 
 def _by_masses(lines: list[Line]) -> Layout | None:
-    """Find a row of masses beside names such as `sample`, if it is the first with numbers."""
+    """Find a row of masses beside names such as `sample`, if no table has begun above it."""
     filled = [line for line in lines if line[1].strip(' \t,;|"')]
     for (number, text), (_, below) in pairwise(filled):
-        for delimiter in DELIMITERS if is_row(below) else ():
-            cells, row = split_cells(text.lstrip(" #%"), delimiter), split_cells(below, delimiter)
-            others = [at for at, cell in enumerate(cells) if mass_in(cell) is None]
-            if len(cells) - len(others) < _LEAST_MASSES:
-                continue
-            heads_numbers = [cells[at] for at in others if at < len(row) and is_number(row[at])]
-            if any(role_of(name) in (*AXES, *CLOCKS) for name in heads_numbers):
-                return None
-            if _numeric_share(row) and any(
-                names_spectra(cells[at]) and at < len(row) and row[at] for at in others
-            ):
-                titles = tuple(lines[: number - 1])
-                return Layout(delimiter, tuple(cells), titles, number + 1, is_by_row=True)
-        if is_row(text) and text.lstrip(' "')[:1].isdigit() and below.lstrip(' "')[:1].isdigit():
-            break
+        if not is_row(below):
+            continue
+        delimiter = next((mark for mark in DELIMITERS if text.count(mark) >= _LEAST_MASSES), " ")
+        cells, row = split_cells(text.lstrip(" #%"), delimiter), split_cells(below, delimiter)
+        if len(cells) <= _LEAST_MASSES or not _numeric_share(row) or len(row) > len(cells):
+            continue
+        others = [at for at, cell in enumerate(cells) if mass_in(cell) is None]
+        heads_numbers = [cells[at] for at in others if at < len(row) and is_number(row[at])]
+        if len(cells) - len(others) < _LEAST_MASSES or any(
+            role_of(name) in (*AXES, *CLOCKS) for name in heads_numbers
+        ):
+            return None
+        above = (
+            split_cells(one, delimiter) for line, one in filled if line < number and is_row(one)
+        )
+        is_first = all(len(one) < len(cells) for one in above)
+        if is_first and any(names_spectra(cells[at]) and (cells[at] or not at) for at in others):
+            titles = tuple(lines[: number - 1])
+            return Layout(delimiter, tuple(cells), titles, number + 1, is_by_row=True)
+        return None
     return None
 
 
