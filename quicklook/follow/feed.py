@@ -13,6 +13,8 @@ NO_CLOCK = (
     "the followed file does not count its shots, so its frames are of unknown length, and changes "
     "in time are not looked for"
 )
+QUIET_S = 2.0
+"""A file that has not changed for this long is not in the middle of being written."""
 _LEAST_ROOM_BINS = 2**20
 
 

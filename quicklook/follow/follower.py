@@ -1,8 +1,5 @@
 """One followed file: when to read it, and when its exposure ends."""
 
-import os
-import subprocess
-import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import structlog
 
-from quicklook.follow.feed import Ending, Feed
+from quicklook.follow.binning import TooNarrow
+from quicklook.follow.feed import QUIET_S, Ending, Feed
+from quicklook.follow.halting import Halt
 from quicklook.follow.histogram_feed import HistogramFeed, Stamp, stamp_of
-from quicklook.follow.ion_feed import BLOCK_BYTES, IonFeed, TooNarrow
+from quicklook.follow.ion_feed import BLOCK_BYTES, IonFeed
 from quicklook.follow.outlet import OtherMeasurement, Outlet, Records
 from quicklook.follow.tail import Rewritten, Tail
 from quicklook.service.stopping import Stopper
@@ -24,9 +23,6 @@ from tofcore.formats.growing import NO_ROW
 from tofcore.formats.registry import ion_decoder
 from tofcore.spectrum import Frame
 
-QUIET_S = 2.0
-"""A file that has not changed for this long is not in the middle of being written."""
-_LONGEST_STOP_S = 30.0
 _NOT_YET = ("is empty", NO_ROW)
 log = structlog.get_logger()
 
@@ -40,14 +36,6 @@ class Rules:
     on_stop: str | None = None
     frame_shots: int | None = None
     single_ions: bool = True
-
-
-@dataclass(slots=True)
-class _Stopping:
-    reason: str
-    since: float
-    command: "subprocess.Popen[bytes] | None" = None
-    done_at: float | None = None
 
 
 class Follower:
@@ -66,8 +54,8 @@ class Follower:
         self.inode, self._retry_at, self._told = 0, 0.0, ""
         self._left_over: list[Frame] = []
         """The last shot of a file that has been replaced, in case the new one lacks it."""
-        self._extremes: np.ndarray | None = None
-        self._stopping: _Stopping | None = None
+        self._extremes = np.empty(0)
+        self._stopping: Halt | None = None
 
     @property
     def is_open(self) -> bool:
@@ -115,8 +103,9 @@ class Follower:
                 return has_more
             now, idle_s = time.monotonic(), self._rules.idle_s
             quiet_s = now - max(self._grew_at, self._last_news())
-            if self._is_stopped(now):
-                assert self._stopping is not None
+            if self._stopping is None and self._outlet and self._outlet.exposure:
+                self._halt(self._outlet.exposure.stop_reason)
+            if self._stopping and self._stopping.is_over(self._grew_at):
                 self.finish("stopped", self._stopping.reason)
             elif quiet_s > (min(idle_s, QUIET_S) if is_superseded else idle_s):
                 if stamp_of(self.path) == self.stamp:
@@ -180,7 +169,7 @@ class Follower:
             tell(f"a new exposure begins: {other}", file=self.path.name)
             self._send_left_over()
             outlet.start_anew(other.reason, self.stamp.inode if self.stamp else 0)
-            self._extremes = other.extremes if isinstance(other, TooNarrow) else None
+            self._extremes = other.extremes if isinstance(other, TooNarrow) else np.empty(0)
             self._stopping = None
         except (Refused, Unacknowledged):
             raise
@@ -225,7 +214,7 @@ class Follower:
         exposure = outlet.send(frame, feed.opening)
         self.has_counts, self._grew_at = True, time.monotonic()
         if self._stopper and not self._stopping:
-            self._begin_stop(self._stopper.reason(exposure.id, exposure.frame))
+            self._halt(self._stopper.reason(exposure.id, exposure.frame))
 
     def _send_left_over(self) -> None:
         frames, self._left_over = self._left_over, []
@@ -233,33 +222,9 @@ class Follower:
             assert self._outlet is not None
             self._outlet.send(frame, None)
 
-    def _begin_stop(self, reason: str | None) -> None:
-        exposure = self._outlet and self._outlet.exposure
-        if not (reason and exposure):
-            return
-        log.info("stopping", exposure=exposure.id, reason=reason)
-        self._stopping = _Stopping(reason, time.monotonic())
-        if command := self._rules.on_stop:
-            told = {"FILE": os.fspath(self.path), "EXPOSURE": exposure.id, "REASON": reason}
-            environment = os.environ | {f"QUICKLOOK_STOP_{key}": one for key, one in told.items()}
-            self._stopping.command = subprocess.Popen(
-                command, shell=True, env=environment, stdin=subprocess.DEVNULL, stdout=sys.stderr
-            )
-
-    def _is_stopped(self, now: float) -> bool:
-        """After the user's command, the instrument gets time to write its last counts."""
-        if self._stopping is None and self._outlet and self._outlet.exposure:
-            self._begin_stop(self._outlet.exposure.stop_reason)
-        if (stopping := self._stopping) is None or stopping.command is None:
-            return stopping is not None
-        if stopping.done_at is None and (code := stopping.command.poll()) is not None:
-            stopping.done_at = now
-            if code:
-                log.error("the --on-stop command failed", exit_code=code)
-        if now > stopping.since + _LONGEST_STOP_S:
-            log.warning("the instrument has not stopped; ending the exposure", file=self.path.name)
-            return True
-        return stopping.done_at is not None and now > max(stopping.done_at, self._grew_at) + QUIET_S
+    def _halt(self, reason: str | None) -> None:
+        if reason and self._outlet and (exposure := self._outlet.exposure):
+            self._stopping = Halt(reason, self._rules.on_stop, self.path, exposure.id)
 
     def _tell_problem(self) -> None:
         if self.problem and str(self.problem) != self._told and self.problem.cause not in _NOT_YET:

@@ -2,39 +2,27 @@
 
 import math
 import time
-import zlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import structlog
 
-from quicklook.follow.feed import NO_CLOCK, Ending, room_for
+from quicklook.follow.binning import checksum, in_opened_bins, opening_of
+from quicklook.follow.cutting import frame_edges
+from quicklook.follow.feed import Ending
 from quicklook.follow.outlet import Opening, OtherMeasurement, Outlet
 from quicklook.follow.tail import Tail
-from tofcore import InputError
-from tofcore.formats.axis.flight_times import choose_bins, in_bins
-from tofcore.formats.growing import IonDecoder, NewIons, input_name, reaches
-from tofcore.instrument import MAX_BINS
-from tofcore.spectrum import Conditions, Frame, first_bin_ns, keywords_in
-from tofcore.timeline.framing import shots_per_frame
-from tofcore.timeline.ion_list import IonList, steps_within
+from tofcore.formats.growing import IonDecoder, NewIons, reaches
+from tofcore.spectrum import Conditions, Frame, keywords_in
+from tofcore.timeline.ion_list import IonList
 
 BLOCK_BYTES = 2**21
-_HEAD_IONS, _IONS_TO_CHOOSE, _PATIENCE_S = 32, 500, 1.0
-_MARGIN_BINS, _LEAST_FRAME_IONS = 2**18, 50
-_LEAST_UNRESET_SHOT, _MOST_LATE_SHOTS = 1000, 100
+_IONS_TO_CHOOSE, _PATIENCE_S = 500, 1.0
+_MANY_IONS = 10
+"""So many do not wait long for the end of their frame."""
+_MOST_LATE_SHOTS = 100
 _LOGGED_FAULTS = 10
 log = structlog.get_logger()
-
-
-class TooNarrow(OtherMeasurement):
-    """An ion lies outside the bins that were chosen, of which no exposure can get more."""
-
-    def __init__(self, extremes: np.ndarray) -> None:
-        why = "an ion lies outside the bins chosen so far, so all is published again in more"
-        super().__init__(f"{why}; a profile with its `bins` prevents that", "error")
-        self.extremes = extremes
 
 
 class IonFeed:
@@ -51,7 +39,7 @@ class IonFeed:
         picked: str | None,
         frame_shots: int | None,
         single_ions: bool,
-        extremes: np.ndarray | None,
+        extremes: np.ndarray,
     ) -> None:
         self._tail, self._decoder, self._outlet = tail, decoder, outlet
         self._picked, self._frame_shots, self._lists_ions = picked, frame_shots, single_ions
@@ -68,7 +56,7 @@ class IonFeed:
         self._raw: list[NewIons] = []
         self._waiting: NewIons | None = None
         self._first_ion_at, self._unread = math.inf, 0
-        self.has_more = False
+        self._cut_at, self.has_more = time.monotonic(), False
 
     @property
     def is_matched(self) -> bool:
@@ -115,7 +103,13 @@ class IonFeed:
         done = ions.shots_done or (int(reached[-1]) + bool(ending) if ions.size else first)
         if ending == "over" and ions.shots_done is None:
             done = self._with_empty_last_shots(max(done, first), outlet.total_counts + ions.size)
-        edges = [*range(first, done, self._step(done, ions.size)), max(done, first)]
+        instrument = self.opening().conditions.instrument
+        edges = [first, *frame_edges(first, done, instrument, self._frame_shots)]
+        is_overdue = time.monotonic() > self._cut_at + _PATIENCE_S and len(edges) == 1
+        is_worth_it = outlet.start is None or reached.searchsorted(done) >= _MANY_IONS
+        if done > edges[-1] and (ending or (is_overdue and is_worth_it and ions.size)):
+            edges.append(done)
+        self._cut_at = time.monotonic() if edges[1:] else self._cut_at
         cuts = [0, *reached.searchsorted(edges[1:]).tolist()]
         if ending and ions.size and len(edges) == 1:  # the rest of a shot that is published
             edges, cuts = edges * 2, [0, ions.size]
@@ -133,12 +127,12 @@ class IonFeed:
             is_enough = self._has_own_bins or ions.size >= _IONS_TO_CHOOSE or has_waited
             if not (ions.size and (is_enough or is_ending)):
                 return
-            self._opening = self._open(ions)
+            self._opening = opening_of(ions, self._decoder, self._picked, self._extremes)
         place = self._opening.place
         if not self._is_head_checked:
             if ions.size < place.get("head_ions", 0) and not is_ending:
                 return
-            if ions.size and _head(ions, place.get("head_ions", 0)) != place.get("head"):
+            if ions.size and checksum(ions, place.get("head_ions", 0)) != place.get("head"):
                 raise OtherMeasurement("the file begins with other ions")
             self._is_head_checked = True
         self._raw = []
@@ -146,64 +140,10 @@ class IonFeed:
             is_own = ions.inputs == place.get("input")
             self._pass_over(int((ions.bins[~is_own] > 0).sum()), "ions of another input")
             ions = ions.only(is_own)
-        ions = self._unpublished(self._binned(ions, self._opening))
+        inside = in_opened_bins(ions, self._opening, None if self._has_own_bins else self._extremes)
+        self._pass_over(ions.size - inside.size, "ions outside the instrument's bins")
+        ions = self._unpublished(inside)
         self._waiting = NewIons.joined([self._waiting, ions]) if self._waiting else ions
-
-    def _open(self, ions: NewIons) -> Opening:
-        facts = self._decoder.facts()
-        place: dict[str, Any] = {"head_ions": min(ions.size, _HEAD_IONS), "first_shot": 0}
-        place["head"] = _head(ions, place["head_ions"])
-        if ions.inputs is not None:
-            place["input"] = self._input(ions)
-            ions = ions.only(ions.inputs == place["input"])
-        known = ions.bins if ions.time_ns is None else ions.time_ns
-        known = np.concatenate([known, [] if self._extremes is None else self._extremes, known[:1]])
-        before_ns = first_bin_ns(facts.metadata)
-        if ions.time_ns is not None:
-            choose_bins(known, facts, _MARGIN_BINS)
-            known = in_bins(known, facts.profile["bin_ns"], first_bin_ns(facts.metadata))[1]
-        elif tick_ns := facts.profile.get("bin_ns"):
-            choose_bins(known * tick_ns, facts, _MARGIN_BINS)
-            place["skipped_bins"] = round((first_bin_ns(facts.metadata) - before_ns) / tick_ns)
-        if ions.shot is not None and ions.size and ions.inputs is None and ions.shots_done is None:
-            first, last = int(ions.shot.min()), int(ions.shot.max())
-            if first > max(last - first, _LEAST_UNRESET_SHOT):  # a counter that was not reset
-                place["first_shot"] = first
-        facts.shots = facts.shots or self._decoder.planned_shots
-        facts.notes += [NO_CLOCK] * (ions.shot is None)
-        bins = facts.profile.get("bins") or room_for(int(known[known < MAX_BINS].max(initial=0)))
-        return Opening(facts.conditions(bins), place, has_clock=ions.shot is not None)
-
-    def _input(self, ions: NewIons) -> int:
-        assert ions.inputs is not None
-        if self._picked is None:
-            return int(np.bincount(ions.inputs, ions.bins > 0).argmax())
-        for code in range(64):
-            if self._picked.casefold() == input_name(code):
-                return code
-        raise InputError(f"--spectrum names an input here, as in 'input 1', not {self._picked!r}")
-
-    def _binned(self, ions: NewIons, opening: Opening) -> NewIons:
-        known, place = opening.conditions, opening.place
-        bins, steps = ions.bins - place.get("skipped_bins", 0), ions.steps
-        if ions.time_ns is not None:
-            if known.instrument.bin_ns is None:
-                raise OtherMeasurement("the file now lists flight times")
-            times, bins = in_bins(
-                ions.time_ns, known.instrument.bin_ns, first_bin_ns(known.metadata)
-            )
-            bins, steps = bins.astype(np.int64), steps_within(times, bins)
-            steps = np.zeros(bins.size, np.int8) if steps is None else steps
-        is_outside = (bins < 0) | (bins >= known.instrument.bins)
-        could_fit = is_outside & (abs(bins) < MAX_BINS)
-        if could_fit.any() and not self._has_own_bins:
-            wanted = (ions.bins if ions.time_ns is None else ions.time_ns)[could_fit]
-            tried = np.empty(0) if self._extremes is None else self._extremes
-            if not tried.size or wanted.min() < tried.min() or wanted.max() > tried.max():
-                raise TooNarrow(np.r_[tried, wanted.min(), wanted.max()])
-        self._pass_over(int(is_outside.sum()), f"ions outside the {known.instrument.bins:,} bins")
-        shot = None if ions.shot is None else ions.shot - place.get("first_shot", 0)
-        return NewIons(shot, bins, steps=steps, shots_done=ions.shots_done).only(~is_outside)
 
     def _unpublished(self, ions: NewIons) -> NewIons:
         if matched := min(self._to_match, ions.size):
@@ -231,16 +171,6 @@ class IonFeed:
             log.warning("the ions end before the stated shots do", stated=planned, published=seen)
         return seen
 
-    def _step(self, shots: int, ions: int) -> int:
-        """Return the most shots of a frame; one that reaches the present may be shorter."""
-        instrument = self.opening().conditions.instrument
-        usual = shots_per_frame(instrument, max(shots, 1))
-        if instrument.shot_rate_hz is None:
-            usual = max(
-                usual, _LEAST_FRAME_IONS * shots // max(self._outlet.total_counts + ions, 1)
-            )
-        return max(self._frame_shots or usual, shots // 2**20 + 1)
-
     def _frame(self, ions: NewIons, begin: int, end: int) -> Frame:
         assert ions.shot is not None
         order = np.argsort(ions.shot, kind="stable")
@@ -259,10 +189,3 @@ class IonFeed:
         if rows and self._unread < _LOGGED_FAULTS:
             log.warning(f"passed over: {what}", file=self._outlet.path.name, rows=rows)
         self._unread += rows
-
-
-def _head(ions: NewIons, size: int) -> int:
-    """Return a checksum of the first ions."""
-    first = ions.only(slice(size))
-    columns = (one for one in (first.shot, first.bins) if one is not None)
-    return zlib.crc32(b"".join(one.astype("<i8").tobytes() for one in columns))

@@ -8,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quicklook as ql
+from quicklook.follow.cutting import frame_edges
 from streamer import Subscriber
 from tests.builders import QUICKLOOK, wait_until
 from tests.quicklook.follow.builders import HEAD, append, assert_holds, event_text, ions, rows
 from tests.tofcore.formats.builders import crd, lst
-from tofcore import InputError
+from tofcore import InputError, Instrument
 from tofcore.formats import ReadOptions
 from tofcore.formats.growing import NewIons
 from tofcore.formats.registry import ion_decoder
@@ -81,6 +82,14 @@ def test_each_format_is_published_as_it_is_read_whole(lab, form):
     (exposure,) = lab.exposures()
     assert_holds(exposure, SHOT, CHANNEL)
     assert exposure.shots == ql.read(path).shots == 40
+
+
+def test_frames_do_not_follow_the_ions_of_a_weak_signal():
+    edges, first = [], 0
+    for last in np.random.default_rng(0).geometric(0.01, 500).cumsum().tolist():
+        edges += frame_edges(first, last, Instrument(bins=1), None)
+        first = max(edges, default=0)
+    assert edges == frame_edges(0, last, Instrument(bins=1), None)
 
 
 def test_late_flight_times_keep_their_places(lab):
@@ -177,11 +186,11 @@ def test_without_rising_shots_the_counts_stay_and_the_shots_are_unknown(lab, tex
 def test_an_ion_past_the_chosen_bins_has_all_published_again_in_more(lab):
     (path := lab.folder / "a.csv").write_text(event_text(range(600), [50] * 600, head=""))
     with lab.following(path):
-        lab.wait_for(599)
-        append(path, "600,3000000\n601,50\n")
-        lab.wait_for(599, 601)
+        wait_until(lab.totals)
+        append(path, "600,3000000\n" + rows(range(601, 641), [50] * 40))
+        wait_until(lambda: lab.totals()[1:])
     narrow, wide = lab.exposures()
-    assert (narrow.end.reason, wide.counts[[50, 3_000_000]].tolist()) == ("error", [601, 1])
+    assert (narrow.end.reason, wide.counts[[50, 3_000_000]].tolist()) == ("error", [640, 1])
 
 
 def test_a_file_that_is_no_measurement_is_refused_by_its_cause(lab):

@@ -42,12 +42,11 @@ def spectra_in_rows(opened: OpenTable) -> Iterator[tuple[Rows, Facts]]:
     total = np.zeros(axis.size)
     for number, row in enumerate(table.rows, 1):
         values = np.array([table.number(row, at, empty=0.0) for at in places])
-        is_named_total = any(row.cells[at].casefold() in _TOTALS for at in others)
-        if (
-            is_named_total
-            and row is table.rows[-1]
-            and np.allclose(values, total * (values != 0), rtol=0.01)
-        ):
+        if row is table.rows[-1] and any(row.cells[at].casefold() in _TOTALS for at in others):
+            if not np.allclose(values, total * (values != 0), rtol=0.01):
+                raise InputError(
+                    "the rows do not add up to this row of totals", table.path, row.line
+                )
             return
         total += values
         facts = opened.facts.copy()
