@@ -62,6 +62,16 @@ def _crd(path: Path, size: int) -> None:
     path.write_bytes(header + words.tobytes() + b"OK!\0")
 
 
+def _list_file(path: Path, size: int) -> None:
+    head = (
+        "[MPA4A]\n;datalength=6 bytes\n;bit0..2: channel\n;bit4..31: timedata\n;bit32..47: sweeps"
+    )
+    numbers = np.arange(size)
+    _table(
+        path, f"{head}\n[DATA]", "{:012x}", (numbers + 1) % 2**16 << 32 | numbers % USUAL << 4 | 1
+    )
+
+
 def _sims_h5(path: Path, size: int) -> None:
     import h5py
 
@@ -80,6 +90,7 @@ KINDS: dict[str, tuple[str, Callable[[Path, int], None]]] = {
     "flight times, UTF-16": (".txt", _times),
     "event CSV": (".csv", _events),
     "CRD": (".crd", _crd),
+    "list file": (".lst", _list_file),
     "SIMS-H5": (".h5", _sims_h5),
     "JSON": (".json", _own),
     "mzML": (".mzML", _own),

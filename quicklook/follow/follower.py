@@ -1,6 +1,7 @@
 """One followed file: when to read it, and when its exposure ends."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -117,6 +118,7 @@ class Follower:
         except Refused as error:
             log.warning(f"{error}; asking the hub where to go on", file=self.path.name)
             self._rest()
+            self._records.outdate()
             self._resting, self._retry_at = None, time.monotonic() + QUIET_S / 4
         return False
 
@@ -163,7 +165,7 @@ class Follower:
                 raise Rewritten
             return feed.has_more
         except Rewritten:
-            self._left_over = self._left_over or list(self._feed.held_back() if self._feed else ())
+            self._keep_left_over(outlet)
         except OtherMeasurement as other:
             tell = log.warning if other.reason == "error" else log.info
             tell(f"a new exposure begins: {other}", file=self.path.name)
@@ -215,6 +217,16 @@ class Follower:
         self.has_counts, self._grew_at = True, time.monotonic()
         if self._stopper and not self._stopping:
             self._halt(self._stopper.reason(exposure.id, exposure.frame))
+
+    def _keep_left_over(self, outlet: Outlet) -> None:
+        """Only what has begun to be published can be told from the file that takes its place."""
+        if (feed := self._feed) is None or self._left_over:
+            return
+        with suppress(TooNarrow):
+            self._left_over = list(feed.held_back())
+        if outlet.start is None:
+            while self._left_over:
+                self._send(outlet, self._left_over.pop(0), feed)
 
     def _send_left_over(self) -> None:
         frames, self._left_over = self._left_over, []

@@ -36,7 +36,10 @@ def follow(
     series: str | None = None,
 ) -> None:
     """Publish until `stop` is set; with `once`, until all that was found has ended."""
-    with source_on(hub, key, series, stop) as (publisher, stack), suppress(Interrupted):
+    with (
+        source_on(hub, key, series, stop, "wait for the next start") as (publisher, stack),
+        suppress(Interrupted),
+    ):
         asker = Subscriber(hub, "follow", key, follow=False, slices=False, products=())
         records = Records(publisher, stack.enter_context(asker), stop)
         stopper = listening_stopper(stack, hub, key, stop_when, stop)
@@ -78,7 +81,7 @@ class _Files:
         busy = [one for one in self._came_at if is_due or not one.is_at_rest]
         for one in busy:
             one.look()
-        room, has_more = MOST_OPEN - sum(one.is_open for one in busy), False
+        room, has_more = MOST_OPEN - sum(one.is_open and not one.problem for one in busy), False
         for one in [one for one in busy if not one.is_at_rest]:
             if one.is_open or (room := room - 1) >= 0:
                 has_more |= one.step(self._is_superseded(one, is_crowded=room <= 0))

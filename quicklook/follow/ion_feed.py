@@ -81,9 +81,15 @@ class IonFeed:
         for fault in new.faults:
             self._pass_over(1, str(fault))
         self._take(NewIons.joined(self._raw), bool(ending))
-        yield from self.held_back(ending)
+        yield from self._cut(ending)
 
-    def held_back(self, ending: Ending = "stopped") -> Iterator[Frame]:
+    def held_back(self) -> Iterator[Frame]:
+        """Yield the frames of all ions that are read."""
+        if self._opening is None and self._raw:
+            self._take(NewIons.joined(self._raw), is_ending=True)
+        yield from self._cut("stopped")
+
+    def _cut(self, ending: Ending) -> Iterator[Frame]:
         """Yield the frames of the ions that are read; with an `ending`, also the last shot's."""
         ions, outlet = self._waiting, self._outlet
         if ions is None or self._to_match:

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from hashlib import sha256
@@ -20,6 +21,7 @@ from tofcore.spectrum import FOLLOW, Conditions, Frame, keywords_in
 
 Answer = TypeVar("Answer")
 _OF_PATH, _OF_INODE = slice(8, 16), slice(16, 24)
+_FRESH_S = 2.0
 log = structlog.get_logger()
 
 
@@ -51,11 +53,18 @@ class Records:
         self.publisher, self._asker, self._stop = publisher, asker, stop
         self.ids: list[str] = []
         """Of the hub's exposures, oldest first."""
+        self._fresh_until = 0.0
+
+    def outdate(self) -> None:
+        """Take note that someone else has published."""
+        self._fresh_until = 0.0
 
     def refresh(self) -> None:
         """Learn of all exposures, once the hub has stored our own."""
         self.publisher.flush()
-        self.ids = [one.id for one in self._ask(self._asker.list_exposures)]
+        if time.monotonic() > self._fresh_until:  # not once for each file of a large folder
+            self.ids = [one.id for one in self._ask(self._asker.list_exposures)]
+            self._fresh_until = time.monotonic() + _FRESH_S
 
     def fetch(self, exposure_id: str) -> Exposure:
         """Return an exposure with its histogram."""

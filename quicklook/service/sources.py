@@ -139,7 +139,7 @@ def publish(
 
 @contextmanager
 def source_on(
-    hub: str, key: Path | None, series: str | None, stop: threading.Event
+    hub: str, key: Path | None, series: str | None, stop: threading.Event, fate: str = "are lost"
 ) -> Iterator[tuple[Publisher, ExitStack]]:
     """Yield a publisher that waits for its hub until `stop` is set, and then only briefly."""
     try:
@@ -148,7 +148,7 @@ def source_on(
             threading.Thread(target=_lose_patience, args=(stop, publisher), daemon=True).start()
             yield publisher, stack
     except Unacknowledged as error:
-        log.error(f"stopped, and counts are lost: {error}")
+        log.error(f"stopped, and counts {fate}: {error}")
         raise SystemExit(1) from error
 
 

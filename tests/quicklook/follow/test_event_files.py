@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import quicklook as ql
 from quicklook.follow.cutting import frame_edges
+from quicklook.follow.tail import Tail
 from streamer import Subscriber
 from tests.builders import QUICKLOOK, wait_until
 from tests.quicklook.follow.builders import HEAD, append, assert_holds, event_text, ions, rows
@@ -117,6 +118,22 @@ def test_a_new_measurement_under_the_same_name_is_a_new_exposure(lab, how):
         lab.wait_for(6001, 8000)
     for exposure, own in zip(lab.exposures(), (first, second), strict=True):
         assert_holds(exposure, *own)
+
+
+def test_a_file_that_is_replaced_before_its_first_frame_is_still_published(lab, monkeypatch):
+    (path := lab.folder / "a.csv").write_text(event_text([0, 1], [7, 8], head=""))
+    (lab.folder / "b").write_text(event_text([0, 1, 2], [5, 5, 5], head=""))
+    read = Tail.read
+
+    def read_and_replace(tail, size):
+        data = read(tail, size)
+        if (lab.folder / "b").exists():
+            (lab.folder / "b").replace(path)
+        return data
+
+    monkeypatch.setattr(Tail, "read", read_and_replace)
+    lab.once(path)
+    assert lab.totals() == [(2, "ended"), (3, "ended")]
 
 
 def test_a_file_that_is_copied_anew_as_it_grows_stays_one_exposure(lab):

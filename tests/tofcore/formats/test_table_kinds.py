@@ -40,6 +40,7 @@ def workbook(**sheets):
     ("text", "labels"),
     [
         ("channel,signal,blank\n1,2,5\n3,4,7\n", ["signal", "blank"]),
+        ("channel,Sample,Blank\n1,2,5\n3,4,7\n", ["Sample", "Blank"]),
         ("bin,counts (1),counts (2)\n1,2,5\n3,4,7\n", ["counts (1)", "counts (2)"]),
         ("channel,A,note,B\n1,2,ok,5\n3,4,fine,7\n", ["A", "B"]),
         ("channel,A,channel.1,B\n1,2,3,7\n3,4,1,5\n", ["A", "B"]),

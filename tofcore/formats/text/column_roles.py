@@ -68,6 +68,8 @@ def columns_of(layout: Layout, facts: Facts, options: ReadOptions) -> list[Colum
         if not name or place in errors or (role is None and describes_peaks(name)):
             one = replace(one, role="ignored")
         elif role in (None, "key"):
+            if any(earlier.role in AXES for earlier in columns) and not layout.holds_text(place):
+                one = replace(one, role=None)  # numbers named "sample", after the axis
             one = _of_unknown_name(one, unit, layout)
         elif role == "time" and _is_a_clock(one, layout):
             one = replace(one, role="clock")

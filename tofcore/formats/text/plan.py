@@ -84,7 +84,7 @@ def _groups(columns: list[Column]) -> list[list[Column]]:
         groups = [columns[a + 1 : b + 1] for a, b in pairwise([-1, *starts])]
     else:
         groups = [columns[a:b] for a, b in pairwise([0, *starts[1:], len(columns)])]
-    are_whole = all(any(one.role in (None, "key", *VALUES) for one in own) for own in groups)
+    are_whole = all(any(one.role in (None, *VALUES) for one in own) for own in groups)
     return groups if are_whole else [columns]
 
 
@@ -92,8 +92,6 @@ def _curves(group: list[Column], facts: Facts, line: int, picked: str | None) ->
     axes = _axes(group, facts, line)
     best = next((role for role in VALUES if any(one.role == role for one in group)), None)
     unknown = [one for one in group if one.role in (None, "y")]
-    if not (best or unknown):
-        unknown = [one for one in group if one.role == "key" and one is group[-1]]
     usual = [one for one in group if (best and one.role == best) or one in unknown]
     chosen = [one for one in group if picked and picked.casefold() == one.name.casefold()]
     if chosen and chosen[0] not in axes.values() and (chosen[0] not in usual or best):
