@@ -70,6 +70,7 @@ def test_shell_examples_use_commands_and_options_that_exist(page):
                 assert command is not None, arguments
 
 
+@pytest.mark.long
 def test_the_readmes_examples_run(tmp_path):
     quick = {
         "run": ["--headless", "--speed=max", "--bind=tcp://127.0.0.1:*"],

@@ -135,6 +135,7 @@ def test_an_exposure_that_comes_again_before_its_final_product_keeps_its_events(
     assert known == [[], ["end"]]
 
 
+@pytest.mark.long
 def test_ten_thousand_lines_reach_the_hub(address):
     counts = np.zeros(COSIMA.bins, np.int64)
     counts[5_000:130_000] = np.tile([0, 0, 0, 0, 0, 8, 60, 130, 60, 8, 0, 0, 0], 9616)[:125_000]

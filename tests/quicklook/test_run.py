@@ -93,6 +93,7 @@ def without_history(report):
 @pytest.mark.parametrize(
     "more", [(), ("--stop-when=precise", "--watch=24Mg:3%")], ids=["alone", "and precise"]
 )
+@pytest.mark.long
 def test_the_default_scenario_names_its_mineral_and_stops_when_decided(more):
     (truth,) = load_scenario("default").exposures()
     (report,) = quicklook_json("run", *FAST, "--stop-when-decided", *more)
@@ -114,6 +115,7 @@ def test_a_troubled_exposure_stops_at_its_first_alarm_which_the_terminal_shows()
     assert report["housekeeping"]["beam_na"]["mean"] == pytest.approx(0.2)
 
 
+@pytest.mark.long
 def test_the_real_copper_grid_keeps_every_count_and_gets_no_mineral(shared):
     (report,) = quicklook_json("run", shared / "data/phi-cu-grid/spectrum.csv", *FAST)
     assert report["total_counts"] == PeakList.from_dict(report["peak_list"]).total_counts == 174_405
@@ -209,6 +211,7 @@ def test_the_present_goes_before_a_backlog_which_stays_off_the_link(tmp_path):
     assert done["telemetry"] == 1 and done["peak-list"] < 2000
 
 
+@pytest.mark.long
 def test_in_a_terminal_the_final_report_stays_on_the_screen(tmp_path):
     screen = pyte.HistoryScreen(100, 40, history=1000)
     stream, (ours, theirs) = pyte.ByteStream(screen), pty.openpty()

@@ -186,6 +186,7 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         wait_until(lambda: x_range(page) == pytest.approx([start, end]))
 
 
+@pytest.mark.long
 def test_a_stalled_source_a_lost_hub_and_a_lost_server_show_and_recover(page, tmp_path, dashboard):
     archive, alert = tmp_path / "archive.sqlite", page.locator("#status").get_by_role("alert")
     limits = {"stall_after_s": 0.5, "abort_after_s": 600}

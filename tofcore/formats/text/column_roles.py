@@ -58,7 +58,7 @@ def columns_of(layout: Layout, facts: Facts, options: ReadOptions) -> list[Colum
     """Return the columns, less those that the user skips or that hold only row numbers."""
     names = _names(layout, facts, options)
     units = layout.units if layout.units and not options.columns else ("",) * len(names)
-    errors, columns = sigma_columns(names).values(), []
+    errors, columns = sigma_columns(names).values(), list[Column]()
     for place, (name, unit) in enumerate(zip(names, units, strict=True)):
         heading = f"{name} ({unit.strip('()[]')})" if unit else name
         heading = name if ns_per_unit(name) else heading
