@@ -147,3 +147,16 @@ def test_a_date_or_a_minute_counts_from_its_start_to_its_end(archive):
 def test_a_wrong_filter_shows_the_right_form(archive, option):
     with pytest.raises(InputError, match=f"{option.partition('=')[0]} must be"):
         invoke("list", archive, option)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.json", "a.mzML", "a.tab"])
+def test_an_exported_spectrum_keeps_its_metadata(tmp_path, name):
+    metadata = {"sample": 'the "grey" grain', "primary ion": "Bi3"}
+    with (
+        running_hub(tmp_path / "a.sqlite") as address,
+        Publisher(address) as publisher,
+        publisher.exposure(SPECTRUM.instrument, metadata=metadata) as exposure,
+    ):
+        exposure.send_histogram(SPECTRUM.shots, SPECTRUM.counts)
+    invoke("export", tmp_path / "a.sqlite", "--what=spectrum", "--out", tmp_path / name)
+    assert read_spectrum(tmp_path / name).metadata == metadata

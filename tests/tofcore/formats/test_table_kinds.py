@@ -82,7 +82,7 @@ def test_a_column_that_is_left_out_can_be_picked(read_all):
     assert filled(found) == {1: 2.5, 3: 3.5}
 
 
-@pytest.mark.parametrize("name", ["a.csv", "a.json", "a.mzML"])
+@pytest.mark.parametrize("name", ["a.csv", "a.json", "a.mzML", "a.tab"])
 def test_other_header_keys_are_metadata_and_outlast_an_export(read_all, tmp_path, name):
     head = "# instrument: cosima\n# Primary ion: Bi3\nOperator,JD\n# calibration date: 2020-01-02\n"
     (found,) = read_all(head + "channel,counts\n5000,2\n")

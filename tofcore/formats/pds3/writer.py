@@ -69,7 +69,10 @@ def write(measured: Measurement, path: Path, about: Mapping[str, Any], force: bo
     if scale := measured.conditions.instrument.calibration:
         pair = {"OFFSET": np.array([scale.offset], float), "SLOPE": np.array([scale.slope], float)}
         tables.insert(0, _Table("SCALE_TABLE", pair))
-    keys |= {key: one_line(value).replace('"', "'") for key, value in about.items()}
+    keys |= {  # apostrophes read better than escaped quotes, but the metadata is read back as JSON
+        key: value if key == "metadata" else one_line(value).replace('"', "'")
+        for key, value in about.items()
+    }
     record_bytes = max(table.row_bytes for table in tables)
     for table in tables:
         _write_format(table, path.with_name(table.format_name), force)
