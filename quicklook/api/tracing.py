@@ -113,20 +113,24 @@ def trace(
     settings, measurement = settings_of(settings, **chosen), measurement_of(measured, reading)
     # A slice's ions are corrected as a histogram, whatever the single ions show.
     analysis = Analysis(measurement, replace(settings, detector_corrections=False, correction=None))
-    of = _of_scans if analysis.scan_course else _of_slices
-    traces, findings = of(
-        analysis, _parse(ion, are_ions=not analysis.scan_course), measurement.source
-    )
-    lost = [one.span for one in findings.alarms or () if one.kind == "signal_lost"]
-    clock, changes = traces.slices.clock, []
-    is_lost = (
-        sum(((clock[:-1] < end) & (clock[1:] > begin) for begin, end in lost), clock[1:] < 0) > 0
-    )
+    if analysis.scan_course:
+        traces, findings = _of_scans(analysis, _parse(ion, are_ions=False))
+    else:
+        traces, findings = _of_slices(analysis, _parse(ion, are_ions=True), measurement.source)
+    is_lost, changes = _is_lost(traces.slices.clock, findings), []
     for name, one in traces.ions.items():
         unit = max(one.variances.sum() / max(np.abs(one.amounts).sum(), 1e-300), one.noise)
         changes += find_steps(name, one.amounts, unit, traces.slices, is_lost, settings.false_alarm)
     record = provenance(measurement.source, settings.as_dict())
     return Trace(traces, findings, measurement.conditions, record, changes)
+
+
+def _is_lost(clock: np.ndarray, findings: Findings) -> np.ndarray:
+    """Say of each slice whether the signal is lost in any part of it."""
+    is_lost = np.zeros(clock.size - 1, bool)
+    for begin, end in (one.span for one in findings.alarms or () if one.kind == "signal_lost"):
+        is_lost |= (clock[:-1] < end) & (clock[1:] > begin)
+    return is_lost
 
 
 def _of_slices(analysis: Analysis, asked: Asked, source: str) -> tuple[Traces, Findings]:
@@ -155,7 +159,7 @@ def _of_slices(analysis: Analysis, asked: Asked, source: str) -> tuple[Traces, F
     return traces, findings
 
 
-def _of_scans(analysis: Analysis, asked: Asked, source: str) -> tuple[Traces, Findings]:
+def _of_scans(analysis: Analysis, asked: Asked) -> tuple[Traces, Findings]:
     course = analysis.scan_course
     assert course is not None
     strongest = np.argsort(-course.scans.values.sum(axis=0))[:_USUAL_IONS]

@@ -136,8 +136,10 @@ def _read(
         return file_rasters(chain([(path, first)], measurements), settings), []
     refuse_all_but(*(["classify"] if "class" in asked else [] if asked else ["detect"]))
     raster = image_raster(analysis := Analysis(first, settings), binning, classify="class" in asked)
-    if asked or not (table := first.peak_table):
-        return [raster], [] if asked else analysis.detection.peaks or []
-    return [raster], [
-        Peak(counts, mz=mz) for mz, counts in zip(table.mz, table.values, strict=True)
-    ]
+    if asked:
+        return [raster], []
+    if table := first.peak_table:
+        return [raster], [
+            Peak(sum_, mz=mz) for mz, sum_ in zip(table.mz, table.values, strict=True)
+        ]
+    return [raster], analysis.detection.peaks or []

@@ -100,11 +100,11 @@ class _Files:
 
     def _is_superseded(self, one: Follower, is_crowded: bool) -> bool:
         """A file is finished once the next measurement has begun in another."""
-        later = list(self._came_at)[list(self._came_at).index(one) + 1 :]
+        followers = self.followers
         return any(
             self._came_at[other] >= one.changed_at
             and (other.has_counts or (is_crowded and not other.is_at_rest))
-            for other in later
+            for other in followers[followers.index(one) + 1 :]
         )
 
     def _list(self) -> None:

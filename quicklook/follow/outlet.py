@@ -91,10 +91,10 @@ class Outlet:
         self.exposure: OpenExposure | None = None
         self._forget()
         records.refresh()
-        own = [one for one in records.ids if one[_OF_PATH] == _digest(self._file)]
-        if own:
+        of_path, of_inode = _digest(self._file), _digest(inode)
+        if own := [one for one in records.ids if one[_OF_PATH] == of_path]:
             self._take_over(records.fetch(own[-1]))
-        elif same := [one for one in records.ids if one[_OF_INODE] == _digest(inode)]:
+        elif same := [one for one in records.ids if one[_OF_INODE] == of_inode]:
             earlier = records.fetch(same[-1])
             if self._was_renamed(earlier):
                 self._take_over(earlier)
@@ -112,16 +112,15 @@ class Outlet:
         self._add(frame.shots, int(frame.counts.sum()))
         return exposure
 
-    def end(self, reason: str) -> bool:
-        """End the open exposure, and say whether there was one. Wait until the hub has it."""
+    def end(self, reason: str) -> None:
+        """End any open exposure, and wait until the hub has it."""
         if (exposure := self.exposure) is None:
-            return False
+            return
         exposure.end(reason)
         self._records.publisher.flush()
         self.exposure = None
         sums = {"shots": exposure.shots, "counts": exposure.total_counts, "reason": reason}
         log.info("exposure ended", exposure=exposure.id, file=self.path.name, **sums)
-        return True
 
     def start_anew(self, reason: str, inode: int) -> None:
         """Take the file for a new measurement."""

@@ -75,14 +75,11 @@ def listening_stopper(
     return Stopper(stack.enter_context(listener), conditions, stop)
 
 
-def ask_if_due(
-    subscriber: Subscriber, exposure: Exposure, conditions: Collection[str]
-) -> str | None:
-    """Ask another's source to end an exposure in which the conditions hold; return the reason."""
+def ask_if_due(subscriber: Subscriber, exposure: Exposure, conditions: Collection[str]) -> None:
+    """Ask another's source to end an exposure in which the conditions hold."""
     is_open = exposure.end is None and not any(one.kind == "stop" for one in exposure.events)
-    if reason := reason_that_holds(exposure, conditions) if is_open else None:
+    if is_open and (reason := reason_that_holds(exposure, conditions)):
         subscriber.stop(exposure.id, reason)
-    return reason
 
 
 def reason_that_holds(exposure: Exposure, conditions: Collection[str]) -> str | None:

@@ -106,12 +106,8 @@ def traces_text(traces: Traces) -> Parts:
         yield (
             heading(f"{name} ") + plain(bars(values), "not bold blue") + plain(top, "not bold dim")
         )
-    first, last = (
-        f"{traces.axis(totals)[end]:,.0f}"
-        if traces.axis(totals)[end] >= 100
-        else f"{traces.axis(totals)[end]:.3g}"
-        for end in (0, -1)
-    )
+    ends = traces.axis(totals)[[0, -1]]
+    first, last = (f"{end:,.0f}" if end >= 100 else f"{end:.3g}" for end in ends)
     yield plain(
         f"{traces.axis_name:<12}{first}{last:>{max(len(totals) - len(first), len(last) + 1)}}",
         "dim",

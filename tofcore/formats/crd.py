@@ -118,9 +118,7 @@ class CrdDecoder:
         return None, None
 
 
-def decoder(path: Path, head: bytes, options: ReadOptions) -> CrdDecoder:
-    """Return what reads the file as it grows."""
-    return CrdDecoder(path, head, options)
+decoder = CrdDecoder
 
 
 def _calibrate(facts: Facts, delay_s: float) -> None:

@@ -15,6 +15,7 @@ from processors.spot_map.spots import image_spots
 from quicklook.show.terminal import progress
 from streamer import Archive
 from tofcore import InputError
+from tofcore.formats.tables.ion_rows import NO_RASTER
 from tofcore.measurement import Measurement
 
 log = structlog.get_logger()
@@ -64,7 +65,7 @@ def image_raster(analysis: Analysis, binning: int | None, classify: bool) -> Ras
     if image := analysis.measurement.image:
         spots = image_spots(image, analysis.conditions, binning)
     elif (ions := analysis.measurement.single_ions) is None or ions.raster_shape is None:
-        raise InputError("the image's size is unknown; give it, as in --raster 256x256")
+        raise InputError(NO_RASTER)
     elif (scale := analysis.scale.calibration) is None:
         raise InputError("there is no mass scale; give one with --calibration OFFSET,SLOPE")
     else:

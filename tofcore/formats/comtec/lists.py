@@ -16,6 +16,7 @@ from tofcore.formats.comtec.words import BinaryWords, Word
 from tofcore.formats.facts import Facts
 from tofcore.formats.growing import NewIons, input_name, reaches
 from tofcore.formats.options import ReadOptions
+from tofcore.formats.tables.ion_rows import SHOTS_GUESSED
 from tofcore.measurement import MAX_SINGLE_IONS, Measurement, burst_warning
 
 MAX_LIST_BYTES = 512 * 2**20
@@ -208,9 +209,7 @@ def _count_shots(seen: int, ions: int, preset: int | None, facts: Facts) -> None
         facts.shots = whole_cycles
     elif facts.shots is None:
         facts.shots = seen
-        facts.notes.append(
-            "the number of shots is taken from the last one with an ion; --shots gives the true one"
-        )
+        facts.notes.append(SHOTS_GUESSED)
 
 
 def _measurement(ions: NewIons, facts: Facts) -> Measurement:

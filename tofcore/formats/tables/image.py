@@ -12,7 +12,7 @@ from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.tables.curves import as_counts
-from tofcore.formats.tables.ion_rows import MAX_PIXELS, pixels_of, whole_column
+from tofcore.formats.tables.ion_rows import MAX_PIXELS, NO_RASTER, pixels_of, whole_column
 from tofcore.formats.text.column_names import VALUES
 from tofcore.formats.values import check_sizes
 from tofcore.measurement import MassImage, Measurement
@@ -31,9 +31,7 @@ def image_from_columns(
         whole = {"pixel": whole_column(columns["pixel"], "pixel", lines, facts)}
         pixel, shape = pixels_of(whole, facts, options)
         if pixel is None or shape is None:
-            raise InputError(
-                "the image's size is unknown; give it, as in --raster 256x256", facts.path
-            )
+            raise InputError(NO_RASTER, facts.path)
         y, x = (np.arange(size, dtype=float) for size in shape)
     else:
         names = ("x", "y") if "x" in columns else ("x_um", "y_um")

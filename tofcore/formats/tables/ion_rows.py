@@ -16,6 +16,10 @@ from tofcore.measurement import MAX_SINGLE_IONS, Measurement, burst_warning
 from tofcore.timeline.ion_list import steps_within
 
 MAX_PIXELS = 2**26
+SHOTS_GUESSED = (
+    "the number of shots is taken from the last one with an ion; --shots gives the true one"
+)
+NO_RASTER = "the image's size is unknown; give it, as in --raster 256x256"
 
 
 def events_from_columns(
@@ -104,9 +108,7 @@ def _count_shots(shot: np.ndarray, facts: Facts) -> np.ndarray:
     if facts.shots is None:
         start = first if first > last - first else 0  # a counter that was not reset
         facts.shots = last - start + 1
-        facts.notes.append(
-            "the number of shots is taken from the last one with an ion; --shots gives the true one"
-        )
+        facts.notes.append(SHOTS_GUESSED)
     else:
         start = max(last + 1 - facts.shots, 0)
         if start > first:

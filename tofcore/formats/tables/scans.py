@@ -8,7 +8,7 @@ import numpy as np
 
 from tofcore.errors import InputError
 from tofcore.formats.axis.onboard_sums import by_mass, from_peak_table
-from tofcore.formats.text.cells import parse_number
+from tofcore.formats.text.cells import lone_number
 from tofcore.formats.text.column_names import (
     CLOCKS,
     VALUES,
@@ -96,7 +96,7 @@ def _headings(opened: OpenTable) -> tuple[dict[int, str], dict[int, float], bool
         is_over_clock = any(cells[one.place] for one in opened.columns if one.role in CLOCKS)
         if len(cells) > len(layout.names) or is_over_clock or not all(cells[at] for at in alike):
             continue
-        numbers = {at: parse_number(cells[at], "," if "," in cells[at] else ".") for at in alike}
+        numbers = {at: lone_number(cells[at]) for at in alike}
         if all(numbers[at] or cells[at].upper() == "N/A" for at in alike):
             masses = {at: mass for at, mass in numbers.items() if mass}
         else:

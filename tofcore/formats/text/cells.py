@@ -40,6 +40,11 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     return value if math.isfinite(value) else None
 
 
+def lone_number(cell: str) -> float | None:
+    """Return the value of a cell whose table's decimal mark is unknown: a comma is taken for it."""
+    return parse_number(cell, "," if "," in cell else ".")
+
+
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number with either decimal mark."""
     return any(grammar.fullmatch(cell) for grammar in _GRAMMARS.values())

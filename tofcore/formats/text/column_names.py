@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from tofcore.formats.text.cells import parse_number
+from tofcore.formats.text.cells import lone_number
 
 AXES = ("channel", "time", "mz")
 CLOCKS = ("clock", "scan", "depth")
@@ -117,7 +117,7 @@ def axis_word(name: str) -> str | None:
 def mass_in(name: str) -> float | None:
     """Return the mass that names a column, as `23`, `22,99` and `m/z 23` do."""
     found = _MASS.fullmatch(name)
-    return found and parse_number(found[1], "," if "," in found[1] else ".")
+    return found and lone_number(found[1])
 
 
 def names_spectra(name: str) -> bool:

@@ -10,7 +10,7 @@ from tofcore.files.writing import from_cell
 from tofcore.formats.axis.rounding import rounding_unit
 from tofcore.formats.facts import Facts
 from tofcore.formats.options import ReadOptions
-from tofcore.formats.text.cells import parse_number
+from tofcore.formats.text.cells import lone_number
 from tofcore.formats.text.column_names import (
     AXES,
     CLOCKS,
@@ -127,8 +127,7 @@ def _says_nothing(layout: Layout, place: int) -> bool:
 
 
 def _first_numbers(layout: Layout, place: int) -> np.ndarray:
-    cells = layout.sampled(place)
-    numbers = (parse_number(cell, "," if "," in cell else ".") for cell in cells)
+    numbers = map(lone_number, layout.sampled(place))
     return np.array([one for one in numbers if one is not None])
 
 
