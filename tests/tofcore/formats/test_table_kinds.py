@@ -258,3 +258,12 @@ def test_a_damaged_table_of_any_kind_is_read_or_refused(read, content):
 @given(damaged(workbook(one=[["channel", "counts"], [1, 2]])))
 def test_a_damaged_workbook_is_read_or_refused(read, content):
     read_or_refuse(read, content)
+
+
+@pytest.mark.parametrize(("heading", "named"), [("", "number 3"), ("n/a", "'n/a'")])
+def test_counts_under_no_mass_are_warned_of_and_row_numbers_are_not(read_all, heading, named):
+    rows = f",sample,{heading},24,27,28\n0,a,321,2060,45,913\n1,b,319,1960,41,944\n2,c,304,9,5,9\n"
+    first = read_all(rows)[0]
+    assert first.peak_table.mz.tolist() == [24, 27, 28]
+    assert noted(first.conditions, f"the column {named} names no mass")
+    assert not noted(first.conditions, "the column number 1")

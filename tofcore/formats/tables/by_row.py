@@ -10,6 +10,8 @@ from tofcore.formats.axis.rows import Rows
 from tofcore.formats.facts import Facts
 from tofcore.formats.table import MAX_TABLE_BYTES, MAX_TABLE_LINES, table_of
 from tofcore.formats.text.column_names import AXES, mass_in, names_spectra, ns_per_unit, role_of
+from tofcore.formats.text.column_roles import Column, says_nothing
+from tofcore.formats.text.layout import Layout
 from tofcore.formats.text.opened import OpenTable
 from tofcore.spectrum import Position
 
@@ -34,10 +36,10 @@ def spectra_in_rows(opened: OpenTable) -> Iterator[tuple[Rows, Facts]]:
     blank = _on_axis(axis, "" if naming is None else table.names[naming])
     place = next((pair for pair in (("x_um", "y_um"), ("x", "y")) if roles.keys() >= set(pair)), ())
     opened.facts.notes += (
-        f"the column {table.names[at]!r:.80} names no mass, so its numbers are only metadata"
+        f"the column {Column(at, table.names[at], None).quoted} names no mass, "
+        "so its numbers are only metadata"
         for at in others
-        if at != naming and not opened.layout.holds_text(at) and opened.layout.sampled(at)
-        if not names_spectra(table.names[at]) and role_of(table.names[at]) not in ("y", "y_um")
+        if at != naming and _may_hold_counts(opened.layout, at, table.names[at])
     )
     total = np.zeros(axis.size)
     for number, row in enumerate(table.rows, 1):
@@ -57,6 +59,14 @@ def spectra_in_rows(opened: OpenTable) -> Iterator[tuple[Rows, Facts]]:
             x, y = (table.number(row, roles[role]) for role in place)
             facts.position = Position(x, y, table.path.stem)
         yield replace(blank, values=values, lines=np.full(axis.size, row.line)), facts
+
+
+def _may_hold_counts(layout: Layout, place: int, name: str) -> bool:
+    if layout.holds_text(place) or not layout.sampled(place):
+        return False
+    if not name:
+        return not says_nothing(layout, place)
+    return not names_spectra(name) and role_of(name) not in ("y", "y_um")
 
 
 def _on_axis(axis: np.ndarray, corner: str) -> Rows:

@@ -74,7 +74,7 @@ def columns_of(layout: Layout, facts: Facts, options: ReadOptions) -> list[Colum
         elif role == "time" and _is_a_clock(one, layout):
             one = replace(one, role="clock")
         is_idle = not name or role_of(name) == "ignored"
-        if name != "-" and not (is_idle and _says_nothing(layout, place)):
+        if name != "-" and not (is_idle and says_nothing(layout, place)):
             columns.append(one)
     if any(one.role in CLOCKS for one in columns) and "X" not in names:
         return [replace(one, role=None) if _ION.fullmatch(one.name) else one for one in columns]
@@ -119,7 +119,8 @@ def _is_a_clock(column: Column, layout: Layout) -> bool:
     return bool(steps.size) and np.median(steps) * unit_ns > 0.99 * _WIDEST_BIN_NS
 
 
-def _says_nothing(layout: Layout, place: int) -> bool:
+def says_nothing(layout: Layout, place: int) -> bool:
+    """Say whether a column is empty, or only numbers the rows."""
     numbers = _first_numbers(layout, place)
     counts_rows = numbers.size and np.unique(numbers).size == numbers.size == len(layout.sample)
     is_index = counts_rows and (abs(np.diff(numbers)) == 1).all()
