@@ -1,7 +1,9 @@
 """How kernels are compiled."""
 
 import contextlib
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,7 +17,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile a function with numba on first use, releasing the GIL, and cache it on disk.
 
     numba checks only the kernel's own file for changes, so a kernel must call only kernels of
-    the same file, or else carry a checksum of the others in its name.
+    the same file, or else be a `kernel_of` the others.
     """
 
     def compile_lazily(function: Function) -> Function:
@@ -25,6 +27,17 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         with contextlib.suppress(RuntimeError, AttributeError):
             compiled.enable_caching()
         return cast(Function, compiled)
+
+    return compile_lazily
+
+
+def kernel_of(sources: Iterable[Path], **options: Any) -> Callable[[Function], Function]:
+    """Compile kernels that call into these files, and cache them under a checksum of them all."""
+    checksum = zlib.crc32(b"".join(path.read_bytes() for path in sorted(sources)))
+
+    def compile_lazily(function: Function) -> Function:
+        function.__qualname__ += f"_{checksum:08x}"
+        return kernel(**options)(function)
 
     return compile_lazily
 

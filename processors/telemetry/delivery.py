@@ -1,25 +1,22 @@
 """What the ground holds of one spectrum, from the packets that reached it and nothing else."""
 
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from processors.results.peaks import Peak
-from processors.telemetry.bins import Run, read_run, read_windows
 from processors.telemetry.packets import Packet, Product
 from processors.telemetry.peak_rows import ReceivedRows, read_peak_list
-from processors.telemetry.peak_table import read_peaks
-from processors.telemetry.summary import (
-    ORIGINS,
-    POLARITIES,
-    Setup,
-    Summary,
-    checksum,
-    read_setup,
-    read_summary,
-)
+from processors.telemetry.peak_table import joined, places_in, read_peaks
+from processors.telemetry.runs import NeedsPeakList, Run, read_run
+from processors.telemetry.setup import Setup, checksum, read_setup
+from processors.telemetry.summary import Summary, read_summary
+from processors.telemetry.windows import read_windows
 from tofcore import Instrument, Spectrum
 from tofcore.instrument import MAX_BINS
 from tofcore.spectrum import Conditions, bare_profile
@@ -29,58 +26,95 @@ _MOST_VALUES = 3 * MAX_BINS
 _MOST_PEAKS = 100_000
 
 
-class Delivery:
-    """The decoded packets of one tag. Their order does not matter, nor do duplicates."""
+@dataclass
+class Batch:
+    """The packets of a spectrum that were made together."""
 
-    def __init__(self, packets: Iterable[Packet]) -> None:
-        self.summary: Summary | None = None
-        self.rows: ReceivedRows | None = None
-        self.peaks: list[Peak] = []
-        self.setup: Setup | None = None
-        self.runs: dict[Product, list[Run]] = defaultdict(list)
-        self.received: dict[Product, list[Packet]] = defaultdict(list)
-        self.sent: dict[Product, int] = {}
-        """How many packets each product took, as far as the ground can tell."""
-        self._bins, self._room = 0, _MOST_VALUES
-        versions: dict[tuple[Product, int], set[Packet]] = defaultdict(set)
-        for packet in packets:
-            versions[packet.product, packet.part].add(packet)
-            self.sent[packet.product] = max(packet.parts, self.sent.get(packet.product, 0))
-        for _, (packet, *rivals) in sorted(versions.items()):
-            if not rivals:  # of two packets that claim one place, neither can be trusted
-                self._take(packet)
-        if self.is_complete(Product.SETUP):
-            try:
-                self.setup = read_setup([one.payload for one in self.received[Product.SETUP]])
-            except _MALFORMED:
-                self.received[Product.SETUP].clear()
-        if self.summary:
-            self.sent |= self.summary.packets_sent
-        self.sent = dict(sorted((self.sent | {Product.SUMMARY: 1}).items()))
-        self.peaks.sort(key=lambda peak: peak.mz or 0)
-        self.spectrum = self._whole_spectrum()
-        """The spectrum, if every bin of it came and passed the checks."""
-
-    @property
-    def can_be_analysed(self) -> bool:
-        """Whether the ground has all that the onboard analysis had."""
-        return self.spectrum is not None and self.setup is not None
-
-    def is_complete(self, product: Product) -> bool:
-        """Say whether a product was sent and all its packets came."""
-        return len(self.received[product]) == self.sent.get(product)
+    total: int = 0
+    sent: dict[Product, int] = field(default_factory=dict)
+    """How many packets each product took, as far as the ground can tell."""
+    received: dict[Product, list[Packet]] = field(default_factory=lambda: defaultdict(list))
 
     def missing_parts(self, product: Product) -> list[int]:
         """Return the parts of a product that were sent and did not come."""
         here = {packet.part for packet in self.received[product]}
         return [part for part in range(self.sent.get(product, 0)) if part not in here]
 
+
+class Delivery:
+    """The decoded packets of one tag, of any passes, in any order and perhaps twice."""
+
+    def __init__(self, packets: Iterable[Packet]) -> None:
+        self.tag = self.number = 0
+        self.summary: Summary | None = None
+        self.rows: ReceivedRows | None = None
+        self.peaks: list[Peak] = []
+        self.peak_places: set[int] = set()
+        """Of the peaks that came, in the order of sending."""
+        self.setup: Setup | None = None
+        self.runs: dict[Product, list[Run]] = defaultdict(list)
+        self.batches: dict[int, Batch] = defaultdict(Batch)
+        self.locked = 0
+        """How many packets of the spectrum cannot be read for lack of the exact peak list."""
+        self._bins, self._room = 0, _MOST_VALUES
+        self._read: set[tuple[Product, bytes]] = set()
+        versions: dict[tuple[Product, int, int], dict[bytes, Packet]] = defaultdict(dict)
+        for packet in packets:
+            versions[packet.product, packet.batch, packet.part][packet.payload] = packet
+            batch = self.batches[packet.batch]
+            batch.sent[packet.product] = max(packet.parts, batch.sent.get(packet.product, 0))
+            batch.total = max(packet.total, batch.total)
+            self.tag, self.number = packet.tag, max(packet.number, self.number)
+        for _, by_payload in sorted(versions.items()):
+            packet, *rivals = by_payload.values()
+            if not rivals:  # of two packets that claim one place, neither can be trusted
+                with suppress(*_MALFORMED):  # one that is sound but not ours counts as missing
+                    self._take(packet)
+        self.received: dict[Product, list[Packet]] = defaultdict(list)
+        sent: Counter[Product] = Counter()
+        for _, batch in sorted(self.batches.items()):
+            self._take_setup(batch)
+            sent.update(batch.sent)
+            for product, own in batch.received.items():
+                self.received[product] += own
+        self.packets_sent = sum(max(b.total, sum(b.sent.values())) for b in self.batches.values())
+        """Of all products, in the batches of which anything came."""
+        if not self.summary and not sent[Product.SUMMARY]:
+            self.batches[min(self.batches, default=0)].sent[Product.SUMMARY] = 1
+            sent[Product.SUMMARY] = 1
+        self.sent = dict(sorted(sent.items()))
+        self.packets_sent = max(self.packets_sent, sent.total())
+        self.peaks.sort(key=lambda peak: peak.mz or 0)
+
+    @property
+    def can_be_analysed(self) -> bool:
+        """Whether the ground has all that the onboard analysis had."""
+        return self.setup is not None and self.spectrum is not None
+
+    def is_complete(self, product: Product) -> bool:
+        """Say whether a product was sent and came whole, perhaps in part by a later pass."""
+        if len(self.received[product]) == self.sent.get(product):
+            return True
+        found = self.summary and self.summary.peaks_found
+        return {
+            Product.SUMMARY: self.summary is not None,
+            Product.PEAK_LIST: self.rows is not None and not self.rows.step,
+            Product.PEAKS: bool(found) and len(self.peaks) == found,
+            Product.SETUP: self.setup is not None,
+            Product.SPECTRUM: self.has_every_bin,
+        }.get(product, False)
+
+    @property
+    def has_every_bin(self) -> bool:
+        """Whether the spectrum's runs leave no gap."""
+        return bool(self.runs[Product.SPECTRUM]) and not self.missing_bins()
+
     def missing_bins(self) -> list[tuple[int, int]]:
         """Return the first and last bin of each gap between the spectrum's runs."""
         gaps, next_bin = [], 0
-        for run in self.runs[Product.SPECTRUM]:
+        for run in sorted(self.runs[Product.SPECTRUM], key=lambda run: run.first_bin):
             gaps.append((next_bin, run.first_bin - 1))
-            next_bin = run.first_bin + run.values.size
+            next_bin = max(next_bin, run.first_bin + run.values.size)
         gaps.append((next_bin, self._bins - 1))
         return [(first, last) for first, last in gaps if first <= last]
 
@@ -96,28 +130,64 @@ class Delivery:
     @property
     def conditions(self) -> Conditions:
         """What is known of the spectrum beside its counts."""
-        if self.setup:
-            return self.setup
-        if summary := self.summary:
-            polarity, origin = POLARITIES[summary.polarity], ORIGINS[summary.origin]
-            return Conditions(bare_profile(), summary.shots, polarity, origin=origin)
-        return Conditions(bare_profile())
+        return self.setup or (
+            self.summary.conditions if self.summary else Conditions(bare_profile())
+        )
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """The spectrum, if every bin of it came and passed the checks."""
+        if not self.has_every_bin:
+            return None
+        runs = self.runs[Product.SPECTRUM]
+        instrument = self.setup.instrument if self.setup else self._bare_instrument()
+        if max(run.first_bin + run.values.size for run in runs) != instrument.bins:
+            return None
+        counts = np.zeros(instrument.bins, np.result_type(*{run.values.dtype for run in runs}))
+        for run in runs:
+            counts[run.first_bin : run.first_bin + run.values.size] = run.values
+        if self.setup and self.setup.checksum != checksum(counts):
+            return None
+        facts = self.conditions.as_keywords()
+        facts["instrument"] = instrument
+        if not self.setup and counts.dtype.kind != "i" and facts["values"] == "counts":
+            facts["values"] = "scaled"
+        return Spectrum(counts, **facts)
 
     def _take(self, packet: Packet) -> None:
-        try:
-            if packet.product is Product.SUMMARY:
-                self.summary = read_summary(packet.payload)
-            elif packet.product is Product.PEAK_LIST:
-                self.rows = read_peak_list(packet.payload)
-            elif packet.product is Product.PEAKS:
-                if len(self.peaks) > _MOST_PEAKS:
-                    return
-                self.peaks += read_peaks(packet.payload)
-            elif packet.product is not Product.SETUP:
-                self._take_bins(packet)
-        except _MALFORMED:
-            return  # it passed its checks but is not ours, so its part counts as missing
-        self.received[packet.product].append(packet)
+        """Packets come here in the order of the ladder, so the peak list is before the bins."""
+        batch, product, payload = self.batches[packet.batch], packet.product, packet.payload
+        if product is Product.SUMMARY:
+            summary = read_summary(payload)
+            batch.sent |= summary.packets_sent
+            self.summary = self.summary if self.summary and not summary.listing else summary
+        elif (product, payload) in self._read or product is Product.SETUP:
+            pass
+        elif product is Product.PEAK_LIST:
+            rows = read_peak_list(payload)
+            self.rows = self.rows if self.rows and self.rows.step < rows.step else rows
+        elif product is Product.PEAKS:
+            self._take_peaks(payload)
+        else:
+            self._take_bins(packet)
+        self._read.add((product, payload))
+        batch.received[product].append(packet)
+
+    def _take_peaks(self, payload: bytes) -> None:
+        if len(self.peaks) > _MOST_PEAKS:
+            raise ValueError("more peaks than any spectrum has")
+        peaks, places = read_peaks(payload), places_in(payload)
+        is_new = self.peak_places.isdisjoint(places)
+        self.peaks = self.peaks + peaks if is_new else joined(self.peaks, peaks)
+        self.peak_places.update(places)
+
+    def _take_setup(self, batch: Batch) -> None:
+        parts = batch.received[Product.SETUP]
+        if len(parts) == batch.sent.get(Product.SETUP):
+            try:
+                self.setup = read_setup([one.payload for one in parts])
+            except _MALFORMED:
+                parts.clear()
 
     def _take_bins(self, packet: Packet) -> None:
         if self._room <= 0:
@@ -125,26 +195,15 @@ class Delivery:
         if packet.product is Product.WINDOWS:
             runs = read_windows(packet.payload)
         else:
-            self._bins, run = read_run(packet.payload, self._room)
+            exact = self.rows.peak_list if self.rows and not self.rows.step else None
+            try:
+                self._bins, run = read_run(packet.payload, self._room, exact)
+            except NeedsPeakList:
+                self.locked += 1
+                return
             runs = [run]
         self._room -= sum(run.values.size for run in runs)
         self.runs[packet.product] += runs
-
-    def _whole_spectrum(self) -> Spectrum | None:
-        runs = self.runs[Product.SPECTRUM]
-        if not self.is_complete(Product.SPECTRUM) or self.missing_bins():
-            return None
-        counts = np.concatenate([run.values for run in runs])
-        instrument = self.setup.instrument if self.setup else self._bare_instrument()
-        if counts.size != instrument.bins:
-            return None
-        if self.setup and self.setup.checksum != checksum(counts):
-            return None
-        facts = self.conditions.as_keywords()
-        facts["instrument"] = instrument
-        if not self.setup and counts.dtype.kind != "i":
-            facts["values"] = "scaled"
-        return Spectrum(counts, **facts)
 
     def _bare_instrument(self) -> Instrument:
         offset, slope, _ = (self.summary and self.summary.scale) or (None, None, None)

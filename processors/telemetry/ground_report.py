@@ -15,7 +15,7 @@ from processors.settings import Settings
 from processors.species.patterns import find_patterns
 from processors.species.ranking import name
 from processors.telemetry.delivery import Delivery
-from processors.telemetry.packets import Product
+from processors.telemetry.packets import Product, tag_text
 from tofcore import InputError, ion_mz
 from tofcore.caveat import Caveat
 from tofcore.measurement import Measurement
@@ -82,6 +82,10 @@ def contents(delivery: Delivery) -> dict[str, Any]:
     }
     rebinned = delivery.runs[Product.REBINNED]
     return {
+        "number": delivery.number or None,
+        "tag": tag_text(delivery.tag),
+        "packets": delivery.packets_sent,
+        "received": sum(map(len, delivery.received.values())),
         "products": products,
         "whole_spectrum": delivery.spectrum is not None,
         "peak_list_step": delivery.rows and delivery.rows.step,
@@ -90,6 +94,13 @@ def contents(delivery: Delivery) -> dict[str, Any]:
         "window_bins": sum(run.values.size for run in delivery.runs[Product.WINDOWS]),
         "rebin_factor": rebinned[0].factor if rebinned else None,
     }
+
+
+def why_not_whole(delivery: Delivery) -> str:
+    """Return whether the spectrum was held back, or lost."""
+    is_lost = Product.SPECTRUM in delivery.sent and not delivery.is_complete(Product.SPECTRUM)
+    is_lost |= not delivery.summary or bool(delivery.locked) or delivery.has_every_bin
+    return f"the spectrum {'did not come' if is_lost else 'was not sent'} whole"
 
 
 def _merged(settings: Settings, delivery: Delivery) -> Settings:
@@ -135,9 +146,9 @@ def _from_products(delivery: Delivery, settings: Settings, source: str) -> Repor
     report.caveats += (Caveat("source", note) for note in known.notes)
     report.caveats += (Caveat("onboard", one) for one in (setup.warnings if setup else ()))
     if rows and not rows.step and report.calibration:  # companding would distort the proportions
-        listed = Analysis(Measurement(known, peak_list=rows.peak_list), settings)
-        listed.scale = CalibrationFit(report.calibration.calibration)
-        report.patterns = find_patterns(listed)
+        of_list = Analysis(Measurement(known, peak_list=rows.peak_list), settings)
+        of_list.scale = CalibrationFit(report.calibration.calibration)
+        report.patterns = find_patterns(of_list)
     if rows and settings.reference:
         found = Analysis(Measurement(known, peak_list=rows.peak_list), settings).classification
         where = "the classification is made on the ground, from the peak list"
@@ -164,11 +175,8 @@ def _gaps(delivery: Delivery, report: Report) -> Iterator[str]:
         yield "the number of shots is unknown"
     if summary and summary.verdict is None:
         yield "no classification was made on board"
-    if rows and rows.step:
-        yield (
-            f"the peak list is companded: a row of n is right to within "
-            f"{rows.step / 2:.3g}·√n + {rows.error_floor:.3g}"
-        )
+    if rows:
+        yield from rows.notes
     found = summary and summary.peaks_found
     if summary and found is None:
         yield "no peaks were fitted on board"
@@ -181,32 +189,50 @@ def _gaps(delivery: Delivery, report: Report) -> Iterator[str]:
     elif report.peaks is None and Product.PEAKS not in delivery.sent:
         yield f"none of the {found} fitted peaks was sent" if found else "no fitted peaks came"
     if delivery.setup is None:
-        yield "the setup (label, position, profile and onboard warnings) is not here"
+        names = "" if summary and summary.listing else "label, position, "
+        yield f"the setup ({names}profile and onboard warnings) is not here"
+        if summary and summary.warnings:
+            alarms = f", with {summary.alarms} for alarms" if summary.alarms else ""
+            yield f"the onboard report has warnings that did not come: {summary.warnings}{alarms}"
     if delivery.spectrum is None:
-        how = "did not come" if Product.SPECTRUM in delivery.sent or not summary else "was not sent"
-        yield f"the spectrum {how} whole, so there is no mixture, and the rest is as made on board"
+        yield f"{why_not_whole(delivery)}, so there is no mixture, and the rest is as made on board"
     else:
         yield "every bin came, but without the setup they cannot be analysed as on board"
 
 
 def _losses(delivery: Delivery) -> Iterator[str]:
-    for product, packets in delivery.sent.items():
-        if not (missing := delivery.missing_parts(product)):
-            continue
-        if packets == 1:
-            yield f"the {product} packet is missing or corrupt"
-            continue
-        text = (
-            f"{len(missing)} of {packets} {product} packets {'is' if len(missing) == 1 else 'are'}"
+    """Yield what was sent and did not come, unless another pass has made up for it."""
+    for product in (one for one in delivery.sent if not delivery.is_complete(one)):
+        for batch in delivery.batches.values():
+            if missing := batch.missing_parts(product):
+                yield _loss(delivery, product, missing, batch.sent[product])
+    unnamed = delivery.packets_sent - sum(delivery.sent.values())
+    if unnamed and not delivery.can_be_analysed:
+        came = sum(map(len, delivery.received.values()))
+        yield (
+            f"{came} of {delivery.packets_sent} packets came; the kind of {unnamed} that "
+            f"{'is' if unnamed == 1 else 'are'} missing or corrupt is unknown"
         )
-        text += f" missing or corrupt: number {_listed([str(part + 1) for part in missing])}"
-        if product is Product.SPECTRUM and (gaps := delivery.missing_bins()):
-            text += f", with bins {_listed([f'{first} to {last}' for first, last in gaps])}"
-        yield text
-    if delivery.is_complete(Product.SPECTRUM) and delivery.spectrum is None:
+    if delivery.locked:
+        yield (
+            f"{delivery.locked} of the spectrum's packets cannot be read without the exact peak "
+            "list: decode them together with the pass that has it, or ask for it again"
+        )
+    if delivery.has_every_bin and delivery.spectrum is None:
         yield "the spectrum fails its checksum although each of its packets passed, and is not used"
 
 
-def _listed(items: Sequence[str]) -> str:
+def _loss(delivery: Delivery, product: Product, missing: list[int], packets: int) -> str:
+    if packets == 1:
+        return f"the {product} packet is missing or corrupt"
+    text = f"{len(missing)} of {packets} {product} packets {'is' if len(missing) == 1 else 'are'}"
+    text += f" missing or corrupt: number {listed([str(part + 1) for part in missing])}"
+    if product is Product.SPECTRUM and not delivery.locked and (gaps := delivery.missing_bins()):
+        text += f", with bins {listed([f'{first} to {last}' for first, last in gaps])}"
+    return text
+
+
+def listed(items: Sequence[str]) -> str:
+    """Return the first few with commas, and how many more there are."""
     more = len(items) - _MOST_LISTED
     return ", ".join(items[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

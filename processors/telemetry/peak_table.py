@@ -1,8 +1,9 @@
 """Fitted peaks as payloads. Each value is rounded to a quarter of its own σ, and σ to 4.4 %."""
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from processors.telemetry.series import (
     fill_packets,
     pack,
     read_series,
+    size_of,
     unpack,
 )
 
+_NAMES = ("mz", "mz_sigma", "counts", "counts_sigma", "ions", "ions_sigma")
 _GIVEN, _NO_SIGMA, _NO_VALUE = range(3)
 _LEVELS_PER_OCTAVE = 8
 _STEPS_PER_SIGMA = 4
@@ -28,14 +31,42 @@ _LEAST_SIGMA = 2.0**-200
 class PeakTable:
     """Peaks in the order in which they should go; each packet holds its own in order of mass."""
 
-    def __init__(self, peaks: Sequence[Peak]) -> None:
-        self._peaks = [peak for peak in peaks if peak.mz is not None]
-        self._payload = cache(self._make_payload)
+    def __init__(self, peaks: Sequence[Peak], held: Collection[int] = ()) -> None:
+        """`held` are the places in that order of those that the ground has."""
+        self._peaks = [
+            Peak(**{name: getattr(peak, name) for name in (*_NAMES, "flags")})
+            for peak in peaks
+            if peak.mz is not None
+        ]
+        self._made: dict[tuple[int, int], bytes] = {}
+        runs = groupby(range(len(self._peaks)), held.__contains__)
+        places = [list(run) for is_held, run in runs if not is_held]
+        self._lacking = [range(one[0], one[-1] + 1) for one in places]
+        self.in_full = self._fill(math.inf)[0]
+
+    def less(self, held: Collection[int]) -> "PeakTable":
+        """Return the table without the peaks at these places."""
+        return PeakTable(self._peaks, held) if held else self
 
     def payloads(self, room_bytes: float) -> tuple[list[bytes], bool]:
         """Return the payloads that fit, and whether they hold every peak."""
-        payloads, done = fill_packets(len(self._peaks), self._payload, room_bytes)
-        return payloads, done == len(self._peaks)
+        return (
+            (self.in_full, True) if size_of(self.in_full) <= room_bytes else self._fill(room_bytes)
+        )
+
+    def _fill(self, room_bytes: float) -> tuple[list[bytes], bool]:
+        payloads: list[bytes] = []
+        for run in self._lacking:
+            more, is_done = fill_packets(run, self._payload, room_bytes - size_of(payloads))
+            payloads += more
+            if not is_done:
+                return payloads, False
+        return payloads, True
+
+    def _payload(self, first: int, stop: int) -> bytes:
+        if (first, stop) not in self._made:
+            self._made[first, stop] = self._make_payload(first, stop)
+        return self._made[first, stop]
 
     def _make_payload(self, first: int, stop: int) -> bytes:
         peaks = sorted(self._peaks[first:stop], key=lambda peak: peak.mz or 0)
@@ -44,21 +75,40 @@ class PeakTable:
         mz, _ = _column(peaks, "mz", None)
         counts, sent_counts = _column(peaks, "counts", [0.0] * len(peaks))
         ions, _ = _column(peaks, "ions", sent_counts)
-        return pack(mz, counts, ions, flags, as_series(np.array(masks)))
+        return pack(mz, counts, ions, flags, as_series(np.array(masks)), first)
+
+
+def places_in(payload: bytes) -> range:
+    """Return the places of a payload's peaks in the order of sending; version 1 did not say."""
+    _, _, _, _, (_, size, _), *first = unpack(payload)
+    return range(first[0], first[0] + size) if first else range(0)
+
+
+def joined(peaks: Sequence[Peak], more: Sequence[Peak]) -> list[Peak]:
+    """Return both lists with no peak twice. Its mass may be rounded otherwise in another packet."""
+    known = defaultdict(list)
+    for peak in peaks:
+        known[peak.counts, peak.counts_sigma].append(peak.mz or 0.0)
+
+    def is_new(peak: Peak) -> bool:
+        mz = peak.mz or 0.0
+        reach = max(peak.mz_sigma or 0.0, _FINEST_SHARE * abs(mz)) / 2
+        return all(abs(mz - one) > reach for one in known[peak.counts, peak.counts_sigma])
+
+    return [*peaks, *filter(is_new, more)]
 
 
 def read_peaks(payload: bytes) -> list[Peak]:
     """Return the peaks in a payload, as yet with no species."""
-    mz, counts, ions, flags, masks = unpack(payload)
+    mz, counts, ions, flags, masks, *_ = unpack(payload)
     mz, counts = _read_column(mz, None), _read_column(counts, [0.0] * PAYLOAD_BYTES)
     ions = _read_column(ions, [value or 0.0 for value, _ in counts])
     rows = list(zip(mz, counts, ions, read_series(masks, PAYLOAD_BYTES).tolist(), strict=True))
     if any(one_mz[0] is None or one_counts[0] is None for one_mz, one_counts, *_ in rows):
         raise ValueError("a peak with no mass or counts")
-    names = ("mz", "mz_sigma", "counts", "counts_sigma", "ions", "ions_sigma")
     return [
         Peak(
-            **dict(zip(names, (*one_mz, *one_counts, *one_ions), strict=True)),
+            **dict(zip(_NAMES, (*one_mz, *one_counts, *one_ions), strict=True)),
             flags=[str(flag) for bit, flag in enumerate(flags) if mask >> bit & 1],
         )
         for one_mz, one_counts, one_ions, mask in rows

@@ -8,7 +8,7 @@ import numpy as np
 from processors.interface import Context, Data, Processor
 from processors.results.record import caveat_keys
 from processors.settings import Settings
-from processors.telemetry.coder import encode_counts
+from processors.telemetry.coding.running import encode_counts
 from processors.telemetry.ground_view import GroundView
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.link import FATES, Link, Parcel

@@ -2,13 +2,13 @@
 
 import zlib
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from processors.telemetry.coder import MAX_COUNT, decode_counts, encode_counts
+from processors.telemetry.coding.running import MAX_COUNT, decode_counts, encode_counts
 from processors.telemetry.packets import OVERHEAD_BYTES, PACKET_BYTES
 from tofcore.instrument import MAX_BINS
 
@@ -21,6 +21,11 @@ _DECIMALS = range(1, 8)
 """Floats that are counts of 1, 0.1, … 0.000001."""
 _RAW = {8: np.dtype(">f8"), 9: np.dtype(">i8")}
 _WORST_BYTES_PER_COUNT = 80
+
+
+def size_of(payloads: Iterable[bytes]) -> int:
+    """Return the bytes that payloads take as packets."""
+    return sum(len(payload) + OVERHEAD_BYTES for payload in payloads)
 
 
 def form_of(values: np.ndarray) -> int:
@@ -70,22 +75,22 @@ def read_series(series: Any, most: int = MAX_BINS) -> np.ndarray:
 
 
 def fill_packets(
-    items: int, payload_of: Callable[[int, int], bytes], room_bytes: float
-) -> tuple[list[bytes], int]:
-    """Return payloads for as many leading items as fit the room, and how many that is.
+    items: range, payload_of: Callable[[int, int], bytes], room_bytes: float
+) -> tuple[list[bytes], bool]:
+    """Return payloads for as many leading items as fit the room, and whether that is all.
 
     `payload_of(first, stop)` makes the payload of a range of items.
     """
     payloads: list[bytes] = []
-    first = 0
-    while first < items:
+    first = items.start
+    while first < items.stop:
         limit = min(PAYLOAD_BYTES, room_bytes - OVERHEAD_BYTES)
-        if (stop := _last_that_fits(payload_of, first, items, limit)) == first:
+        if (stop := _last_that_fits(payload_of, first, items.stop, limit)) == first:
             break
         payloads.append(payload_of(first, stop))
         room_bytes -= len(payloads[-1]) + OVERHEAD_BYTES
         first = stop
-    return payloads, first
+    return payloads, first == items.stop
 
 
 def pack(*fields: Any) -> bytes:

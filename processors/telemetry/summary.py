@@ -1,36 +1,33 @@
-"""The summary, which says what was seen and what was sent, and the setup, which says how."""
+"""The summary, which says what was seen and what was sent."""
 
-import json
 import struct
-import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
 from typing import Annotated, NamedTuple
 
-import numpy as np
 from pydantic import Field, FiniteFloat, TypeAdapter
 
 from processors.results.report import Report
 from processors.results.sample import Classification, ReferenceName
-from processors.results.timeline import Alarm
 from processors.settings import Settings
 from processors.telemetry.packets import Product
-from processors.telemetry.series import PAYLOAD_BYTES, pack, unpack
-from tofcore import InputError, Spectrum
-from tofcore.spectrum import Conditions, Origin, Polarity
+from processors.telemetry.phrases import deflated, inflated
+from processors.telemetry.series import pack, unpack
+from tofcore import Position, Spectrum
+from tofcore.spectrum import Conditions, Origin, Polarity, Values, bare_profile
 
 POLARITIES: tuple[Polarity | None, ...] = (None, "positive", "negative")
 ORIGINS: tuple[Origin, ...] = ("unknown", "simulated", "measured")
+VALUES: tuple[Values, ...] = ("counts", "corrected", "scaled")
+MAX_EXPOSURES = 5000
+"""Of a campaign."""
 
 _MANIFEST = struct.Struct(">6H")
 _LISTED = list(Product)[1:]
 _PROBABILITY_STEPS = 10_000
 _LIKELIEST = 3
 _NAME_CHARACTERS = 400
-_MAX_SETUP_BYTES = 2**20
-_FILES_ON_BOARD = ("reference", "link", "blank", "correction")
-_ONLY_IN_TIME = ("limits", "time_corrections")
-_OF_THE_DETECTOR = ("measured_dead_time", "dead_time_by_shot", "own_correction")
+_LABEL_CHARACTERS = 100
+_MOST_LISTING_BYTES = 2000
 _Index = Annotated[int, Field(ge=0, le=2)]
 _Chance = Annotated[int, Field(ge=0, le=_PROBABILITY_STEPS)]
 
@@ -43,6 +40,7 @@ class Verdict(NamedTuple):
     reference: str | None
     """The name of the reference set, unless it is the built-in one."""
     origin: _Index
+    unfamiliar: bool | None = None
 
     @property
     def label(self) -> str:
@@ -57,8 +55,31 @@ class Verdict(NamedTuple):
             probability=chances[self.label],
             probabilities=chances,
             decided=self.decided,
+            unfamiliar=self.unfamiliar,
             reference=ReferenceName(name, ORIGINS[self.origin]),
         )
+
+
+class Listing(NamedTuple):
+    """What tells an exposure from the others of a campaign, and puts it on a map."""
+
+    label: str
+    position: tuple[FiniteFloat, FiniteFloat, str | None, int | None, int | None] | None
+    campaign: int = 0
+    """A mark that all its exposures share."""
+    exposures: Annotated[int, Field(ge=0, le=MAX_EXPOSURES)] = 0
+
+    @classmethod
+    def of(cls, known: Conditions) -> "Listing":
+        """Return that of an exposure in no campaign. Long names are cut; the setup has them."""
+        label = known.label[:_LABEL_CHARACTERS]
+        if not (at := known.position):
+            return cls(label, None)
+        # Whole numbers take fewer bytes.
+        x, y = (
+            int(one) if one % 1 == 0 and abs(one) < 2**31 else one for one in (at.x_um, at.y_um)
+        )
+        return cls(label, (x, y, at.raster and at.raster[:_LABEL_CHARACTERS], at.row, at.column))
 
 
 class Summary(NamedTuple):
@@ -73,6 +94,18 @@ class Summary(NamedTuple):
     """Offset, slope, and whether they were refitted."""
     peaks_found: int | None
     verdict: Verdict | None
+    values: _Index = 0
+    alarms: Annotated[int, Field(ge=0)] | None = None
+    warnings: Annotated[int, Field(ge=0)] | None = None
+    """How many the onboard report has, alarms among them. Their words come with the setup."""
+    listing: Listing | None = None
+
+    @property
+    def conditions(self) -> Conditions:
+        """What it says of how the spectrum was taken."""
+        label, at, *_ = self.listing or Listing("", None)
+        facts = POLARITIES[self.polarity], VALUES[self.values], ORIGINS[self.origin]
+        return Conditions(bare_profile(), self.shots, *facts, label, Position(*at) if at else None)
 
     @property
     def packets_sent(self) -> dict[Product, int]:
@@ -82,7 +115,9 @@ class Summary(NamedTuple):
 
     def payload(self, sent: Mapping[Product, Sequence[bytes]]) -> bytes:
         """Return the payload, whose size does not depend on what it lists as sent."""
-        return pack(_MANIFEST.pack(*(len(sent.get(one, ())) for one in _LISTED)), *self[1:])
+        manifest = _MANIFEST.pack(*(len(sent.get(one, ())) for one in _LISTED))
+        listing = [deflated(pack(*self.listing))] if self.listing else []
+        return pack(manifest, *self[1:-1], *listing)
 
 
 _SUMMARY = TypeAdapter(Summary)
@@ -100,12 +135,18 @@ def summarise(spectrum: Spectrum, report: Report, settings: Settings) -> Summary
         (scale.offset, scale.slope, scale.refitted) if scale else None,
         None if peaks is None else len(peaks),
         _verdict(found, settings) if found else None,
+        VALUES.index(spectrum.values),
+        None if report.alarms is None else len(report.alarms),
+        len(report.caveats),
     )
 
 
 def read_summary(payload: bytes) -> Summary:
     """Return the summary in a payload."""
-    return _SUMMARY.validate_python(unpack(payload))
+    fields = unpack(payload)
+    if len(fields) == len(Summary._fields):
+        fields[-1] = unpack(inflated(fields[-1], _MOST_LISTING_BYTES))
+    return _SUMMARY.validate_python(fields)
 
 
 def _verdict(found: Classification, settings: Settings) -> Verdict:
@@ -117,63 +158,5 @@ def _verdict(found: Classification, settings: Settings) -> Verdict:
         found.decided,
         reference.name[:_NAME_CHARACTERS] if settings.reference else None,
         ORIGINS.index(reference.origin) if reference.origin in ORIGINS else 0,
+        found.unfamiliar,
     )
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Setup(Conditions):
-    """All that the ground needs beside the counts to repeat the onboard analysis."""
-
-    checksum: int
-    settings: Settings = field(default_factory=Settings)
-    own_reference: bool = False
-    """Whether the instrument classified against another set than the built-in one."""
-    own_detector: bool = False
-    """Whether it allowed for dead time by single ions, or by a user's correction."""
-    warnings: tuple[str, ...] = ()
-    """Of the onboard analysis."""
-    alarms: tuple[Alarm, ...] = ()
-    """The ground has only the sum, and could not find them."""
-
-
-_SETUP = TypeAdapter(Setup)
-
-
-def setup_payloads(spectrum: Spectrum, report: Report, settings: Settings) -> list[bytes]:
-    """Return the setup as deflated JSON, cut into payloads. Defaults are left out."""
-    usual = Settings().as_dict()
-    keys = spectrum.as_keywords() | {
-        "instrument": spectrum.instrument.model_dump(exclude_defaults=True),
-        "checksum": checksum(spectrum.counts),
-        "position": spectrum.position and asdict(spectrum.position),
-        "settings": {
-            key: value
-            for key, value in settings.as_dict().items()
-            if value != usual[key] and key not in (*_FILES_ON_BOARD, *_ONLY_IN_TIME)
-        },
-        "own_reference": True if settings.reference else None,
-        "own_detector": any(one.kind in _OF_THE_DETECTOR for one in report.corrections) or None,
-        "warnings": [one for one in report.warnings if one not in spectrum.notes],
-        "alarms": [alarm.to_dict() for alarm in report.alarms or ()],
-    }
-    given = {key: value for key, value in keys.items() if value or value == 0}
-    text = json.dumps(given, separators=(",", ":")).encode()
-    if len(text) > _MAX_SETUP_BYTES:
-        raise InputError(f"the label and notes take more than {_MAX_SETUP_BYTES:,} bytes")
-    code = zlib.compress(text, 9, wbits=-15)
-    return [code[first : first + PAYLOAD_BYTES] for first in range(0, len(code), PAYLOAD_BYTES)]
-
-
-def read_setup(payloads: Sequence[bytes]) -> Setup:
-    """Return the setup in all its payloads. It can name no file for the ground to open or run."""
-    keys = json.loads(zlib.decompressobj(-15).decompress(b"".join(payloads), _MAX_SETUP_BYTES))
-    setup = _SETUP.validate_python(keys)
-    if any(getattr(setup.settings, key) for key in _FILES_ON_BOARD):
-        raise ValueError("the setup names a file")
-    return setup
-
-
-def checksum(counts: np.ndarray) -> int:
-    """Return the CRC-32 of a spectrum's values, as little-endian 64-bit numbers."""
-    wide = np.ascontiguousarray(counts, "<f8" if counts.dtype.kind == "f" else "<i8")
-    return zlib.crc32((wide + 0 if counts.dtype.kind == "f" else wide).data)  # −0.0 becomes 0.0

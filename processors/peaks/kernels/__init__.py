@@ -4,14 +4,13 @@ Loops are written out, and wrappers inlined, because array expressions and each 
 add seconds to the first compilation.
 """
 
-import zlib
 from pathlib import Path
 from typing import cast
 
 import numba
 
 from tofcore import line_shape
-from tofcore.jit import Function, kernel
+from tofcore.jit import Function, kernel_of
 
 _FAST = {"reassoc", "contract", "arcp"}
 _PART = {
@@ -21,18 +20,13 @@ _PART = {
     "no_cfunc_wrapper": True,
 }
 _FOLDER = Path(__file__).parent
-_SOURCES = (*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "lines.py", Path(line_shape.__file__))
-_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+_SOURCES = (*_FOLDER.glob("*.py"), _FOLDER.parent / "lines.py", Path(line_shape.__file__))
+_ENTRY = kernel_of(_SOURCES, fastmath=_FAST, no_cfunc_wrapper=True)
 
 
 def entry(function: Function) -> Function:
-    """Compile a kernel that Python calls, and that may call parts from any file of this folder.
-
-    numba notices changes only in a kernel's own file, so the name that it is cached under carries
-    a checksum of them all.
-    """
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    return kernel(fastmath=_FAST, no_cfunc_wrapper=True)(function)
+    """Compile a kernel that Python calls, and that may call parts from any file of this folder."""
+    return _ENTRY(function)
 
 
 def part(function: Function) -> Function:

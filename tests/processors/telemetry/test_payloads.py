@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from processors.telemetry.coder import MAX_COUNT, decode_counts, encode_counts
+from processors.telemetry.coding.running import MAX_COUNT, decode_counts, encode_counts
 from processors.telemetry.delivery import Delivery
 from processors.telemetry.packets import Packet, Product
 from processors.telemetry.peak_rows import peak_list_payloads, read_peak_list

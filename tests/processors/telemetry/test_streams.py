@@ -141,7 +141,7 @@ def test_version_1_still_opens():
 
 def test_a_newer_version_is_refused(ladder, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("processors.telemetry.packets.VERSION", 2)
+        patch.setattr("processors.telemetry.packets.VERSION", 3)
         stream = as_stream(ladder.pack(1000))
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
         list(decode(stream))

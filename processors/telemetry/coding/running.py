@@ -1,21 +1,26 @@
-"""An adaptive arithmetic coder for counts, in integers only, so that any machine decodes alike.
+"""Any counts, each predicted from those before it.
 
 A count is split into a bucket, about one Poisson σ wide, and its place in the bucket, which is
 taken as uniform. The bucket is coded as its distance from a prediction, in yes-or-no decisions
-whose odds are learnt as they come. Every call starts afresh, so each packet decodes alone.
-One kernel both writes and reads, which keeps the two from drifting apart.
+whose odds are learnt as they come.
 """
 
 import numpy as np
 
-from tofcore.jit import kernel
+from processors.telemetry.coding import entry, part
+from processors.telemetry.coding.bits import (
+    ONE,
+    begin,
+    bit_length,
+    code_bit,
+    code_uniform,
+    end,
+    is_full,
+    isqrt,
+)
 
 MAX_COUNT = 2**60 - 1
 
-_LOW, _HIGH, _CODE, _PLACE, _READING = range(5)
-_ONE = 1 << 16
-_TOP_BYTE = 32
-_MASK = (1 << 40) - 1
 _MEMORY = 512
 """Odds follow about this many of their latest decisions."""
 _LEVELS, _CLASSES = 24, 33
@@ -51,15 +56,14 @@ def decode_counts(code: bytes, size: int) -> np.ndarray:
     return counts
 
 
-@kernel()
+@entry
 def _walk(given: np.ndarray, found: np.ndarray, code: np.ndarray) -> tuple[int, int]:
     """Write `given` to `code`, or read `found` from it; return the counts done and bytes used."""
     reading = found.size > 0
     state = np.zeros(5, np.int64)
-    state[_HIGH], state[_READING] = _MASK, reading
-    for place in range(5):
-        state[_CODE] = state[_CODE] << 8 | (code[place] if place < code.size else 0)
-    odds = _first_odds()
+    begin(state, code, reading)
+    odds = np.empty((2 * _LEVELS, _MANTISSA + _CLASSES, 2), np.int64)
+    _first_odds(odds)
     guesses, scores = np.zeros(3, np.int64), np.zeros(3, np.int64)
     recent = usual = 0
     for index in range(given.size + found.size):
@@ -69,27 +73,25 @@ def _walk(given: np.ndarray, found: np.ndarray, code: np.ndarray) -> tuple[int, 
             if scores[rival] + (scores[rival] >> 2) < scores[best]:
                 best = rival
         guess = (guesses[best] + _UNIT // 2) // _UNIT
-        level = min(_bit_length((recent + usual) >> 4), _LEVELS - 1)
+        level = min(bit_length((recent + usual) >> 4), _LEVELS - 1)
         context = 2 * level + (guess > 0)
         miss = _code_miss(state, code, odds[context], _bucket(count) - guess, guess > 0)
         bucket = guess + miss
         if not 0 <= bucket < 1 << 31:
             return index, 0
         first = (bucket + 1) ** 2 >> 2
-        count = first + _code_uniform(state, code, count - first, bucket // 2 + 1)
-        if state[_PLACE] >= code.size:
+        count = first + code_uniform(state, code, count - first, bucket // 2 + 1)
+        if is_full(state, code):
             return index, 0
         if reading:
             found[index] = count
         recent = _UNIT * abs(miss) if abs(miss) > 1 else recent >> 3
         usual += (_UNIT * min(abs(miss), 2) - usual) >> 4
         _follow(guesses, scores, bucket * _UNIT)
-    if not reading:
-        code[state[_PLACE]] = (state[_LOW] >> _TOP_BYTE) + 1
-    return given.size + found.size, state[_PLACE] + 1
+    return given.size + found.size, end(state, code)
 
 
-@kernel()
+@part
 def _follow(guesses: np.ndarray, scores: np.ndarray, bucket: int) -> None:
     """Score and move the three predictions: the background, a short mean and the last bucket."""
     for rival in range(3):
@@ -100,18 +102,16 @@ def _follow(guesses: np.ndarray, scores: np.ndarray, bucket: int) -> None:
     guesses[2] = bucket
 
 
-@kernel()
-def _first_odds() -> np.ndarray:
-    """Return each decision's chance of yes and its weight: misses as large as the recent ones."""
-    odds = np.empty((2 * _LEVELS, _MANTISSA + _CLASSES, 2), np.int64)
+@part
+def _first_odds(odds: np.ndarray) -> None:
+    """Set each decision's chance of yes and its weight: misses as large as the recent ones."""
     for context in range(odds.shape[0]):
         for decision in range(odds.shape[1]):
             eighths = 4 if decision >= _CLASSES else 6 if decision < context // 2 - 5 else 3
             odds[context, decision, 0], odds[context, decision, 1] = eighths << 21, 3
-    return odds
 
 
-@kernel()
+@part
 def _code_miss(
     state: np.ndarray, code: np.ndarray, odds: np.ndarray, miss: int, signed: bool
 ) -> int:
@@ -126,69 +126,22 @@ def _code_miss(
     if length > 1:
         rest = 1 << length - 2
         coded = (2 + _code_learnt(state, code, odds, _MANTISSA + length, size & rest > 0)) * rest
-        coded += _code_uniform(state, code, size % rest, rest)
+        coded += code_uniform(state, code, size % rest, rest)
     return -coded if below else coded
 
 
-@kernel()
-def _code_uniform(state: np.ndarray, code: np.ndarray, value: int, choices: int) -> int:
-    """Code one of `choices` equally likely values, by halving."""
-    first = 0
-    while choices > 1:
-        upper = choices // 2
-        if _code_bit(state, code, upper * _ONE // choices, value >= first + choices - upper):
-            first, choices = first + choices - upper, upper
-        else:
-            choices -= upper
-    return first
-
-
-@kernel()
+@part
 def _code_learnt(
     state: np.ndarray, code: np.ndarray, odds: np.ndarray, decision: int, yes: bool
 ) -> bool:
     chance, weight = odds[decision, 0], odds[decision, 1]
-    yes = _code_bit(state, code, min(max(chance >> 8, 1), _ONE - 1), yes)
+    yes = code_bit(state, code, min(max(chance >> 8, 1), ONE - 1), yes)
     odds[decision, 0] = chance + ((yes << 24) - chance) // (weight + 1)
     odds[decision, 1] = min(weight + 1, _MEMORY)
     return yes
 
 
-@kernel()
-def _code_bit(state: np.ndarray, code: np.ndarray, chance: int, yes: bool) -> bool:
-    """Narrow the interval to the answer's share, and pass on the leading bytes that are settled."""
-    low, high = state[_LOW], state[_HIGH]
-    middle = low + ((high - low) * chance >> 16)
-    if state[_READING]:
-        yes = state[_CODE] <= middle
-    if yes:
-        high = middle
-    else:
-        low = middle + 1
-    while low >> _TOP_BYTE == high >> _TOP_BYTE:
-        place = state[_PLACE]
-        if state[_READING]:
-            following = code[place + 5] if place + 5 < code.size else 0
-            state[_CODE] = state[_CODE] << 8 & _MASK | following
-        elif place < code.size:
-            code[place] = low >> _TOP_BYTE
-        state[_PLACE] = place + 1
-        low, high = low << 8 & _MASK, high << 8 & _MASK | 255
-    state[_LOW], state[_HIGH] = low, high
-    return yes
-
-
-@kernel()
+@part
 def _bucket(count: int) -> int:
     """Return ⌊√(4·count + 3)⌋ − 1; bucket b starts at ⌊(b + 1)²/4⌋."""
-    square = 4 * count + 3
-    root = int(np.sqrt(square))
-    return root - 1 - (root * root > square) + ((root + 1) ** 2 <= square)
-
-
-@kernel()
-def _bit_length(value: int) -> int:
-    length = 0
-    while value >> length:
-        length += 1
-    return length
+    return isqrt(4 * count + 3) - 1

@@ -1,16 +1,15 @@
-"""Products made of bins: windows around the lines, a rebinned spectrum and the whole one."""
+"""The bins around each line, for a budget that does not hold them all."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from processors.results.peaks import Peak
+from processors.telemetry.runs import Run
 from processors.telemetry.series import (
     PAYLOAD_BYTES,
     as_series,
-    cut_series,
     fill_packets,
     pack,
     read_series,
@@ -18,39 +17,9 @@ from processors.telemetry.series import (
 )
 from tofcore.instrument import MAX_BINS
 
-_FIELD_BYTES = 26
-"""The most that the fields around a run's code take."""
 _HALF_WIDTH_FWHM = 2.0
 _LONGEST_WINDOW_BINS = 96
 """Longer windows are cut, so that one always fits a packet."""
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Run:
-    """Neighbouring values from `first_bin` on, each the sum of `factor` bins."""
-
-    first_bin: int
-    factor: int
-    values: np.ndarray
-
-
-def run_payloads(counts: np.ndarray, factor: int = 1) -> Iterator[bytes]:
-    """Yield the payloads of the spectrum, with `factor` bins summed into one."""
-    sums = counts if factor == 1 else np.add.reduceat(counts, np.arange(0, counts.size, factor))
-    first_bin = 0
-    for series in cut_series(sums, PAYLOAD_BYTES - _FIELD_BYTES):
-        yield pack(counts.size, factor, first_bin, *series)
-        first_bin += factor * series[1]
-
-
-def read_run(payload: bytes, most: int) -> tuple[int, Run]:
-    """Return the number of bins in the spectrum, and a run of no more than `most` values."""
-    bins, factor, first_bin, *series = unpack(payload)
-    whole_numbers = all(isinstance(field, int) for field in (bins, factor, first_bin))
-    if not (whole_numbers and 0 <= first_bin < bins <= MAX_BINS and 1 <= factor <= MAX_BINS):
-        raise ValueError("a run outside its spectrum")
-    room = -((first_bin - bins) // factor)
-    return bins, Run(first_bin, factor, read_series(series, min(most, room)))
 
 
 class Windows:
@@ -73,8 +42,7 @@ class Windows:
 
     def payloads(self, room_bytes: float) -> tuple[list[bytes], bool]:
         """Return the payloads that fit, and whether they hold every window."""
-        payloads, done = fill_packets(len(self._spans), self._payload, room_bytes)
-        return payloads, done == len(self._spans)
+        return fill_packets(range(len(self._spans)), self._payload, room_bytes)
 
     def _make_payload(self, first: int, stop: int) -> bytes:
         edges = np.array(sorted(self._spans[first:stop]))
