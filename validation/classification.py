@@ -22,10 +22,10 @@ from processors.classification import (
     save_reference,
 )
 from processors.classification.processor import ClassifyProcessor
+from processors.classification.reference import BACKGROUND
 from quicklook.show.terminal import progress
 from quicklook.studies.reference.evaluation import evaluate
 from quicklook.studies.reference.figures_of_merit import calibration_error, cohen_kappa
-from quicklook.studies.reference.simulated import BACKGROUND
 from quicklook.studies.reference.sources import read_samples
 from tofcore import Spectrum
 from tofcore.formats import ReadOptions, read_spectrum

@@ -20,6 +20,8 @@ from processors.results.sample import ReferenceName
 from tofcore.spectrum import Polarity
 
 UNKNOWN = "unknown"
+BACKGROUND = "background"
+"""The class of a bare substrate."""
 MOST_CLASSES, MOST_SPECTRA = 100, 5_000
 _DRAWN_SPECTRA = 12
 

@@ -12,15 +12,16 @@ from processors.report import products_of, report_on
 from processors.results.peaks import Peak
 from processors.results.report import Report
 from processors.settings import Settings
-from processors.telemetry.delivery import Delivery
+from processors.telemetry.campaign.interest import Sight
+from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.packets import MAX_PARTS, Packet, Product, as_packets, as_stream
-from processors.telemetry.peak_rows import peak_list_payloads, read_peak_list
-from processors.telemetry.peak_table import PeakTable
-from processors.telemetry.runs import Guide, run_payloads
-from processors.telemetry.series import pack, size_of
-from processors.telemetry.setup import checksum, setup_payloads
-from processors.telemetry.summary import Listing, Summary, summarise
-from processors.telemetry.windows import Windows
+from processors.telemetry.payloads.peak_rows import ReceivedRows, peak_list_payloads, read_peak_list
+from processors.telemetry.payloads.peak_table import PeakTable
+from processors.telemetry.payloads.runs import Guide, run_payloads
+from processors.telemetry.payloads.series import pack, size_of
+from processors.telemetry.payloads.setup import checksum, setup_payloads
+from processors.telemetry.payloads.summary import Listing, Summary, summarise
+from processors.telemetry.payloads.windows import Windows
 from tofcore import InputError, Spectrum
 
 _ON_BOARD = ("peak-list", "detect", "classify", "monitor")
@@ -41,6 +42,11 @@ class Rungs(NamedTuple):
     """`peaks`, if the spectrum cannot be sent."""
     everything: int
     """The whole spectrum and the fitted peaks."""
+
+    def of(self, product: Product) -> int:
+        """Return the budget for the exact peak list, the peaks or the spectrum."""
+        listed = max([self.summary, *self.lists])
+        return {Product.PEAKS: self.peaks, Product.SPECTRUM: self.whole}.get(product, listed)
 
 
 class _StandIns:
@@ -76,15 +82,17 @@ class Ladder:
         spectrum, settings = analysis.recorded, analysis.settings
         self.report = report = report_on(analysis, products=products_of(analysis, _ON_BOARD))
         self.summary, self.listing = summarise(spectrum, report, settings), Listing.of(spectrum)
-        self.peak_list = report.peak_list
+        exact = ReceivedRows(report.peak_list, 0) if report.peak_list else None
+        self.sight = Sight.of(self.summary, exact)
         self._summary: Summary | None = self.summary
         self._rows: list[bytes] = []
-        if self.peak_list and Product.PEAK_LIST in wanted:
-            self._rows += peak_list_payloads(self.peak_list, spectrum.values == "scaled")
+        if report.peak_list and Product.PEAK_LIST in wanted:
+            self._rows += peak_list_payloads(report.peak_list, spectrum.values == "scaled")
         strongest = sorted(report.peaks or (), key=lambda peak: -peak.counts)
         self._peaks = PeakTable(strongest if Product.PEAKS in wanted else ())
         self._setup = setup_payloads(spectrum, report, settings) if Product.SETUP in wanted else []
         self._spectrum = _spectrum_payloads(analysis, report, list(wanted))
+        self._can_be_whole = bool(self._spectrum)
         self._stand_ins: _StandIns | None = _StandIns(analysis, strongest, wanted)
         # Packets under one tag must fit together, whichever pass they are of.
         known = pack(checksum(spectrum.counts), spectrum.shots, *self.listing)
@@ -136,7 +144,7 @@ class Ladder:
         peaks, whole = (listed + size_of(one) for one in (self._peaks.in_full, self._spectrum))
         lists = [least + size_of([one]) for one in reversed(self._rows)]
         everything = peaks + whole - listed
-        if not self._spectrum:
+        if not self._can_be_whole:
             return Rungs(least, lists, peaks, peaks, everything)
         return Rungs(least, lists, min(peaks, whole), whole, everything)
 
@@ -146,7 +154,7 @@ class Ladder:
         least = {"summary": rungs.summary}
         if self._rows:
             least["exact peak list"] = rungs.lists[-1]
-        if self._spectrum:
+        if self._can_be_whole:
             least["whole spectrum"] = rungs.whole
         return least
 
@@ -159,7 +167,7 @@ class Ladder:
                 f"a budget of {budget_bytes} bytes is too small for anything: the minimum is "
                 f"{rungs.summary} bytes, for the summary and classification{rows}"
             )
-        if not self._spectrum or budget_bytes < rungs.whole:
+        if not self._can_be_whole or budget_bytes < rungs.whole:
             return self._climb(budget_bytes - rungs.summary)
         # Windows and rebinned values add nothing to it. Peaks stand in if a packet is lost.
         peaks = self._peaks.payloads(budget_bytes - rungs.whole)[0]

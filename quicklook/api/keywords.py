@@ -94,7 +94,7 @@ def settings_of(base: Settings | None = None, /, **keywords: Any) -> Settings:
 
         load_reference(settings.reference)
     if settings.link:
-        from processors.telemetry.link_plan import load_link
+        from processors.telemetry.link.plan import load_link
 
         load_link(settings.link)
     if settings.blank:

@@ -136,7 +136,10 @@ def _settings(
         str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
     ] = "auto",
     ions: Annotated[
-        list[str] | None, Option(metavar="FORMULAS", help="Further species to name peaks by.")
+        list[str] | None,
+        Option(
+            metavar="FORMULAS", help="Further species to name peaks by; a campaign favours them."
+        ),
     ] = None,
     watch_ions: Annotated[
         list[str] | None,

@@ -6,7 +6,7 @@ import zlib
 import pytest
 
 import quicklook as ql
-from processors.telemetry.setup import read_setup
+from processors.telemetry.payloads.setup import read_setup
 from tests.builders import invoke, quicklook_json
 from tests.processors.response.builders import ECHO, WIDE, exposure, kinds, peak_at
 from tofcore import InputError

@@ -33,6 +33,7 @@ _READERS = {
     "spectrum_json": (),
     "delimited": ("columns", "decimal", "encoding", "raster", *_STRETCH),
 }
+_ADDED: set[str] = set()
 # Modules with `write(measured, path, about, force)`, by the extension that asks for them.
 _WRITERS = {
     ".csv": "spectrum_csv",
@@ -43,6 +44,13 @@ _WRITERS = {
     ".tab": "pds3.writer",
 }
 TEXT_EXTENSIONS = (".csv", ".txt", ".csv.gz")
+
+
+def add_reader(module: str) -> None:
+    """Add a format whose module lies in a package above this one. Text is still asked last."""
+    _ADDED.add(module)
+    _READERS[module] = ()
+    _READERS["delimited"] = _READERS.pop("delimited")
 
 
 def read_all(path: str | Path, options: ReadOptions | None = None) -> Iterator[Measurement]:
@@ -168,7 +176,7 @@ def _reader_of(path: Path, head: bytes | None = None) -> str:
 
 
 def _module(name: str) -> Any:
-    return import_module(f"tofcore.formats.{name}")
+    return import_module(name if name in _ADDED else f"tofcore.formats.{name}")
 
 
 def _next_of(found: Iterator[Measurement], path: Path) -> Measurement | None:

@@ -7,13 +7,21 @@ from bokeh import models as m
 
 from processors.interface import Data
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import byte_size, figure_tile, legend_entry, percent, time_span
+from quicklook.dashboard.markup import (
+    byte_size,
+    counted,
+    figure_tile,
+    legend_entry,
+    percent,
+    time_span,
+)
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.panels.peak_list import LEGEND, PeakListPlot
 from quicklook.dashboard.scene import Scene
 from quicklook.show.table import Table
 
 _FATES = ("sent_bytes", "waiting_bytes", "lost_bytes", "dropped_bytes")
+_UNDELIVERED = ("waiting", "dropped", "lost")
 
 
 class LinkPanel(Panel):
@@ -79,7 +87,7 @@ def _figures(link: Data) -> str:
 
 
 class GroundPanel(Panel):
-    """What is known on the ground, from delivered packets alone."""
+    """What is known on the ground, from delivered packets alone, and what became of the others."""
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
@@ -97,13 +105,18 @@ class GroundPanel(Panel):
             return
         view = scene.link.get("view") or {}
         rows, name = view.get("peak_list"), escape(view.get("peak_list_of") or "")
-        self._card.filled(f"{LEGEND} peak list of {name}" if rows else "no peak list has arrived")
+        earlier = scene.link.get("earlier_exposures")
+        more = f"; {counted(earlier, 'earlier exposure')} not listed" if earlier else ""
+        self._card.filled(
+            (f"{LEGEND} peak list of {name}" if rows else "no peak list has arrived") + more
+        )
         if self.unchanged(scene.link):
             return
         self._peak_list.layout.visible = bool(rows)
         if rows:
             self._peak_list.draw(rows)
-        columns = ("Exposure", "Class", "Peaks", "Packets", "Whole spectrum")
+        columns = ["Exposure", "Class", "Peaks", "Packets", "The rest", "Whole spectrum"]
+        columns += ["Interest"] * any(one.get("reason") for one in ground)
         self._exposures.text = Table(columns, map(_ground_row, reversed(ground))).html()
 
 
@@ -114,5 +127,7 @@ def _ground_row(one: Data) -> tuple[object, ...]:
         f"{found['label']} {percent(found['probability'])}" if found else "–",
         "–" if one.get("peaks") is None else one["peaks"],
         f"{sum(part['received'] for part in parts)} of {sum(part['packets'] for part in parts)}",
+        ", ".join(f"{one[fate]} {fate}" for fate in _UNDELIVERED if one.get(fate)) or "–",
         "yes" if one.get("whole") else "no",
+        *([one["reason"]] if one.get("reason") else []),
     )

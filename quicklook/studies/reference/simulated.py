@@ -8,10 +8,10 @@ import numpy as np
 
 import sim
 from processors.classification import Sample
+from processors.classification.reference import BACKGROUND
 from tofcore import Instrument, Spectrum
 from tofcore.spectrum import Polarity
 
-BACKGROUND = "background"
 SPOTS, SHOTS = 40, 500_000
 NAME = "19 minerals and background"
 

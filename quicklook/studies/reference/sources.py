@@ -77,7 +77,7 @@ def archive_samples(path: Path) -> list[Sample]:
 def scenario_samples(path: Path, options: ReadOptions, seed: int | None) -> list[Sample]:
     """Return a scenario's exposures by their numbers, labelled with their materials."""
     import sim
-    from quicklook.studies.reference.simulated import BACKGROUND
+    from processors.classification.reference import BACKGROUND
 
     def label(exposure: Any) -> str:
         is_blank = exposure.material in sim.materials(kind="blank")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from processors.classification.features import KINDS
+from quicklook.show.shares import share_text
 from quicklook.show.table import Table
 
 Data = Mapping[str, Any]
@@ -37,7 +38,7 @@ def summary_lines(summary: Data) -> Iterator[tuple[str, str]]:
 def suspect_tables(summary: Data) -> Iterator[Table]:
     """Yield the spectra that look mislabelled, if there are any."""
     if suspects := summary["suspects"]:
-        rows = [(s["name"], s["label"], s["looks_like"], f"{s['share']:.0%}") for s in suspects]
+        rows = [(s["name"], s["label"], s["looks_like"], share_text(s["share"])) for s in suspects]
         columns = "spectrum", "labelled", "lies towards", "share of the way"
         yield Table(columns, rows, (0, 1, 2), title="Suspect labels")
 
@@ -66,7 +67,7 @@ def result_lines(result: Data) -> Iterator[tuple[str, str]]:
         yield "Strangers", "not tried: leaving a class out takes three classes"
     else:
         tried = f"{len(result['left_out'])} of {len(result['classes'])} classes left out in turn"
-        yield "Strangers", f"{span}: {strangers:.0%} decided as a member, with {tried}"
+        yield "Strangers", f"{span}: {share_text(strangers)} decided as a member, with {tried}"
     yield "Components", f"{result['components_above_noise']} above the noise"
 
 
@@ -102,7 +103,7 @@ def result_tables(result: Data) -> Iterator[Table]:
         yield Table(
             ["class", "nearest", "decided live", "whole: unknown", "unfamiliar"],
             [
-                [one["label"], one["taken_for"], *(f"{one[key]:.0%}" for key in shares)]
+                [one["label"], one["taken_for"], *(share_text(one[key]) for key in shares)]
                 for one in result["left_out"]
             ],
             (0, 1),
@@ -112,7 +113,7 @@ def result_tables(result: Data) -> Iterator[Table]:
 
 
 def _decided(members: Data) -> str:
-    text = f"{members['right']:.0%} decided rightly, {members['wrong']:.1%} wrongly"
+    text = f"{share_text(members['right'])} decided rightly, {members['wrong']:.1%} wrongly"
     if members["median_ions"] is None:
         return text
     half, most = members["median_ions"], members["ions_for_nine_in_ten"]

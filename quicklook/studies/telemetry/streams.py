@@ -1,17 +1,19 @@
 """What a stream of packets holds, for the terminal and as files."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rich.console import RenderableType
 
-from processors.telemetry.decoder import Decoded
-from processors.telemetry.packets import Product
+from processors.telemetry.ground.decoder import Decoded
+from processors.telemetry.ground.report import why_not_whole
+from processors.telemetry.packets import Packet, tag_text
 from quicklook.exports import choose_product, write_product
 from quicklook.show.table import Table
 from tofcore import InputError
-from tofcore.files.writing import check_writable, write_table
+from tofcore.files.writing import check_outputs, write_table
 
 _BINS = "bins"
 
@@ -30,20 +32,69 @@ def contents_text(contents: Mapping[str, Any]) -> RenderableType:
         "rebinned": f"by {contents['rebin_factor']}" if contents["rebin_factor"] else "",
         "spectrum": "lossless" if contents["whole_spectrum"] else "in part",
     }
-    rows = (
+    products = contents["products"]
+    rows = [
         (name, f"{one['received']} of {one['packets']}", f"{one['bytes']:,}", notes.get(name, ""))
-        for name, one in contents["products"].items()
-    )
+        for name, one in products.items()
+    ]
+    size = sum(one["bytes"] for one in products.values())
+    rows.append(("all", f"{contents['received']} of {contents['packets']}", f"{size:,}", ""))
     return Table(("product", "packets", "bytes", ""), rows, left=(0, 3))
 
 
-def check_output(path: Path, what: str | None, force: bool) -> None:
-    """Refuse an output that could not be written, before the work."""
+def is_folder(path: Path) -> bool:
+    """Say whether an output is meant to get a file for each exposure."""
+    return path.is_dir() or not path.suffix
+
+
+def pick(exposures: list[list[Packet]], name: str, source: str) -> list[list[Packet]]:
+    """Return the packets of the exposure that has this number or tag."""
+    found = [own for own in exposures if name in (str(own[0].number), tag_text(own[0].tag))]
+    if len(found) != 1:
+        how_many = f"{len(found)} exposures; name one by its tag" if found else "no packet here"
+        raise InputError(f"--exposure {name!r:.40} is that of {how_many}", source)
+    return found
+
+
+def outputs(
+    out: Path, exposures: Sequence[Sequence[Packet]], what: str | None, force: bool, source: str
+) -> list[Path]:
+    """Return a file for each exposure, or refuse what could not be written, before the work."""
+    paths = [out]
+    if is_folder(out):
+        uses, suffix = (
+            Counter(own[0].number for own in exposures),
+            ".json" if what == "report" else ".csv",
+        )
+        names = (
+            f"{first.number:04d}"
+            if first.number and uses[first.number] == 1
+            else tag_text(first.tag)
+            for first, *_ in exposures
+        )
+        paths = [out / f"exposure-{name}{suffix}" for name in names]
+    elif len(exposures) > 1:
+        cause = "holds the packets of several spectra: give --out a folder, or pick an --exposure"
+        raise InputError(cause, source)
     if what != _BINS:
-        choose_product(path, what)
-    elif path.suffix.lower() != ".csv":
-        raise InputError("the bins can be written as .csv", path)
-    check_writable(path, force)
+        choose_product(paths[0], what)
+    elif paths[0].suffix.lower() != ".csv":
+        raise InputError("the bins can be written as .csv", out)
+    check_outputs(paths, force)
+    return paths
+
+
+def holds(decoded: Decoded, what: str | None) -> bool:
+    """Say whether there is something to write; by default a spectrum, or else a peak list."""
+    report = decoded.typed_report
+    there = {
+        None: decoded.spectrum or report.peak_list,
+        "spectrum": decoded.spectrum,
+        "peak-list": report.peak_list,
+        "peaks": report.peaks is not None,
+        _BINS: any(decoded.delivery.runs.values()),
+    }
+    return bool(there.get(what, True))
 
 
 def write_decoded(decoded: Decoded, path: Path, what: str | None, force: bool) -> None:
@@ -59,10 +110,9 @@ def write_decoded(decoded: Decoded, path: Path, what: str | None, force: bool) -
         return
     what = choose_product(path, what)
     if what == "spectrum" and decoded.spectrum is None:
-        sent = Product.SPECTRUM in decoded.delivery.sent
         raise InputError(
-            f"the spectrum {'did not come' if sent else 'was not sent'} whole, so {path} is not "
-            "written; --what bins, peak-list or peaks writes what is here",
+            f"{why_not_whole(decoded.delivery)}, so {path} is not written; --what bins, "
+            "peak-list or peaks writes what is here",
             report.source,
         )
     write_product(path, what, decoded.spectrum, report, force)

@@ -1,20 +1,26 @@
 """What the ground's products are held against, and how well one delivery does."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 import sim
 from processors import Settings
 from processors.analysis import Analysis
-from processors.results.peaks import Peak
+from processors.classification.reference import BACKGROUND, UNKNOWN
+from processors.isotopes.readings import Unmeasurable, peak_of, read
+from processors.results.peaks import Peak, column_of
 from processors.results.report import Report
 from processors.results.sample import Classification
-from processors.telemetry.delivery import Delivery
-from processors.telemetry.packets import Packet
-from quicklook.studies.reference.simulated import BACKGROUND
-from tofcore import Calibration, PeakList, Spectrum
+from processors.telemetry.ground.delivery import Delivery
+from processors.telemetry.ground.roll import holding
+from processors.telemetry.packets import Packet, Product
+from tofcore import Calibration, PeakList, ion_mz
 from tofcore.measurement import Measurement
 from tofcore.peak_list import INTEGER_MASSES
 from tofcore.spectrum import Conditions, Polarity, Values, bare_profile
@@ -23,84 +29,184 @@ _SAME_PEAK_SIGMA, _SAME_PEAK_SHARE = 0.25, 1e-7
 """Rounding moves a mass by at most σ/8, so a peak this near an onboard one is that peak."""
 
 
+class Via(IntEnum):
+    """What the ground reads a line from."""
+
+    NOTHING = 0
+    ROW = 1
+    PEAK = 2
+    SPECTRUM = 3
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Score:
-    """One delivery. The errors are relative, one for each line; infinite where nothing tells."""
+    """One delivery. Arrays have a row for each line."""
 
     label: str | None
     list_label: str | None
     """What the ground's own classifier makes of the peak list that came."""
-    lines_recovered: int
-    mass_errors: np.ndarray
-    intensity_errors: np.ndarray
+    via: np.ndarray
+    read: np.ndarray
+    """Mass and intensity; infinite where nothing tells."""
+    precisions: dict[str, float]
+    """The relative error of each needed ion or ratio that the board had precisely enough."""
     exact_list: bool
     whole: bool
+    holds: str
+    size_bytes: int
+
+    @property
+    def lines_recovered(self) -> int:
+        """How many the ground has as fitted peaks."""
+        return int(np.sum(self.via >= Via.PEAK))
+
+
+class _Needed(NamedTuple):
+    """An ion or a ratio as the board has it."""
+
+    peaks: np.ndarray
+    """As `Yardstick.found`, for each of its ions."""
+    value: float
+    sigma: float
+    if_whole: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Yardstick:
-    """The lines that the whole spectrum shows, with their true values if it was simulated."""
+    """The lines that were found on board, with their true values if they were simulated."""
 
     label: str | None
     found_label: str | None
+    label_if_whole: str | None
+    names: list[str]
     found: np.ndarray
-    """(lines, 3): mass, its σ and intensity, as fitted on the whole spectrum."""
+    """(lines, 4): mass, its σ, intensity and its σ."""
     true: np.ndarray
     """(lines, 2): mass and intensity."""
+    if_whole: np.ndarray
+    """The same from the plain sum, which is all that the ground gets of an unsteady exposure."""
+    needed: dict[str, _Needed]
     polarity: Polarity | None
     values: Values
     split_slope: float
+    _labels: dict[bytes, str | None] = field(default_factory=dict)
 
     def score(self, packets: Sequence[Packet], settings: Settings) -> Score:
         """Take each line from its fitted peak if that came, else from its row of the peak list."""
         delivery = Delivery(packets)
         whole, rows = delivery.can_be_analysed, delivery.rows
         verdict = delivery.summary and delivery.summary.verdict
-        read = self._from_rows(rows.peak_list) if rows else np.full(self.true.shape, np.inf)
-        # Analysing a whole spectrum again gives the onboard peaks, exactly.
-        peaks = self.found if whole else _columns(delivery.peaks)
-        mz, sigma, _ = self.found.T
-        which = _nearest(mz, peaks[:, 0], _SAME_PEAK_SIGMA * sigma + _SAME_PEAK_SHARE * mz)
-        read[which >= 0] = peaks[which[which >= 0]][:, ::2]
-        errors = np.abs(read / self.true - 1).astype(np.float32)
+        via, lines = self._read(self.found, delivery)
+        if whole:
+            is_there = np.isfinite(self.if_whole[:, 0])
+            via[is_there], lines[is_there] = Via.SPECTRUM, self.if_whole[is_there]
         return Score(
-            label=self.found_label if whole else verdict.label if verdict else None,
-            list_label=self._classify(rows.peak_list, settings) if rows else None,
-            lines_recovered=int(np.sum(which >= 0)),
-            mass_errors=errors[:, 0],
-            intensity_errors=errors[:, 1],
+            label=self.label_if_whole if whole else verdict.label if verdict else None,
+            list_label=self._classify(delivery, settings),
+            via=via,
+            read=lines,
+            precisions={name: self._precision(one, delivery) for name, one in self.needed.items()},
             exact_list=whole or (rows is not None and not rows.step),
             whole=whole,
+            holds=holding(delivery),
+            size_bytes=sum(packet.size_bytes for packet in packets),
         )
 
-    def _from_rows(self, rows: PeakList) -> np.ndarray:
-        mz = self.found[:, 0]
+    def errors(self, score: Score) -> np.ndarray:
+        """Return the relative errors of mass and intensity."""
+        return np.asarray(np.abs(score.read / self.true - 1), np.float32)
+
+    def _read(self, found: np.ndarray, delivery: Delivery) -> tuple[np.ndarray, np.ndarray]:
+        mz, sigma, peaks = found[:, 0], found[:, 1], _columns(delivery.peaks)
+        rows = delivery.rows
+        lines = self._from_rows(mz, rows.peak_list) if rows else np.full((mz.size, 2), np.inf)
+        via = np.where(np.isfinite(lines[:, 0]), Via.ROW, Via.NOTHING).astype(np.int8)
+        which = _nearest(mz, peaks[:, 0], _SAME_PEAK_SIGMA * sigma + _SAME_PEAK_SHARE * mz)
+        via[which >= 0], lines[which >= 0] = Via.PEAK, peaks[which[which >= 0]][:, ::2]
+        return via, lines
+
+    def _from_rows(self, mz: np.ndarray, rows: PeakList) -> np.ndarray:
         mass = np.clip(np.rint(mz), 1, INTEGER_MASSES).astype(int)
         organic = mz >= mass * (1 + self.split_slope)
         counts = np.where(organic, rows.organic[mass - 1], rows.inorganic[mass - 1])
         listed = (np.abs(mz - mass) <= 0.5) & (counts > 0)
         return np.where(listed[:, None], np.column_stack([mass, counts]), np.inf)
 
-    def _classify(self, rows: PeakList, settings: Settings) -> str | None:
-        known = Conditions(bare_profile(), polarity=self.polarity, values=self.values)
-        return _label(Analysis(Measurement(known, peak_list=rows), settings).classification.section)
+    def _precision(self, needed: _Needed, delivery: Delivery) -> float:
+        """Join the onboard error and the ground's distance from the onboard value."""
+        value = needed.if_whole
+        if not delivery.can_be_analysed:
+            amounts = self._read(needed.peaks, delivery)[1][:, 1]
+            is_known = np.isfinite(amounts).all() and amounts.all()
+            value = amounts[0] / amounts[1:].prod() if is_known else math.inf
+        return math.hypot(needed.sigma, value - needed.value) / needed.value
+
+    def _classify(self, delivery: Delivery, settings: Settings) -> str | None:
+        if delivery.rows is None:
+            return None
+        if (key := delivery.received[Product.PEAK_LIST][0].payload) not in self._labels:
+            known = Conditions(bare_profile(), polarity=self.polarity, values=self.values)
+            listed = Analysis(Measurement(known, peak_list=delivery.rows.peak_list), settings)
+            self._labels[key] = _label(listed.classification.section)
+        return self._labels[key]
 
 
 def yardstick_of(
-    spectrum: Spectrum, report: Report, truth: sim.SimulatedExposure | None = None
+    analysis: Analysis,
+    report: Report,
+    truth: sim.SimulatedExposure | None,
+    precisions: Mapping[str, float],
 ) -> Yardstick:
-    """Return the yardstick for a spectrum and the report on the whole of it."""
+    """Return the yardstick for the onboard analysis; `precisions` are of needed ions and ratios."""
     peaks = [one for one in report.peaks or () if one.mz and one.counts > 0]
-    found, label = _columns(peaks), _label(report.classification)
-    true = found[:, ::2]
+    label = found_label = label_if_whole = _label(report.classification)
+    true = _columns(peaks)[:, ::2]
     if truth is not None:
         true = _true_lines(peaks, truth)
-        real = true[:, 1] > 0
-        found, true = found[real], true[real]
+        peaks = [one for one, is_real in zip(peaks, true[:, 1] > 0, strict=True) if is_real]
+        true = true[true[:, 1] > 0]
         if truth.material and report.classification:
             label = _class_of(truth.material, list(report.classification.probabilities))
-    facts = spectrum.polarity, spectrum.values, spectrum.instrument.split_slope
-    return Yardstick(label, _label(report.classification), found, true, *facts)
+    found, spectrum, summed = _columns(peaks), analysis.recorded, analysis
+    if_whole = found[:, ::2]
+    if report.corrections:
+        summed = Analysis(spectrum, analysis.settings)
+        label_if_whole = _label(summed.classification.section)
+        if_whole = _counterparts(peaks, [one for one in summed.detection.peaks or () if one.mz])
+    needed = {name: _needed(name, analysis, summed) for name in precisions}
+    return Yardstick(
+        label,
+        found_label,
+        label_if_whole,
+        [one.name or "" for one in peaks],
+        found,
+        true,
+        if_whole,
+        {k: one for k, one in needed.items() if one and one.sigma <= precisions[k] * one.value},
+        spectrum.polarity,
+        spectrum.values,
+        spectrum.instrument.split_slope,
+    )
+
+
+def _needed(name: str, analysis: Analysis, summed: Analysis) -> _Needed | None:
+    ions, if_whole = tuple(name.split("/")), math.inf
+    try:
+        found = read(analysis, ions)
+    except Unmeasurable:
+        return None
+    with suppress(Unmeasurable):
+        if_whole = (found if summed is analysis else read(summed, ions)).value
+    polarity = analysis.scale.polarity_of(analysis.spectrum)
+    peaks = _columns([peak_of(analysis, ion_mz(ion, polarity)) for ion in ions])
+    return _Needed(peaks, found.value, found.sigma, if_whole) if found.value > 0 else None
+
+
+def _counterparts(peaks: Sequence[Peak], others: Sequence[Peak]) -> np.ndarray:
+    """Return the mass and intensity of the other peak that lies within a width of each."""
+    times = column_of(peaks, "time_bins"), column_of(others, "time_bins")
+    which = _nearest(*times, column_of(peaks, "fwhm_bins"))
+    return np.vstack([_columns(others)[:, ::2], [np.inf, np.inf]])[which]
 
 
 def _true_lines(peaks: Sequence[Peak], truth: sim.SimulatedExposure) -> np.ndarray:
@@ -120,7 +226,7 @@ def _true_lines(peaks: Sequence[Peak], truth: sim.SimulatedExposure) -> np.ndarr
 def _class_of(material: str, classes: Sequence[str]) -> str:
     if material in classes:
         return material
-    return BACKGROUND if BACKGROUND in classes and material in sim.materials("blank") else "unknown"
+    return BACKGROUND if BACKGROUND in classes and material in sim.materials("blank") else UNKNOWN
 
 
 def _label(found: Classification | None) -> str | None:
@@ -128,8 +234,8 @@ def _label(found: Classification | None) -> str | None:
 
 
 def _columns(peaks: Sequence[Peak]) -> np.ndarray:
-    rows = [(one.mz, one.mz_sigma or 0.0, one.ions or one.counts) for one in peaks]
-    return np.array(rows, float).reshape(-1, 3)
+    rows = [(one.mz, one.mz_sigma or 0.0, *one.amount) for one in peaks]
+    return np.array(rows, float).reshape(-1, 4)
 
 
 def _nearest(values: np.ndarray, among: np.ndarray, reach: np.ndarray | float) -> np.ndarray:

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from processors import Context, Settings
 from processors.telemetry import TelemetryProcessor
-from processors.telemetry.link import Link, Parcel
-from processors.telemetry.link_plan import LinkPlan, load_link
+from processors.telemetry.link.plan import LinkPlan, load_link
+from processors.telemetry.link.queue import Link, Parcel
 from processors.telemetry.packets import OVERHEAD_BYTES, Packet, Product
 from tofcore import InputError
 

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from processors.telemetry.coding.running import MAX_COUNT, decode_counts, encode_counts
-from processors.telemetry.delivery import Delivery
+from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.packets import Packet, Product
-from processors.telemetry.peak_rows import peak_list_payloads, read_peak_list
-from processors.telemetry.peak_table import PeakTable, read_peaks
-from processors.telemetry.series import cut_series, read_series
+from processors.telemetry.payloads.peak_rows import peak_list_payloads, read_peak_list
+from processors.telemetry.payloads.peak_table import PeakTable, read_peaks
+from processors.telemetry.payloads.series import cut_series, read_series
 from tofcore import PeakList
 
 counts = st.integers(0, 3) | st.integers(0, 10**6) | st.integers(0, MAX_COUNT)

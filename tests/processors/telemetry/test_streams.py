@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from processors import analyze
 from processors.analysis import Analysis
 from processors.telemetry import decode, encode
-from processors.telemetry.delivery import Delivery
-from processors.telemetry.ground_report import contents
+from processors.telemetry.ground.delivery import Delivery
+from processors.telemetry.ground.report import contents
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Product, as_stream, find_packets
 from sim import load_scenario

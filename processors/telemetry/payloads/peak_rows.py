@@ -8,13 +8,13 @@ import numpy as np
 from processors.telemetry.coding.rows import ROWS, decode_rows, encode_rows
 from processors.telemetry.coding.running import MAX_COUNT
 from processors.telemetry.coding.shares import MAX_TOTAL
-from processors.telemetry.series import as_series, pack, read_series, unpack
+from processors.telemetry.payloads.series import as_series, pack, read_series, unpack
 from tofcore import PeakList
 from tofcore.peak_list import INTEGER_MASSES
 
 _STEPS_SIGMA = (1, 2, 4, 8)
-_NOMINAL_COUNTS = 1e6
-"""Normalised values are companded as if they added up to this many counts."""
+NOMINAL_COUNTS = 1e6
+"""Normalised values are treated as if they added up to this many counts."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +66,7 @@ def peak_list_payloads(peak_list: PeakList, scaled: bool = False) -> Iterator[by
     if values.min() < 0 or not 0 < values.max() <= MAX_COUNT:
         return
     whole = values.dtype.kind == "i"
-    unit = float(values.sum() / _NOMINAL_COUNTS) ** 0.5 if scaled and not whole else 1.0
+    unit = float(values.sum() / NOMINAL_COUNTS) ** 0.5 if scaled and not whole else 1.0
     for step in _STEPS_SIGMA:
         levels = np.rint(2 * np.sqrt(values) / (step * unit)).astype(np.int64)
         payload = pack(step if whole else step * unit, *as_series(levels))

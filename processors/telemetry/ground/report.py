@@ -14,12 +14,13 @@ from processors.self_calibration import CalibrationFit
 from processors.settings import Settings
 from processors.species.patterns import find_patterns
 from processors.species.ranking import name
-from processors.telemetry.delivery import Delivery
+from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.packets import Product, tag_text
 from tofcore import InputError, ion_mz
 from tofcore.caveat import Caveat
 from tofcore.measurement import Measurement
 
+NOT_STEADY = "the exposure was not steady, and the ground has only its sum: nothing is corrected"
 _MOST_LISTED = 8
 _WITH_IONS = ("calibration_lines", "ions", "watch_ions")
 
@@ -47,14 +48,11 @@ def ground_report(delivery: Delivery, settings: Settings | None = None, source: 
             )
             report.caveats.append(Caveat("telemetry", why))
         if alarms := delivery.setup.alarms:
-            why = (
-                "the exposure was not steady, and the ground has only its sum: nothing is corrected"
-            )
-            report.caveats += [*(alarm.caveat for alarm in alarms), Caveat("telemetry", why)]
+            report.caveats += [*(one.caveat for one in alarms), Caveat("telemetry", NOT_STEADY)]
     else:
         report = _from_products(delivery, settings, source)
     report.alarms = list(delivery.setup.alarms if delivery.setup else ()) or None
-    report.caveats[:0] = (Caveat("telemetry", loss) for loss in _losses(delivery))
+    report.caveats[:0] = (Caveat("telemetry", loss) for loss in losses(delivery))
     if flags := given.flags(settings_unusable_on(delivery)):
         why = f"too little of this spectrum came for {', '.join(flags)}"
         report.caveats.append(Caveat("option_unused", why))
@@ -83,9 +81,9 @@ def contents(delivery: Delivery) -> dict[str, Any]:
     rebinned = delivery.runs[Product.REBINNED]
     return {
         "number": delivery.number or None,
-        "tag": tag_text(delivery.tag),
+        "tag": tag_text(delivery.tag or 0),
         "packets": delivery.packets_sent,
-        "received": sum(map(len, delivery.received.values())),
+        "received": delivery.packets_received,
         "products": products,
         "whole_spectrum": delivery.spectrum is not None,
         "peak_list_step": delivery.rows and delivery.rows.step,
@@ -130,9 +128,7 @@ def _from_products(delivery: Delivery, settings: Settings, source: str) -> Repor
         delivery.setup,
         delivery.conditions,
     )
-    exact_total = rows.peak_list.total_counts if rows and not rows.step else None
-    total_counts = summary.total_counts if summary else exact_total
-    report = Report.assemble(known, total_counts, {}, settings, source)
+    report = Report.assemble(known, delivery.total_counts, {}, settings, source)
     if summary and summary.scale:
         offset, slope, refitted = summary.scale
         report.calibration = MassScale(offset=offset, slope=slope, refitted=refitted)
@@ -200,7 +196,7 @@ def _gaps(delivery: Delivery, report: Report) -> Iterator[str]:
         yield "every bin came, but without the setup they cannot be analysed as on board"
 
 
-def _losses(delivery: Delivery) -> Iterator[str]:
+def losses(delivery: Delivery) -> Iterator[str]:
     """Yield what was sent and did not come, unless another pass has made up for it."""
     for product in (one for one in delivery.sent if not delivery.is_complete(one)):
         for batch in delivery.batches.values():
@@ -208,10 +204,9 @@ def _losses(delivery: Delivery) -> Iterator[str]:
                 yield _loss(delivery, product, missing, batch.sent[product])
     unnamed = delivery.packets_sent - sum(delivery.sent.values())
     if unnamed and not delivery.can_be_analysed:
-        came = sum(map(len, delivery.received.values()))
         yield (
-            f"{came} of {delivery.packets_sent} packets came; the kind of {unnamed} that "
-            f"{'is' if unnamed == 1 else 'are'} missing or corrupt is unknown"
+            f"{delivery.packets_received} of {delivery.packets_sent} packets came; the product "
+            f"of {unnamed} that {'is' if unnamed == 1 else 'are'} missing or corrupt is unknown"
         )
     if delivery.locked:
         yield (

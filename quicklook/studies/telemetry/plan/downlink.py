@@ -1,27 +1,34 @@
 """The exposures at one budget: through the link, if there is one, to a row of figures."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from processors import Settings
-from processors.telemetry.link import Fate, Link, Parcel
-from processors.telemetry.link_plan import LinkPlan
+from processors.telemetry.campaign.interest import Interest
+from processors.telemetry.link.plan import LinkPlan
+from processors.telemetry.link.queue import Fate, Link, Parcel
 from processors.telemetry.packets import Packet, Product
 from quicklook.studies.reference.figures_of_merit import cohen_kappa
-from quicklook.studies.telemetry.trial import Packets, Trial
-from quicklook.studies.telemetry.yardstick import Score
+from quicklook.studies.telemetry.losses import Losses
+from quicklook.studies.telemetry.trial import Trial
+from quicklook.studies.telemetry.yardstick import Score, Yardstick
 
 Row = dict[str, Any]
 
 
 @dataclass(slots=True)
 class _Underway:
-    trial: Trial
     on_board: int
     delivered: list[Packet] = field(default_factory=list)
+
+
+def precision_column(ions: str) -> str:
+    """Return the name of the figure for an ion or a ratio that is needed."""
+    return f"precision {ions}"
 
 
 class Downlink:
@@ -31,53 +38,66 @@ class Downlink:
         self._budget_bytes, self._settings = budget_bytes, settings
         self._link = Link(plan) if plan else None
         self._underway: dict[str, _Underway] = {}
-        self._scores: list[tuple[str | None, Score]] = []
+        self._trials: list[Trial] = []
+        self._scores: dict[int, Score] = {}
         self._packed: Counter[Product] = Counter()
-        self._exposures = 0
 
-    def add(self, trial: Trial, packets: Packets) -> None:
+    def rate(self, interests: Sequence[Interest]) -> None:
+        """Let the link go by the interest of the exposures that are to come."""
+        if self._link:
+            self._link.rate({str(place): one.score for place, one in enumerate(interests)})
+
+    def add(self, trial: Trial, packets: Sequence[Packet]) -> None:
         """Take the next exposure: the link works while it lasts, and through the pause after it."""
-        self._exposures += 1
+        name = str(len(self._trials))
+        self._trials.append(trial)
         for packet in packets:
             self._packed[packet.product] += packet.size_bytes
         if (link := self._link) is None:
-            self._score(trial, packets)
+            self._score(name, packets)
             return
         self._settle(link.advance(trial.duration_s or link.plan.exposure_s))
-        name = str(self._exposures)
-        self._underway[name] = _Underway(trial, len(packets))
+        self._underway[name] = _Underway(len(packets))
         dropped = link.store(Parcel(one, name) for one in packets)
         self._settle([(parcel, "dropped") for parcel in dropped])
         self._settle(link.advance(link.plan.pause_s))
 
-    def finish(self) -> Row:
-        """Let the link send what it still can, and return the figures."""
+    def finish(self, interests: Sequence[Interest], needed: Sequence[str]) -> tuple[Row, Losses]:
+        """Let the link send what it still can; return the figures, and what they are made of."""
         if self._link:
             self._settle(self._link.drain())
-        for one in self._underway.values():
-            self._score(one.trial, tuple(one.delivered))
-        truth, scores = zip(*self._scores, strict=True)
-        mass = np.concatenate([one.mass_errors for one in scores])
-        intensity = np.concatenate([one.intensity_errors for one in scores])
+        for name, one in self._underway.items():
+            self._score(name, one.delivered)
+        scores = [self._scores[place] for place in range(len(self._trials))]
+        known = [one.yardstick for one in self._trials]
+        mass, intensity = np.vstack(list(map(Yardstick.errors, known, scores))).T
+        truth = [one.label for one in known]
         kappa, accuracy = _agreement(truth, [one.label for one in scores])
-        return {
+        standouts = [score for score, one in zip(scores, interests, strict=True) if one.stands_out]
+        row = {
             "budget_bytes": self._budget_bytes,
-            "mean_bytes": self._packed.total() / self._exposures,
+            "mean_bytes": self._packed.total() / len(scores),
             "highest_product": str(max(self._packed)) if self._packed else None,
             "kappa": kappa,
             "accuracy": accuracy,
             "kappa_from_list": _agreement(truth, [one.list_label for one in scores])[0],
             "exact_lists": float(np.mean([one.exact_list for one in scores])),
-            "lines_recovered": sum(s.lines_recovered for s in scores) / mass.size
-            if mass.size
-            else None,
+            "lines_recovered": _lines_recovered(scores),
             "mass_error_ppm_median": _quantile(1e6 * mass, 0.5),
             "mass_error_ppm_90": _quantile(1e6 * mass, 0.9),
             "intensity_error_median": _quantile(intensity, 0.5),
             "intensity_error_90": _quantile(intensity, 0.9),
             "whole_spectra": float(np.mean([one.whole for one in scores])),
-            **(_link_figures(self._link) if self._link else {}),
+            "standout_lines": _lines_recovered(standouts),
+            "standout_whole": float(np.mean([one.whole for one in standouts]))
+            if standouts
+            else None,
         }
+        for ions in needed:
+            errors = [one.precisions[ions] for one in scores if ions in one.precisions]
+            row[precision_column(ions)] = _quantile(np.array(errors), 0.9, digits=12)
+        row |= _link_figures(self._link) if self._link else {}
+        return row, Losses(self._trials, interests, scores)
 
     def _settle(self, gone: list[tuple[Parcel, Fate]]) -> None:
         for parcel, fate in gone:
@@ -86,10 +106,15 @@ class Downlink:
             if fate == "sent":
                 one.delivered.append(parcel.packet)
             if not one.on_board:
-                self._score(self._underway.pop(parcel.exposure).trial, tuple(one.delivered))
+                self._score(parcel.exposure, self._underway.pop(parcel.exposure).delivered)
 
-    def _score(self, trial: Trial, delivered: Packets) -> None:
-        self._scores.append((trial.yardstick.label, trial.score(delivered, self._settings)))
+    def _score(self, name: str, delivered: Sequence[Packet]) -> None:
+        self._scores[int(name)] = self._trials[int(name)].score(delivered, self._settings)
+
+
+def _lines_recovered(scores: Sequence[Score]) -> float | None:
+    lines = sum(one.via.size for one in scores)
+    return sum(one.lines_recovered for one in scores) / lines if lines else None
 
 
 def _agreement(truth: Any, answers: list[str | None]) -> tuple[float | None, float | None]:
@@ -102,9 +127,9 @@ def _agreement(truth: Any, answers: list[str | None]) -> tuple[float | None, flo
     return cohen_kappa(right, given) if np.ptp(right) else None, float(np.mean(right == given))
 
 
-def _quantile(errors: np.ndarray, share: float) -> float | None:
+def _quantile(errors: np.ndarray, share: float, digits: int = 4) -> float | None:
     found = np.quantile(errors, share, method="inverted_cdf") if errors.size else np.inf
-    return float(f"{found:.4g}") if np.isfinite(found) else None
+    return float(f"{found:.{digits}g}") if np.isfinite(found) else None
 
 
 def _link_figures(link: Link) -> Row:

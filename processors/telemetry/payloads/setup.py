@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 from processors.results.report import Report
 from processors.results.timeline import Alarm
 from processors.settings import Settings
-from processors.telemetry.phrases import deflated, inflated
-from processors.telemetry.series import PAYLOAD_BYTES
+from processors.telemetry.payloads.phrases import deflated, inflated
+from processors.telemetry.payloads.series import PAYLOAD_BYTES
 from tofcore import InputError, Spectrum
 from tofcore.spectrum import Conditions
 

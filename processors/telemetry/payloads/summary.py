@@ -10,9 +10,9 @@ from processors.results.report import Report
 from processors.results.sample import Classification, ReferenceName
 from processors.settings import Settings
 from processors.telemetry.packets import Product
-from processors.telemetry.phrases import deflated, inflated
-from processors.telemetry.series import pack, unpack
-from tofcore import Position, Spectrum
+from processors.telemetry.payloads.phrases import deflated, inflated
+from processors.telemetry.payloads.series import pack, unpack
+from tofcore import Calibration, Position, Spectrum
 from tofcore.spectrum import Conditions, Origin, Polarity, Values, bare_profile
 
 POLARITIES: tuple[Polarity | None, ...] = (None, "positive", "negative")
@@ -99,6 +99,11 @@ class Summary(NamedTuple):
     warnings: Annotated[int, Field(ge=0)] | None = None
     """How many the onboard report has, alarms among them. Their words come with the setup."""
     listing: Listing | None = None
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The mass scale."""
+        return Calibration(*self.scale[:2]) if self.scale else None
 
     @property
     def conditions(self) -> Conditions:

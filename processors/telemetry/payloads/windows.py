@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from processors.results.peaks import Peak
-from processors.telemetry.runs import Run
-from processors.telemetry.series import (
+from processors.telemetry.payloads.runs import Run
+from processors.telemetry.payloads.series import (
     PAYLOAD_BYTES,
     as_series,
     fill_packets,

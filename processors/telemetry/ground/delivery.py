@@ -11,12 +11,12 @@ import numpy as np
 
 from processors.results.peaks import Peak
 from processors.telemetry.packets import Packet, Product
-from processors.telemetry.peak_rows import ReceivedRows, read_peak_list
-from processors.telemetry.peak_table import joined, places_in, read_peaks
-from processors.telemetry.runs import NeedsPeakList, Run, read_run
-from processors.telemetry.setup import Setup, checksum, read_setup
-from processors.telemetry.summary import Summary, read_summary
-from processors.telemetry.windows import read_windows
+from processors.telemetry.payloads.peak_rows import ReceivedRows, read_peak_list
+from processors.telemetry.payloads.peak_table import joined, places_in, read_peaks
+from processors.telemetry.payloads.runs import NeedsPeakList, Run, read_run
+from processors.telemetry.payloads.setup import Setup, checksum, read_setup
+from processors.telemetry.payloads.summary import Summary, read_summary
+from processors.telemetry.payloads.windows import read_windows
 from tofcore import Instrument, Spectrum
 from tofcore.instrument import MAX_BINS
 from tofcore.spectrum import Conditions, bare_profile
@@ -45,7 +45,8 @@ class Delivery:
     """The decoded packets of one tag, of any passes, in any order and perhaps twice."""
 
     def __init__(self, packets: Iterable[Packet]) -> None:
-        self.tag = self.number = 0
+        self.tag: int | None = None
+        self.number = 0
         self.summary: Summary | None = None
         self.rows: ReceivedRows | None = None
         self.peaks: list[Peak] = []
@@ -90,6 +91,18 @@ class Delivery:
     def can_be_analysed(self) -> bool:
         """Whether the ground has all that the onboard analysis had."""
         return self.setup is not None and self.spectrum is not None
+
+    @property
+    def packets_received(self) -> int:
+        """Of all products."""
+        return sum(map(len, self.received.values()))
+
+    @property
+    def total_counts(self) -> int | float | None:
+        """The summary's, or else the exact peak list's."""
+        if self.summary:
+            return self.summary.total_counts
+        return self.rows.peak_list.total_counts if self.rows and not self.rows.step else None
 
     def is_complete(self, product: Product) -> bool:
         """Say whether a product was sent and came whole, perhaps in part by a later pass."""
@@ -208,11 +221,3 @@ class Delivery:
     def _bare_instrument(self) -> Instrument:
         offset, slope, _ = (self.summary and self.summary.scale) or (None, None, None)
         return Instrument(bins=self._bins, calibration_offset=offset, calibration_slope=slope)
-
-
-def sort_packets(packets: Iterable[Packet]) -> list[list[Packet]]:
-    """Return the packets of each spectrum, in order of first arrival."""
-    by_tag: dict[int, list[Packet]] = defaultdict(list)
-    for packet in packets:
-        by_tag[packet.tag].append(packet)
-    return list(by_tag.values())

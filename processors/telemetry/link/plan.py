@@ -5,7 +5,7 @@ from bisect import bisect_left
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
-from typing import Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -14,6 +14,7 @@ from tofcore.errors import suggest
 from tofcore.files.toml import read_toml, validate
 
 _BY_NAME = {str(product): product for product in Product}
+_STAND_INS = str(Product.WINDOWS), str(Product.REBINNED)
 _LONGEST_S = 1e10
 
 
@@ -38,6 +39,8 @@ class LinkPlan(BaseModel):
     memory_bytes: int = Field(1_000_000, ge=1, le=2**26)
     priorities: tuple[str, ...] = tuple(_BY_NAME)
     """The products to send, most urgent first."""
+    policy: Literal["equal", "campaign"] = "equal"
+    """Whether every exposure counts alike, or those that stand out go first and stay longest."""
     budget_bytes: int | None = Field(None, ge=1)
     """For each exposure. Without it, every product in `priorities` is queued in full."""
     rebin_factor: int = Field(16, ge=2, le=2**20)
@@ -47,6 +50,14 @@ class LinkPlan(BaseModel):
     """The time from the end of one exposure to the start of the next."""
     exposure_s: float = Field(180.0, gt=0, le=_LONGEST_S)
     """How long an exposure is taken to last if its shots or shot rate are unknown."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_stand_ins_in_a_campaign(cls, keys: Any) -> Any:
+        """They would take the place of another exposure's spectrum."""
+        if not (isinstance(keys, dict) and keys.get("policy") == "campaign"):
+            return keys
+        return {"priorities": [name for name in _BY_NAME if name not in _STAND_INS]} | keys
 
     @field_validator("priorities")
     @classmethod

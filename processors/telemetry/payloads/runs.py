@@ -15,8 +15,8 @@ from processors.telemetry.coding.halving import (
     encode_stretch,
 )
 from processors.telemetry.coding.shares import of_level
-from processors.telemetry.peak_rows import are_counts, values_of
-from processors.telemetry.series import (
+from processors.telemetry.payloads.peak_rows import are_counts, values_of
+from processors.telemetry.payloads.series import (
     PAYLOAD_BYTES,
     cut_series,
     pack,
@@ -31,6 +31,7 @@ from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
 
 _HALVED = 10
 """The form of a run that is coded by halving; those of a series come before it."""
+_FIELDS_WITHOUT_SCALE = 8
 _FIELD_BYTES = 26
 """The most that the fields around a series' code take."""
 _SCALE_BITS, _SPLIT_BITS = 16, 24
@@ -115,6 +116,11 @@ def read_run(payload: bytes, most: int, exact_rows: PeakList | None) -> tuple[in
         rows = _rows_of(Guide(exact_rows, *scale))
     values = decode_stretch(code, _hints(rows, first_bin, first_bin + size, floor, sigma))
     return bins, Run(first_bin, factor, values)
+
+
+def needs_peak_list(payload: bytes) -> bool:
+    """Say whether a run can be read only with the exact peak list."""
+    return len(unpack(payload)) > _FIELDS_WITHOUT_SCALE
 
 
 _Rows = tuple[np.ndarray, np.ndarray]

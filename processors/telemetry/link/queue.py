@@ -2,12 +2,15 @@
 
 import math
 import random
-from collections import Counter, deque
-from collections.abc import Iterable
+from bisect import bisect
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from itertools import count
+from typing import Literal, NamedTuple
 
-from processors.telemetry.link_plan import LinkPlan
+from processors.telemetry.campaign.allocation import urgency
+from processors.telemetry.link.plan import LinkPlan
 from processors.telemetry.packets import Packet, Product
 
 Fate = Literal["sent", "lost", "dropped", "waiting"]
@@ -32,6 +35,13 @@ class Parcel:
         return self.packet.size_bytes
 
 
+class _Queued(NamedTuple):
+    place: tuple[int, float]
+    serial: int
+    parcel: Parcel
+    stored_s: float
+
+
 class Link:
     """Runs on the instrument's clock, so its outcome is the same however time is stepped."""
 
@@ -43,8 +53,10 @@ class Link:
         self.delayed_bytes = 0
         """Of the bytes sent, those that had to wait for a contact."""
         self.bytes: dict[Fate, Counter[Product]] = {fate: Counter() for fate in FATES}
-        self._queues: list[deque[tuple[Parcel, float]]] = [deque() for _ in plan.ranks]
-        self._on_air: tuple[Parcel, float] | None = None
+        self._queue: list[_Queued] = []
+        self._on_air: _Queued | None = None
+        self._interest: dict[str, float] = {}
+        self._serial = count()
         self._free_at_contact_s = 0.0
         self._chance = random.Random(plan.seed)
 
@@ -56,31 +68,43 @@ class Link:
     @property
     def backlog_packets(self) -> int:
         """The packets on board."""
-        return sum(map(len, self._queues)) + (self._on_air is not None)
+        return len(self._queue) + (self._on_air is not None)
 
     @property
     def clear_at_s(self) -> float:
         """When the backlog will be gone if nothing is added; infinity if contacts run out."""
         if not self.backlog_bytes:
             return self.time_s
-        queued = self.backlog_bytes - (self._on_air[0].size_bytes if self._on_air else 0)
+        queued = self.backlog_bytes - (self._on_air.parcel.size_bytes if self._on_air else 0)
         return self.plan.time_s(self._free_at_contact_s + self._air_s(queued))
+
+    def rate(self, interest: Mapping[str, float]) -> None:
+        """From now on, go by how much these exposures are wanted, as a campaign does."""
+        self._interest |= interest
+        self._queue = sorted(one._replace(place=self._place(one.parcel)) for one in self._queue)
 
     def store(self, parcels: Iterable[Parcel]) -> list[Parcel]:
         """Queue packets, pushing out the newest of less urgent ones. Return those dropped."""
         if not self.backlog_bytes:
             self._free_at_contact_s = self.plan.contact_s(self.time_s)
         dropped = []
-        for parcel in sorted(parcels, key=lambda one: self.plan.ranks[one.product]):
-            rank = self.plan.ranks[parcel.product]
-            self._queues[rank].append((parcel, self.time_s))
+        for parcel in sorted(parcels, key=self._place):
+            queued = _Queued(self._place(parcel), next(self._serial), parcel, self.time_s)
             self.bytes["waiting"][parcel.product] += parcel.size_bytes
-            lesser = (one for one, place in self.plan.ranks.items() if place > rank)
-            if self._excess_bytes() > sum(self._queued_bytes(one) for one in lesser):
-                dropped.append(self._settle(self._queues[rank].pop()[0], "dropped"))
-            while self._excess_bytes() > 0:
-                last = next(queue for queue in reversed(self._queues) if queue)
-                dropped.append(self._settle(last.pop()[0], "dropped"))
+            index, kept, excess = (
+                bisect(self._queue, queued),
+                len(self._queue),
+                self._excess_bytes(),
+            )
+            while excess > 0 and kept > index:
+                kept -= 1
+                excess -= self._queue[kept].parcel.size_bytes
+            if excess > 0:
+                dropped.append(self._settle(parcel, "dropped"))
+                continue
+            dropped += [self._settle(one.parcel, "dropped") for one in reversed(self._queue[kept:])]
+            del self._queue[kept:]
+            self._queue.insert(index, queued)
         return dropped
 
     def advance(self, seconds: float) -> list[tuple[Parcel, Fate]]:
@@ -91,11 +115,11 @@ class Link:
             if self._on_air is None:
                 if self._free_at_contact_s >= now_contact_s:
                     break
-                self._on_air = next(queue for queue in self._queues if queue).popleft()
-                self._free_at_contact_s += self._air_s(self._on_air[0].size_bytes)
+                self._on_air = self._queue.pop(0)
+                self._free_at_contact_s += self._air_s(self._on_air.parcel.size_bytes)
             if self._free_at_contact_s > now_contact_s:
                 break
-            (parcel, stored_s), self._on_air = self._on_air, None
+            (_, _, parcel, stored_s), self._on_air = self._on_air, None
             fate: Fate = "lost" if self._chance.random() < self.plan.packet_loss else "sent"
             if fate == "sent":
                 self._note_arrival(parcel, stored_s)
@@ -126,10 +150,10 @@ class Link:
     def _excess_bytes(self) -> int:
         return self.backlog_bytes - self.plan.memory_bytes
 
-    def _queued_bytes(self, product: Product) -> int:
-        on_air = self._on_air[0] if self._on_air else None
-        leaving = on_air.size_bytes if on_air and on_air.product is product else 0
-        return self.bytes["waiting"][product] - leaving
+    def _place(self, parcel: Parcel) -> tuple[int, float]:
+        if self._interest:
+            return urgency(parcel.product, self._interest.get(parcel.exposure, 0.0))
+        return self.plan.ranks[parcel.product], 0.0
 
     def _air_s(self, size_bytes: int) -> float:
         return 8 * size_bytes / self.plan.bit_rate_bps

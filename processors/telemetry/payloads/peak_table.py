@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from processors.results.peaks import Peak
-from processors.telemetry.series import (
+from processors.telemetry.payloads.series import (
     PAYLOAD_BYTES,
     as_series,
     fill_packets,

@@ -1,6 +1,7 @@
 """The `telemetry` processor: a model of the link, fed with each exposure as it ends."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,20 @@ import numpy as np
 from processors.interface import Context, Data, Processor
 from processors.results.record import caveat_keys
 from processors.settings import Settings
-from processors.telemetry.coding.running import encode_counts
-from processors.telemetry.ground_view import GroundView
+from processors.telemetry.campaign.interest import Sight, assess
+from processors.telemetry.coding.rows import ROWS
 from processors.telemetry.ladder import Ladder
-from processors.telemetry.link import FATES, Link, Parcel
-from processors.telemetry.link_plan import LinkPlan, load_link
+from processors.telemetry.link.ground_view import GroundView
+from processors.telemetry.link.plan import LinkPlan, load_link
+from processors.telemetry.link.queue import FATES, Link, Parcel
 from processors.telemetry.packets import Packet
-from tofcore import InputError, Spectrum
+from processors.telemetry.payloads.peak_rows import peak_list_payloads
+from processors.telemetry.payloads.runs import run_payloads
+from tofcore import InputError, PeakList, Spectrum
 from tofcore.caveat import Caveat
 
 _HISTORY_POINTS = 240
+_COMPARED_EXPOSURES = 300
 
 
 class _Station:
@@ -27,6 +32,15 @@ class _Station:
         self.link, self.ground = Link(plan), GroundView()
         self.history: list[tuple[float, int, int]] = [(0.0, 0, 0)]
         self.spacing_s = 1.0
+        self._sights: deque[tuple[str, Sight]] = deque(maxlen=_COMPARED_EXPOSURES)
+
+    def judge(self, exposure: str, sight: Sight, ions: tuple[str, ...]) -> None:
+        """Judge the latest exposures anew: what was odd at first may have turned out common."""
+        self._sights.append((exposure, sight))
+        names, sights = zip(*self._sights, strict=True)
+        found = dict(zip(names, assess(sights, ions), strict=True))
+        self.link.rate({name: one.score for name, one in found.items()})
+        self.ground.explain(found)
 
     def advance(self, seconds: float) -> None:
         """Let the link work, in steps short enough for the history to show its course."""
@@ -36,7 +50,7 @@ class _Station:
             gone += self.link.advance(seconds / steps)
             if self.link.time_s >= self.history[-1][0] + self.spacing_s:
                 self.note()
-        self.ground.receive([parcel for parcel, fate in gone if fate == "sent"])
+        self.ground.settle(gone)
 
     def note(self) -> None:
         link = self.link
@@ -53,9 +67,10 @@ class TelemetryProcessor(Processor):
 
     @classmethod
     def prepare(cls, settings: Settings) -> None:
-        """Check the link's file, and load the coder."""
+        """Check the link's file, and load the coders."""
         load_link(settings.link)
-        encode_counts(np.zeros(1, np.int64), 1)
+        run_payloads(zeros := np.zeros(ROWS, np.int64))
+        next(peak_list_payloads(PeakList.of_sums(zeros)))
 
     def start(self, context: Context) -> None:
         if self.kind not in context.shared:
@@ -84,19 +99,22 @@ class TelemetryProcessor(Processor):
                 f"lasted exposure_s = {plan.exposure_s:g} s"
             )
         self._reach(plan.exposure_s if lasted_s is None else lasted_s)
-        parcels = [Parcel(one, context.exposure_id) for one in self._packets(context)]
-        station.ground.expect(context.exposure_id, context.spectrum.label)
+        ladder = Ladder(context.analysis, plan.ranks)
+        parcels = [Parcel(one, context.exposure_id) for one in self._packets(ladder)]
+        station.ground.expect(context.exposure_id, context.spectrum.label, parcels)
+        if plan.policy == "campaign":
+            station.judge(context.exposure_id, ladder.sight, context.settings.ions)
         station.note()
         if dropped := station.link.store(parcels):
             names = ", ".join(map(str, sorted({one.product for one in dropped})))
             self._warnings.append(f"the onboard memory is full, and packets were dropped: {names}")
+            station.ground.settle([(parcel, "dropped") for parcel in dropped])
         station.note()
         station.advance(plan.pause_s)
         return self._product()
 
-    def _packets(self, context: Context) -> list[Packet]:
+    def _packets(self, ladder: Ladder) -> list[Packet]:
         plan = self._station.link.plan
-        ladder = Ladder(context.analysis, plan.ranks)
         if plan.budget_bytes is None:
             return ladder.pack_all(plan.rebin_factor)
         try:
@@ -116,6 +134,7 @@ class TelemetryProcessor(Processor):
         return {
             "link": _state(station.link),
             "ground": ground.rows,
+            "earlier_exposures": ground.earlier,
             **caveat_keys(Caveat("telemetry", one) for one in self._warnings),
             "view": {
                 "history": history,
@@ -137,6 +156,7 @@ def _state(link: Link) -> dict[str, Any]:
         "time_s": round(link.time_s, 3),
         "in_contact": wait_s == 0,
         "next_contact_s": _rounded(wait_s),
+        "policy": plan.policy,
         "bit_rate_bps": plan.bit_rate_bps,
         "memory_bytes": plan.memory_bytes,
         "backlog_bytes": link.backlog_bytes,

@@ -5,7 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from quicklook.studies.telemetry.downlink import Row
+from processors.watch_list import parse_watched
+from quicklook.api.keywords import ion_names
+from quicklook.studies.telemetry.plan.downlink import Row, precision_column
 from tofcore import InputError
 from tofcore.errors import suggest
 
@@ -25,9 +27,11 @@ _KINDS = {
     "mass-ppm": _Kind("mass_error_ppm_90", False, "9 masses in 10 within {:g} ppm"),
     "intensity": _Kind("intensity_error_90", False, "9 intensities in 10 within {percent}"),
     "whole": _Kind("whole_spectra", True, "{percent} of the spectra whole"),
+    "standout-lines": _Kind("standout_lines", True, "{percent} of the standouts' lines"),
+    "standout-whole": _Kind("standout_whole", True, "{percent} of the standouts' spectra whole"),
     "hours": _Kind("last_arrival_h", False, "the last packet down within {:g} h"),
 }
-_NEED = re.compile(r"([\w-]+) *(?:[<>]?=|:) *([^%]*)(%?)")
+_NEED = re.compile(r"([^<>=:]+?) *(?:[<>]?=|:) *([^%]*)(%?)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,26 +42,36 @@ class Need:
     bound: float
 
     @property
+    def is_of_ions(self) -> bool:
+        """Whether it is the precision of an ion or a ratio."""
+        return self.name not in _KINDS
+
+    @property
     def column(self) -> str:
         """The figure that is bounded."""
-        return _KINDS[self.name].column
+        return self._kind.column
+
+    @property
+    def _kind(self) -> _Kind:
+        wording = self.name.replace("{", "{{").replace("}", "}}") + " to ±{percent}"
+        return _KINDS.get(self.name) or _Kind(precision_column(self.name), False, wording)
 
     def is_met(self, row: Row) -> bool:
         """Say whether a budget meets the need. A figure that is unknown does not."""
         if (value := row[self.column]) is None:
             return False
-        return bool(value >= self.bound if _KINDS[self.name].at_least else value <= self.bound)
+        return bool(value >= self.bound if self._kind.at_least else value <= self.bound)
 
     def __str__(self) -> str:
-        return _KINDS[self.name].wording.format(self.bound, percent=f"{100 * self.bound:g} %")
+        return self._kind.wording.format(self.bound, percent=f"{100 * self.bound:g} %")
 
 
 def parse_need(text: str) -> Need:
     """Return the need in `NAME=VALUE`, where a share is written as 0.9 or 90%."""
     if not (match := _NEED.fullmatch(text.strip())):
-        raise InputError(f"--need is NAME=VALUE, as in kappa=0.9 or lines=90%, not {text!r}")
+        raise InputError(f"--need is NAME=VALUE, as in lines=90% or 26Mg=2%, not {text!r}")
     if (name := match[1].lower().replace("_", "-")) not in _KINDS:
-        raise InputError(f"unknown need {match[1]!r}: {suggest(name, _KINDS)}")
+        return _of_ions(match[1], match[2] + match[3])
     try:
         bound = float(match[2]) / (100 if match[3] else 1)
     except ValueError:
@@ -67,3 +81,18 @@ def parse_need(text: str) -> Need:
     if not 0 <= bound < math.inf:
         raise InputError(f"--need {name} must be a number from 0 up, not {text!r}")
     return Need(name, bound)
+
+
+def _of_ions(name: str, precision: str) -> Need:
+    try:
+        (ions,) = parse_watched(ion_names([name]))
+    except InputError as error:
+        hint = suggest(name.lower(), _KINDS)
+        raise InputError(
+            f"unknown need {name!r}: {hint}; nor is it an ion or a ratio ({error})"
+        ) from error
+    try:
+        return Need(ions, parse_watched([f"{ions}:{precision}"])[ions])
+    except InputError as error:
+        cause = f"--need {name} takes a precision under 100%, as in {name}=2%, not {precision!r}"
+        raise InputError(cause) from error

@@ -1,0 +1,1 @@
+"""Each product as the payloads of packets, and back."""

@@ -1,0 +1,107 @@
+"""`quicklook telemetry decode`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Context, Option
+
+from quicklook.cli import options as o
+from quicklook.cli.forward import refuse_unused
+from quicklook.cli.telemetry.arguments import Packets
+
+if TYPE_CHECKING:
+    from processors import Settings
+    from processors.telemetry.packets import Packet
+    from tofcore.caveat import Caveat
+
+
+@o.with_settings
+def decode(
+    context: Context,
+    files: Packets,
+    exposure: Annotated[
+        str | None, Option(metavar="NUMBER|TAG", help="Only this exposure of a campaign.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            help="Write the spectrum, if it came whole, or what --what says. A folder gets a file "
+            "for each exposure: by default its spectrum, or else its peak list."
+        ),
+    ] = None,
+    what: Annotated[
+        str | None, Option(help="For --out: spectrum, peak-list, peaks, report or bins.")
+    ] = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+    *,
+    settings: "Settings",
+) -> None:
+    """Give the usual report from packets alone, joining the passes.
+
+    A lost or corrupt packet is named in the warnings. Packets of several spectra get a report on
+    each; a campaign gets a row for each, or with --json a report. With --reference, a peak list
+    that came without its spectrum is classified anew.
+    """
+    from processors.telemetry.ground import decoder
+    from quicklook.show.terminal import show
+    from quicklook.studies.telemetry import streams
+    from tofcore import InputError
+
+    if out is None and what is not None:
+        raise InputError("--what says what --out writes; give both")
+    refuse_unused(context, ["link"], "on packets that have arrived")
+    source, in_folder = ", ".join(map(str, files)), out is not None and streams.is_folder(out)
+    exposures, caveats = decoder.packets_by_exposure(decoder.read_streams(files), source)
+    exposures = exposures if exposure is None else streams.pick(exposures, exposure, source)
+    paths = streams.outputs(out, exposures, what, force, source) if out else []
+    is_campaign = (
+        exposure is None and len(exposures) > 1 and any(one[0].number for one in exposures)
+    )
+    as_roll = is_campaign and not as_json
+    if as_roll and not out:
+        unused = set(settings.changed()) - {"reference"}
+        refuse_unused(context, unused, "on a campaign's rows; --exposure or --json gives reports")
+    needs = "--reference needs the peak list, --ions the fitted peaks, the rest the whole spectrum"
+    unusable = decoder.unusable_settings(exposures, settings)
+    refuse_unused(context, unusable, f"on what these packets hold: {needs}")
+    written = 0
+    for place, packets in enumerate(exposures if out or not as_roll else ()):
+        decoded = decoder.decode_one(packets, settings, source, caveats)
+        if not as_roll:
+            o.print_report(decoded.typed_report, as_json)
+        if not (as_roll or as_json):
+            show(streams.contents_text(decoded.report["telemetry"]), "")
+        if out and (streams.holds(decoded, what) or not in_folder):
+            own = what or ("peak-list" if in_folder and decoded.spectrum is None else None)
+            streams.write_decoded(decoded, paths[place], own, force)
+            written += 1
+    if is_campaign:
+        _show_roll(exposures, caveats, settings, source, as_json)
+    if in_folder:
+        o.print_text(f"{out}: a file for {written:,} of {len(exposures):,} exposures", sys.stderr)
+
+
+def _show_roll(
+    exposures: "list[list[Packet]]",
+    caveats: "list[Caveat]",
+    settings: "Settings",
+    source: str,
+    as_json: bool,
+) -> None:
+    """Beside JSON, only the warnings: an exposure of which nothing came has no report to say so."""
+    from processors.telemetry.ground.delivery import Delivery
+    from processors.telemetry.ground.roll import call_roll, roll_warnings
+    from quicklook.show.terminal import plain, show, warnings_text
+    from quicklook.studies.telemetry.wanted import roll_table, tally
+
+    entries = call_roll(map(Delivery, exposures), settings)
+    if as_json:
+        for warning in roll_warnings(entries):
+            o.print_text(f"warning: {warning}", sys.stderr)
+        return
+    show(plain(f"{source}: {len(entries):,} exposures", "bold"), roll_table(entries))
+    show(plain(f"The ground has: {tally(one.holds for one in entries)}."))
+    show(plain("--exposure NUMBER gives one's report, and --out DIR a file for each.", "dim"))
+    show(*warnings_text([*caveats, *roll_warnings(entries)]))

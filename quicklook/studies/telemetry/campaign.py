@@ -1,0 +1,155 @@
+"""One pass of a campaign: what each exposure gets, why, and what the ground then lacks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rich.console import RenderableType
+
+from processors import Settings
+from processors.results.record import caveat_keys
+from processors.telemetry.campaign.allocation import as_asked, by_interest, enlist, in_order
+from processors.telemetry.campaign.interest import assess
+from processors.telemetry.ground.delivery import Delivery
+from processors.telemetry.ladder import Ladder
+from processors.telemetry.packets import Packet, Product, tag_text
+from quicklook.show.table import Table
+from quicklook.show.terminal import plain, warnings_text
+from quicklook.studies.telemetry.losses import Losses, Record
+from quicklook.studies.telemetry.trial import Trial
+from quicklook.studies.telemetry.wanted import WantedList, tally
+from tofcore import InputError
+from tofcore.caveat import Caveat
+
+NO_LIMIT = 2**62
+_SHOWN = 15
+
+
+@dataclass(frozen=True, slots=True)
+class Pass:
+    """`exposures` are in the order in which they were served."""
+
+    packets: list[Packet]
+    budget_bytes: int | None
+    exposures: list[Record]
+    losses: Losses
+    warnings: list[str]
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(packet.size_bytes for packet in self.packets)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the pass as plain data."""
+        return {
+            "bytes": self.size_bytes,
+            "budget_bytes": self.budget_bytes,
+            "origins": sorted({one.origin for one in self.losses.trials}),
+            "exposures": self.exposures,
+            **caveat_keys(Caveat("telemetry", one) for one in self.warnings),
+        }
+
+
+def make_pass(
+    trials: Sequence[Trial],
+    budget_bytes: int | None,
+    settings: Settings,
+    wanted: WantedList | None = None,
+    sent: Sequence[list[Packet]] = (),
+) -> Pass:
+    """Spend a budget as `wanted` says, or else by interest, on what is not among `sent`."""
+    ladders = enlist([one.ladder for one in trials])
+    interests = assess([one.sight for one in ladders], settings.ions)
+    held = {own[0].tag: own for own in sent}
+    warnings = list(_of_strangers(held, ladders))
+    rests = [one.less(Delivery(held[one.tag])) if one.tag in held else one for one in ladders]
+    budget, scores = (
+        NO_LIMIT if budget_bytes is None else budget_bytes,
+        [i.score for i in interests],
+    )
+    asked = wanted.among(ladders) if wanted else None
+    if asked is None:
+        packings = by_interest(rests, scores, budget)
+        order = sorted(range(len(rests)), key=lambda place: -scores[place])
+        packets = in_order(packings, scores)
+    else:
+        packings = as_asked(rests, asked, budget)
+        order = [*asked, *(place for place in range(len(rests)) if place not in asked)]
+        packets = [packet for place in order for packet in packings[place]]
+        packets.sort(key=lambda packet: min(packet.product, Product.PEAKS))
+    both = [[*held.get(one.tag, ()), *own] for one, own in zip(ladders, packings, strict=True)]
+    each = [trial.score(own, settings) for trial, own in zip(trials, both, strict=True)]
+    losses = Losses(trials, interests, each)
+    records, rows = losses.by_exposure(), []
+    for turn, place in enumerate(order, 1):
+        record, size = records[place], sum(packet.size_bytes for packet in packings[place])
+        aim = Product.SPECTRUM if asked is None else asked.get(place)
+        why = (
+            record["reason"]
+            if asked is None
+            else f"wanted, in place {turn}"
+            if aim
+            else "not wanted"
+        )
+        lacking = (
+            0 if aim is None or each[place].whole else max(rests[place].rungs().of(aim) - size, 0)
+        )
+        rows.append(
+            record
+            | {
+                "reason": why,
+                "bytes": size,
+                "packets": len(packings[place]),
+                "lacking_bytes": lacking,
+            }
+            | {"tag": tag_text(ladders[place].tag)}
+        )
+    if no_list := sum(
+        not one.exact_list
+        for one, trial in zip(each, trials, strict=True)
+        if trial.ladder.rungs().lists
+    ):
+        warnings.append(
+            f"{no_list:,} of {len(each):,} exposures have no exact peak list on the ground"
+        )
+    return Pass(packets, budget_bytes, rows, losses, warnings)
+
+
+def _of_strangers(held: Mapping[int, list[Packet]], ladders: Sequence[Ladder]) -> Iterator[str]:
+    if not (strangers := len(held.keys() - {one.tag for one in ladders})):
+        return
+    cause = "a later pass needs the inputs, seed and analysis options of the first"
+    if strangers == len(held):
+        raise InputError(f"no packet in --sent is of these exposures: {cause}")
+    yield f"{strangers:,} of the exposures in --sent are not among these: {cause}"
+
+
+def pass_text(done: Pass, name: str) -> Iterator[RenderableType]:
+    """Yield the first exposures with their reasons, and the rest in sum."""
+    trials, rows = done.losses.trials, done.exposures
+    budget = f" of {done.budget_bytes:,}" if done.budget_bytes is not None else ""
+    origin = " and ".join(sorted({one.origin for one in trials} - {"unknown"}))
+    what = " ".join(filter(None, (f"{len(rows):,}", origin, "exposure" + "s" * (len(rows) > 1))))
+    yield plain(f"{name}: {done.size_bytes:,}{budget} bytes for {what}", "bold")
+    columns = ("exposure", "label", "bytes", "the ground has", "lines", "bytes short", "why")
+    yield Table(columns, map(_cells, rows[:_SHOWN]), left=(1, 3, 6))
+    if len(rows) > _SHOWN:
+        yield plain(f"… and {len(rows) - _SHOWN:,} more; --losses DIR and --json list all.", "dim")
+    yield plain(f"The ground then has: {tally(one['ground_has'] for one in rows)}.")
+    lines = (sum(one[key] for one in rows) for key in ("lines_on_ground", "lines_on_board"))
+    yield plain("Fitted lines on the ground: {:,} of {:,}.".format(*lines))
+    if not done.packets:
+        yield plain("Nothing is left to send, or nothing more fits: the file is empty.")
+    yield from warnings_text(done.warnings)
+
+
+def _cells(row: Record) -> tuple[Any, ...]:
+    return (
+        row["exposure"],
+        row["label"],
+        f"{row['bytes']:,}",
+        row["ground_has"],
+        f"{row['lines_on_ground']:,} of {row['lines_on_board']:,}",
+        f"{row['lacking_bytes']:,}" if row["lacking_bytes"] else "",
+        row["reason"],
+    )

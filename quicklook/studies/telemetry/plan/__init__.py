@@ -1,0 +1,1 @@
+"""`telemetry plan`: many budgets, as equal shares and as a campaign."""

@@ -1,0 +1,103 @@
+"""The exposures of a campaign or a plan: of scenarios, archives, files and folders."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import sim
+from processors.classification.building import first_of
+from processors.telemetry.payloads.summary import MAX_EXPOSURES
+from quicklook.api.option_scope import FOR_SCENARIOS, check_read_options
+from quicklook.batch.items import cause_of, find_files
+from streamer import Archive
+from streamer.archive import is_archive
+from tofcore import InputError
+from tofcore.files.protection import identity
+from tofcore.formats import ReadOptions
+from tofcore.formats.registry import read_all
+from tofcore.measurement import Measurement
+
+Source = sim.SimulatedExposure | Measurement
+
+
+@dataclass
+class Sources:
+    """The exposures in the order of their inputs, and a folder's in that of their names."""
+
+    names: Sequence[str]
+    options: ReadOptions
+    seed: int | None = None
+    patterns: Sequence[str] = ()
+    ignored: Collection[Path] = ()
+    """Our own files, which may lie in a folder that is read."""
+    most: int | None = MAX_EXPOSURES
+    _unread: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Source]:
+        count = 0
+        for count, source in enumerate(self._all(), 1):
+            self._check(count)
+            yield source
+        if not count:
+            raise InputError("; ".join(["there is no exposure in the inputs", *self.warnings]))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What folders held besides spectra, once they have been read."""
+        unread = self._unread
+        return [f"left out what is no spectrum ({len(unread):,}): {first_of(unread)}"] * bool(
+            unread
+        )
+
+    def _check(self, count: int) -> None:
+        if self.most and count > self.most:
+            raise InputError(f"there are more exposures than a campaign's limit of {self.most:,}")
+
+    def _all(self) -> Iterator[Source]:
+        scenarios, files = self._inputs()
+        listed = [path for own in files.values() for path in own]
+        check_read_options(self.options, listed, FOR_SCENARIOS if scenarios else ())
+        self._check(sum(map(len, scenarios.values())))
+        for name in self.names:
+            yield from scenarios[name].exposures() if name in scenarios else ()
+            for path in files.get(name, ()):
+                try:
+                    yield from _spectra_in(path, self.options)
+                except InputError as error:
+                    if path == Path(name):
+                        raise
+                    self._unread.append(f"{path.name} ({cause_of(error, path):.120})")
+
+    def _inputs(self) -> tuple[dict[str, sim.Scenario], dict[str, list[Path]]]:
+        """Look at every input first, so that a wrong name is refused before any work."""
+        if self.patterns and not any(Path(name).is_dir() for name in self.names):
+            raise InputError("--pattern has no effect, since no input is a folder")
+        scenarios, files, ours = {}, {}, set(map(identity, self.ignored)) - {None}
+        for name in self.names:
+            if not (path := Path(name)).exists() and (path.suffix or not sim.is_scenario(name)):
+                known = ", ".join(sorted(sim.scenario.BUILT_IN))
+                raise InputError(f"no such file; the built-in scenarios are {known}", name)
+            if path.is_dir():
+                found = find_files([path], self.patterns)
+                files[name] = [one for one in found if identity(one) not in ours]
+            elif sim.is_scenario(name) and not is_archive(path):
+                given = self.options.instrument, self.options.shots, self.seed
+                scenarios[name] = sim.load_scenario(name, *given)
+            else:
+                files[name] = [path]
+        return scenarios, files
+
+
+def _spectra_in(path: Path, options: ReadOptions) -> Iterator[Measurement]:
+    if is_archive(path):
+        with Archive.open(path) as archive:
+            if not (listed := archive.exposures()):
+                raise InputError("holds no exposure", path)
+            yield from (archive.load(one.id).measurement for one in listed)
+        return
+    for found in read_all(path, options):
+        if found.spectrum is None:
+            raise InputError("holds a peak list, and telemetry is made from whole spectra", path)
+        if not found.conditions.label:  # or the ground could not tell it from the others
+            found = found.described(label=path.name)
+        yield found
