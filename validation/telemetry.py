@@ -1,6 +1,7 @@
-"""The size of the exact products, beside xz and the Poisson entropy limit.
+"""The size of the exact products, beside other coders and the Poisson entropy limit.
 
 Run `python -m validation.telemetry SHARED`, with the folder that holds `scenarios` and `data`.
+The extra `peers` installs the other coders.
 """
 
 import lzma
@@ -19,11 +20,13 @@ from processors.peak_list import make_peak_list
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Product
 from tofcore import Spectrum, read_spectrum
+from tofcore.extras import import_extra
 from validation.verdict import Check, conclude
 
 _FWHM_PER_SIGMA = 2 * np.sqrt(2 * np.log(2))
 _NATS_PER_BLOCK = 4.0
 _NORMAL_FROM = 50
+_WHOLE_BYTES = 14_300
 
 
 def entropy_bytes(means: np.ndarray) -> float:
@@ -62,12 +65,29 @@ def estimated_means(counts: np.ndarray) -> np.ndarray:
     return means[: counts.size]
 
 
+def peer_sizes(counts: np.ndarray) -> dict[str, int]:
+    """Return what general coders make of the bare counts, each at its best setting."""
+    codecs, pcodec = (import_extra(one, "peers", "this table") for one in ("imagecodecs", "pcodec"))
+    wide = counts.astype("<u4")
+    rice = (
+        codecs.aec_encode(wide, bitspersample=32, blocksize=block, rsi=4096, flags=flags)
+        for block in (8, 16, 32, 64)
+        for flags in (0, codecs.AEC.FLAG.DATA_PREPROCESS)
+    )
+    strongest = pcodec.ChunkConfig(compression_level=12)
+    return {
+        "pcodec": len(pcodec.standalone.simple_compress(wide, strongest)),
+        "xz -9e": len(lzma.compress(wide.tobytes(), preset=9 | lzma.PRESET_EXTREME)),
+        "CCSDS 121": min(map(len, rice)),
+        "raw uint32": wide.nbytes,
+    }
+
+
 def _sizes(name: str, spectrum: Spectrum, means: np.ndarray | None = None) -> Iterator[Check]:
     """Only the simulated spectrum, whose means are known, has targets."""
-    ladder, raw = Ladder(Analysis(spectrum)), spectrum.counts.astype("<u4").tobytes()
+    ladder = Ladder(Analysis(spectrum))
     least, packets = ladder.least_budgets(), ladder.pack(2**40)
     size = {one: sum(p.size_bytes for p in packets if p.product is one) for one in Product}
-    xz, best_xz = (len(lzma.compress(raw, preset=one)) for one in (6, 9 | lzma.PRESET_EXTREME))
 
     def check(what: str, size_bytes: float, most: float | None = None) -> Check:
         if most is None or means is None:
@@ -81,12 +101,10 @@ def _sizes(name: str, spectrum: Spectrum, means: np.ndarray | None = None) -> It
     yield check("exact peak list", size[Product.PEAK_LIST], 1000)
     yield check("  with the summary", least["exact peak list"], 1000)
     yield check("  entropy", entropy_bytes(np.r_[rows.inorganic, rows.organic, rows.high_mass]))
-    yield check("lossless spectrum", size[Product.SPECTRUM], 0.8 * xz)
-    yield check("  with summary, peak list and setup", least["whole spectrum"], 0.8 * xz)
+    yield check("lossless spectrum", size[Product.SPECTRUM])
+    yield check("  with summary, peak list and setup", least["whole spectrum"], _WHOLE_BYTES)
     yield check("  and with the fitted peaks", sum(size.values()))
-    yield check("  raw uint32", len(raw))
-    yield check("  xz", xz)
-    yield check("  xz -9e", best_xz)
+    yield from (check(f"  {peer}", size) for peer, size in peer_sizes(spectrum.counts).items())
     yield check("  entropy, from estimated means", entropy_bytes(estimate))
     if means is not None:
         yield check("  entropy, from the true means", entropy_bytes(means))

@@ -46,12 +46,18 @@ class Table:
 
     def html(self, folded: bool = False) -> str:
         """Return the table under its title; `folded`, it opens on a click."""
-        lines = ["".join(html_text(name, "th") for name in self.columns)]
-        lines += ["".join(html_text(str(cell), "td") for cell in row) for row in self.rows]
+        lines = [self._cells(self.columns, "th"), *(self._cells(row, "td") for row in self.rows)]
         table = "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
         if folded:
             return f"<details>{html_text(self.title, 'summary')}{table}</details>"
         return html_text(self.title, "h3") * bool(self.title) + table
+
+    def _cells(self, row: Sequence[Any], tag: str) -> str:
+        """Pages set the first column to the left by themselves."""
+        cells = [html_text(str(cell), tag) for cell in row]
+        for place in (one for one in self.left if 0 < one < len(cells)):
+            cells[place] = cells[place].replace(">", ' style="text-align:left">', 1)
+        return "".join(cells)
 
     def write_csv(self, path: Path, header: Mapping[str, Any], force: bool = False) -> None:
         """Write the table under `# key: value` lines."""

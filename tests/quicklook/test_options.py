@@ -51,6 +51,7 @@ TEXTS = {
     "link.toml": "bit_rate_bps = 1\ncontact = [{ start_s = 0, duration_s = 2000 }]",
     "gas.csv": "mass,A,B,C,one,two\n1,9.5,0,1,5,3\n2,1,8,1,4,6\n3,0,2,9,3,1\n4,5,5,0,4,5\n",
     "labels.csv": "file,label,group\n" + "".join(f"{n}.csv,{n % 2},{n // 2}\n" for n in range(6)),
+    "wanted.csv": "exposure,send\n1,peak-list\n",
     "names.csv": "name,label\n",
     "ions.csv": "channel,shot\n" + "".join(f"{500 + n % 3},{8 * n}\n" for n in range(999)),
     "bad.csv": "channel,counts\n1,x\n",
@@ -97,6 +98,9 @@ USES = {
     "telemetry decode ../whole.bin --json": "--force --detector-corrections",
     "telemetry decode ../echo.bin --json": "only --detector-corrections",
     "telemetry decode ../part.bin --what=peak-list --out=a.csv --json": "",
+    "telemetry campaign ../0.csv --budget=50kB --out=a.bin --json": "--seed",
+    "telemetry campaign ../spots.toml --budget=900 --out=a.bin": "only --seed",
+    "telemetry rank ../pass.bin --out=a.csv": "",
     "telemetry plan ../0.csv --budgets=400,900 --json": "--force --seed",
     "telemetry plan ../spots.toml --budgets=900 --out=a": "only --force --seed --shots",
     "map ../a.sqlite --ion=Mg/Si,class --out=a.csv": "--time-corrections",
@@ -143,6 +147,7 @@ VALUES = """
     --columns=counts,channel --decimal=comma --encoding=utf-32 --spectrum=none --blank=../1.csv
     --events=../0.csv --impose-ns=99 --dead-time-error=0.4 --group=day --groups=3 --names=a,b
     --save-reference=b.npz --follow=../ions.csv --idle=1 --on-stop=true
+    --wanted=../wanted.csv --sent=../pass.bin --losses=lost
 """
 OWN_VALUES = {
     "dashboard": "--bind=localhost",
@@ -152,6 +157,7 @@ OWN_VALUES = {
     "process": "--since=1",
     "reference evaluate": "--ions=30",
     "reference build": "--out=b.npz",
+    "telemetry rank": "--ions=Mg",
     "trace": "--false-alarm=1e-300",  # the archive's jump passes any lesser doubt
 }
 SERVING = (
@@ -171,7 +177,7 @@ SERVING = (
     "quicklook.service.watching.watch_as_json",
     "quicklook.service.watching.watch_as_text",
 )
-PARALLEL = ("batch.runner", "studies.dead_time.study", "studies.telemetry.study")
+PARALLEL = ("batch.runner", "studies.dead_time.study", "studies.telemetry.trial")
 UNFIT = ("--columns", "--decimal", "--encoding", "--spectrum", "--labels", "--correction")
 UNFIT += ("--values", "--pure", "--prior", "--strict", "--exposure")
 """They are made to fail on some inputs, so that a complaint shows that they were heeded."""
@@ -217,6 +223,8 @@ def folder(tmp_path_factory):
         invoke("reference", "build", "labels.csv", "--out=set.npz")
         invoke("telemetry", "encode", "0.csv", "--budget=50kB", "--out=whole.bin")
         invoke("telemetry", "encode", "0.csv", "--budget=600", "--out=part.bin")
+        first = "0.csv", "1.csv", "--budget=700", "--threads=1", "--out=pass.bin"
+        invoke("telemetry", "campaign", *first)
         invoke("keys", "init", "keys")
         invoke("keys", "add", "keys", "laptop")
     return folder

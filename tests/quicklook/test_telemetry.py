@@ -1,8 +1,11 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from quicklook.cli.app import app
 from tests.builders import invoke, quicklook
 from tofcore import InputError, read_spectrum
 from tofcore.formats import read_measurement
@@ -56,10 +59,34 @@ def test_a_plan_names_the_smallest_budget_that_meets_the_need(tmp_path):
     assert [*lines.values()] == sorted(lines.values())
     assert study["smallest_budget_bytes"] == min(size for size in lines if lines[size] >= 0.9)
     assert (study["against"], study["budgets"][-1]["whole_spectra"]) == ("truth", 1)
-    assert {path.name for path in (tmp_path / "plan").iterdir()} == {"budgets.csv", "budgets.png"}
+    for row in study["campaign"]:
+        assert row["mean_bytes"] <= row["budget_bytes"]
+    assert study["campaign"][-1]["whole_spectra"] == 1
+    tables = {"budgets.csv", "campaign.csv", "lost-by-exposure.csv", "lost-by-ion.csv"}
+    assert {one.name for one in Path("plan").iterdir()} == {"plan.html", "budgets.png", *tables}
+    page = Path("plan/plan.html").read_text("utf-8")
+    assert all(one in page for one in ("<svg", "Equal shares: the smallest", "Campaign: the"))
 
 
-@pytest.mark.parametrize(("need", "message"), [("kapa=1", "kappa"), ("lines=90", "0% to 100%")])
+def test_a_plan_finds_the_budget_for_a_precision_or_says_that_shots_are_lacking():
+    """The row of 25Mg also holds a hydride, and so does its fitted peak."""
+    options = "default", "--shots=200000", "--budgets=120,600,50000", "--threads=1"
+    study = invoke_json("telemetry", "plan", *options, "--need=24Mg:1%,25Mg/24Mg=6%")
+    alone, ratio = ([row[f"precision {one}"] for row in study["budgets"]] for one in study["needs"])
+    assert alone[0] is ratio[0] is None
+    assert alone[2] <= alone[1] <= 0.01
+    assert ratio[2] <= 0.06 < ratio[1]
+    assert study["smallest_budget_bytes"] == study["smallest_campaign_budget_bytes"] == 50_000
+    done = CliRunner().invoke(
+        app, ["telemetry", "plan", "default", "--shots=2000", "--need=26Mg=1%"]
+    )
+    assert done.exit_code == 1
+    assert "more shots, not more bytes" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("need", "message"), [("kapa=1", "kappa"), ("lines=90", "0% to 100%"), ("26Mg=2", "26Mg=2%")]
+)
 def test_a_faulty_need_is_explained(need, message):
     with pytest.raises(InputError, match=message):
         invoke("telemetry", "plan", "raster", "--need", need)

@@ -1,6 +1,5 @@
 """Dealing one budget out to the exposures of a campaign, pass by pass."""
 
-import zlib
 from collections.abc import Iterable, Mapping, Sequence
 
 from processors.telemetry.campaign.interest import STANDS_OUT
@@ -31,7 +30,7 @@ def enlist(ladders: Sequence[Ladder]) -> list[Ladder]:
         while tag in tags:
             tag = (tag + 1) % _TAGS
         tags[tag] = ladder
-    mark = zlib.crc32(b"".join(tag.to_bytes(4) for tag in sorted(tags))) % 2**16
+    mark = ladders[0].tag % 2**16  # the same, if a later pass finds more exposures
     return [
         ladder.enlisted(tag, number, mark, len(tags))
         for number, (tag, ladder) in enumerate(tags.items(), 1)

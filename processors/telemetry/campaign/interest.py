@@ -158,9 +158,7 @@ def _unlike_the_others(counts: np.ndarray, step: float, labels: list[str | None]
     scores = _oddness(gaps)
     for edge in _edges_of_grains(shares, labels):
         odd = np.flatnonzero(scores > _IF_COMMON)
-        own_gaps = seen[odd] - in_sigmas(edge * totals[odd])
-        is_nearer = (own_scores := _oddness(own_gaps)) < scores[odd]
-        scores[odd[is_nearer]], gaps[odd[is_nearer]] = own_scores[is_nearer], own_gaps[is_nearer]
+        scores[odd] = np.minimum(scores[odd], _oddness(seen[odd] - in_sigmas(edge * totals[odd])))
 
     def words(place: int) -> str:
         rows = np.argsort(-np.abs(gaps[place]))[:_TELLING_ROWS]

@@ -64,7 +64,7 @@ def call_roll(deliveries: Iterable[Delivery], settings: Settings) -> list[Entry]
         entries.append(_entry(delivery, sight))
         listing = delivery.summary and delivery.summary.listing
         if listing and listing.exposures:
-            sizes[listing.campaign] = listing.exposures
+            sizes[listing.campaign] = max(listing.exposures, sizes.get(listing.campaign, 0))
         heard.add((listing.campaign if listing else None, delivery.number))
     for place, interest in enumerate(assess(sights, settings.ions)):
         if sights[place].counts is None and entries[place].total_counts != 0:

@@ -117,7 +117,7 @@ class GroundPanel(Panel):
             self._peak_list.draw(rows)
         columns = ["Exposure", "Class", "Peaks", "Packets", "The rest", "Whole spectrum"]
         columns += ["Interest"] * any(one.get("reason") for one in ground)
-        self._exposures.text = Table(columns, map(_ground_row, reversed(ground))).html()
+        self._exposures.text = Table(columns, map(_ground_row, reversed(ground)), (0, 6)).html()
 
 
 def _ground_row(one: Data) -> tuple[object, ...]:

@@ -21,7 +21,7 @@ from quicklook.studies.telemetry.wanted import WantedList, tally
 from tofcore import InputError
 from tofcore.caveat import Caveat
 
-NO_LIMIT = 2**62
+_NO_LIMIT = 2**62
 _SHOWN = 15
 
 
@@ -63,62 +63,40 @@ def make_pass(
     held = {own[0].tag: own for own in sent}
     warnings = list(_of_strangers(held, ladders))
     rests = [one.less(Delivery(held[one.tag])) if one.tag in held else one for one in ladders]
-    budget, scores = (
-        NO_LIMIT if budget_bytes is None else budget_bytes,
-        [i.score for i in interests],
-    )
-    asked = wanted.among(ladders) if wanted else None
-    if asked is None:
-        packings = by_interest(rests, scores, budget)
+    budget = _NO_LIMIT if budget_bytes is None else budget_bytes
+    if wanted is None:
+        scores = [one.score for one in interests]
         order = sorted(range(len(rests)), key=lambda place: -scores[place])
-        packets = in_order(packings, scores)
+        aims, packings = dict.fromkeys(order, Product.SPECTRUM), by_interest(rests, scores, budget)
+        packets, reasons = in_order(packings, scores), {one: interests[one].reason for one in order}
     else:
-        packings = as_asked(rests, asked, budget)
-        order = [*asked, *(place for place in range(len(rests)) if place not in asked)]
-        packets = [packet for place in order for packet in packings[place]]
+        packings = as_asked(rests, aims := wanted.among(ladders), budget)
+        packets = [packet for place in aims for packet in packings[place]]
         packets.sort(key=lambda packet: min(packet.product, Product.PEAKS))
+        reasons = {place: f"wanted, in place {turn}" for turn, place in enumerate(aims, 1)}
     both = [[*held.get(one.tag, ()), *own] for one, own in zip(ladders, packings, strict=True)]
     each = [trial.score(own, settings) for trial, own in zip(trials, both, strict=True)]
-    losses = Losses(trials, interests, each)
-    records, rows = losses.by_exposure(), []
-    for turn, place in enumerate(order, 1):
-        record, size = records[place], sum(packet.size_bytes for packet in packings[place])
-        aim = Product.SPECTRUM if asked is None else asked.get(place)
-        why = (
-            record["reason"]
-            if asked is None
-            else f"wanted, in place {turn}"
-            if aim
-            else "not wanted"
-        )
-        lacking = (
-            0 if aim is None or each[place].whole else max(rests[place].rungs().of(aim) - size, 0)
-        )
-        rows.append(
-            record
-            | {
-                "reason": why,
-                "bytes": size,
-                "packets": len(packings[place]),
-                "lacking_bytes": lacking,
-            }
-            | {"tag": tag_text(ladders[place].tag)}
-        )
-    if no_list := sum(
-        not one.exact_list
-        for one, trial in zip(each, trials, strict=True)
-        if trial.ladder.rungs().lists
-    ):
-        warnings.append(
-            f"{no_list:,} of {len(each):,} exposures have no exact peak list on the ground"
-        )
+    losses, rows = Losses(trials, interests, each), []
+    records = losses.by_exposure()
+    for place in dict.fromkeys([*aims, *range(len(rests))]):
+        size = sum(packet.size_bytes for packet in packings[place])
+        needed = rests[place].rungs().of(aims[place]) if place in aims else 0
+        own = {"reason": reasons.get(place, "not asked for"), "bytes": size}
+        own |= {"lacking_bytes": max(needed - size, 0), "tag": tag_text(ladders[place].tag)}
+        rows.append(records[place] | own)
+    pairs = zip(ladders, each, strict=True)
+    if short := sum(bool(one.rungs().lists) and not score.exact_list for one, score in pairs):
+        warnings.append(f"the ground lacks the exact peak list of {short:,} of the exposures")
     return Pass(packets, budget_bytes, rows, losses, warnings)
 
 
 def _of_strangers(held: Mapping[int, list[Packet]], ladders: Sequence[Ladder]) -> Iterator[str]:
+    cause = "a later pass needs the inputs of the first, in their order, and its seed and options"
+    for one in ladders:
+        if one.tag in held and (number := held[one.tag][0].number) not in (0, one.number):
+            raise InputError(f"exposure {number} of --sent is number {one.number} here: {cause}")
     if not (strangers := len(held.keys() - {one.tag for one in ladders})):
         return
-    cause = "a later pass needs the inputs, seed and analysis options of the first"
     if strangers == len(held):
         raise InputError(f"no packet in --sent is of these exposures: {cause}")
     yield f"{strangers:,} of the exposures in --sent are not among these: {cause}"

@@ -3,14 +3,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.stats import poisson
 
+from processors.telemetry.coding.halving import Hints, decode_stretch, encode_stretch
+from processors.telemetry.coding.rows import decode_rows, encode_rows
 from processors.telemetry.coding.running import MAX_COUNT, decode_counts, encode_counts
+from processors.telemetry.coding.shares import MAX_TOTAL
 from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.packets import Packet, Product
-from processors.telemetry.payloads.peak_rows import peak_list_payloads, read_peak_list
+from processors.telemetry.payloads.peak_rows import peak_list_payloads, read_peak_list, values_of
 from processors.telemetry.payloads.peak_table import PeakTable, read_peaks
-from processors.telemetry.payloads.series import cut_series, read_series
+from processors.telemetry.payloads.runs import Guide, read_run, run_payloads
+from processors.telemetry.payloads.series import PAYLOAD_BYTES, as_series, cut_series, read_series
 from tofcore import PeakList
+from tofcore.line_shape import LineShape
 
 counts = st.integers(0, 3) | st.integers(0, 10**6) | st.integers(0, MAX_COUNT)
 sizes = st.integers(1, 400)
@@ -36,6 +42,64 @@ def test_any_array_comes_back_exactly(values, room):
     back = np.concatenate([read_series(one) for one in pieces])
     assert back.dtype == values.dtype
     assert np.array_equal(back, values)
+
+
+spectra = arrays(
+    np.int64,
+    st.integers(1, 3000),
+    elements=st.integers(0, 3) | st.integers(0, 10**5) | st.integers(0, 10**10),
+)
+guides = st.builds(
+    Guide,
+    arrays(np.int64, 631, elements=st.integers(0, 5) | counts).map(PeakList.of_sums),
+    st.integers(-(2**26), 2**26),
+    st.integers(1, 2**24),
+    st.integers(-(2**14), 2**14),
+)
+
+
+@given(spectra, st.sampled_from([1, 3]), st.floats(0.01, 1e4), st.none() | guides)
+def test_a_spectrum_comes_back_exactly_however_wrong_its_hints(values, factor, fwhm, guide):
+    payloads = run_payloads(values, factor, LineShape(fwhm), guide)
+    assert max(map(len, payloads)) <= PAYLOAD_BYTES
+    runs = [read_run(one, values.size, guide and guide.rows)[1].values for one in payloads]
+    sums = np.add.reduceat(values, np.arange(0, values.size, factor))
+    assert np.array_equal(np.concatenate(runs), sums)
+
+
+@given(spectra, st.integers(0, 2**38), st.integers(1, 2**38))
+def test_halving_is_exact_up_to_its_limit(values, floor, sigma):
+    values = values // -(-int(values.sum() + 1) // MAX_TOTAL)
+    hints = Hints(np.array([0, values.size]), np.array([-1]), np.array([False]), floor, sigma)
+    _, code = encode_stretch(values, hints, 100 * values.size)
+    assert np.array_equal(decode_stretch(code, hints), values)
+
+
+@given(arrays(np.int64, 631, elements=st.integers(0, 30) | st.integers(0, MAX_TOTAL)))
+def test_rows_are_exact_up_to_their_limit(values):
+    values = values // -(-int(values.sum() + 1) // MAX_TOTAL)
+    assert np.array_equal(decode_rows(encode_rows(values)), values)
+
+
+@pytest.mark.parametrize("mean", [0.01, 1.0, 300.0])
+def test_an_even_background_costs_little_more_than_its_entropy(mean):
+    values = np.random.default_rng(1).poisson(mean, 100_000)
+    least_bytes = -poisson.logpmf(values, mean).sum() / np.log(256)
+    # Each packet has some 25 bytes of fields, and learns its weights anew.
+    assert sum(map(len, run_payloads(values))) < 1.05 * least_bytes + 30
+
+
+def test_the_guide_finds_the_rows_that_the_peak_list_has(spectrum, ladder):
+    rows = ladder.report.peak_list
+    first_bins = Guide.of(rows, ladder.report.calibration.calibration, 0.0).first_bins()
+    assert np.array_equal(np.add.reduceat(spectrum.counts, first_bins), values_of(rows)[:-1])
+
+
+def test_the_prior_and_the_peak_list_save_bytes(spectrum, ladder):
+    """Against the coder of version 1, which a series still uses."""
+    sizes = {one.product: len(one.payload) for one in ladder.pack_all(64)}
+    assert sizes[Product.PEAK_LIST] < 0.8 * len(as_series(values_of(ladder.report.peak_list))[2])
+    assert sizes[Product.SPECTRUM] < 0.8 * len(as_series(spectrum.counts)[2])
 
 
 @given(arrays(np.int64, 631, elements=st.integers(0, 30) | st.integers(0, 10**9)))

@@ -1,6 +1,6 @@
 import io
-import lzma
 from binascii import crc_hqx
+from dataclasses import replace
 from pathlib import Path
 
 import ccsdspy.utils
@@ -17,7 +17,7 @@ from processors.telemetry.ground.report import contents
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Product, as_stream, find_packets
 from sim import load_scenario
-from tofcore import InputError
+from tofcore import InputError, Position, read_spectrum
 
 EVERYTHING = 10**9
 FROZEN = Path(__file__).parents[2] / "frozen/telemetry-v1.bin"
@@ -123,7 +123,45 @@ def test_the_benchmark_spectrum_is_small(shared):
     (exposure,) = load_scenario(shared / "scenarios/bench.toml").exposures()
     least = Ladder(Analysis(spectrum := exposure.spectrum())).least_budgets()
     assert least["exact peak list"] <= 1000
-    assert least["whole spectrum"] <= 0.8 * len(lzma.compress(spectrum.counts.astype("<u4")))
+    assert np.array_equal(next(decode(encode(spectrum, 14_300))).spectrum.counts, spectrum.counts)
+
+
+def test_the_real_copper_grid_takes_less_than_in_version_1(shared):
+    spectrum = read_spectrum(shared / "data/phi-cu-grid/spectrum.csv")
+    delivery = Delivery(Ladder(Analysis(spectrum)).pack(23_000))  # version 1 took 24,233
+    assert np.array_equal(delivery.spectrum.counts, spectrum.counts)
+
+
+def test_without_its_peak_list_a_spectrum_is_not_guessed_at(ladder):
+    sent = ladder.pack(EVERYTHING)
+    (decoded,) = decode(as_stream(one for one in sent if one.product is not Product.PEAK_LIST))
+    assert decoded.spectrum is None
+    assert any(
+        "cannot be read without the exact peak list" in w for w in decoded.report["warnings"]
+    )
+
+
+def test_without_the_summary_the_ground_still_knows_how_many_packets_there_were(ladder):
+    sent = ladder.pack_all(64)
+    (decoded,) = decode(as_stream(sent[1:3]))
+    assert [decoded.report["telemetry"][key] for key in ("received", "packets")] == [2, len(sent)]
+    assert any(f"2 of {len(sent)} packets came" in one for one in decoded.report["warnings"])
+
+
+def test_two_encodings_of_one_spectrum_give_no_peak_twice(ladder):
+    listed = ladder.least_budgets()["exact peak list"]
+    small, large = (ladder.pack(listed + room) for room in (200, 400))
+    assert (
+        0
+        < len(Delivery(small).peaks)
+        < len(Delivery(large).peaks)
+        == len(Delivery(small + large).peaks)
+    )
+
+
+def test_a_peak_list_says_that_warnings_stayed_on_board(spectrum):
+    stream = encode(replace(spectrum, shots=None), 400)
+    assert any("warnings that did not come" in w for w in next(decode(stream)).report["warnings"])
 
 
 def test_version_1_still_opens():
@@ -137,6 +175,22 @@ def test_version_1_still_opens():
     assert max(delivery.peaks, key=lambda peak: peak.counts).mz == pytest.approx(22.989058)
     for _, first, width, value in delivery.bin_rows():
         assert value == counts[first : first + width].sum()
+
+
+def test_version_2_still_opens():
+    """Two passes over a positive and a negative spot, and every product of a third."""
+    found = [one.delivery for one in decode(FROZEN.with_name("telemetry-v2.bin").read_bytes())]
+    assert [(one.number, len(one.batches)) for one in found] == [(0, 1), (1, 2), (2, 2)]
+    for one in found:
+        assert one.can_be_analysed  # so its counts have the checksum that they had
+        assert one.rows.peak_list.total_counts == one.spectrum.total_counts == one.total_counts
+    assert [one.total_counts for one in found] == [778, 156213, 20187]
+    assert [one.summary.verdict.label for one in found] == ["albite", "dolomite", "sphalerite"]
+    assert found[1].summary.conditions.position == Position(10.5, 20, "frozen", 0, 1)
+    assert all(found[0].is_complete(product) for product in Product)
+    assert len(found[0].peaks) == found[0].summary.peaks_found
+    for _, first, width, value in found[0].bin_rows():
+        assert value == found[0].spectrum.counts[first : first + width].sum()
 
 
 def test_a_newer_version_is_refused(ladder, monkeypatch):

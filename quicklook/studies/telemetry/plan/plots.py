@@ -55,6 +55,7 @@ def sweep_figure(study: Study, title: str = "") -> "Figure":
     panels = [one for one in panels if any(row[one.column] is not None for row in rows)]
     down = math.ceil(len(panels) / _ACROSS)
     figure = new_figure(11, 2.7 * down + 0.8)
+    figure.set_layout_engine("constrained", hspace=0.1)
     for place, panel in enumerate(panels, 1):
         _draw(figure.add_subplot(down, _ACROSS, place), study, panel)
     entries = {
@@ -100,10 +101,17 @@ def _ticks(low: float, high: float) -> list[float]:
     """Return a few round numbers for a logarithmic axis, however little or much it spans.
 
     >>> _ticks(80, 2000), _ticks(520, 750)
-    ([100.0, 200.0, 500.0, 1000.0, 2000.0], [600.0, 700.0])
+    ([100.0, 200.0, 300.0, 500.0, 1000.0, 2000.0], [600.0, 700.0])
     """
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    for steps in ((1, 1.5, 2, 3, 4, 5, 6, 7, 8), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
+    for steps in (
+        (1, 1.5, 2, 3, 4, 5, 6, 7, 8),
+        (1, 1.5, 2, 3, 4, 6, 8),
+        (1, 2, 3, 5),
+        (1, 2, 5),
+        (1, 3),
+        (1,),
+    ):
         rounds = (float(f"{step}e{decade}") for decade in decades for step in steps)
         if len(ticks := [one for one in rounds if low <= one <= high]) <= _MOST_TICKS:
             break

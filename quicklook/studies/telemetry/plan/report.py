@@ -133,10 +133,10 @@ def _page(study: Study, source: str) -> Iterator[str]:
         )
         for own in sorted(records, key=lambda own: -own[0]["interest"])
     ]
-    columns = ("exposure", "interest", "lines on board", *losses)
+    columns, left = ("exposure", "interest", "lines on board", *losses), (0, 1)
     if study.standouts:
-        yield Table(columns, rows[: study.standouts], title="Those that stand out").html()
-    yield Table(columns, rows, title="Every exposure").html(folded=True)
+        yield Table(columns, rows[: study.standouts], left, "Those that stand out").html()
+    yield Table(columns, rows, left, "Every exposure").html(folded=True)
     yield ion_table("Every ion", losses).html(folded=True)
 
 
