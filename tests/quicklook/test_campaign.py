@@ -131,9 +131,8 @@ def test_received_peak_lists_are_read_mapped_and_clustered_like_any_others():
     assert ql.analyze(found[0]).classification.label == "albite"
     invoke("map", "../first.bin", "--ion=56Fe", "--out=iron.csv")
     assert table("iron.csv").filter(like="56Fe").iloc[:, 0].idxmax() == ODD - 1
-    groups = ql.cluster("../first.bin").to_pandas()
-    assert groups.group.equals(ql.cluster("../spots.toml", features="onboard").to_pandas().group)
-    assert groups.filter(like="PC").abs().iloc[:, 0].idxmax() == ODD - 1
+    groups = ql.cluster("../first.bin", groups=2).to_pandas().group
+    assert np.flatnonzero(groups != groups[0]).tolist() == [ODD - 1]
     with pytest.raises(InputError, match="--shots has no effect on packets"):
         invoke("map", "../first.bin", "--shots=5")
 

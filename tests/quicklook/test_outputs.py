@@ -53,6 +53,8 @@ def refuse(words, cause):
         "reference evaluate labels.csv --html in/3.csv",
         "telemetry encode in/0.csv --budget 1000 --out in/0.csv",
         "telemetry decode in/0.csv --out in/0.csv",
+        "telemetry campaign in/0.csv --budget 900 --out in/0.csv",
+        "telemetry rank in/0.csv --out in/0.csv",
         "unmix in/0.csv --out in/0.csv",
         "simulate --instrument profile.csv --out profile.csv",
     ],

@@ -53,6 +53,8 @@ def decode(
         raise InputError("--what says what --out writes; give both")
     refuse_unused(context, ["link"], "on packets that have arrived")
     source, in_folder = ", ".join(map(str, files)), out is not None and streams.is_folder(out)
+    if out and not in_folder:
+        streams.check_output(out, what, force)
     exposures, caveats = decoder.packets_by_exposure(decoder.read_streams(files), source)
     exposures = exposures if exposure is None else streams.pick(exposures, exposure, source)
     paths = streams.outputs(out, exposures, what, force, source) if out else []

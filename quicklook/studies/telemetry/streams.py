@@ -13,7 +13,7 @@ from processors.telemetry.packets import Packet, tag_text
 from quicklook.exports import choose_product, write_product
 from quicklook.show.table import Table
 from tofcore import InputError
-from tofcore.files.writing import check_outputs, write_table
+from tofcore.files.writing import check_writable, write_table
 
 _BINS = "bins"
 
@@ -56,31 +56,30 @@ def pick(exposures: list[list[Packet]], name: str, source: str) -> list[list[Pac
     return found
 
 
+def check_output(path: Path, what: str | None, force: bool) -> None:
+    """Refuse an output that could not be written, before the work."""
+    if what != _BINS:
+        choose_product(path, what)
+    elif path.suffix.lower() != ".csv":
+        raise InputError("the bins can be written as .csv", path)
+    check_writable(path, force)
+
+
 def outputs(
     out: Path, exposures: Sequence[Sequence[Packet]], what: str | None, force: bool, source: str
 ) -> list[Path]:
-    """Return a file for each exposure, or refuse what could not be written, before the work."""
-    paths = [out]
-    if is_folder(out):
-        uses, suffix = (
-            Counter(own[0].number for own in exposures),
-            ".json" if what == "report" else ".csv",
-        )
-        names = (
-            f"{first.number:04d}"
-            if first.number and uses[first.number] == 1
-            else tag_text(first.tag)
-            for first, *_ in exposures
-        )
-        paths = [out / f"exposure-{name}{suffix}" for name in names]
-    elif len(exposures) > 1:
-        cause = "holds the packets of several spectra: give --out a folder, or pick an --exposure"
-        raise InputError(cause, source)
-    if what != _BINS:
-        choose_product(paths[0], what)
-    elif paths[0].suffix.lower() != ".csv":
-        raise InputError("the bins can be written as .csv", out)
-    check_outputs(paths, force)
+    """Return a file for each exposure. In a folder it is named by its number, or else its tag."""
+    if not is_folder(out):
+        if len(exposures) > 1:
+            hint = "give --out a folder, or pick an --exposure"
+            raise InputError(f"holds the packets of several spectra: {hint}", source)
+        return [out]
+    uses, paths = Counter(own[0].number for own in exposures), []
+    for first, *_ in exposures:
+        is_numbered = first.number and uses[first.number] == 1
+        name = f"{first.number:04d}" if is_numbered else tag_text(first.tag)
+        paths.append(out / f"exposure-{name}{'.json' if what == 'report' else '.csv'}")
+        check_output(paths[-1], what, force)
     return paths
 
 

@@ -143,12 +143,10 @@ def test_every_exposure_has_a_row_whatever_came_of_it(ladders):
     assert short.endswith("number 2")
 
 
-def sights(materials, seed=0, **keys):
+def sights(materials, seed=0, instrument=SHORT, **keys):
     found = []
     for number, material in enumerate(materials, 100 * seed):
-        own = {"coverage": material[1], "spread": 0.3} if isinstance(material, tuple) else {}
-        name = material[0] if own else material
-        spot = simulate_material(name, 20_000, number, SHORT, **keys | own)
+        spot = simulate_material(material, 20_000, number, instrument, **keys)
         analysis = Analysis(spot.spectrum())
         sight = Sight.of(None, ReceivedRows(analysis.peak_list, 0))
         label = analysis.classification.section.label
@@ -195,7 +193,9 @@ def test_polarities_are_judged_apart_and_an_empty_list_is_last(common):
     assert found[-1].score == 0
 
 
-def test_the_edge_of_a_common_grain_is_no_news(common):
-    spots = common + sights(["gold"] * 6, seed=2) + sights([("orthoclase", 0.06)], seed=3)
-    assert 24 not in standouts(spots)
-    assert 24 in standouts([replace(one, label=None) for one in spots])
+def test_the_edge_of_a_common_grain_is_no_news():
+    whole = {"instrument": "cosima", "spread": 0.3}  # up to the clusters of gold
+    spots = sights(["calcite"] * 8, coverage=1, **whole) + sights(["gold"] * 8, 1, **whole)
+    spots += sights(["calcite"], 2, coverage=0.5, **whole)
+    assert not standouts(spots)
+    assert list(standouts([replace(one, label=None) for one in spots])) == [16]
