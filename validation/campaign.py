@@ -54,7 +54,7 @@ class Day(NamedTuple):
 
 
 def _checks(days: int) -> Iterator[Check]:
-    random = np.random.default_rng(2024)
+    random = np.random.default_rng(2025)
     others = [one for one in sim.materials() if one not in (*sim.MINERALS, *sim.materials("blank"))]
     kinds = {
         "other minerals": (sim.MINERALS, "positive", "cosima"),

@@ -8,7 +8,7 @@ from processors.settings import Settings
 from processors.telemetry.campaign.interest import Interest, Sight, assess
 from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.ground.report import listed, losses
-from processors.telemetry.payloads.summary import MAX_EXPOSURES
+from processors.telemetry.payloads.summary import MAX_EXPOSURES, verdict_of
 from tofcore import InputError, Position
 from tofcore.measurement import Measurement
 
@@ -93,8 +93,7 @@ def _sight(delivery: Delivery, settings: Settings) -> Sight:
         return sight
     measured = Measurement(delivery.conditions, peak_list=rows.peak_list)
     found = Analysis(measured, settings).classification.section
-    label, unfamiliar = (found.label, bool(found.unfamiliar)) if found else (None, False)
-    return replace(sight, label=label, unfamiliar=unfamiliar)
+    return replace(sight, verdict=verdict_of(found, settings) if found else None)
 
 
 def _entry(delivery: Delivery, sight: Sight) -> Entry:
@@ -107,7 +106,7 @@ def _entry(delivery: Delivery, sight: Sight) -> Entry:
         known.origin,
         known.shots,
         delivery.total_counts,
-        sight.label,
+        sight.verdict.label if sight.verdict else None,
         delivery.summary.alarms if delivery.summary else None,
         holding(delivery),
         delivery.packets_received,

@@ -81,8 +81,7 @@ class GroundView:
     def _read(self, known: _Exposure, packet: Packet) -> None:
         known.received[packet.product] += 1
         if packet.product is Product.SUMMARY and (found := read_summary(packet.payload).verdict):
-            section = found.as_section()
-            known.classification = {"label": section.label, "probability": section.probability}
+            known.classification = {"label": found.label, "probability": found.probability}
         elif packet.product is Product.PEAKS:
             known.peaks = (known.peaks or 0) + len(places_in(packet.payload))
         elif packet.product is Product.PEAK_LIST and known.number > self._peak_list_number:

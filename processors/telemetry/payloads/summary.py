@@ -46,13 +46,17 @@ class Verdict(NamedTuple):
     def label(self) -> str:
         return self.chances[0][0]
 
+    @property
+    def probability(self) -> float:
+        return self.chances[0][1] / _PROBABILITY_STEPS
+
     def as_section(self) -> Classification:
         """Return the report's `classification`."""
         chances = {label: chance / _PROBABILITY_STEPS for label, chance in self.chances}
         name = "the built-in set" if self.reference is None else self.reference
         return Classification(
             label=self.label,
-            probability=chances[self.label],
+            probability=self.probability,
             probabilities=chances,
             decided=self.decided,
             unfamiliar=self.unfamiliar,
@@ -139,7 +143,7 @@ def summarise(spectrum: Spectrum, report: Report, settings: Settings) -> Summary
         ORIGINS.index(spectrum.origin),
         (scale.offset, scale.slope, scale.refitted) if scale else None,
         None if peaks is None else len(peaks),
-        _verdict(found, settings) if found else None,
+        verdict_of(found, settings) if found else None,
         VALUES.index(spectrum.values),
         None if report.alarms is None else len(report.alarms),
         len(report.caveats),
@@ -154,7 +158,8 @@ def read_summary(payload: bytes) -> Summary:
     return _SUMMARY.validate_python(fields)
 
 
-def _verdict(found: Classification, settings: Settings) -> Verdict:
+def verdict_of(found: Classification, settings: Settings) -> Verdict:
+    """Return a classification in short."""
     rivals = [one for one in found.ranked if one[0] != found.label and one[1] >= 0.001]
     chances = [(found.label, found.probability), *rivals][:_LIKELIEST]
     reference = found.reference

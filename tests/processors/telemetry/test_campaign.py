@@ -15,6 +15,7 @@ from processors.telemetry.ground.roll import call_roll, roll_warnings
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Product, as_stream
 from processors.telemetry.payloads.peak_rows import ReceivedRows
+from processors.telemetry.payloads.summary import verdict_of
 from sim import simulate_material
 from tofcore import InputError, load_instrument
 
@@ -149,8 +150,8 @@ def sights(materials, seed=0, instrument=SHORT, **keys):
         spot = simulate_material(material, 20_000, number, instrument, **keys)
         analysis = Analysis(spot.spectrum())
         sight = Sight.of(None, ReceivedRows(analysis.peak_list, 0))
-        label = analysis.classification.section.label
-        found.append(replace(sight, shots=spot.shots, label=label, polarity=spot.polarity))
+        verdict = verdict_of(analysis.classification.section, Settings())
+        found.append(replace(sight, shots=spot.shots, verdict=verdict, polarity=spot.polarity))
     return found
 
 
@@ -177,7 +178,13 @@ def test_organics_and_strangers_are_named_as_such(common):
 
 
 def test_a_set_that_fits_nothing_makes_nothing_stand_out(common):
-    assert not standouts([replace(one, label="unknown") for one in common])
+    unknown = common[0].verdict._replace(chances=[("unknown", 10_000)])
+    assert not standouts([replace(one, verdict=unknown) for one in common])
+
+
+def test_a_near_relative_stands_out_by_its_class(common):
+    other = replace(common[0], verdict=common[0].verdict._replace(chances=[("calcite", 9900)]))
+    assert standouts([*common, other]) == {18: "the only one classed as calcite"}
 
 
 def test_a_named_ion_picks_the_spots_that_have_it(common):
@@ -198,4 +205,4 @@ def test_the_edge_of_a_common_grain_is_no_news():
     spots = sights(["calcite"] * 8, coverage=1, **whole) + sights(["gold"] * 8, 1, **whole)
     spots += sights(["calcite"], 2, coverage=0.5, **whole)
     assert not standouts(spots)
-    assert list(standouts([replace(one, label=None) for one in spots])) == [16]
+    assert list(standouts([replace(one, verdict=None) for one in spots])) == [16]
