@@ -83,7 +83,7 @@ def load_scenario(
     shots: int | None = None,
     seed: int | None = None,
 ) -> Scenario:
-    """Read a TOML file, or take `default`, `raster` or `troubled`. The arguments override the file.
+    """Read a TOML file, or take a built-in scenario by name. The arguments override the file.
 
     >>> len(load_scenario("raster"))
     25

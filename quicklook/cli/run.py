@@ -38,7 +38,7 @@ def command(
         str,
         Argument(
             metavar="[SCENARIO|FILE]",
-            help="A scenario (a TOML file, default, raster or troubled), or a file to replay.",
+            help="A scenario (a TOML file, default, raster, day or troubled), or a file to replay.",
         ),
     ] = "default",
     headless: Annotated[

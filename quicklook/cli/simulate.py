@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def command(
     context: Context,
     scenario: Annotated[
-        str, Argument(help="A TOML file, or default, raster or troubled.")
+        str, Argument(help="A TOML file, or default, raster, day or troubled.")
     ] = "default",
     hub: o.Hub = o.DEFAULT_HUB,
     out: Annotated[

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -109,7 +109,15 @@ def read_table(
         check_code_page(source.path, remedy)
     with naming_sheet(source):
         layout = find_layout(source, lambda cells: sum(_key(cell) in wanted for cell in cells))
-        return table_of(source, layout, decimal)
+        return table_of(source, _with_rows_of_words(layout), decimal)
+
+
+def _with_rows_of_words(layout: Layout) -> Layout:
+    """Rows under the names are headings only if they stand over a column of numbers."""
+    said = [place for place, remark in enumerate(layout.remarks) if remark]
+    if not said or any(layout.sampled(one) and not layout.holds_text(one) for one in said):
+        return layout
+    return replace(layout, first_line=len(layout.titles) + 2, units=(), remarks=())
 
 
 def table_of(source: Text, layout: Layout, decimal: str | None) -> Table:

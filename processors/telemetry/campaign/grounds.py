@@ -129,8 +129,9 @@ def rich_in_organics(counts: np.ndarray, shots: list[int | None]) -> Ground:
     rows = counts[:, 2 * (_FIRST_ORGANIC_MASS - 1) : SPLIT_ROWS]
     organic = np.maximum(rows[:, 1::2] - rows[:, 0::2], 0).sum(axis=1)
     times = _times_usual(organic, counts.sum(axis=1) - organic + 1, 0.5)
-    if all(shots):  # a bare substrate has a large share of them, but no more in a shot
-        times = np.minimum(times, _times_usual(organic, np.array(shots, float), 0.5))
+    if known := list(filter(None, shots)):  # a bare spot has a large share, but no more in a shot
+        taken = np.array([one or np.median(known) for one in shots], float)
+        times = np.minimum(times, _times_usual(organic, taken, 0.5))
     return Ground(
         np.log(times) / math.log(_ORGANIC_TIMES),
         lambda place: f"rich in organics: {times[place]:,.1f} times the median",

@@ -97,10 +97,8 @@ def _assess(sights: list[Sight], ions: Sequence[str], polarity: Polarity) -> lis
     verdicts = [one.verdict for one in sights]
     grounds = [unlike_the_set(verdicts)]
     if len(sights) > FEWEST_NEIGHBOURS:
-        step, labels = (
-            max(one.step for one in sights),
-            [one.label if one else None for one in verdicts],
-        )
+        step = max(one.step for one in sights)
+        labels = [one.label if one else None for one in verdicts]
         grounds += unlike_the_others(counts, step, labels), of_a_rare_class(verdicts)
     if is_split:
         grounds.append(rich_in_organics(counts, [one.shots for one in sights]))

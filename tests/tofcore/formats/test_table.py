@@ -77,3 +77,8 @@ def test_a_damaged_table_is_refused_or_keeps_its_shape(labels, content):
     except InputError:
         return
     assert all(len(row.cells) == len(table.names) for row in table.rows)
+
+
+def test_a_first_row_of_words_that_starts_empty_is_no_heading(tmp_path):
+    (path := tmp_path / "list.csv").write_text("group,file,label\n,a.csv,talc\n1,b.csv,mica\n")
+    assert [row.cells[1] for row in read_table(path, ("file", "label")).rows] == ["a.csv", "b.csv"]
