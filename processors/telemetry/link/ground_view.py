@@ -105,6 +105,6 @@ def _row(exposure: str, known: _Exposure) -> dict[str, Any]:
         "classification": known.classification,
         "peaks": known.peaks,
         "whole": all(0 < known.received[one] == known.queued[one] for one in known.needed),
-        "interest": known.interest and round(known.interest.score, 2),
+        "stands_out": known.interest and known.interest.stands_out,
         "reason": known.interest and known.interest.reason,
     }

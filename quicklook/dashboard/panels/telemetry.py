@@ -115,19 +115,21 @@ class GroundPanel(Panel):
         self._peak_list.layout.visible = bool(rows)
         if rows:
             self._peak_list.draw(rows)
-        columns = ["Exposure", "Class", "Peaks", "Packets", "The rest", "Whole spectrum"]
-        columns += ["Interest"] * any(one.get("reason") for one in ground)
-        self._exposures.text = Table(columns, map(_ground_row, reversed(ground)), (0, 6)).html()
+        columns = ("Exposure", "Class", "Peaks", "Packets", "The rest", "Whole spectrum")
+        tables = [Table(columns, map(_ground_row, reversed(ground))).html()]
+        if odd := [(one["label"], one["reason"]) for one in ground if one.get("stands_out")]:
+            why = Table(("Exposure", "Why"), odd, (0, 1), f"★ {len(odd)} standing out")
+            tables.insert(0, why.html(folded=True))
+        self._exposures.text = "".join(tables)
 
 
 def _ground_row(one: Data) -> tuple[object, ...]:
     found, parts = one.get("classification"), one["products"].values()
     return (
-        one["label"] or one["exposure"][:8],
+        "★ " * bool(one.get("stands_out")) + (one["label"] or one["exposure"][:8]),
         f"{found['label']} {percent(found['probability'])}" if found else "–",
         "–" if one.get("peaks") is None else one["peaks"],
         f"{sum(part['received'] for part in parts)} of {sum(part['packets'] for part in parts)}",
         ", ".join(f"{one[fate]} {fate}" for fate in _UNDELIVERED if one.get(fate)) or "–",
         "yes" if one.get("whole") else "no",
-        *([one["reason"]] if one.get("reason") else []),
     )

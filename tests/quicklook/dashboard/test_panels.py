@@ -82,6 +82,19 @@ def test_the_real_telemetry_product_is_drawn():
     assert "Waiting on board" in text and "Whole spectrum" in text
 
 
+def test_an_exposure_of_which_nothing_arrived_has_a_row_that_says_why(tmp_path):
+    (path := tmp_path / "link.toml").write_text(
+        "memory_bytes = 400\ncontact = [{start_s = 1e6, duration_s = 1}]"
+    )
+    link = final_products(SPECTRUM, Settings(link=path), ["telemetry"])["telemetry"]
+    (row,) = link["ground"]
+    row |= {"stands_out": True, "reason": "rich in <b>"}
+    text = text_of(Scene(shown=shown(), link=link), ["telemetry"])
+    assert f"0 of {row['packets']}" in text
+    assert f"{row['waiting']} waiting, {row['dropped']} dropped" in text
+    assert "1 standing out" in text and "rich in &lt;b&gt;" in text
+
+
 def test_coarse_bins_that_are_already_corrected():
     instrument = Instrument(bins=3000, calibration_offset=0, calibration_slope=100)
     counts = np.where(np.arange(3000) == 480, 5000, 3)
