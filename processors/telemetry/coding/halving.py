@@ -172,9 +172,9 @@ def _expect(
 
     usual = isqrt((usual + UNIT // 8) * UNIT)
     above = root(total) - usual
-    strength = (above > UNIT) + (above > 2 * UNIT) + (above > 5 * UNIT) + (above > 20 * UNIT)
+    strength = int(above > UNIT) + (above > 2 * UNIT) + (above > 5 * UNIT) + (above > 20 * UNIT)
     sigmas = width * WIDTH_UNIT // sigma
-    size = (sigmas > 0) + (sigmas > 2) + (sigmas > 6) + (sigmas > 24)
+    size = int(sigmas > 0) + (sigmas > 2) + (sigmas > 6) + (sigmas > 24)
     if size > 2:
         place = 1 if marks[first] else 2 if marks[stop] else 0
     else:

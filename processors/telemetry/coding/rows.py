@@ -114,8 +114,8 @@ def _walk(
         _roughly(guesses, 7, left, values[row - _CH2] * UNIT if row >= _CH2 else 0, 10)
         _roughly(guesses, 8, left, quiet[side], 5)
         above = isqrt(steady * UNIT) - isqrt(background * UNIT)
-        strength = (above > UNIT // 4) + (above > 2 * UNIT)
-        varies = (mean[row] > 2 * usual[row]) + (mean[row] > 8 * usual[row])
+        strength = int(above > UNIT // 4) + (above > 2 * UNIT)
+        varies = int(mean[row] > 2 * usual[row]) + (mean[row] > 8 * usual[row])
         context = 12 * strength + 4 * varies + 2 * side + was_odd[side]
         count = code_share(state, code, guesses, weights[context], left, values[row]) if left else 0
         values[row], left = count, left - count

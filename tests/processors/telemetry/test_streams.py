@@ -1,4 +1,7 @@
 import io
+import os
+import subprocess
+import sys
 from binascii import crc_hqx
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +24,7 @@ from tofcore import InputError, Position, read_spectrum
 
 EVERYTHING = 10**9
 FROZEN = Path(__file__).parents[2] / "frozen/telemetry-v1.bin"
+FROZEN_2 = FROZEN.with_name("telemetry-v2.bin")
 
 
 @settings(max_examples=40)
@@ -179,7 +183,7 @@ def test_version_1_still_opens():
 
 def test_version_2_still_opens():
     """Two passes over a positive and a negative spot, and every product of a third."""
-    found = [one.delivery for one in decode(FROZEN.with_name("telemetry-v2.bin").read_bytes())]
+    found = [one.delivery for one in decode(FROZEN_2.read_bytes())]
     assert [(one.number, len(one.batches)) for one in found] == [(0, 1), (1, 2), (2, 2)]
     for one in found:
         assert one.can_be_analysed  # so its counts have the checksum that they had
@@ -191,6 +195,18 @@ def test_version_2_still_opens():
     assert len(found[0].peaks) == found[0].summary.peaks_found
     for _, first, width, value in found[0].bin_rows():
         assert value == found[0].spectrum.counts[first : first + width].sum()
+
+
+@pytest.mark.long
+def test_plain_python_decodes_what_the_compiled_coder_wrote():
+    script = (
+        "import pathlib, sys; from processors.telemetry.ground.decoder import measurements_in;"
+        "found = measurements_in(pathlib.Path(sys.argv[1]).read_bytes(), '');"
+        "print(sum(one.spectrum is not None for one in found))"
+    )
+    arguments = sys.executable, "-W", "error::RuntimeWarning", "-c", script, FROZEN_2
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output(arguments, env=plain, text=True) == "3\n"
 
 
 def test_a_newer_version_is_refused(ladder, monkeypatch):

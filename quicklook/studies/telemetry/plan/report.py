@@ -16,14 +16,19 @@ from quicklook.studies.telemetry.plan.plots import sweep_figure
 from quicklook.studies.telemetry.plan.study import Study, Sweep
 from tofcore.files.writing import check_outputs
 
+
+def _kappa_text(kappa: float) -> str:
+    return "> 0.99" if 0.99 < kappa < 1 else f"{kappa:.2f}"
+
+
 _FILES = "plan.html", "budgets.csv", "campaign.csv", "budgets.png"
 _Columns = dict[str, tuple[str, Callable[[Any], str]]]
 _COLUMNS: _Columns = {
     "budget_bytes": ("budget", "{:,}".format),
     "highest_product": ("up to", str),
-    "kappa": ("κ", "{:.2f}".format),
+    "kappa": ("κ", _kappa_text),
     "accuracy": ("right", share_text),
-    "kappa_from_list": ("list κ", "{:.2f}".format),
+    "kappa_from_list": ("list κ", _kappa_text),
     "exact_lists": ("exact", share_text),
     "lines_recovered": ("lines", share_text),
     "mass_error_ppm_90": ("ppm", "{:,.1f}".format),
