@@ -107,7 +107,7 @@ class Ladder:
         complete.
         """
         light = copy(self)
-        light._stand_ins = None
+        light._stand_ins, light._peaks = None, self._peaks.stowed()
         del light.report
         return light
 

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from copy import copy
 from itertools import groupby
 from typing import Any
 
@@ -47,6 +48,12 @@ class PeakTable:
     def less(self, held: Collection[int]) -> "PeakTable":
         """Return the table without the peaks at these places."""
         return PeakTable(self._peaks, held) if held else self
+
+    def stowed(self) -> "PeakTable":
+        """Return a copy without the payloads that were tried so far."""
+        light = copy(self)
+        light._made = {}
+        return light
 
     def payloads(self, room_bytes: float) -> tuple[list[bytes], bool]:
         """Return the payloads that fit, and whether they hold every peak."""

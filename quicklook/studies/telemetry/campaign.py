@@ -10,6 +10,7 @@ from processors import Settings
 from processors.results.record import caveat_keys
 from processors.telemetry.campaign.allocation import as_asked, by_interest, enlist, in_order
 from processors.telemetry.campaign.interest import assess
+from processors.telemetry.ground.decoder import MAX_STREAM_BYTES
 from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Packet, Product, tag_text
@@ -21,7 +22,6 @@ from quicklook.studies.telemetry.wanted import WantedList, tally
 from tofcore import InputError
 from tofcore.caveat import Caveat
 
-_NO_LIMIT = 2**62
 _SHOWN = 15
 
 
@@ -63,7 +63,7 @@ def make_pass(
     held = {own[0].tag: own for own in sent}
     warnings = list(_of_strangers(held, ladders))
     rests = [one.less(Delivery(held[one.tag])) if one.tag in held else one for one in ladders]
-    budget = _NO_LIMIT if budget_bytes is None else budget_bytes
+    budget = MAX_STREAM_BYTES if budget_bytes is None else min(budget_bytes, MAX_STREAM_BYTES)
     if wanted is None:
         scores = [one.score for one in interests]
         order = sorted(range(len(rests)), key=lambda place: -scores[place])

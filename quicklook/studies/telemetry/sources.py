@@ -91,13 +91,14 @@ class Sources:
 def _spectra_in(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     if is_archive(path):
         with Archive.open(path) as archive:
-            if not (listed := archive.exposures()):
+            if not (stored := archive.exposures()):
                 raise InputError("holds no exposure", path)
-            yield from (archive.load(one.id).measurement for one in listed)
+            yield from (archive.load(one.id).measurement for one in stored)
         return
-    for found in read_all(path, options):
-        if found.spectrum is None:
-            raise InputError("holds a peak list, and telemetry is made from whole spectra", path)
+    listed = list(read_all(path, options))  # all of a file, or none
+    if any(one.spectrum is None for one in listed):
+        raise InputError("holds a peak list, and telemetry is made from whole spectra", path)
+    for found in listed:
         if not found.conditions.label:  # or the ground could not tell it from the others
             found = found.described(label=path.name)
         yield found

@@ -161,13 +161,16 @@ def run_study(
         trial.scores.clear()  # which holds every packet
         last_change = max(last_change, packings.index(packings[-1]))
     swept = swept if budgets else swept[: last_change + 1]
-    interests = assess([one.ladder.sight for one in trials], settings.ions)
+    is_campaign = len(trials) <= MAX_EXPOSURES
+    interests = [Interest(0.0, "too many to compare")] * len(trials)
+    if is_campaign:
+        interests = assess([one.ladder.sight for one in trials], settings.ions)
 
     def sweep(name: str, downlinks: Sequence[Downlink]) -> Sweep:
         done = [one.finish(interests, list(precisions)) for one in downlinks]
         return Sweep(name, [row for row, _ in done], [losses for _, losses in done])
 
-    pooled = list(_campaigns(trials, interests, swept, link, settings))
+    pooled = list(_campaigns(trials, interests, swept, link, settings)) if is_campaign else []
     sweeps = sweep("equal shares", equal[: len(swept)]), sweep("campaign", pooled)
     return Study(*sweeps, needs, link, trials, interests, sources.warnings)
 
@@ -179,8 +182,6 @@ def _campaigns(
     link: LinkPlan | None,
     settings: Settings,
 ) -> Iterator[Downlink]:
-    if len(trials) > MAX_EXPOSURES:
-        return
     ladders, scores = enlist([one.ladder for one in trials]), [one.score for one in interests]
     least = sum(one.least_bytes for one in ladders)
     for budget in budgets:
