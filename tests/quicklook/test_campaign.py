@@ -93,6 +93,8 @@ def test_the_ground_ranks_and_a_second_pass_mends_what_was_lost():
     later = "--wanted=wanted.csv", "--sent=came.bin"
     invoke(*FIRST, *later, "--out=second.bin")
     invoke(*FIRST, *later, "--sent=second.bin", "--out=third.bin")
+    alone = invoke("telemetry", "decode", "second.bin", "--exposure=1")
+    assert "of a later pass" in alone and "missing or corrupt" not in alone
     assert Path("third.bin").read_bytes() == b""
     shown = invoke("telemetry", "decode", "second.bin", "third.bin", "came.bin", "--out=ground")
     assert "The ground has: spectrum 12." in shown

@@ -35,6 +35,11 @@ class Batch:
     """How many packets each product took, as far as the ground can tell."""
     received: dict[Product, list[Packet]] = field(default_factory=lambda: defaultdict(list))
 
+    @property
+    def may_have_had_more(self) -> bool:
+        """Whether `sent` may lack products. Version 1 had no total, and always a summary."""
+        return self.total != sum(self.sent.values())
+
     def missing_parts(self, product: Product) -> list[int]:
         """Return the parts of a product that were sent and did not come."""
         here = {packet.part for packet in self.received[product]}
@@ -74,17 +79,15 @@ class Delivery:
         self.received: dict[Product, list[Packet]] = defaultdict(list)
         sent: Counter[Product] = Counter()
         for _, batch in sorted(self.batches.items()):
+            if not self.summary and batch.may_have_had_more and not sent[Product.SUMMARY]:
+                batch.sent[Product.SUMMARY] = 1
             self._take_setup(batch)
             sent.update(batch.sent)
             for product, own in batch.received.items():
                 self.received[product] += own
+        self.sent = dict(sorted(sent.items()))
         self.packets_sent = sum(max(b.total, sum(b.sent.values())) for b in self.batches.values())
         """Of all products, in the batches of which anything came."""
-        if not self.summary and not sent[Product.SUMMARY]:
-            self.batches[min(self.batches, default=0)].sent[Product.SUMMARY] = 1
-            sent[Product.SUMMARY] = 1
-        self.sent = dict(sorted(sent.items()))
-        self.packets_sent = max(self.packets_sent, sent.total())
         self.peaks.sort(key=lambda peak: peak.mz or 0)
 
     @property

@@ -162,6 +162,8 @@ def _gaps(delivery: Delivery, report: Report) -> Iterator[str]:
     """Yield why each part of a report is null, short or rounded, losses apart."""
     summary, rows = delivery.summary, delivery.rows
     if summary is None:
+        if Product.SUMMARY not in delivery.sent:
+            yield "these packets are of a later pass: decode them together with the first"
         yield "without the summary there is no mass scale, classification or list of what was sent"
     elif summary.scale is None:
         yield "the spectrum had no mass scale on board, so there is no peak list and no mass"
