@@ -42,6 +42,12 @@ def kernel_of(sources: Iterable[Path], **options: Any) -> Callable[[Function], F
     return compile_lazily
 
 
+def kernel_part(function: Function, **options: Any) -> Function:
+    """Compile a function that only kernels call. It can make no array, unless `_nrt` is set."""
+    inner = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **inner | options)(function))
+
+
 class _CompileNotice(event.Listener):
     """Says once, in a program that keeps logs, why nothing seems to happen."""
 

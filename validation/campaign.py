@@ -47,7 +47,7 @@ class Day(NamedTuple):
         entries = call_roll(map(Delivery, lists), Settings())
         leading = np.argsort([-one.interest.score for one in entries])[:_FIRST]
         return (
-            sum(one.rows is not None and not one.rows.step for one in came),
+            sum(one.exact_list is not None for one in came),
             sum(one.can_be_analysed or one.is_complete(Product.PEAKS) for one in came[:odd]),
             int(np.sum(leading < odd)),
         )

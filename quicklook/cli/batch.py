@@ -21,9 +21,7 @@ _INTERRUPTED = 130
 def command(
     inputs: Annotated[list[Path], Argument(help="Folders, files or archives.")],
     out: Annotated[Path, Option(help="A .csv table, or .jsonl for the whole reports.")],
-    pattern: Annotated[
-        list[str] | None, Option(metavar="GLOB", help="In folders, only names like '*_SP_*.TAB'.")
-    ] = None,
+    pattern: o.Pattern = None,
     peak_list: Annotated[
         bool, Option("--peak-list", help="Add the onboard list's 631 columns to the table.")
     ] = False,

@@ -37,9 +37,7 @@ def command(
         str,
         Option(metavar="KIND", help="auto (aligned peaks if it can), peaks, onboard or integer."),
     ] = "auto",
-    pattern: Annotated[
-        list[str] | None, Option(metavar="GLOB", help="In folders, only names like 'P_*.txt'.")
-    ] = None,
+    pattern: o.Pattern = None,
     binning: Annotated[
         int | None,
         Option(min=1, help="Pixels a side to sum; by default enough for 500 ions a spot."),

@@ -48,6 +48,9 @@ ToShot = Annotated[int | None, Option(min=1, metavar="N", help="Leave out all af
 Exposure = Annotated[
     str | None, Option(metavar="ID|last", help="One exposure of an archive; by default the last.")
 ]
+Pattern = Annotated[
+    list[str] | None, Option(metavar="GLOB", help="In folders, only names like '*_SP_*.TAB'.")
+]
 Speed = Annotated[str, Option("--speed", metavar="X|max", help="1 is real time.")]
 
 

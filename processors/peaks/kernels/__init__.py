@@ -10,15 +10,9 @@ from typing import cast
 import numba
 
 from tofcore import line_shape
-from tofcore.jit import Function, kernel_of
+from tofcore.jit import Function, kernel_of, kernel_part
 
 _FAST = {"reassoc", "contract", "arcp"}
-_PART = {
-    "error_model": "numpy",
-    "fastmath": _FAST,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
 _FOLDER = Path(__file__).parent
 _SOURCES = (*_FOLDER.glob("*.py"), _FOLDER.parent / "lines.py", Path(line_shape.__file__))
 _ENTRY = kernel_of(_SOURCES, fastmath=_FAST, no_cfunc_wrapper=True)
@@ -31,12 +25,12 @@ def entry(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """Compile a function that only kernels call, and that makes no array."""
-    return cast(Function, numba.njit(**_PART, _nrt=False)(function))
+    return kernel_part(function, fastmath=_FAST)
 
 
 def allocating_part(function: Function) -> Function:
     """Compile a function that only kernels call, and that makes or returns arrays."""
-    return cast(Function, numba.njit(**_PART, _nrt=True)(function))
+    return kernel_part(function, fastmath=_FAST, _nrt=True)
 
 
 def inlined_part(function: Function) -> Function:

@@ -5,11 +5,8 @@ apart. Each constant and table here is part of the format: stored packets need t
 """
 
 from pathlib import Path
-from typing import cast
 
-import numba
-
-from tofcore.jit import Function, kernel_of
+from tofcore.jit import Function, kernel_of, kernel_part
 
 _ENTRY = kernel_of(Path(__file__).parent.glob("*.py"))
 
@@ -21,5 +18,4 @@ def entry(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """Compile a function that only kernels call, and that makes no array."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return kernel_part(function)

@@ -17,7 +17,7 @@ from processors.telemetry.payloads.runs import NeedsPeakList, Run, read_run
 from processors.telemetry.payloads.setup import Setup, checksum, read_setup
 from processors.telemetry.payloads.summary import Summary, read_summary
 from processors.telemetry.payloads.windows import read_windows
-from tofcore import Instrument, Spectrum
+from tofcore import Instrument, PeakList, Spectrum
 from tofcore.instrument import MAX_BINS
 from tofcore.spectrum import Conditions, bare_profile
 
@@ -101,11 +101,16 @@ class Delivery:
         return sum(map(len, self.received.values()))
 
     @property
+    def exact_list(self) -> PeakList | None:
+        """The peak list, if it came unrounded."""
+        return self.rows.peak_list if self.rows and not self.rows.step else None
+
+    @property
     def total_counts(self) -> int | float | None:
         """The summary's, or else the exact peak list's."""
         if self.summary:
             return self.summary.total_counts
-        return self.rows.peak_list.total_counts if self.rows and not self.rows.step else None
+        return self.exact_list.total_counts if self.exact_list else None
 
     def is_complete(self, product: Product) -> bool:
         """Say whether a product was sent and came whole, perhaps in part by a later pass."""
@@ -114,7 +119,7 @@ class Delivery:
         found = self.summary and self.summary.peaks_found
         return {
             Product.SUMMARY: self.summary is not None,
-            Product.PEAK_LIST: self.rows is not None and not self.rows.step,
+            Product.PEAK_LIST: self.exact_list is not None,
             Product.PEAKS: bool(found) and len(self.peaks) == found,
             Product.SETUP: self.setup is not None,
             Product.SPECTRUM: self.has_every_bin,
@@ -211,9 +216,8 @@ class Delivery:
         if packet.product is Product.WINDOWS:
             runs = read_windows(packet.payload)
         else:
-            exact = self.rows.peak_list if self.rows and not self.rows.step else None
             try:
-                self._bins, run = read_run(packet.payload, self._room, exact)
+                self._bins, run = read_run(packet.payload, self._room, self.exact_list)
             except NeedsPeakList:
                 self.locked += 1
                 return

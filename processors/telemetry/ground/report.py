@@ -141,8 +141,8 @@ def _from_products(delivery: Delivery, settings: Settings, source: str) -> Repor
     report.caveats = [Caveat("telemetry", gap) for gap in _gaps(delivery, report)]
     report.caveats += (Caveat("source", note) for note in known.notes)
     report.caveats += (Caveat("onboard", one) for one in (setup.warnings if setup else ()))
-    if rows and not rows.step and report.calibration:  # companding would distort the proportions
-        of_list = Analysis(Measurement(known, peak_list=rows.peak_list), settings)
+    if delivery.exact_list and report.calibration:  # companding would distort the proportions
+        of_list = Analysis(Measurement(known, peak_list=delivery.exact_list), settings)
         of_list.scale = CalibrationFit(report.calibration.calibration)
         report.patterns = find_patterns(of_list)
     if rows and settings.reference:

@@ -4,16 +4,13 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter
 
 Inputs = Annotated[
     list[str],
     Argument(metavar="INPUTS...", help="Scenarios, archives, spectra or folders of them."),
 ]
 Packets = Annotated[list[Path], Argument(help="Files of packets, of any passes and in any order.")]
-Pattern = Annotated[
-    list[str] | None, Option(metavar="GLOB", help="In folders, take only such files, as in *.csv.")
-]
 
 _UNITS = {"": 1, "k": 1000, "m": 1000**2, "g": 1000**3, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 _SIZE = re.compile(r"(\d[\d_]{0,20}(?:\.\d+)?(?:e\d)?) *([kmg]i?|)(?:b|bytes)?", re.IGNORECASE)

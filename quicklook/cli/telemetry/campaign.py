@@ -8,7 +8,7 @@ from typer import Context, Option
 from quicklook.cli import options as o
 from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
-from quicklook.cli.telemetry.arguments import Inputs, Pattern, parse_bytes
+from quicklook.cli.telemetry.arguments import Inputs, parse_bytes
 
 if TYPE_CHECKING:
     from processors import Settings
@@ -34,7 +34,7 @@ def campaign(
     losses: Annotated[
         Path | None, Option(metavar="DIR", help="Write what was lost, by exposure and by ion.")
     ] = None,
-    pattern: Pattern = None,
+    pattern: o.Pattern = None,
     seed: o.Seed = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
@@ -62,7 +62,7 @@ def campaign(
     from quicklook.studies.telemetry.trial import Trying, run_trials
     from quicklook.studies.telemetry.wanted import WantedList
     from tofcore import InputError
-    from tofcore.files.writing import atomic_path, check_outputs, provenance
+    from tofcore.files.writing import atomic_path, check_outputs
 
     if budget is None and wanted is None:
         raise InputError("give --budget, as in --budget 100kB, or a --wanted list to send in full")
@@ -82,8 +82,7 @@ def campaign(
     done = replace(done, warnings=exposures.warnings + done.warnings)
     with atomic_path(out, force) as scratch:
         scratch.write_bytes(as_stream(done.packets))
-    used = settings.as_dict() | {"seed": seed, "shots": read_options.shots}
-    record = provenance(", ".join(sources), used) | {"file": str(out)} | done.as_dict()
+    record = exposures.record(settings) | {"file": str(out)} | done.as_dict()
     if losses is not None:
         header = record | {"exposures": None, "caveats": None}
         write_losses(

@@ -8,7 +8,7 @@ from typer import Context, Exit, Option
 from quicklook.cli import options as o
 from quicklook.cli.forward import refuse_unused
 from quicklook.cli.inputs import with_read_options
-from quicklook.cli.telemetry.arguments import Inputs, Pattern, parse_bytes
+from quicklook.cli.telemetry.arguments import Inputs, parse_bytes
 
 if TYPE_CHECKING:
     from processors import Settings
@@ -36,7 +36,7 @@ def plan(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write plan.html, its tables and its plot here.")
     ] = None,
-    pattern: Pattern = None,
+    pattern: o.Pattern = None,
     seed: o.Seed = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
@@ -59,7 +59,6 @@ def plan(
     from quicklook.studies.telemetry.plan.needs import parse_need
     from quicklook.studies.telemetry.plan.study import run_study
     from quicklook.studies.telemetry.sources import Sources
-    from tofcore.files.writing import provenance
 
     refuse_unused(
         context, ["watch_ions", "ratios", "blank"], "on a plan; --need says what it must give"
@@ -69,8 +68,7 @@ def plan(
     files = report.check_folder(out, force) if out else []
     exposures = Sources(sources, read_options, seed, pattern or (), files, most=None)
     study = run_study(exposures, sizes, needs, settings, threads, scheduler)
-    used = settings.as_dict() | {"seed": seed, "shots": read_options.shots}
-    record = provenance(", ".join(sources), used)
+    record = exposures.record(settings)
     if as_json:
         o.print_json(record | study.as_dict())
     else:

@@ -2,15 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from quicklook.cli import options as o
 from quicklook.cli.telemetry.arguments import Packets
-
-if TYPE_CHECKING:
-    pass
 
 _SHOWN = 15
 

@@ -17,7 +17,7 @@ from processors.telemetry.packets import Packet, Product, tag_text
 from quicklook.show.table import Table
 from quicklook.show.terminal import plain, warnings_text
 from quicklook.studies.telemetry.losses import Losses, Record
-from quicklook.studies.telemetry.trial import Trial
+from quicklook.studies.telemetry.trial import Trial, exposures_text, origins_of
 from quicklook.studies.telemetry.wanted import WantedList, tally
 from tofcore import InputError
 from tofcore.caveat import Caveat
@@ -44,7 +44,7 @@ class Pass:
         return {
             "bytes": self.size_bytes,
             "budget_bytes": self.budget_bytes,
-            "origins": sorted({one.origin for one in self.losses.trials}),
+            "origins": origins_of(self.losses.trials),
             "exposures": self.exposures,
             **caveat_keys(Caveat("telemetry", one) for one in self.warnings),
         }
@@ -104,10 +104,8 @@ def _of_strangers(held: Mapping[int, list[Packet]], ladders: Sequence[Ladder]) -
 
 def pass_text(done: Pass, name: str) -> Iterator[RenderableType]:
     """Yield the first exposures with their reasons, and the rest in sum."""
-    trials, rows = done.losses.trials, done.exposures
+    what, rows = exposures_text(done.losses.trials), done.exposures
     budget = f" of {done.budget_bytes:,}" if done.budget_bytes is not None else ""
-    origin = " and ".join(sorted({one.origin for one in trials} - {"unknown"}))
-    what = " ".join(filter(None, (f"{len(rows):,}", origin, "exposure" + "s" * (len(rows) > 1))))
     yield plain(f"{name}: {done.size_bytes:,}{budget} bytes for {what}", "bold")
     columns = ("exposure", "label", "bytes", "the ground has", "lines", "bytes short", "why")
     yield Table(columns, map(_cells, rows[:_SHOWN]), left=(1, 3, 6))

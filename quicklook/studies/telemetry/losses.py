@@ -84,12 +84,11 @@ def write_losses(
     lines: Table,
     header: Mapping[str, Any],
     force: bool,
-) -> list[Path]:
-    """Write a row for each exposure and a row for each line, and return the files."""
-    by_exposure, by_ion = paths = loss_files(folder)
+) -> None:
+    """Write a row for each exposure and a row for each line."""
+    by_exposure, by_ion = loss_files(folder)
     Table.of_records(exposures).write_csv(by_exposure, header, force)
     lines.write_csv(by_ion, header, force)
-    return paths
 
 
 def ion_table(title: str, policies: Mapping[str, Losses]) -> Table:

@@ -3,8 +3,10 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import sim
+from processors import Settings
 from processors.classification.building import first_of
 from processors.telemetry.payloads.summary import MAX_EXPOSURES
 from quicklook.api.option_scope import FOR_SCENARIOS, check_read_options
@@ -13,6 +15,7 @@ from streamer import Archive
 from streamer.archive import is_archive
 from tofcore import InputError
 from tofcore.files.protection import identity
+from tofcore.files.writing import provenance
 from tofcore.formats import ReadOptions
 from tofcore.formats.registry import read_all
 from tofcore.measurement import Measurement
@@ -48,6 +51,11 @@ class Sources:
         return [f"left out what is no spectrum ({len(unread):,}): {first_of(unread)}"] * bool(
             unread
         )
+
+    def record(self, settings: Settings) -> dict[str, Any]:
+        """Return what an output says of the inputs and options behind it."""
+        used = settings.as_dict() | {"seed": self.seed, "shots": self.options.shots}
+        return provenance(", ".join(self.names), used)
 
     def _check(self, count: int) -> None:
         if self.most and count > self.most:

@@ -40,6 +40,18 @@ class Trial:
         return self.scores[packets]
 
 
+def origins_of(trials: Iterable[Trial]) -> list[str]:
+    """Return whether the exposures are simulated, measured or of unknown origin."""
+    return sorted({one.origin for one in trials})
+
+
+def exposures_text(trials: Sequence[Trial]) -> str:
+    """Return words such as `25 simulated exposures`."""
+    origin = " and ".join(one for one in origins_of(trials) if one != "unknown")
+    noun = "exposure" + "s" * (len(trials) > 1)
+    return " ".join(filter(None, (f"{len(trials):,}", origin, noun)))
+
+
 @dataclass(frozen=True, slots=True)
 class Trying:
     """What is the same for every exposure."""

@@ -94,7 +94,7 @@ class Yardstick:
     def score(self, packets: Sequence[Packet], settings: Settings) -> Score:
         """Take each line from its fitted peak if that came, else from its row of the peak list."""
         delivery = Delivery(packets)
-        whole, rows = delivery.can_be_analysed, delivery.rows
+        whole = delivery.can_be_analysed
         verdict = delivery.summary and delivery.summary.verdict
         via, lines = self._read(self.found, delivery)
         if whole:
@@ -106,7 +106,7 @@ class Yardstick:
             via=via,
             read=lines,
             precisions={name: self._precision(one, delivery) for name, one in self.needed.items()},
-            exact_list=whole or (rows is not None and not rows.step),
+            exact_list=whole or delivery.exact_list is not None,
             whole=whole,
             holds=holding(delivery),
             size_bytes=sum(packet.size_bytes for packet in packets),

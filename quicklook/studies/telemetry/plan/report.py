@@ -14,6 +14,7 @@ from quicklook.show.terminal import plain, warnings_text
 from quicklook.studies.telemetry.losses import LINE_COLUMNS, ion_table, loss_files, write_losses
 from quicklook.studies.telemetry.plan.plots import sweep_figure
 from quicklook.studies.telemetry.plan.study import Study, Sweep
+from quicklook.studies.telemetry.trial import exposures_text
 from tofcore.files.writing import check_outputs
 
 
@@ -146,9 +147,6 @@ def _page(study: Study, source: str) -> Iterator[str]:
 
 
 def _headline(study: Study) -> str:
-    origin = " and ".join(one for one in study.origins if one != "unknown")
-    exposures = " ".join(filter(None, (f"{len(study.trials):,}", origin, "exposure")))
     against = "the simulator's truth" if study.against_truth else "the onboard analysis"
     link = f", over a link of {study.link.bit_rate_bps:,g} bit/s" if study.link else ""
-    exposures += "s" * (len(study.trials) > 1)
-    return f"{exposures} with {study.lines:,} lines{link}, against {against}"
+    return f"{exposures_text(study.trials)} with {study.lines:,} lines{link}, against {against}"

@@ -14,7 +14,7 @@ from quicklook.studies.telemetry.losses import Losses
 from quicklook.studies.telemetry.plan.downlink import Downlink, Row
 from quicklook.studies.telemetry.plan.needs import Need
 from quicklook.studies.telemetry.sources import Sources
-from quicklook.studies.telemetry.trial import Trial, Trying, run_trials
+from quicklook.studies.telemetry.trial import Trial, Trying, origins_of, run_trials
 from tofcore import InputError
 from tofcore.caveat import Caveat
 
@@ -57,10 +57,6 @@ class Study:
     @property
     def lines(self) -> int:
         return sum(len(one.yardstick.true) for one in self.trials)
-
-    @property
-    def origins(self) -> list[str]:
-        return sorted({one.origin for one in self.trials})
 
     @property
     def against_truth(self) -> bool:
@@ -121,7 +117,7 @@ class Study:
             "exposures": len(self.trials),
             "standouts": self.standouts,
             "lines": self.lines,
-            "origins": self.origins,
+            "origins": origins_of(self.trials),
             "against": "truth" if self.against_truth else "whole spectrum",
             "link": self.link and self.link.model_dump(),
             "least_budget_bytes": self.least_budgets,
