@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import structlog
 
@@ -52,6 +53,7 @@ class Host:
         self._jobs: dict[str, _Job] = {}
         self._finished: dict[str, dict[str, Data]] = {}
         """The events of exposures whose final product has not yet come back from the hub."""
+        self._heeded: WeakKeyDictionary[Exposure, int] = WeakKeyDictionary()
         self._shared: dict[str, Any] = {}
         self._errors = 0
         self._busy: tuple[Exposure, float] | None = None
@@ -71,12 +73,13 @@ class Host:
 
     def take(self, exposure: Exposure) -> None:
         """Bring the product of one exposure up to date."""
-        last = exposure.products.get(self._kind)
-        if last is not None and last.final and last.frame == exposure.frame:
+        last, is_asked = exposure.products.get(self._kind), self._is_asked_anew(exposure)
+        if last is not None and last.final and last.frame == exposure.frame and not is_asked:
             self._finished.pop(exposure.id, None)
             return
         job = self._jobs.get(exposure.id)
-        if exposure.end is None and exposure.frame == (job.context.frame if job else 0):
+        is_current = exposure.frame == (job.context.frame if job else 0)
+        if exposure.end is None and is_current and not (is_asked and job):
             return
         new = exposure.take_new()
         if job is None:
@@ -97,6 +100,13 @@ class Host:
             except Exception as error:
                 self._note(error)
                 job.processor = None
+
+    def _is_asked_anew(self, exposure: Exposure) -> bool:
+        heeds = self._type.heeds
+        if not heeds or not (asked := sum(one.kind in heeds for one in exposure.events)):
+            return False
+        earlier, self._heeded[exposure] = self._heeded.get(exposure), asked
+        return asked != earlier
 
     def _begin(self, exposure: Exposure, previous: Data | None) -> _Job:
         announced = self._finished.pop(exposure.id, None)  # the hub may hold only some as yet

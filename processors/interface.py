@@ -148,6 +148,8 @@ class Processor:
 
     kind: ClassVar[str] = ""
     """The name that the product is published under; by default the class's name."""
+    heeds: ClassVar[tuple[str, ...]] = ()
+    """Kinds of event that call for a new product, even with no new counts or after the end."""
 
     @classmethod
     def prepare(cls, settings: Settings) -> None:

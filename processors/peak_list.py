@@ -8,7 +8,7 @@ from processors.isotopes.readings import ratios_of
 from processors.results.record import as_product
 from processors.self_calibration import CalibrationFit, LiveCalibration, is_coarse
 from processors.settings import Settings
-from processors.watch_list import WatchList, parse_watched
+from processors.watch_list import WATCH_EVENT, WatchList, added_ions, parse_watched
 from tofcore import Calibration, Instrument, PeakList, Spectrum, load_instrument
 from tofcore.caveat import Caveat
 from tofcore.peak_list import HIGH_MASS_EDGES, INTEGER_MASSES
@@ -29,8 +29,8 @@ def make_peak_list(spectrum: Spectrum, calibration: Calibration) -> PeakList:
 class _Readings:
     """The watch list and the ratios, which take a whole analysis."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.watched = WatchList(analysis)
+    def __init__(self, analysis: Analysis, added: tuple[str, ...] | None = None) -> None:
+        self.added, self.watched = added, WatchList(analysis, added or ())
         self.ratios, caveats = ratios_of(analysis)
         self.caveats = [*self.watched.caveats, *caveats]
 
@@ -39,6 +39,7 @@ class PeakListProcessor(Processor):
     """Publishes the mass scale, the peak list on that scale, the watch list and the ratios."""
 
     kind = "peak-list"
+    heeds = (WATCH_EVENT,)
 
     @classmethod
     def prepare(cls, settings: Settings) -> None:
@@ -66,17 +67,19 @@ class PeakListProcessor(Processor):
         elif fit.calibration:
             rows = np.searchsorted(self._first_bins, context.new_bins, side="right")
             np.add.at(self._sums, rows, context.new_counts)
-        progress = spectrum.shots or context.frame
-        if progress > self._watch_due or self._readings.watched.seems_reached(spectrum.shots):
+        progress, added = spectrum.shots or context.frame, added_ions(context.exposure)
+        is_due = progress > self._watch_due or added != self._readings.added
+        if is_due or self._readings.watched.seems_reached(spectrum.shots):
             has_ions = context.exposure and context.exposure.has_ions
-            self._readings = _Readings(context.analysis_in_time if has_ions else context.analysis)
+            analysis = context.analysis_in_time if has_ions else context.analysis
+            self._readings = _Readings(analysis, added)
             self._watch_due = progress * _WATCH_GROWTH
         listed = _as_peak_list(self._sums) if fit.calibration else None
         return _product(fit, listed, self._readings, spectrum.shots, self._section)
 
     def finish(self, context: Context) -> Data:
         analysis = context.analysis
-        readings = _Readings(analysis)
+        readings = _Readings(analysis, added_ions(context.exposure))
         return _product(analysis.scale, analysis.peak_list, readings, context.spectrum.shots)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from processors.analysis import Analysis
 from processors.isotopes.readings import Reading, Unmeasurable, parse_ions, read
@@ -9,7 +10,12 @@ from processors.results.peaks import Watched
 from tofcore import InputError
 from tofcore.caveat import Caveat
 
+if TYPE_CHECKING:
+    from streamer import Exposure
+
 MAX_WATCHED_IONS = 50
+WATCH_EVENT = "watch"
+"""The kind of event whose `ions` are watched beside those of the settings. The latest holds."""
 _USUAL_PRECISION = 0.01
 _LEAST_SIGMAS = 2.0
 
@@ -36,13 +42,25 @@ def parse_watched(entries: Sequence[str]) -> dict[str, float]:
     return wanted
 
 
+def added_ions(exposure: "Exposure | None") -> tuple[str, ...] | None:
+    """Return the entries that were last asked for while an exposure ran or since, if any were."""
+    for event in reversed(exposure.events if exposure else ()):
+        if event.kind == WATCH_EVENT and isinstance(entries := event.data.get("ions"), list):
+            return tuple(map(str, entries))
+    return None
+
+
 class WatchList:
     """The watched ions as one analysis has them. From there, noise falls as the root of shots."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, added: Sequence[str] = ()) -> None:
         self.caveats: list[Caveat] = []
         self._shots = analysis.conditions.shots
         self._wanted = parse_watched(analysis.settings.watch_ions)
+        try:
+            self._wanted |= parse_watched(added)
+        except InputError as why:
+            self.caveats.append(Caveat("not_watched", f"the added ions are left out: {why!s:.200}"))
         self._readings = {formula: self._measure(formula, analysis) for formula in self._wanted}
 
     def at(self, shots: int | None) -> list[Watched]:

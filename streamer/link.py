@@ -72,7 +72,8 @@ class Link:
         self._changed = threading.Condition()
         self._error: Exception | None = None
         self._closed = self._tried = False
-        self._may_publish = True
+        self.may_publish = True
+        """False once the hub has said that this key may only read."""
         self._patience_s = SILENCE_S
         self._fault: str | None = None
         self._is_forked = False
@@ -277,7 +278,7 @@ class Link:
                 log.info("the hub is back", hub=self.address)
             self.connected = self._tried = True
             self._welcomes += 1
-            self._may_publish = message["publish"]
+            self.may_publish = message["publish"]
             self._unnumbered.clear()
             self._on_welcome()
         elif message["type"] == "ack":

@@ -102,9 +102,15 @@ class Subscriber(Link):
             if changed or not updates:
                 return sorted(changed.values(), key=lambda exposure: exposure.number)
 
-    def fetch(self, exposure: str, counts: bool = True) -> Exposure:
-        """Return an exposure as it is now, by its id, the start of its id, or "last"."""
-        wants = {"counts": counts, "slices": self._wants["slices"], "ions": self._wants["ions"]}
+    def fetch(
+        self, exposure: str, counts: bool = True, products: Iterable[str] | None = None
+    ) -> Exposure:
+        """Return an exposure as it is now, by its id, the start of its id, or "last".
+
+        `products` leaves out all but those kinds of product and event.
+        """
+        kinds = [products] if isinstance(products, str) else products
+        wants = self._wants | {"counts": counts, "products": None if kinds is None else list(kinds)}
         return Exposure(self._ask("fetch", exposure=exposure, **wants), counts)
 
     def list_exposures(self, limit: int | None = None) -> list[Summary]:
@@ -169,7 +175,7 @@ class Subscriber(Link):
     def _publish(self, kind: str, fields: Message, replaces: tuple[str, str] | None = None) -> None:
         with self._changed:
             self._make_room()
-            if not self._may_publish:
+            if not self.may_publish:
                 raise InputError(f"this key may only read from the hub at {self.address}")
             self._put(kind, fields, replaces)
 

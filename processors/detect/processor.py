@@ -45,6 +45,7 @@ class DetectProcessor(Processor):
         self._noise = LiveNoise()
         self._product: Data = {}
         self._unsteady: Analysis | None = None
+        self._measured: tuple[Analysis | None, Data] = None, {}
 
     def update(self, context: Context) -> Data:
         """Return the peaks, which are worked out anew whenever the counts have grown by 1 %."""
@@ -55,7 +56,7 @@ class DetectProcessor(Processor):
             if unsteady is not self._unsteady:
                 self._unsteady, self._product = unsteady, self._afresh(unsteady, context)
         elif self._live.take_in(context):
-            self._product = self._live.refresh(context)
+            self._product = {**self._live.refresh(context), **self._detector()}
         return self._product
 
     def finish(self, context: Context) -> Data:
@@ -65,6 +66,13 @@ class DetectProcessor(Processor):
             **self._afresh(analysis, context, final=True),
             "patterns": plain(find_patterns(analysis)),
         }
+
+    def _detector(self) -> Data:
+        """Return what any single ions showed at the last look at the noise."""
+        if (analysis := self._noise.latest) is not self._measured[0]:
+            found = detector_section(analysis) if analysis and analysis.response else None
+            self._measured = analysis, {"detector": found.to_dict()} if found else {}
+        return self._measured[1]
 
     def _afresh(self, analysis: Analysis, context: Context, final: bool = False) -> Data:
         """Return the peaks of a whole analysis; only ids and first sightings carry over."""

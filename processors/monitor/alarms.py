@@ -4,6 +4,7 @@ from processors.results.timeline import Alarm, AlarmKind, seconds_text
 from tofcore.timeline import Tally
 
 MOST_OF_A_KIND = 10
+_SLACK = 0.05
 _ADVICE: dict[AlarmKind, str] = {
     "signal_lost": "Check the beam, the extraction and the detector; yields count these shots too",
     "rate_change": "Check the beam current and charging; yields a shot are averages",
@@ -31,6 +32,19 @@ def when(tally: Tally, first: int, stop: int, is_open: bool = True) -> str:
         return f"from {begin_s} s on" if goes_on else f"from {begin_s} to {end_s} s"
     begin, end = int(tally.clock[first]), int(tally.clock[stop])
     return f"from {tally.unit} {begin:,}" + (" on" if goes_on else f" to {end:,}")
+
+
+def same_alarm(told: Alarm, alarms: list[Alarm], now: float) -> Alarm | None:
+    """Return what an announced alarm has become by `now`: more counts move its ends."""
+    begin, end = told.span
+    kin = [
+        one
+        for one in alarms
+        if (one.kind, one.name) == (told.kind, told.name)
+        and one.span[0] <= end + _SLACK * now + (end - begin) * (told.kind != "signal_lost")
+        and one.span[1] >= begin - _SLACK * now
+    ]
+    return min(kin, key=lambda one: abs(one.span[0] - begin), default=None)
 
 
 def fewest(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.dead_time.by_slice import dead_before, ions_of
 from processors.detector import Detector
+from processors.monitor.by_slice import dead_before, ions_of
 from processors.monitor.course import Course
 from processors.results.timeline import Correction
 from tofcore import Spectrum

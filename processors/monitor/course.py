@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from processors.dead_time.by_slice import dead_shares, firing_once, ions_of
 from processors.detector import Detector
 from processors.monitor import composition, lines
 from processors.monitor.aligning import align
 from processors.monitor.bursts import burst_alarms
+from processors.monitor.by_slice import dead_shares, firing_once, ions_of
 from processors.monitor.drift import Drift, drift_alarms, measure_drift
 from processors.monitor.limits import limit_alarms, parse_limits
 from processors.monitor.rate import Levels, find_levels, find_lost, rate_alarms
@@ -89,7 +89,7 @@ class Course:
     @cached_property
     def ions(self) -> np.ndarray:
         """The ions behind each entry of the aligned slices; its counts, with no dead time known."""
-        return self._ions_of(self.aligned)
+        return self.ions_in(self.aligned)
 
     @cached_property
     def drift(self) -> Drift | None:
@@ -102,7 +102,7 @@ class Course:
         cell_bins = max(int(self._fwhm_bins / _CELLS_PER_FWHM), 1)
         axis = Axis(self.recorded.counts.size, cell_bins, typical, flight)
         watched = lines.near_strongest(self.slices, peaks, REACH_CELLS * cell_bins, axis.bins)
-        return measure_drift(watched, self._ions_of(watched), axis, self._false_alarm)
+        return measure_drift(watched, self.ions_in(watched), axis, self._false_alarm)
 
     @cached_property
     def drift_alarms(self) -> list[Alarm]:
@@ -160,7 +160,8 @@ class Course:
         reach_bins, size = self.detector.dead_time_bins, self.recorded.counts.size
         return lines.near_strongest(self.aligned, self.peaks, reach_bins, size)
 
-    def _ions_of(self, slices: Slices) -> np.ndarray:
+    def ions_in(self, slices: Slices) -> np.ndarray:
+        """Return the ions behind each entry of these slices, or of some of their bins."""
         if not self.detector.dead_time_bins:
             return slices.counts.astype(float)
         return ions_of(slices, self.detector.dead_time_bins, self.shots)
@@ -185,7 +186,7 @@ class Course:
         has_signal = np.diff(np.interp(self.slices.totals.clock, tally.clock, so_far))[:, None] > 0
         if self.detector.dead_time_bins:
             ions = lines.column_sums(
-                self._watched, columns, times.size, self._ions_of(self._watched)
+                self._watched, columns, times.size, self.ions_in(self._watched)
             )
             gain = np.maximum(ions.sum(axis=0), 1e-9) / np.maximum(counts.sum(axis=0), 1e-9)
             gain = np.maximum(gain, 1)

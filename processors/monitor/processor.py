@@ -6,6 +6,7 @@ from itertools import pairwise
 from processors.analysis import Analysis
 from processors.classification.processor import ClassifyProcessor
 from processors.interface import Context, Data, Processor
+from processors.monitor.alarms import same_alarm
 from processors.monitor.course import Course
 from processors.monitor.limits import parse_limits, summarise, unread_limits
 from processors.monitor.sentinel import Sentinel
@@ -17,7 +18,6 @@ from tofcore.formats.axis.onboard_sums import of_sums
 
 _SETTLING_FRAMES = 5
 """For this long, and until it fills a slice, a fall in the rate may yet be a lost signal."""
-_SLACK = 0.05
 _MERGED_SHARE = 0.2
 
 
@@ -62,19 +62,11 @@ class MonitorProcessor(Processor):
 
 
 def _announce(alarms: list[Alarm], context: Context, now: float) -> None:
-    """Announce those that are new. More counts move an alarm's ends, so the nearest is the same."""
+    """Announce those that are new."""
     new = list(alarms)
     for told in map(Alarm.from_dict, list(context.announced.values())):
-        begin, end = told.span
-        kin = [
-            one
-            for one in new
-            if (one.kind, one.name) == (told.kind, told.name)
-            and one.span[0] <= end + _SLACK * now + (end - begin) * (told.kind != "signal_lost")
-            and one.span[1] >= begin - _SLACK * now
-        ]
-        if kin:
-            new.remove(min(kin, key=lambda one: abs(one.span[0] - begin)))
+        if same := same_alarm(told, new, now):
+            new.remove(same)
     for one in new:
         context.announce(f"{one.kind}.{len(context.announced) + 1}", one.to_dict())
 

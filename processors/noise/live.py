@@ -10,13 +10,15 @@ class LiveNoise:
     """Looks again as the exposure grows by a factor, so that a frame costs what its ions do."""
 
     def __init__(self) -> None:
+        self.latest: Analysis | None = None
+        """The analysis of the last look."""
         self._odd: Analysis | None = None
         self._due = -1.0
 
     def odd(self, context: Context) -> Analysis | None:
         """Once the counts have not been a plain detector's ions, return a recent analysis."""
         if (progress := context.spectrum.shots or context.frame) > self._due:
-            analysis = context.snapshot()
+            self.latest = analysis = context.snapshot()
             if self._odd or _is_odd(analysis):
                 self._odd = analysis
             self._due = progress * (_ODD_GROWTH if self._odd else _PLAIN_GROWTH)

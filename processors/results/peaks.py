@@ -165,6 +165,14 @@ class Shape(Record):
 
     _only_with: ClassVar = {"bells": ("second_bells",)}
 
+    @property
+    def line_shape(self) -> LineShape:
+        """The shape itself."""
+        width = self.fwhm_bins, self.fwhm_growth, self.origin_bins
+        wings = self.lorentzian_fraction, self.tail_fraction, self.tail_fwhm
+        tables = tuple(self.bells or ()), tuple(self.second_bells or ())
+        return LineShape(*width, *wings, self.family == "chen", *tables)
+
 
 @dataclass(kw_only=True)
 class DeadTime(Record):

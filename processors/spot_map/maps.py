@@ -28,6 +28,8 @@ class SpotMap:
     unit: str
     values: np.ndarray
     sigmas: np.ndarray
+    masses: str = ""
+    """The m/z that it sums, and for a ratio those that it divides by."""
 
     @property
     def colour_range(self) -> tuple[float, float]:
@@ -45,17 +47,18 @@ def make_map(raster: Raster, name: str, min_counts: int = MIN_COUNTS) -> SpotMap
     ions = [ion.strip() for ion in name.split("/")]
     if len(ions) > 2 or not all(ions):
         raise InputError(f"{name!r} is neither an ion such as 24Mg nor a ratio such as 24Mg/28Si")
-    counts = raster.counts(ions[0])
+    counts, masses = raster.counts(ions[0]), " over ".join(map(raster.mass_window, ions))
     variance = np.maximum(counts, 1)  # an empty spot is not known exactly
     if len(ions) == 2:
         below = raster.counts(ions[1])
         below = np.where(below >= max(min_counts, 1), below, np.nan)
         ratio = counts / below
-        return SpotMap("/".join(ions), "ratio", ratio, np.sqrt(variance + counts * ratio) / below)
+        sigmas = np.sqrt(variance + counts * ratio) / below
+        return SpotMap("/".join(ions), "ratio", ratio, sigmas, masses)
     if (shots := raster.shots()) is None:
-        return SpotMap(ions[0], "counts", counts, np.sqrt(variance))
+        return SpotMap(ions[0], "counts", counts, np.sqrt(variance), masses)
     shots = np.where(shots > 0, shots, np.nan)
-    return SpotMap(ions[0], "counts per shot", counts / shots, np.sqrt(variance) / shots)
+    return SpotMap(ions[0], "counts per shot", counts / shots, np.sqrt(variance) / shots, masses)
 
 
 def suggest_maps(raster: Raster, peaks: Sequence[Data | Peak] = ()) -> tuple[str, ...]:

@@ -2,11 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from processors.results.sample import Classification
 from processors.spot_map.spots import Spots
-from processors.spot_map.windows import windows_of_ion
+from processors.spot_map.windows import window_text, windows_of_ion
+
+
+class SpotClass(str):
+    """A spot's label, which knows whether it is only the likeliest."""
+
+    is_undecided = False
+
+    @classmethod
+    def of(cls, found: Classification | None) -> Self:
+        """Return the label; empty if there is none. `unknown` is no guess."""
+        label = cls(found.label if found else "")
+        label.is_undecided = bool(found and not found.decided and label != "unknown")
+        return label
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +43,11 @@ class Raster:
     def is_image(self) -> bool:
         """Whether the spots are the pixels of one exposure."""
         return len(self.first.x) > 1
+
+    @property
+    def undecided(self) -> list[bool]:
+        """Of each spot that `classes` has, whether its class is only the likeliest."""
+        return [isinstance(one, SpotClass) and one.is_undecided for one in self.classes]
 
     @property
     def title(self) -> str:
@@ -57,9 +77,17 @@ class Raster:
 
     def counts(self, ion: str) -> np.ndarray:
         """Return every spot's recorded counts of an ion."""
-        highest = min(part.highest_mass for part in self.parts)
-        windows = windows_of_ion(ion, self.first.polarity, self.first.split_slope, highest)
+        windows = self._windows(ion)
         return np.concatenate([part.counts_in(*windows) for part in self.parts])
+
+    def mass_window(self, ion: str) -> str:
+        """Return the masses that an ion's counts are summed over."""
+        windows = self.first.widened(*self._windows(ion))
+        return window_text(*windows, self.first.split_slope)
+
+    def _windows(self, ion: str) -> tuple[int, int]:
+        highest = min(part.highest_mass for part in self.parts)
+        return windows_of_ion(ion, self.first.polarity, self.first.split_slope, highest)
 
     def shots(self) -> np.ndarray | None:
         """Return every spot's shots, if they are all known."""

@@ -49,10 +49,15 @@ class Spots:
     window: np.ndarray
     counts: np.ndarray
 
+    def widened(self, first_window: int, last_window: int) -> tuple[int, int]:
+        """Return a range of windows with all that cannot be told from them."""
+        return (
+            (first_window, last_window) if self.is_split else (first_window & ~1, last_window | 1)
+        )
+
     def counts_in(self, first_window: int, last_window: int) -> np.ndarray:
         """Return each spot's counts in a range of windows."""
-        if not self.is_split:
-            first_window, last_window = first_window & ~1, last_window | 1
+        first_window, last_window = self.widened(first_window, last_window)
         inside = (self.window >= first_window) & (self.window <= last_window)
         return np.bincount(self.spot[inside], self.counts[inside], minlength=len(self.x))
 

@@ -49,3 +49,16 @@ def windows_of_ion(
         return 2 * mass, 2 * mass + 1
     window = 2 * mass + (past_boundary > 0)
     return window, window
+
+
+def window_text(first: int, last: int, split_slope: float) -> str:
+    """Return the masses from one window to another.
+
+    >>> window_text(54, 54, 0.0), window_text(55, 55, 4e-4), window_text(0, WINDOWS - 1, 0.0)
+    ('26.5–27', '27.011–27.5', 'all')
+    """
+    if first == 0:
+        return "all"
+    low = first // 2 * (1 + split_slope) if first % 2 else first // 2 - 0.5
+    high = last // 2 + 0.5 if last % 2 else last // 2 * (1 + split_slope)
+    return "–".join(f"{round(mz, 3):.7g}" for mz in (low, high))

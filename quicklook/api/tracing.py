@@ -12,13 +12,13 @@ from processors import Settings
 from processors.analysis import Analysis
 from processors.monitor.processor import product_of_scans
 from processors.monitor.steps import find_steps
-from processors.monitor.traces import BIN, name_of, trace_column, trace_ion
+from processors.monitor.traces import PartingTracer, name_of, trace_column
 from processors.report import products_of, report_on
 from processors.response.section import detector_caveats
 from processors.results.record import plain
 from processors.results.report import Findings
 from processors.results.timeline import Change
-from quicklook.api.keywords import READING, ion_names, settings_of, sort_keywords, split_commas
+from quicklook.api.keywords import READING, settings_of, sort_keywords
 from quicklook.api.measurements import Measured, measurement_of
 from quicklook.api.result import AnyPath, Result
 from quicklook.api.wording import naming_keywords, worded
@@ -26,7 +26,7 @@ from quicklook.show.report_text import Parts, course_text, title_text
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, warnings_text
 from quicklook.show.trace_plot import trace_figure
-from quicklook.show.traces import Traces, traces_text
+from quicklook.show.traces import Asked, Traces, parse_traced, traces_text
 from tofcore import InputError
 from tofcore.files.writing import provenance
 from tofcore.spectrum import Conditions
@@ -35,9 +35,7 @@ SETTINGS = (
     "recalibrate", "calibration_lines", "false_alarm", "line_shape", "reference", "limits", "limit",
     "time_corrections",
 )  # fmt: skip
-MOST_IONS = 12
 _USUAL_IONS = 3
-Asked = list[tuple[str, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,9 +112,11 @@ def trace(
     # A slice's ions are corrected as a histogram, whatever the single ions show.
     analysis = Analysis(measurement, replace(settings, detector_corrections=False, correction=None))
     if analysis.scan_course:
-        traces, findings = _of_scans(analysis, _parse(ion, are_ions=False))
+        traces, findings = _of_scans(analysis, parse_traced(ion, are_ions=False))
     else:
-        traces, findings = _of_slices(analysis, _parse(ion, are_ions=True), measurement.source)
+        traces, findings = _of_slices(
+            analysis, parse_traced(ion, are_ions=True), measurement.source
+        )
     is_lost, changes = _is_lost(traces.slices.clock, findings), []
     for name, one in traces.ions.items():
         unit = max(one.variances.sum() / max(np.abs(one.amounts).sum(), 1e-300), one.noise)
@@ -143,7 +143,8 @@ def _of_slices(analysis: Analysis, asked: Asked, source: str) -> tuple[Traces, F
     if not asked:
         peaks = sorted(analysis.detection.peaks or (), key=lambda peak: -peak.counts)
         asked = [(name_of(peak),) for peak in peaks[:_USUAL_IONS]]
-    ions = {name: trace_ion(analysis, course, name) for names in asked for name in names}
+    tracer = PartingTracer(analysis, course)
+    ions = {name: tracer.trace(name) for names in asked for name in names}
     findings = report_on(analysis, products=products_of(analysis, ["monitor"]))
     findings.caveats += [caveat for one in ions.values() for caveat in one.caveats]
     findings.caveats += detector_caveats(analysis)
@@ -169,21 +170,3 @@ def _of_scans(analysis: Analysis, asked: Asked) -> tuple[Traces, Findings]:
     unit = {"corrected": "ions", "scaled": "units"}.get(analysis.conditions.values, "counts")
     shifts = np.full((2, len(course.tally)), np.nan)
     return Traces(course.tally, course.tally, ions, asked, unit, shifts), findings
-
-
-def _parse(given: str | Iterable[str] | None, are_ions: bool) -> Asked:
-    """Return each ion alone, or with its divisor. A trace's columns may have any name."""
-    asked = []
-    for item in split_commas(given):
-        names = [name.strip() for name in item.split("/")]
-        if len(names) > 2 or not all(names):
-            raise InputError(f"--ion takes ions and ratios, as in 24Mg,28Si/Au, not {item!r}")
-        asked.append(
-            tuple(
-                one if not are_ions or BIN.fullmatch(one) else ion_names(one, numbers=True)[0]
-                for one in names
-            )
-        )
-    if len(asked) > MOST_IONS:
-        raise InputError(f"--ion takes at most {MOST_IONS} ions and ratios")
-    return list(dict.fromkeys(asked))

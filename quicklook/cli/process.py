@@ -68,7 +68,7 @@ def command(
             kind,
             key,
             products=[kind],
-            events=["monitor"],
+            events=["monitor", *processor.heeds],
             unfinished_for=kind,
             since=since,
             backlog=backlog,

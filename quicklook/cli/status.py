@@ -45,6 +45,7 @@ def command(
 def _show(status: dict[str, Any], hub: str) -> None:
     from datetime import timedelta
 
+    from quicklook.show.exposure_list import last_work
     from quicklook.show.table import Table
     from quicklook.show.terminal import plain, show
 
@@ -79,3 +80,8 @@ def _show(status: dict[str, Any], hub: str) -> None:
             for one in clients
         ]
         show("", Table(("Client", "Connected", "Exposures behind", "Reports"), lines, left=(0, 3)))
+    if lost := status.get("lost"):
+        gone = [
+            (one["name"], timedelta(seconds=round(one["silent_s"])), last_work(one)) for one in lost
+        ]
+        show("", Table(("Gone without a word", "For", "Last at"), gone, left=(0, 2)))

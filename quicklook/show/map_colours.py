@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from quicklook.show.figures import COLOURS
 
 MASKED = "#e3e7ec"
+UNDECIDED_ALPHA = 0.3
 # After Okabe and Ito's six come some of Paul Tol's, which are also made for colour-blind readers.
 _CLASSES = (*COLOURS[:6], "#F0E442", "#332288", "#882255", "#999933", "#117733", "#000000")
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from processors.results.report import Findings
 from quicklook.show.figures import COLOURS, new_figure, plain_label
-from quicklook.show.traces import Traces
+from quicklook.show.traces import Traces, pooled_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_POINTS, _MOST_HOUSEKEEPING, _MOST_LABELS = 128, 4, 8
-_LEAST_TICK_COUNTS, _MOST_LINEAR_RANGE = 50, 100
+_MOST_LINEAR_RANGE = 100
 
 
 def trace_figure(traces: Traces, found: Findings, title: str) -> "Figure":
@@ -70,11 +70,7 @@ def _name_segments(traces: Traces, found: Findings, axes: "Axes") -> None:
 
 
 def _rate(traces: Traces, axes: "Axes") -> None:
-    ticks = traces.ticks
-    pooled = max(int(_LEAST_TICK_COUNTS * len(ticks) / max(ticks.counts[-1], 1)), 1)
-    ticks = ticks.at(
-        np.append(np.arange(0, len(ticks), min(pooled, len(ticks) // 16 + 1)), len(ticks))
-    )
+    ticks = pooled_ticks(traces.ticks)
     axes.stairs(
         np.diff(ticks.counts) / np.diff(ticks.clock),
         traces.axis(ticks),

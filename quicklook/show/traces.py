@@ -4,12 +4,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.monitor.traces import IonTrace
+from processors.monitor.traces import BIN, IonTrace
+from quicklook.api.keywords import Listed, ion_names, split_commas
 from quicklook.show.report_text import Parts, bars
 from quicklook.show.terminal import heading, plain
+from tofcore import InputError
 from tofcore.timeline import Tally
 
-_TEXT_CELLS, _LEAST_DIVISOR = 60, 25
+MOST_IONS = 12
+_TEXT_CELLS, _LEAST_DIVISOR, _LEAST_TICK_COUNTS = 60, 25, 50
+Asked = list[tuple[str, ...]]
+
+
+def parse_traced(given: Listed, are_ions: bool) -> Asked:
+    """Return each ion alone, or with its divisor. A trace's columns may have any name."""
+    asked = []
+    for item in split_commas(given):
+        names = [name.strip() for name in item.split("/")]
+        if len(names) > 2 or not all(names):
+            raise InputError(f"--ion takes ions and ratios, as in 24Mg,28Si/Au, not {item!r}")
+        asked.append(
+            tuple(
+                one if not are_ions or BIN.fullmatch(one) else ion_names(one, numbers=True)[0]
+                for one in names
+            )
+        )
+    if len(asked) > MOST_IONS:
+        raise InputError(f"--ion takes at most {MOST_IONS} ions and ratios")
+    return list(dict.fromkeys(asked))
+
+
+def pooled_ticks(ticks: Tally) -> Tally:
+    """Return the tally in runs of ticks that hold enough counts to draw a rate."""
+    pooled = max(int(_LEAST_TICK_COUNTS * len(ticks) / max(ticks.counts[-1], 1)), 1)
+    step = min(pooled, len(ticks) // 16 + 1)
+    return ticks.at(np.append(np.arange(0, len(ticks), step), len(ticks)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +48,7 @@ class Traces:
     ticks: Tally
     slices: Tally
     ions: dict[str, IonTrace]
-    asked: list[tuple[str, ...]]
+    asked: Asked
     unit: str
     shifts: np.ndarray
 

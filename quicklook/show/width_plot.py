@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from processors.analysis import Analysis
-from processors.own_shapes import Overlay, OwnWidth, own_widths, stack_lines
+from processors.line_stack import Overlay
+from processors.own_shapes import OwnWidth, own_widths, stack_lines
 from processors.results.peaks import Peak
 from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
 

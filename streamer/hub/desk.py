@@ -8,6 +8,7 @@ from typing import Any
 import structlog
 
 from streamer import messages as m
+from streamer.hub.attendance import Attendance, Presence
 from streamer.hub.gate import Gate
 from streamer.hub.ledger import Ledger, Missing
 from streamer.hub.subscription import Subscription
@@ -39,8 +40,8 @@ class Client:
 
     hello: m.Hello
     public_key: str
+    presence: Presence
     began_at: float = field(default_factory=time.monotonic)
-    heard_at: float = field(default_factory=time.monotonic)
     owed_ack: int | None = None
     subscription: Subscription | None = None
     health: bytes = b"{}"
@@ -53,13 +54,14 @@ class Client:
         following = self.subscription
         return {
             "name": self.hello.name,
-            "role": ("processor" if following else "source") if self.hello.publish else "viewer",
+            "role": self.presence.role,
             "connected_s": round(time.monotonic() - self.began_at, 3),
             "behind": following and following.behind,
             "lag_frames": following and following.lag_frames,
             "repairs": self.hello.reconnections + (following.catch_ups if following else 0),
             "bad_messages": self.bad_messages,
             "health": self.health,
+            "exposure": self.presence.exposure,
         }
 
 
@@ -68,6 +70,7 @@ class Desk:
 
     def __init__(self, gate: Gate, ledger: Ledger, status: Callable[[], Message]) -> None:
         self.clients: dict[bytes, Client] = {}
+        self.attendance = Attendance()
         self.fault: str | None = None
         """Why the archive cannot be written, while it cannot."""
         self._gate, self._ledger, self._status = gate, ledger, status
@@ -117,11 +120,12 @@ class Desk:
                 client.owed_ack = None
         return min(later, default=None)
 
-    def tick(self) -> None:
+    def tick(self, seconds: float) -> None:
         """Forget clients that are long silent, or whose key was revoked."""
+        self.attendance.pass_time(seconds)
         self._logged, oldest = 0, time.monotonic() - _FORGET_AFTER_S
         for route, client in list(self.clients.items()):
-            if client.heard_at < oldest or self._gate.role(client.public_key) is None:
+            if client.presence.heard_at < oldest or self._gate.role(client.public_key) is None:
                 del self.clients[route]
 
     def _handle(self, route: bytes, public_key: str, request: m.Request) -> None:
@@ -133,14 +137,16 @@ class Desk:
             self.clients.pop(route, None)
             self._send(route, "reset")
             return
-        client.heard_at = time.monotonic()
+        self.attendance.hear(client.presence)
         match request:
             case m.Write() if role != "publish":
                 raise InputError("this key may only read")
             case m.Write() if self.fault and self._ledger.archive.pending_bytes > _UNSTORED_BYTES:
                 del self.clients[route]  # it keeps what is unacknowledged, and will try again
             case m.Write():
-                self._ledger.write(request)
+                record = self._ledger.write(request)
+                if isinstance(request, m.Begin | m.Counts | m.Finish):
+                    self.attendance.note_writing(client.presence, record)
                 if isinstance(request, m.Stop):
                     self._questions.append((route, request))
                 elif request.seq is not None and isinstance(request, m.Counts | m.Begin):
@@ -157,6 +163,7 @@ class Desk:
                 check_data(request.data, MAX_EVENT_BYTES)
                 client.health = request.data
             case m.Bye():
+                self.attendance.dismiss(client.presence)
                 del self.clients[route]
             case _:
                 self._questions.append((route, request))
@@ -172,8 +179,8 @@ class Desk:
             if hello.client and (other.hello.client, other.public_key) == who:
                 del self.clients[other_route]
         if len(self.clients) >= MAX_CLIENTS:
-            del self.clients[min(self.clients, key=lambda other: self.clients[other].heard_at)]
-        self.clients[route] = Client(hello, public_key)
+            del self.clients[min(self.clients, key=lambda one: self.clients[one].presence.heard_at)]
+        self.clients[route] = Client(hello, public_key, self.attendance.greet(hello, public_key))
         self._send(route, "welcome", software=SOFTWARE, publish=role == "publish")
 
     def _answer(self, route: bytes, question: m.Request) -> None:
@@ -183,6 +190,7 @@ class Desk:
             return
         if isinstance(question, m.Subscribe):
             client.subscription = Subscription(question, ledger)
+            self.attendance.note_subscription(client.presence)
             return
         if isinstance(question, m.Fetch):
             record = ledger.record(ledger.archive.find(question.exposure))

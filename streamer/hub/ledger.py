@@ -85,17 +85,17 @@ class Ledger:
         """Return an exposure."""
         return self._entry(number).record
 
-    def write(self, message: m.Write) -> None:
-        """Apply one message, or raise and change nothing."""
+    def write(self, message: m.Write) -> Record:
+        """Apply one message and return its exposure, or raise and change nothing."""
         number = self._numbers.get(message.exposure) or self.archive.number_of(message.exposure)
         entry = None if number is None else self._entry(number)
         if isinstance(message, m.Begin):
-            self._begin(entry, message)
-        elif entry is None and isinstance(message, m.Result | m.Stop):
+            return self._begin(entry, message)
+        if entry is None and isinstance(message, m.Result | m.Stop):
             raise InputError(f"there is no exposure {message.exposure}")
-        elif entry is None:
+        if entry is None:
             raise Missing
-        elif isinstance(message, m.Counts):
+        if isinstance(message, m.Counts):
             self._counts(entry, message)
         elif isinstance(message, m.Finish):
             self._finish(entry, message)
@@ -105,6 +105,7 @@ class Ledger:
             self._event(entry, message)
         elif isinstance(message, m.Stop):
             self._stop(entry, message)
+        return entry.record
 
     def stops(self, exposure_ids: Iterable[str]) -> dict[str, str]:
         """Return the reason for each of these open exposures whose end was asked for."""
@@ -146,12 +147,12 @@ class Ledger:
         self._numbers[record.id] = record.number
         self._entries[record.number] = _Entry(record, Results(record), Extras(record))
 
-    def _begin(self, entry: _Entry | None, message: m.Begin) -> None:
+    def _begin(self, entry: _Entry | None, message: m.Begin) -> Record:
         start = parse_start({"metadata": message.metadata} | without_nil(message.start))
         bare = start.model_copy(update={"metadata": {}, "synthetic_order": False})
         if entry is not None and entry.record.start in (start, bare):  # as an older hub stored it
             self.counters["duplicates"] += 1
-            return
+            return entry.record
         if entry is not None or message.exposure == "last":
             raise InputError(f"the id {message.exposure} is taken")
         open_bins = sum(one.start.instrument.bins for one in self.open.values())
@@ -167,6 +168,7 @@ class Ledger:
         self.counters["exposures"] += 1
         self._revise(News(record))
         log.info("exposure started", exposure=record.id, label=start.label)
+        return record
 
     def _counts(self, entry: _Entry, message: m.Counts) -> None:
         record, packed, shots = entry.record, (message.bins, message.counts), message.shots

@@ -16,6 +16,7 @@ import structlog
 from streamer.archive.database import wal_of
 from streamer.archive.file import ArchiveFile
 from streamer.archive.writer import ArchiveWriter
+from streamer.hub.attendance import PRESENT_S
 from streamer.hub.desk import Desk
 from streamer.hub.gate import Gate
 from streamer.hub.ledger import Ledger
@@ -38,7 +39,6 @@ COUNTERS = {
 }
 _RETRY_S = 0.25
 _FILED_WITHIN_S = 1.0
-_PRESENT_S = 5 * HEARTBEAT_S
 _LOW_DISK_BYTES = 100 * 2**20
 
 log = structlog.get_logger()
@@ -114,7 +114,7 @@ class Hub:
         self._ticked = time.monotonic()
         self._ledger.pass_time(self._tick_s if self._desk.fault is None else 0.0)
         self._gate.read_keys()
-        self._desk.tick()
+        self._desk.tick(self._tick_s)
         self.last_status = self._status()
 
     def _commit(self) -> bool:
@@ -190,8 +190,9 @@ class Hub:
             "clients": [
                 one.status()
                 for one in self._desk.clients.values()
-                if now - one.heard_at < _PRESENT_S
+                if now - one.presence.heard_at < PRESENT_S
             ],
+            "lost": self._desk.attendance.lost(),
         }
 
 

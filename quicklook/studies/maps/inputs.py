@@ -11,6 +11,7 @@ from processors.report import products_of
 from processors.results.report import Findings
 from processors.settings import Settings
 from processors.spot_map import Raster, Spots, group_spots, peak_list_spot, pixel_spots
+from processors.spot_map.raster import SpotClass
 from processors.spot_map.spots import image_spots
 from quicklook.show.terminal import progress
 from streamer import Archive
@@ -90,4 +91,4 @@ def _spot(analysis: Analysis, stored: Mapping[str, Data]) -> tuple[Spots, str] |
 
 def _label(analysis: Analysis, stored: Data | None = None) -> str:
     found = Findings.from_dict(stored).classification if stored else analysis.classification.section
-    return found.label if found else ""
+    return SpotClass.of(found)

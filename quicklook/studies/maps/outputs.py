@@ -9,7 +9,7 @@ import numpy as np
 
 from processors.spot_map import Raster, SpotMap
 from quicklook.show.figures import new_figure, plain_label, save_figure, styled
-from quicklook.show.map_colours import MASKED, class_colours
+from quicklook.show.map_colours import MASKED, UNDECIDED_ALPHA, class_colours
 from tofcore.files.writing import header_lines, write_table
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def write_map_table(
         columns[f"{one.name} sigma"] = _cells(one.sigmas)
     if any(raster.classes):
         columns["class"] = list(raster.classes)
+        columns["class_undecided"] = list(map(int, raster.undecided))
     write_table(path, list(columns), zip(*columns.values(), strict=True), header, force)
 
 
@@ -49,7 +50,7 @@ def write_map_figure(
     figure.set_layout_engine("compressed", wspace=0.06, hspace=0.06, w_pad=0.1, h_pad=0.08)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for one, plot in zip(maps, axes, strict=False):
-        squares = _squares(plot, raster, plain_label(one.name))
+        squares = _squares(plot, raster, f"{plain_label(one.name)}\nm/z {one.masses}")
         squares.set(
             array=one.values, cmap=matplotlib.colormaps["viridis"].with_extremes(bad=MASKED)
         )
@@ -72,11 +73,13 @@ def _draw_classes(plot: "Axes", raster: Raster) -> None:
 
     colours = class_colours(raster.classes)
     labels = [label for label in colours if label in raster.classes]
-    squares = _squares(plot, raster, "class")
+    is_undecided = np.array(raster.undecided)
+    squares = _squares(plot, raster, "class" + "\npale: not decided" * bool(is_undecided.any()))
     squares.set(
         array=[labels.index(label) for label in raster.classes],
         cmap=ListedColormap([colours[label] for label in labels]),
         clim=(-0.5, len(labels) - 0.5),
+        alpha=np.where(is_undecided, UNDECIDED_ALPHA, 1.0),
     )
     key = plot.figure.colorbar(squares, ax=plot)
     key.set_ticks(range(len(labels)), labels=[plain_label(one or "no class") for one in labels])

@@ -6,7 +6,7 @@ import pytest
 import quicklook as ql
 from processors.analysis import Analysis
 from processors.dead_time import bin_by_bin
-from processors.dead_time.by_slice import ions_of
+from processors.monitor.by_slice import ions_of
 from processors.peak_list import make_peak_list
 from tests.processors.monitor.builders import LINES, SHORT, exposure, measured
 from tofcore import ion_mz
