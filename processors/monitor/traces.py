@@ -136,8 +136,8 @@ class Tracer:
 
     def _sums(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         slices = self.slices
-        own = np.flatnonzero((slices.bins >= first) & (slices.bins < stop))
-        owners, ions = slices.starts.searchsorted(own, "right") - 1, self._ions[own]
+        own, owners = slices.between(first, stop)
+        ions = self._ions[own]
         amounts, variances = (
             np.bincount(owners, values, len(slices)).astype(float)
             for values in (ions, ions**2 / slices.counts[own])

@@ -24,6 +24,9 @@ def command(
     allow_origin: Annotated[
         list[str] | None, Option(metavar="URL", help="The address of a proxy in front of it.")
     ] = None,
+    read_only: Annotated[
+        bool, Option("--read-only", help="Offer no controls, as with a key that may only read.")
+    ] = False,
     key: o.Key = None,
 ) -> None:
     """Show a hub's exposures in the browser. The first line printed is the address to open."""
@@ -37,8 +40,8 @@ def command(
     from streamer import Subscriber
 
     access = Access.for_server(bind, token, o.split_commas(allow_origin))
-    with Subscriber(hub, name="dashboard", key=key, slices=False) as subscriber:
+    with Subscriber(hub, name="dashboard", key=key) as subscriber:
         sockets = listen(bind, port)
         print(url_of(sockets, access), flush=True)
         gc.freeze()  # Bokeh collects after each closed tab; this keeps that from stalling the rest
-        serve(sockets, Feed(subscriber, hub), access, stop)
+        serve(sockets, Feed(subscriber, hub, read_only), access, stop)

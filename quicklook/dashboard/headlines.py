@@ -2,15 +2,24 @@
 
 from html import escape
 
-from processors.results.isotopes import Ratio
-from processors.results.peaks import MassScale, Watched
+from processors.results.peaks import MassScale
 from processors.results.report import Findings
 from processors.results.sample import Classification
-from quicklook.dashboard.markup import badge, counted, figure_tile, percent, typeset
+from quicklook.dashboard.markup import (
+    badge,
+    class_name,
+    clock,
+    counted,
+    figure_tile,
+    percent,
+    shortened,
+)
 from quicklook.dashboard.scene import Scene, Shown
-from quicklook.show.peak_table import ratio_with_error
 
-_MOST_RATIOS = 2
+Figure = tuple[str, ...]
+"""What `figure_tile` takes."""
+_LONGEST_LARGE_NAME, _LONGEST_NAME = 28, 160
+_RUNNING = "Running", "good"
 _WARNING_LOSS = 0.1
 """The share of a line lost to dead time at which the figure turns amber."""
 
@@ -28,31 +37,37 @@ _ENDINGS = {
 def headlines(scene: Scene, shown: Shown) -> str:
     """Return a tile for each figure."""
     classification = scene.findings("classify").classification
-    return (
-        _name(shown, classification)
-        + _progress(scene, shown)
-        + _rate(shown)
-        + _dead_time(scene.findings("detect"), shown)
-        + _calibration(scene.findings("peak-list").calibration, shown)
-        + _watch_list(scene.findings("peak-list").watch or [])
-        + "".join(map(_ratio, scene.findings("peak-list").ratios[:_MOST_RATIOS]))
-        + _verdict(classification)
+    figures = {
+        "detect": _dead_time(scene.findings("detect"), shown),
+        "peak-list": _calibration(scene.findings("peak-list").calibration, shown),
+        "classify": _verdict(classification),
+    }
+    tiles = (
+        figure_tile(*figure[:2], "out of date", "stale")
+        if scene.lag(kind) and kind in shown.products
+        else figure_tile(*figure)
+        for kind, figure in figures.items()
     )
+    own = _name(shown, classification), _progress(scene, shown), figure_tile(*_rate(scene, shown))
+    return "".join((*own, *tiles))
 
 
 def _name(shown: Shown, classification: Classification | None) -> str:
     known = shown.conditions
-    facts = [known.instrument.name] if known.instrument.name != "unknown" else []
+    facts = [f"No. {shown.number}, {clock(shown.began)}"] if shown.began is not None else []
+    facts += [known.instrument.name] if known.instrument.name != "unknown" else []
     facts += [f"{known.polarity} ions"] if known.polarity else []
     if position := known.position:
-        facts.append(f"x {position.x_um:g} µm, y {position.y_um:g} µm")
+        facts.append(f"x\u00a0{position.x_um:g}, y\u00a0{position.y_um:g}\u00a0µm")
     badges = [_origin(known.origin, "data")]
     if classification:
         badges.append(_origin(classification.reference.origin, "reference set"))
-    name = escape(shown.name)
+    name = escape(shortened(shown.name, _LONGEST_NAME))
     return (
-        f'<div class="tile name" title="{name}"><small>{escape(" · ".join(facts) or "Exposure")}'
-        f"</small><b>{name}</b><span>{' '.join(badges)}</span></div>"
+        f'<div class="tile name" title="{escape(shown.name)}">'
+        f"<small>{escape(' · '.join(facts) or 'Exposure')}</small>"
+        f"<b class={'long' if len(shown.name) > _LONGEST_LARGE_NAME else 'short'}>{name}</b>"
+        f"<span>{' '.join(badges)}</span></div>"
     )
 
 
@@ -62,100 +77,80 @@ def _origin(origin: str, what: str) -> str:
     return badge(f"{origin} {what}", "good" if origin == "measured" else "warn")
 
 
+def _state(scene: Scene, shown: Shown) -> tuple[str, str]:
+    if shown.end_reason:
+        return _ENDINGS.get(shown.end_reason, (shown.end_reason, ""))
+    if not scene.connected:
+        return "Last seen running", "bad"
+    if shown.status == "stalled" or shown.is_quiet:
+        return "Stalled", "bad"
+    return ("Asked to stop", "warn") if shown.is_asked_to_stop else _RUNNING
+
+
 def _progress(scene: Scene, shown: Shown) -> str:
-    shots, planned = shown.conditions.shots, shown.planned_shots
-    rate_hz = shown.conditions.instrument.shot_rate_hz
+    shots, planned, rate_hz = shown.shots, shown.planned_shots, shown.shot_rate_hz
     if not scene.live:
         return figure_tile("Shots", "unknown" if shots is None else f"{shots:,}")
-    if shown.end_reason:
-        state, tone = _ENDINGS.get(shown.end_reason, (shown.end_reason, ""))
-    elif not scene.connected:
-        state, tone = "Last seen running", "bad"
-    else:
-        state, tone = ("Stalled", "warn") if shown.status == "stalled" else ("Running", "good")
-    value, bar = "<span>shots not counted</span>", ""
+    state = _state(scene, shown)
+    value, bar, left = "<span>shots not counted</span>", "", ""
     if shots is not None:
         value = f"{shots:,} <span>{f'of {planned:,} ' if planned else ''}shots</span>"
     if shots is not None and planned:
         bar = f'<div class=bar><i style="width:{min(shots / planned, 1):.1%}"></i></div>'
-        if state == "Running" and rate_hz and shots < planned:
-            minutes, seconds = divmod(round((planned - shots) / rate_hz), 60)
-            value += f"<span> · {minutes}:{seconds:02} left</span>"
+        if state == _RUNNING and rate_hz and shots < planned:
+            hours, rest = divmod(round((planned - shots) / rate_hz), 3600)
+            minutes = f"{hours}:{rest // 60:02}" if hours else rest // 60
+            left = f"&ensp;{minutes}:{rest % 60:02} left"
     return (
-        f'<div class="tile progress"><small>{badge(state, tone)}</small><b>{value}</b>{bar}</div>'
+        f'<div class="tile progress"><small>{badge(*state)}{left}</small><b>{value}</b>{bar}</div>'
     )
 
 
-def _rate(shown: Shown) -> str:
+def _rate(scene: Scene, shown: Shown) -> Figure:
     known, per_shot, per_s = shown.conditions, shown.counts_per_shot, shown.counts_per_s
-    total = f"{shown.total_counts:,.0f} counts"
+    title, total = "Count rate", f"{shown.total_counts:,.0f} counts"
+    if not shown.end_reason and (not scene.connected or _state(scene, shown)[0] == "Stalled"):
+        return title, "no frames" if scene.connected else "not known", total, "stale"
     if known.shots:
-        per_shot = shown.total_counts / known.shots if per_shot is None else per_shot
+        if per_shot is None:
+            title, per_shot = "Mean rate", shown.total_counts / known.shots
         if rate_hz := known.instrument.shot_rate_hz:
-            return figure_tile(
-                f"Count rate · {per_shot:.3g} a shot", f"{per_shot * rate_hz:,.0f} /s", total
-            )
-        return figure_tile("Count rate", f"{per_shot:.3g} a shot", total)
+            return f"{title} · {per_shot:#.3g} a shot", f"{per_shot * rate_hz:,.0f} /s", total
+        return title, f"{per_shot:#.3g} a shot", total
     if per_s is None:
-        return figure_tile("Counts", f"{shown.total_counts:,.0f}")
-    return figure_tile("Count rate", f"{per_s:,.0f} /s", total)
+        return "Counts", f"{shown.total_counts:,.0f}"
+    return title, f"{per_s:,.0f} /s", total
 
 
-def _dead_time(detect: Findings, shown: Shown) -> str:
+def _dead_time(detect: Findings, shown: Shown) -> Figure:
     if shown.conditions.values == "corrected":
-        return figure_tile("Dead time", "corrected", "by the source")
+        return "Dead time", "corrected", "by the source"
     if not (dead_time := detect.dead_time):
-        return figure_tile("Dead time", "–")
+        return "Dead time", "–"
     if (loss := dead_time.worst_loss) is None or not dead_time.corrected:
-        return figure_tile("Dead time", "not corrected", dead_time.reason or "")
-    saturated = sum("saturated" in peak.flags for peak in detect.peaks or ())
-    if saturated:
-        lines = counted(saturated, "line")
-        return figure_tile("Dead time", "saturated", f"lower limits for {lines}", "bad")
+        return "Dead time", "not corrected", dead_time.reason or ""
+    if saturated := sum("saturated" in peak.flags for peak in detect.peaks or ()):
+        return "Dead time", "saturated", f"lower bounds for {counted(saturated, 'line')}", "bad"
     tone = "warn" if loss >= _WARNING_LOSS else ""
-    return figure_tile("Dead time", f"{100 * loss:.1f} % lost", "worst line; corrected", tone)
+    return "Dead time, at worst", f"{100 * loss:.1f} % lost", "corrected", tone
 
 
-def _calibration(scale: MassScale | None, shown: Shown) -> str:
+def _calibration(scale: MassScale | None, shown: Shown) -> Figure:
     if scale and scale.refitted:
-        residual, lines = f"{scale.residual_ppm:.0f} ppm", f"rms on {len(scale.lines)} lines"
-        return figure_tile("Calibration residual", residual, lines)
+        return "Mass scale", f"{scale.residual_ppm:.0f} ppm", f"rms on {len(scale.lines)} lines"
     if shown.calibration:
-        return figure_tile("Calibration residual", "–", "as given; error unknown")
-    return figure_tile("Calibration residual", "no mass scale", "channels only", "warn")
+        return "Mass scale", "as given", "error unknown"
+    return "Mass scale", "none", "channels only", "warn"
 
 
-def _watch_list(rows: list[Watched]) -> str:
-    """Return the watched ion that is furthest from its precision, if any is watched."""
-    if not rows:
-        return ""
-    if unseen := [typeset(row.formula) for row in rows if row.precision is None]:
-        return figure_tile("Watch list", "not seen", ", ".join(unseen))
-    last = max(rows, key=lambda row: (row.precision or 0) / row.wanted_precision)
-    state = f"{typeset(last.formula)} ± {100 * (last.precision or 0):.2g} %"
-    if (last.precision or 0) <= last.wanted_precision:
-        return figure_tile("Watch list", "✓ reached", state, "good")
-    more = f"{last.more_shots:,} more shots" if last.more_shots else "not reached"
-    return figure_tile("Watch list", state, more)
-
-
-def _ratio(row: Ratio) -> str:
-    name = "/".join(map(typeset, row.ratio.split("/")))
-    if row.value is None:
-        return figure_tile(name, "–", "not measured")
-    value, _, error = ratio_with_error(row.value, row.sigma).partition(" ")
-    parted = ", ".join(map(typeset, row.interferences))
-    return figure_tile(name, value, error + (parted and f", less {parted}"))
-
-
-def _verdict(classification: Classification | None) -> str:
+def _verdict(classification: Classification | None) -> Figure:
     if not classification:
-        return figure_tile("Class", "–")
-    label, chance = classification.label, percent(classification.probability)
+        return "Class", "–"
+    name, chance = shortened(class_name(classification), 40), percent(classification.probability)
     if classification.decided:
-        return figure_tile("Class", f"✓ {label}", f"decided, {chance}", "good")
-    if label == "unknown":
-        return figure_tile("Class", label, "fits no reference")
+        return "Class", f"✓ {name}", f"decided, {chance}", "good"
+    if name == "unknown":
+        return "Class", name, "fits no reference"
     if classification.unfamiliar:
-        return figure_tile("Class", f"{label}?", "unlike its references")
-    return figure_tile("Class", label, f"{chance}, not decided")
+        return "Class", name, "unlike its references"
+    return "Class", name, f"{chance}, not decided"

@@ -1,19 +1,22 @@
 """Small pieces of HTML and text for the panels. Each function escapes the text that it is given."""
 
 import re
+import time
 from html import escape
 
 from processors.results.peaks import Peak
-from processors.species.labels import label
+from processors.results.sample import Classification
+from processors.species.labels import GUESS_MARK, label
+from processors.spot_map.raster import SpotClass
 
 _RAISED = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 def figure_tile(title: str, value: str, detail: str = "", tone: str = "") -> str:
-    """Return a headline figure. Its tone is `good`, `warn`, `bad` or nothing."""
+    """Return a headline figure. Its tone is `good`, `warn`, `bad`, `stale` or nothing."""
     return (
-        f'<div class="tile {tone}" title="{escape(f"{value}: {detail}")}">'
+        f'<div class="tile {tone}">'
         f"<small>{escape(title)}</small><b>{escape(value)}</b><span>{escape(detail)}</span></div>"
     )
 
@@ -23,10 +26,41 @@ def badge(text: str, tone: str = "") -> str:
     return f'<span class="badge {tone}">{escape(text)}</span>'
 
 
-def legend_entry(text: str, colour: str) -> str:
+def legend_entry(text: str, colour: str, tip: str = "") -> str:
     """Return a name beside its colour."""
-    name = escape(text)
-    return f'<span class=key title="{name}"><i style="background:{colour}"></i>{name}</span>'
+    chip = f'<i style="background:{colour}"></i>'
+    return f'<span class=key title="{escape(tip or text)}">{chip}{escape(text)}</span> '
+
+
+def exposure_title(number: int, label: str) -> str:
+    """Return what tells an exposure from another of the same label."""
+    return f"No. {number}" + (f", {shortened(label, 60)}" if label else "")
+
+
+def shortened(text: str, most: int) -> str:
+    """Return a label less its middle, if it is long: labels tend to differ at their ends.
+
+    >>> shortened("olivine grain, spot 17", 12)
+    'olivi…pot 17'
+    """
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def in_words(key: str) -> str:
+    """Return a kind of alarm, or a flag, to be read."""
+    return key.replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    """Return a message with a capital and a full stop. A name such as beam_na keeps its case."""
+    is_word = text.partition(" ")[0].isalpha() and text.partition(" ")[0].islower()
+    return (text[0].upper() + text[1:] if is_word else text).removesuffix(".") + "."
+
+
+def clock(seconds: float) -> str:
+    """Return a moment in local time, with its date unless that is today."""
+    moment = time.localtime(seconds)
+    return time.strftime("%Y-%m-%d " * (moment[:3] != time.localtime()[:3]) + "%H:%M:%S", moment)
 
 
 def counted(number: int, noun: str) -> str:
@@ -63,6 +97,17 @@ def typeset(formula: str) -> str:
 def species_name(peak: Peak) -> str:
     """Return a peak's name or guess as plain text; empty if it has none."""
     return typeset(label(peak.species))
+
+
+def ions_name(text: str) -> str:
+    """Return an ion or a ratio as plain text."""
+    return "/".join(one if one.startswith("bin") else typeset(one) for one in text.split("/"))
+
+
+def class_name(found: Classification | None) -> str:
+    """Return a class, marked as a guess until it is decided; empty if there is none."""
+    name = SpotClass.of(found)
+    return name + GUESS_MARK * name.is_undecided
 
 
 def byte_size(size: float) -> str:

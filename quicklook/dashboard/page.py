@@ -10,6 +10,7 @@ from bokeh.resources import Resources
 
 from processors.interface import Data
 from processors.spot_map import Raster, pixel_spots
+from quicklook.dashboard.inspection import Inspection
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
 from tofcore.files.writing import SOFTWARE, atomic_path
@@ -28,19 +29,31 @@ def write_html(
     shown = Shown(
         id=name,
         measurement=replace(measurement, conditions=named),
+        tally=measurement.slices.tally if measurement.slices else None,
         total_counts=measurement.total_counts or 0,
         end_reason="complete",
         products=products,
     )
+    write_shown(path, shown, force)
+
+
+def write_shown(path: Path, shown: Shown, force: bool = False) -> None:
+    """Write the page for one moment of an exposure. It has only the sections that hold anything."""
+    measurement, listed = shown.measurement, shown.findings("peak-list")
     rasters: tuple[Raster, ...] = ()
     if (ions := measurement.single_ions) and ions.raster_shape and shown.calibration:
         rasters = (Raster((pixel_spots(ions, shown.calibration),)),)
+    link, has_time = shown.products.get("telemetry"), len(shown.tally or ()) > 1
+    filled = {"exposure": True} if has_time else {}
+    filled |= {"sample": True, "exposure": has_time or bool(listed.watch or listed.ratios)}
+    filled |= {"detector": bool(shown.peaks), "maps": bool(rasters), "telemetry": bool(link)}
+    inspections = {shown.id: Inspection(shown, measurement)}
     document = Document()
-    link = products.get("telemetry")
-    filled = {"exposure": True, "maps": bool(rasters), "telemetry": bool(link)}
     with document.models.freeze():
         view = View(document, tuple(filter(filled.get, filled)), live=False)
-        view.show(Scene(live=False, shown=shown, rasters=rasters, link=link))
+        view.show(
+            Scene(live=False, shown=shown, inspections=inspections, rasters=rasters, link=link)
+        )
     page = file_html(
         document,
         Resources("inline"),

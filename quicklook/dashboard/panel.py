@@ -6,10 +6,11 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from bokeh.core.properties import Float, Instance, Int, List, String
+from bokeh.core.properties import Bool, Float, Instance, Int, List, String
 from bokeh.model import DataModel
 from bokeh.models import Column, CustomJS, Div, InlineStyleSheet, LayoutDOM, Row
 
+from quicklook.dashboard.console import Console
 from quicklook.dashboard.markup import badge
 from quicklook.dashboard.scene import Scene
 
@@ -24,10 +25,14 @@ class Choices(DataModel):
     """What the user of one browser tab has chosen. The browser and the server both see it."""
 
     section = String("exposure")
+    is_tall = Bool(False, help="Whether the window has room for a third row of cards.")
     exposure = String("", help="The id of the exposure to show; empty to follow the newest.")
     overlays = List(String)
     zoom_bins = List(Float, help="Setting this zooms the spectrum to a start and an end.")
+    stretch = List(Float, help="The shots whose spectrum to show; empty for all.")
+    line_bins = List(Float, help="The flight time of the line that was last clicked, if any was.")
     scripts = List(Instance(CustomJS), help="Those of the panels made so far.")
+    console = Instance(Console)
     sent = Int(0, help="The number of the server's last update.")
     drawn = Int(-1, help="The number of the last update that the browser has drawn.")
 
@@ -37,7 +42,7 @@ class Tab:
 
     def __init__(self, live: bool) -> None:
         self.live = live
-        self.choices = Choices(name="choices")
+        self.choices = Choices(name="choices", console=Console())
         self.look: dict[str, Any] = {
             "stylesheets": [InlineStyleSheet(css=asset("panels.css"))],
             "margin": 0,
@@ -58,6 +63,8 @@ class Panel:
     """One card. A subclass sets `layout` when it is made, and draws in `show`."""
 
     layout: LayoutDOM
+    stages: tuple[str, ...] = ()
+    """Those of the exposure's `Inspection` that it needs."""
 
     def __init__(self, tab: Tab) -> None:
         self.tab = tab
@@ -83,13 +90,18 @@ class Card:
     """A title with a note and controls, above a body or the reason that there is none."""
 
     def __init__(
-        self, tab: Tab, title: str, body: LayoutDOM, controls: Sequence[LayoutDOM] = ()
+        self,
+        tab: Tab,
+        title: str,
+        body: LayoutDOM,
+        controls: Sequence[LayoutDOM] = (),
+        *above: LayoutDOM,
     ) -> None:
         self._title, self._body = title, body
         self._heading = tab.html(sizing_mode="stretch_width", css_classes=["heading"])
         self._reason = tab.html(sizing_mode="stretch_both", css_classes=["empty"], visible=False)
-        top = Row(self._heading, *controls, sizing_mode="stretch_width", height=26, spacing=6)
-        self.layout = Column(top, body, self._reason, sizing_mode="stretch_both", spacing=2)
+        top = Row(self._heading, *controls, sizing_mode="stretch_width", min_height=26, spacing=6)
+        self.layout = Column(top, *above, body, self._reason, sizing_mode="stretch_both", spacing=2)
         self.filled()
 
     def filled(self, note_html: str = "", caution: str = "") -> None:

@@ -15,8 +15,9 @@ FONT = "system-ui, sans-serif"
 _COMPACT = """
 const value = %s
 const units = [[1e9, "G"], [1e6, "M"], [1e3, "k"]]
-const [size, suffix] = units.find(([size]) => value >= size) ?? [1, ""]
-return `${Number((value / size).toPrecision(4))}${suffix}`
+const [size, suffix] = units.find(([size]) => Math.abs(value) >= size) ?? [1, ""]
+const short = Number((value / size).toPrecision(10))
+return value && Math.abs(value) < 1e-3 ? short.toExponential() : `${short}${suffix}`
 """
 
 

@@ -2,9 +2,6 @@
 
 import asyncio
 import contextlib
-import re
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from bokeh.resources import Resources
@@ -15,18 +12,26 @@ from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
 from tornado.web import RequestHandler
 
 from quicklook.dashboard.access import OPEN_PATH, Access
+from quicklook.dashboard.downloads import FORMATS, file_of
 from quicklook.dashboard.feed import Feed
-from streamer import Exposure
+from quicklook.dashboard.live.controls import ReadOnly
+from quicklook.dashboard.markup import sentence
+from streamer.subscriber import NoAnswer
 from tofcore import InputError
 
 MOST_TABS = 50
+_LONGEST_ENTRY = 1000
 
 
 class Application(BokehTornado):
     """Refuses what `access` refuses, and serves Bokeh's scripts itself."""
 
     def __init__(self, open_tab: Any, feed: Feed, access: Access, **options: Any) -> None:
-        routes = [(OPEN_PATH, _Alive), (r"/exposures/([^/]+)\.csv", _Download, {"feed": feed})]
+        routes = [
+            (OPEN_PATH, _Alive),
+            (rf"/exposures/([^/]+)\.({'|'.join(FORMATS)})", _Download, {"feed": feed}),
+            (r"/exposures/([^/]+)/(stop|watch)", _Control, {"feed": feed}),
+        ]
         # Bokeh's own list of origins cannot say "the same as the page", which `access` checks.
         super().__init__(
             {"/": open_tab},
@@ -64,10 +69,10 @@ class Application(BokehTornado):
 
 
 class _UsedScripts(Resources):
-    """A Bokeh server sends every bundle; these three are half the bytes."""
+    """A Bokeh server sends every bundle; these two are under half the bytes."""
 
     def clone(self, *, components: Any = None) -> Resources:
-        return super().clone(components=["bokeh", "bokeh-widgets", "bokeh-tables"])
+        return super().clone(components=["bokeh", "bokeh-widgets"])
 
 
 class _Refusal(RequestHandler):
@@ -97,32 +102,47 @@ class _Alive(RequestHandler):
         _say(self, 200, "alive")
 
 
-class _Download(RequestHandler):
-    """An exposure's spectrum in our CSV format."""
-
+class _OfExposure(RequestHandler):
     def initialize(self, feed: Feed) -> None:
         self._feed = feed
 
-    async def get(self, exposure_id: str) -> None:
+    def _refuse(self, error: InputError, status: int) -> None:
+        own = {ReadOnly: 403, NoAnswer: 503}
+        _say(self, own.get(type(error), status), sentence(str(error)))
+
+
+class _Download(_OfExposure):
+    """An exposure's spectrum or report."""
+
+    async def get(self, exposure_id: str, extension: str) -> None:
         try:
             exposure = await asyncio.to_thread(self._feed.subscriber.fetch, exposure_id)
+            name, media_type, data = await asyncio.to_thread(file_of, exposure, extension)
         except InputError as error:
-            _say(self, 404 if self._feed.scene.connected else 503, str(error))
+            self._refuse(error, 404)
             return
-        label = re.sub(r"[^\w-]+", "_", exposure.start.label, flags=re.ASCII)[:80].strip("_")
-        name = f"{exposure.number}_{label or 'exposure'}"
-        self.set_header("Content-Type", "text/csv; charset=utf-8")
-        self.set_header("Content-Disposition", f'attachment; filename="{name}.csv"')
-        self.finish(await asyncio.to_thread(_as_csv, exposure))
+        self.set_header("Content-Type", media_type)
+        self.set_header("Content-Disposition", f'attachment; filename="{name}"')
+        self.finish(data)
 
 
-def _as_csv(exposure: Exposure) -> bytes:
-    from tofcore.formats import write_spectrum
+class _Control(_OfExposure):
+    """Only POST acts: with it a browser always sends the page's origin, for the gate to check."""
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "spectrum.csv")
-        write_spectrum(exposure.spectrum, path, source=f"exposure {exposure.id}")
-        return path.read_bytes()
+    async def post(self, exposure_id: str, action: str) -> None:
+        controls = self._feed.controls
+        try:
+            if action == "stop":
+                await asyncio.to_thread(controls.stop, exposure_id)
+            else:
+                add, remove = (self.get_body_argument(name, "") for name in ("add", "remove"))
+                if not 0 < len(add + remove) <= _LONGEST_ENTRY:
+                    raise InputError(f"give 1 to {_LONGEST_ENTRY} characters to add or to remove")
+                await asyncio.to_thread(controls.watch, exposure_id, add, remove)
+        except InputError as error:
+            self._refuse(error, 400)
+        else:
+            _say(self, 202, "asked")
 
 
 def _say(handler: RequestHandler, status: int, text: str) -> None:

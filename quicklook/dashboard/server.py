@@ -25,6 +25,7 @@ from quicklook.dashboard.view import View
 from tofcore import InputError
 
 DEFAULT_PORT = 5006
+_CHOSEN = "section", "is_tall", "exposure", "overlays", "stretch", "line_bins"
 _UPDATE_MS = 250
 _REAP_MS = 2000
 _LOADING_MS = 60_000
@@ -96,7 +97,7 @@ class _Session:
             self._view = View(document, tuple(SECTIONS), live=True)
             self._choices = self._view.tab.choices
             self._update()
-        for name in ("section", "exposure", "overlays"):
+        for name in _CHOSEN:
             self._choices.on_change(name, lambda attr, old, new: self._update())
         document.add_periodic_callback(self._tick, _UPDATE_MS)
         document.on_change(self._note_change)
@@ -107,12 +108,17 @@ class _Session:
     def _tick(self) -> None:
         if self._choices.drawn == self._choices.sent:
             self._update()
+        else:  # a tab that is out of sight draws nothing, but must still mark its title
+            self._view.console.tell(self._feed.scene.troubles)
 
     def _update(self) -> None:
-        choices = self._choices
-        self._feed.want(choices.section, [choices.exposure, *choices.overlays])
-        wishes = (self._feed.scene, choices.section, choices.exposure, tuple(choices.overlays))
+        choices, feed = self._choices, self._feed
+        wishes = (feed.scene, *(str(getattr(choices, name)) for name in _CHOSEN))
+        scene = feed.scene_for(choices.exposure, choices.overlays)
+        feed.want(choices.section, [choices.exposure, *choices.overlays])
+        if scene.shown:
+            feed.want_inspected(scene.shown.id, self._view.stages())
         if wishes != self._seen:
             self._seen, self._changed = wishes, False
-            self._view.show(self._feed.scene_for(choices.exposure, choices.overlays))
+            self._view.show(scene)
             choices.sent += self._changed

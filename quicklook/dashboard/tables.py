@@ -1,44 +1,53 @@
-"""Sortable tables whose cells are always text, never HTML."""
+"""Tables that sort and search in the browser. Cells are always text, and numbers are never cut."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from bokeh import models as m
+from bokeh.core.properties import String
+from bokeh.model import DataModel
 
 from quicklook.dashboard.panel import Tab
 
-ColumnSpec = tuple[str, str, str | None, int]
-"""A field, its title, its number format or None for text, and its share of the width."""
 
+@dataclass(frozen=True, slots=True)
+class Column:
+    """One that holds nothing is not shown.
 
-def new_table(tab: Tab, source: m.ColumnDataSource, columns: Iterable[ColumnSpec]) -> m.DataTable:
-    """Return a table that fills its card. Only the browser knows which row is selected.
-
-    Under the pointer, a text cell shows all its text, or else the source's column `FIELD_tip`.
+    The rows may also have `FIELD_before`, `FIELD_tip`, `FIELD_tone` and `FIELD_colour`.
     """
-    source.selected.syncable = False
-    table = m.DataTable(
-        source=source,
-        columns=[_column(source, *column) for column in columns],
-        index_position=None,
-        row_height=22,
-        reorderable=False,
-        scroll_to_selection=False,
-        sizing_mode="stretch_both",
-        **tab.look,
-    )
-    tab.run("table.js", table=table)
-    return table
+
+    field: str
+    title: str
+    digits: int | None = None
+    """After a number's point; None for text."""
+    spare: int = 0
+    """Where the table is too wide, the column with the highest goes first. 0 always stays."""
+    is_button: bool = False
 
 
-def _column(
-    source: m.ColumnDataSource, field: str, title: str, number_format: str | None, width: int
-) -> m.TableColumn:
-    formatter: m.CellFormatter
-    if number_format is None:
-        tip = f"{field}_tip" if f"{field}_tip" in source.data else field
-        template = f'<div class=text title="<%- {tip} %>"><%- value %></div>'  # <%- escapes
-        formatter = m.HTMLTemplateFormatter(template=template)
-    else:
-        formatter = m.NumberFormatter(format=number_format, text_align="right", nan_format="–")
-    title = f"<span class={'text' if number_format is None else 'number'}>{title}</span>"
-    return m.TableColumn(field=field, title=title, width=width, formatter=formatter)
+class Picks(DataModel):
+    """The `key` of the row that was last picked, and of that whose button was last pressed."""
+
+    row = String("")
+    button = String("")
+
+
+class LiveTable:
+    """Rows need a `key` of their own. A search goes by their `search` text and any `mz`."""
+
+    def __init__(self, tab: Tab, name: str, columns: Iterable[Column], search: str = "") -> None:
+        self.source = m.ColumnDataSource({"key": []}, name=name)
+        self.picks = Picks(syncable=False)
+        self.search = m.TextInput(placeholder=search, width=124, syncable=False, **tab.look)
+        self.search.css_classes = ["hint"]
+        element = f"table-of-{name.replace('_', '-')}"
+        self.layout = tab.html(f"<{element}></{element}>", sizing_mode="stretch_both")
+        self.layout.css_classes = ["holder"]
+        models = {"source": self.source, "picks": self.picks, "search": self.search}
+        tab.run("table.js", element=element, columns=list(map(asdict, columns)), **models)
+
+    def fill(self, data: Mapping[str, Any]) -> None:
+        """Show these columns of rows."""
+        self.source.data = dict(data)

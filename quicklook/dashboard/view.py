@@ -8,6 +8,7 @@ from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.models import Column, CustomJS
 from jinja2 import Environment, Template
 
+from quicklook.dashboard.console import Console
 from quicklook.dashboard.panel import Panel, Tab, asset
 from quicklook.dashboard.panels import PLACES, SECTIONS
 from quicklook.dashboard.scene import Scene
@@ -31,6 +32,7 @@ class View:
         self._panels: dict[str, Panel] = {}
         self._failed: set[str] = set()
         script = CustomJS(args={"choices": choices}, code=asset("page.js"))
+        self.console: Console = choices.console
         for root in (*self._cards.values(), choices):
             document.add_root(root)
         document.js_on_event(DocumentReady, script)
@@ -39,12 +41,19 @@ class View:
         document.title = TITLE
         document.template = _template()
         labels = {name: SECTIONS[name] for name in sections}
-        document.template_variables.update(style=asset("page.css"), sections=labels, places=places)
+        document.template_variables.update(asset=asset, live=live, sections=labels, places=places)
+
+    def stages(self) -> set[str]:
+        """Return the stages of the exposure's inspection that the panels in sight need."""
+        panels = (self._panels.get(name) for name in self._cards if self._is_in_sight(name))
+        return {stage for panel in panels if panel for stage in panel.stages}
 
     def show(self, scene: Scene) -> None:
         """Update the panels in sight. One that cannot draw its product holds up no other."""
+        if scene.live:
+            self.console.show(scene, self.tab.choices.exposure)
         for name, card in self._cards.items():
-            if scene.live and self.tab.choices.section not in PLACES[name].sections:
+            if scene.live and not self._is_in_sight(name):
                 continue
             panel = self._panels.get(name) or PLACES[name].panel(self.tab)
             panel.scene = scene
@@ -61,6 +70,10 @@ class View:
         if self.tab.new_scripts:
             self.tab.choices.scripts.extend(self.tab.new_scripts)
             self.tab.new_scripts.clear()
+
+    def _is_in_sight(self, name: str) -> bool:
+        place, choices = PLACES[name], self.tab.choices
+        return choices.section in (*place.sections, *place.if_tall * choices.is_tall)
 
 
 @cache

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from processors.results.detector import DetectorSection, in_time
 
+SHAPE_SOURCES = {"profile": "the profile's", "measured": "measured", "assumed": "assumed"}
+
 
 def detector_facts(found: DetectorSection) -> Iterator[tuple[str, str]]:
     """Yield a heading and a phrase for each thing that is known."""

@@ -57,6 +57,11 @@ def species_text(candidates: Sequence[Candidate], most: int = 2) -> str:
     return ", ".join(label([one]) for one in (*candidates[:1], *rivals))
 
 
+def lower_bound_mark(peak: Peak) -> str:
+    """Return what stands before a peak's ions, if there may be more."""
+    return "≥ " * ("saturated" in peak.flags and peak.ions is not None)
+
+
 def with_error(value: float | None, sigma: float | None, form: str) -> str:
     """Return a value and its error, as far as they are known."""
     if value is None:
@@ -83,11 +88,10 @@ def _place(peak: Peak) -> tuple[str, str]:
 
 
 def _short_row(peak: Peak) -> tuple[str, ...]:
-    least = "≥ " * ("saturated" in peak.flags and peak.ions is not None)
     return (
         _place(peak)[1],
         f"{peak.counts:,.0f}",
-        least + with_error(peak.ions, peak.ions_sigma, ",.0f"),
+        lower_bound_mark(peak) + with_error(peak.ions, peak.ions_sigma, ",.0f"),
         species_text(peak.species),
         ", ".join(peak.flags),
     )

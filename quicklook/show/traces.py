@@ -34,10 +34,12 @@ def parse_traced(given: Listed, are_ions: bool) -> Asked:
     return list(dict.fromkeys(asked))
 
 
-def pooled_ticks(ticks: Tally) -> Tally:
-    """Return the tally in runs of ticks that hold enough counts to draw a rate."""
-    pooled = max(int(_LEAST_TICK_COUNTS * len(ticks) / max(ticks.counts[-1], 1)), 1)
-    step = min(pooled, len(ticks) // 16 + 1)
+def pooled_ticks(
+    ticks: Tally, most: int | None = None, least_counts: int = _LEAST_TICK_COUNTS
+) -> Tally:
+    """Return the tally in at most so many runs of ticks, with enough counts to draw a rate."""
+    pooled = max(int(least_counts * len(ticks) / max(ticks.counts[-1], 1)), 1)
+    step = max(min(pooled, len(ticks) // 16 + 1), -(-len(ticks) // most) if most else 1)
     return ticks.at(np.append(np.arange(0, len(ticks), step), len(ticks)))
 
 

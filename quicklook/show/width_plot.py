@@ -8,6 +8,7 @@ from processors.analysis import Analysis
 from processors.line_stack import Overlay
 from processors.own_shapes import OwnWidth, own_widths, stack_lines
 from processors.results.peaks import Peak
+from quicklook.show.detector_text import SHAPE_SOURCES
 from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ _MARKS = {
     "blend": ("s", COLOURS[2], "blend: fitted with a close neighbour"),
     "wide": ("^", COLOURS[1], "wide: perhaps two lines"),
 }
-_SOURCES = {"profile": "the profile's", "measured": "measured", "assumed": "assumed"}
 _MASS_TICKS = (1, 10, 25, 50, 100, 200, 300, 500, 1000, 2000, 5000)
 _NAME_SHARES = 0.025, 0.15
 """A name takes these shares of the two axes."""
@@ -31,7 +31,7 @@ def width_figure(analysis: Analysis, title: str) -> "Figure":
     figure = new_figure(12, 4.8)
     figure.suptitle(plain_label(title), fontsize="medium")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    source = _SOURCES.get(analysis.shape.source, analysis.shape.source)
+    source = SHAPE_SOURCES.get(analysis.shape.source, analysis.shape.source)
     _draw_widths(left, own_widths(analysis), analysis, source)
     _draw_stack(right, stack_lines(analysis), source)
     return figure

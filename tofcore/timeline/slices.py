@@ -54,6 +54,11 @@ class Slices:
         np.add.at(histogram, self.bins[own], self.counts[own])
         return histogram
 
+    def between(self, first_bin: int, stop_bin: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the entries in a range of bins, and the slice of each."""
+        own = np.flatnonzero((self.bins >= first_bin) & (self.bins < stop_bin))
+        return own, self.starts.searchsorted(own, "right") - 1
+
     def as_frames(self) -> Iterator[Frame]:
         """Yield each slice as one frame."""
         shots = np.diff(self.totals.clock).astype(np.int64).tolist()

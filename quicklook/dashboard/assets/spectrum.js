@@ -100,7 +100,7 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
   const range = plot.x_range, ruler = document.createElement("canvas").getContext("2d")
   ruler.font = "12px system-ui, sans-serif"
   let byMass = null, axis = null, following = true, applied = [], pending = false
-  let wantedWindow = [], resting = false
+  let wantedWindow = [], resting = false, pointer = null
 
   const main = () => rowsOf(given.trace)[0]
 
@@ -169,6 +169,7 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     const halves = state.has_scale ? organicHalves(start, end, axisFor(trace, true), axis, state, screen) : []
     drawn.halves.data = columnsOf(halves.map((half) => ({...half, top})), "left", "right", "below", "above", "top")
     drawn.fit.data = {x: fit.map(({x}) => x), y: fit.map(({y}) => y.map(lift))}
+    read()
   }
 
   function schedule() {
@@ -184,8 +185,9 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     choices.zoom_bins = []
   }
 
-  function point({x}) {
-    const trace = main()
+  /** Say what lies under the pointer. Counts and zoom change beneath one that rests. */
+  function read() {
+    const trace = main(), x = range.start + (pointer ?? NaN) * (range.end - range.start)
     if (!axis || !trace || !(x >= range.start && x <= range.end)) return readout.text = ""
     const bin = Math.round(axis.toBins(x)), column = trace.edges.findIndex((edge) => edge > bin) - 1
     const parts = trace.slope ? [`m/z ${axisFor(trace, true).toX(axis.toBins(x)).toFixed(3)}`] : []
@@ -207,7 +209,8 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
   state.change.connect(schedule)
   choices.properties.zoom_bins.change.connect(zoom)
   const goHome = () => { following = true; applied = [range.start, range.end]; schedule() }
-  const handlers = {reset: goHome, doubletap: goHome, mousemove: point, mouseleave: () => readout.text = ""}
+  const point = ({x}) => { pointer = (x - range.start) / (range.end - range.start); read() }
+  const handlers = {reset: goHome, doubletap: goHome, mousemove: point, mouseleave: () => point({})}
   for (const [name, handler] of Object.entries(handlers)) plot.on_event(name, handler)
   applied = [range.start, range.end]
   schedule()

@@ -34,7 +34,7 @@ class ClassificationPanel(Panel):
         self._scores = m.ColumnDataSource({"x": [], "y": [], "label": [], "colour": []})
         self._trail = m.ColumnDataSource({"x": [], "y": []})
         self._point = m.ColumnDataSource({"x": [], "y": []}, name="class_point")
-        self._legend = tab.html(sizing_mode="stretch_width", height=18, css_classes=["keys"])
+        self._legend = tab.html(sizing_mode="stretch_width", min_height=18)
         both = m.Row(self._history_plot(), self._score_plot(), sizing_mode="stretch_both")
         self._card = Card(tab, "Class", m.Column(self._legend, both, sizing_mode="stretch_both"))
         self.layout = self._card.layout
@@ -77,6 +77,8 @@ class ClassificationPanel(Panel):
             self._card.empty(scene.why_missing("classify"))
             return
         note = f"⊕ this exposure, against {escape(found.reference.name)}"
+        if found.undecided_because and not found.decided and found.label != "unknown":
+            note = f"not decided: {escape(found.undecided_because)}"
         self._card.filled(note, scene.lag("classify"))
         if self.unchanged(product):
             return

@@ -5,42 +5,41 @@ from typing import Any
 import numpy as np
 from bokeh import models as m
 
-from processors.results.peaks import Peak
+from processors.results.peaks import Peak, column_of
 from processors.species.labels import label
-from quicklook.dashboard.markup import counted, species_name, typeset
+from quicklook.dashboard.markup import counted, in_words, species_name, typeset
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.dashboard.tables import new_table
+from quicklook.dashboard.tables import Column, LiveTable
+from quicklook.show.peak_table import lower_bound_mark
 
 _COLUMNS = (
-    ("mz", "m/z", "0.000", 60),
-    ("time_bins", "Channel", "0,0.0", 70),
-    ("species", "Species", None, 104),
-    ("counts", "Counts", "0,0", 64),
-    ("ions", "Ions", "0,0", 64),
-    ("first_seen_shots", "At shot", "0,0", 64),
-    ("flags", "Flags", None, 66),
+    Column("mz", "m/z", 3),
+    Column("channel", "Channel", 1),
+    Column("species", "Species"),
+    Column("counts", "Counts", 0, spare=1),
+    Column("ions", "Ions", 0),
+    Column("first_seen_shots", "At shot", 0, spare=2),
+    Column("flags", "Flags"),
 )
-_ZOOM = """
-const [row] = source.selected.indices, {time_bins, fwhm_bins} = source.data
-if (row !== undefined) {
+_PICKED = """
+const {key, time_bins, fwhm_bins} = source.data, row = key.indexOf(cb_obj.row)
+if (row >= 0) {
   const reach = Math.max(12 * fwhm_bins[row] || 0, 20)
-  choices.zoom_bins = [time_bins[row] - reach, time_bins[row] + reach]
-  setTimeout(() => source.selected.indices = [])  // rows move as peaks arrive
+  choices.setv({zoom_bins: [time_bins[row] - reach, time_bins[row] + reach], line_bins: [time_bins[row]]})
 }
 """
 
 
 class DetectionsPanel(Panel):
-    """Peaks, the latest first until a heading is clicked. A click on a row zooms the spectrum."""
+    """Peaks, the latest first until a heading is clicked. A click on a row goes to its line."""
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
-        self._source = m.ColumnDataSource(_data([]), name="detections_table")
-        zoom = m.CustomJS(args={"source": self._source, "choices": tab.choices}, code=_ZOOM)
-        self._source.selected.js_on_change("indices", zoom)
-        self._table = new_table(tab, self._source, _COLUMNS)
-        self._card = Card(tab, "Detections", self._table)
+        self._table = table = LiveTable(tab, "detections", _COLUMNS, "species or m/z")
+        picked = m.CustomJS(args={"source": table.source, "choices": tab.choices}, code=_PICKED)
+        table.picks.js_on_change("row", picked)
+        self._card = Card(tab, "Detections", table.layout, [table.search])
         self.layout = self._card.layout
 
     def show(self, scene: Scene) -> None:
@@ -50,33 +49,33 @@ class DetectionsPanel(Panel):
             nothing = "No line stands out yet." if scene.live else "No line stands out."
             self._card.empty(nothing if searched else scene.why_missing("detect"))
             return
-        self._card.filled(f"{counted(len(peaks), 'peak')}; click one to zoom", scene.lag("detect"))
-        if self.unchanged(peaks):
-            return
-        self._source.data = _data(sorted(peaks, key=_latest_then_strongest))
-        has_scale = shown.calibration is not None
-        wanted = {
-            "mz": has_scale,
-            "species": has_scale,
-            "time_bins": not has_scale,
-            "ions": any(peak.ions is not None for peak in peaks),
-            "first_seen_shots": scene.live and shown.conditions.shots is not None,
-        }
-        for column in self._table.columns:
-            column.visible = wanted.get(column.field, True)
+        hint = "<span class=spare>; click one to zoom</span>"
+        self._card.filled(counted(len(peaks), "peak") + hint, scene.lag("detect"))
+        if not self.unchanged(peaks):
+            self._table.fill(_data(sorted(peaks, key=_latest_then_strongest), scene.live))
 
 
 def _latest_then_strongest(peak: Peak) -> tuple[float, float]:
     return -(peak.first_seen_shots or 0), -(peak.counts or 0)
 
 
-def _data(peaks: list[Peak]) -> dict[str, Any]:
+def _data(peaks: list[Peak], is_live: bool) -> dict[str, Any]:
     numbers = ("mz", "time_bins", "fwhm_bins", "counts", "ions", "first_seen_shots")
-    return {
-        **{key: np.array([getattr(peak, key) for peak in peaks], float) for key in numbers},
+    data: dict[str, Any] = {key: column_of(peaks, key) for key in numbers}
+    data["channel"] = np.where(np.isnan(data["mz"]), data["time_bins"], np.nan)
+    if not is_live:
+        data["first_seen_shots"][:] = np.nan
+    flags = [in_words(", ".join(peak.flags)) for peak in peaks]
+    return data | {
+        "key": [str(peak.id or f"{peak.time_bins}") for peak in peaks],
         "species": [species_name(peak) for peak in peaks],
         "species_tip": [_candidates(peak) for peak in peaks],
-        "flags": [", ".join(peak.flags).replace("_", " ") for peak in peaks],
+        "ions_before": [lower_bound_mark(peak) for peak in peaks],
+        "flags": flags,
+        "search": [
+            f"{label(peak.species)} {species_name(peak)} {said}"
+            for peak, said in zip(peaks, flags, strict=True)
+        ],
     }
 
 

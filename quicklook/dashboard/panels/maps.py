@@ -1,21 +1,25 @@
 """Raster maps: five of any ion or ratio, and one of the class."""
 
 from collections import Counter
+from html import escape
 from typing import Any
 
 import numpy as np
 from bokeh import models as m
+from bokeh.events import Tap
 from bokeh.palettes import Viridis256
 
+from processors.species.labels import GUESS_MARK
 from processors.spot_map import MIN_COUNTS, Raster, make_map, suggest_maps
 from quicklook.dashboard import plots
 from quicklook.dashboard.markup import counted, legend_entry
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.show.map_colours import MASKED, class_colours
+from quicklook.show.map_colours import MASKED, UNDECIDED_ALPHA, class_colours
 from tofcore import InputError
 
 _ION_MAPS = 5
+_HATCHED = "repeating-linear-gradient(-45deg, #566270 0 1px, #e3e7ec 1px 3px)"
 _NEWEST = ("", "Newest raster")
 
 
@@ -33,7 +37,7 @@ class _Tile:
         self.squares = self.plot.rect("x", "y", 1, 1, source=self.source, line_width=0.7)
         tips = [("x, y", "@x{0.[00]}, @y{0.[00]}"), ("value", tip)]
         self.plot.add_tools(m.HoverTool(tooltips=tips, limit=1))
-        top = m.Row(heading, self.note, sizing_mode="stretch_width", height=26, spacing=8)
+        top = m.Row(heading, self.note, sizing_mode="stretch_width", min_height=26, spacing=8)
         self.layout = m.Column(top, self.plot, sizing_mode="stretch_both")
         self.layout.styles = {"container-type": "size"}
 
@@ -59,7 +63,7 @@ class _Tile:
 
 class _IonTile(_Tile):
     def __init__(self, tab: Tab, number: int) -> None:
-        self.choice = m.TextInput(width=130, max_length=60, disabled=not tab.live, **tab.look)
+        self.choice = m.TextInput(width=116, max_length=60, disabled=not tab.live, **tab.look)
         super().__init__(tab, self.choice, "@value{%.3g} ± @sigma{%.2g}")
         self.source.name = f"map_{number}"
         self.plot.hover.formatters = {"@value": "printf", "@sigma": "printf"}
@@ -85,7 +89,9 @@ class _IonTile(_Tile):
         self._colours.high = found.colour_range[1]
         masked = int(np.isnan(values).sum())
         key = legend_entry(f"{masked:,} with too few counts", MASKED) if masked else ""
-        self.note.text, self.squares.visible = f"{found.unit} &ensp;{key}", True
+        about = f"<span class=whole>m/z {escape(found.masses)}</span> "
+        about += "" if found.unit == "ratio" else f"<span class=whole>· {found.unit}</span>"
+        self.note.text, self.squares.visible = f"{about}&ensp;{key}", True
 
 
 class MapsPanel(Panel):
@@ -96,13 +102,16 @@ class MapsPanel(Panel):
         self._tiles = [_IonTile(tab, number) for number in range(_ION_MAPS)]
         self._classes = _Tile(tab, tab.html("<h2>Class</h2>", css_classes=["heading"]), "@value")
         self._classes.colour_by("colour")
-        self._classes.source.name = "map_class"
-        self._classes.note.css_classes = ["keys", "wrap"]
-        self._picker = m.Select(value="", width=220, **tab.look)
-        self._least = m.Spinner(value=MIN_COUNTS, low=1, step=5, width=70, **tab.look)
-        ask = tab.html(
-            "Mask a ratio whose divisor has fewer counts than", css_classes=["note", "heading"]
+        self._classes.squares.glyph.update(
+            fill_alpha="alpha", line_alpha="alpha", hatch_pattern="hatch", hatch_color="colour"
         )
+        self._classes.source.data.update(alpha=[], hatch=[])
+        self._classes.source.name = "map_class"
+        self._raster: Raster | None = None
+        self._classes.note.css_classes = ["keys", "wrap"]
+        self._picker = m.Select(value="", width=180, **tab.look)
+        self._least = m.Spinner(value=MIN_COUNTS, low=1, step=5, width=70, **tab.look)
+        ask = tab.html("Least counts in a divisor", css_classes=["note", "heading"])
         layouts = [tile.layout for tile in (*self._tiles, self._classes)]
         rows = [m.Row(*layouts[i : i + 3], sizing_mode="stretch_both", spacing=16) for i in (0, 3)]
         body = m.Column(*rows, sizing_mode="stretch_both", spacing=6)
@@ -112,6 +121,8 @@ class MapsPanel(Panel):
         if tab.live:
             for control in (self._picker, self._least, *(tile.choice for tile in self._tiles)):
                 control.on_change("value", self.redraw)
+            for tile in (*self._tiles, self._classes):
+                tile.plot.on_event(Tap, self._open_spot)
 
     def show(self, scene: Scene) -> None:
         if not scene.rasters:
@@ -124,7 +135,7 @@ class MapsPanel(Panel):
         by_number = {str(raster.number): raster for raster in scene.rasters}
         self._picker.options = [_NEWEST, *((key, one.title) for key, one in by_number.items())]
         raster = by_number.get(self._picker.value, scene.rasters[-1])
-        least = int(self._least.value or 1)
+        self._raster, least = raster, int(self._least.value or 1)
         if self.unchanged(raster, least, [tile.choice.value for tile in self._tiles]):
             return
         names = suggest_maps(raster, scene.shown.peaks if scene.shown else ())
@@ -132,11 +143,31 @@ class MapsPanel(Panel):
             tile.show(raster, name, least)
         classes = list(raster.classes) or [""] * len(raster.first.x)
         colours = class_colours(classes)
-        self._classes.draw(raster, value=classes, colour=[colours[label] for label in classes])
+        undecided = raster.undecided or [False] * len(classes)
+        self._classes.draw(
+            raster,
+            value=[one + GUESS_MARK * flag for one, flag in zip(classes, undecided, strict=True)],
+            colour=[colours[label] for label in classes],
+            alpha=np.where(undecided, UNDECIDED_ALPHA, 1).astype(np.float32),
+            hatch=["/" if flag else " " for flag in undecided],
+        )
         found = Counter(filter(None, classes)).most_common()
         keys = "".join(legend_entry(label, colours[label]) for label, _ in found)
+        if any(undecided):
+            keys += legend_entry(f"{sum(undecided):,} not decided", _HATCHED)
         why = "no spot is classified" if scene.live else "quicklook map --ion class makes this map"
         self._classes.note.text = keys or f"<span class=note>{why}</span>"
         self._classes.plot.visible = bool(keys)
-        how = "type any ion or ratio above a map" if scene.live else "quicklook map makes any other"
+        how = "click one for its spectrum; type any ion or ratio above a map"
+        how = how if scene.live else "quicklook map makes any other"
         self._card.filled(f"{counted(len(classes), 'spot')}; {how}")
+
+    def _open_spot(self, tap: Any) -> None:
+        if (raster := self._raster) is None or tap.x is None or tap.y is None:
+            return
+        (x, y), (width, height) = raster.coordinates(), raster.spacing()
+        away = np.maximum(np.abs(x - tap.x) / width, np.abs(y - tap.y) / height)
+        if away.min() <= 0.5 and (
+            id_ := self.scene.spot_exposures.get(raster.parts[away.argmin()])
+        ):
+            self.tab.choices.update(exposure=id_, section="exposure")

@@ -10,7 +10,7 @@ from bokeh.model import DataModel
 
 from processors.results.peaks import Peak
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import legend_entry, species_name, typeset
+from quicklook.dashboard.markup import clock, legend_entry, shortened, species_name, typeset
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.spectrum_plot import new_source, spectrum_plot
@@ -23,6 +23,8 @@ from tofcore.peak_list import INTEGER_MASSES
 OVERLAY_COLOURS = (plots.ORANGE, plots.PURPLE, plots.GREEN, plots.BLACK)
 _FIT_BINS = 1500
 """The fit is drawn when no more bins than this are in sight."""
+_LEAST_NAMED_COUNTS = 5
+_HINT = "Drag or scroll to zoom<span class=spare>, double-click to go back</span>"
 _TRACE = ("edges", "low", "high", "offset", "slope", "factor", "colour")
 
 
@@ -60,7 +62,12 @@ class SpectrumPanel(Panel):
         scale = m.RadioButtonGroup(labels=["Log", "Linear"], active=0, **tab.look)
         readout = tab.html(css_classes=["note", "readout"], syncable=False)
         plot, drawn = spectrum_plot()
-        self._card = Card(tab, "Spectrum", plot, [readout, self._axis, scale])
+        self._whole = m.Button(label="Whole exposure", visible=False, **tab.look)
+        self._whole.js_on_click(m.CustomJS(args={"to": tab.choices}, code="to.stretch = []"))
+        self._legend = tab.html(sizing_mode="stretch_width", visible=False)
+        body = m.Column(readout, plot, sizing_mode="stretch_both", styles={"position": "relative"})
+        self._card = Card(tab, "Spectrum", body, [self._whole, self._axis, scale], self._legend)
+        self._exposure_id = ""
         self.layout = self._card.layout
         tab.run(
             "spectrum.js",
@@ -82,8 +89,14 @@ class SpectrumPanel(Panel):
 
     def show(self, scene: Scene) -> None:
         shown, window = scene.shown, tuple(self._state.window)
+        if shown and shown.id != self._exposure_id:
+            self._exposure_id, self.tab.choices.stretch = shown.id, []
+        self.stages = ("slices",) if self.tab.choices.stretch else ()
+        if stretch := scene.stretch(self.tab.choices.stretch):
+            shown = stretch.shown
         if self.unchanged(shown, scene.overlays, window):
             return
+        self._whole.visible = stretch is not None
         if shown is None or shown.conditions.instrument.bins < 2 or not shown.measurement.spectrum:
             self._card.empty("The spectrum appears here with the first frame of an exposure.")
             if not scene.live:
@@ -102,13 +115,20 @@ class SpectrumPanel(Panel):
         if self._is_new("overlays", (overlays, window)):
             self._send("overlays", [self._trace(window, *overlay) for overlay in overlays])
         peaks = [peak for peak in shown.peaks if peak.time_bins is not None]
-        names = [_peak_row(peak) for peak in peaks]
+        names = [_peak_row(peak) for peak in (_seen_in(shown, peaks) if stretch else peaks)]
         if shown.is_coarse and shown.calibration:
             names = _mass_rows(shown, shown.calibration)
         if self._is_new("peaks", names):
             self._send("peaks", names)
-        curves = self._curves(shown, window)
-        self._card.filled(_legend(overlays, bool(curves) and scene.live))
+        has_fit = self._curves(shown, window, is_whole=not stretch) and scene.live
+        keys = [(shown, 1.0, plots.BLUE), *overlays] * bool(overlays)
+        self._legend.update(text="".join(_key(*one) for one in keys), visible=bool(keys))
+        if stretch:
+            unit = "shots" if shown.conditions.shots else "frames"
+            only = f"only {unit} {stretch.begin:,} to {stretch.end:,}"
+            self._card.filled(f"{shown.total_counts:,} counts", only)
+        else:
+            self._card.filled(legend_entry("fit", plots.VERMILION) if has_fit else _HINT)
 
     def _describe(self, shown: Shown) -> None:
         spectrum, instrument = shown.spectrum, shown.spectrum.instrument
@@ -139,14 +159,15 @@ class SpectrumPanel(Panel):
         values = (found.edges, found.low.astype(exact), found.high.astype(exact))
         return dict(zip(_TRACE, (*values, offset, slope, factor, colour), strict=True))
 
-    def _curves(self, shown: Shown, window: tuple) -> int:
+    def _curves(self, shown: Shown, window: tuple, is_whole: bool) -> int:
         """Send the fit where it will be drawn, and return the number of its pieces."""
         first, last = window[:2] if self.tab.live else (0, shown.spectrum.instrument.bins)
         if self.tab.live and window[3] and (scale := shown.calibration):
             first, last = scale.time_bins(max(first, 0.0)), scale.time_bins(max(last, 0.0))
-        close = not self.tab.live or last - first <= _FIT_BINS
+        close = is_whole and (not self.tab.live or last - first <= _FIT_BINS)
         if self._is_new("fit", close and (shown, first, last)):
-            self._send("fit", _fit(shown, first, last) if close else [])
+            fit = shown.spectrum, shown.findings("detect"), first, last, shown.growth
+            self._send("fit", fit_curves(*fit) if close else [])
         return len(self._given["fit"].data["counts"])
 
     def _is_new(self, name: str, key: object) -> bool:
@@ -158,10 +179,15 @@ class SpectrumPanel(Panel):
         source.data = {column: [row[column] for row in rows] for column in source.data}
 
 
-def _fit(shown: Shown, first: float, last: float) -> list[dict[str, np.ndarray]]:
-    shots, then = shown.conditions.shots, shown.fitted_shots
-    growth = shots / then if shots and then else 1
-    return fit_curves(shown.spectrum, shown.findings("detect"), first, last, growth)
+def _seen_in(part: Shown, peaks: list[Peak]) -> list[Peak]:
+    """Return those of an exposure's peaks that a stretch has counts at, with these counts."""
+    counts, seen = part.spectrum.counts, []
+    for peak in peaks:
+        reach = 2 * (peak.fwhm_bins or 1) + 1
+        own = counts[max(int(peak.time_bins - reach), 0) : int(peak.time_bins + reach) + 1].sum()
+        if own >= _LEAST_NAMED_COUNTS:
+            seen.append(peak.but(counts=int(own)))
+    return seen
 
 
 def _home_bins(shown: Shown) -> list[float]:
@@ -213,10 +239,7 @@ def _mass_rows(shown: Shown, scale: Calibration) -> list[dict[str, Any]]:
     ]
 
 
-def _legend(overlays: list[tuple[Shown, float, str]], has_fit: bool) -> str:
-    keys = [legend_entry("fit", plots.VERMILION)] if has_fit else []
-    keys += [
-        legend_entry(f"{one.name} × {factor:g}".removesuffix(" × 1"), colour)
-        for one, factor, colour in overlays
-    ]
-    return "".join(keys) or "Drag or scroll to zoom, double-click to go back"
+def _key(one: Shown, factor: float, colour: str) -> str:
+    """Exposures often share a label, but never a number."""
+    name = f"No. {one.number}, {clock(one.began or 0)}, {shortened(one.name, 16)}"
+    return legend_entry(f"{name} × {factor:g}".removesuffix(" × 1"), colour, one.name)

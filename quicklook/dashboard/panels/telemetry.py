@@ -29,7 +29,7 @@ class LinkPanel(Panel):
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
-        self._figures = tab.html(sizing_mode="stretch_width", height=64)
+        self._figures = tab.html(sizing_mode="stretch_width", min_height=64)
         self._products = tab.html(sizing_mode="stretch_both", css_classes=["scroll"])
         self._history = m.ColumnDataSource({"time_s": [], "backlog_bytes": [], "sent_bytes": []})
         plot = plots.new_plot("link time (s)", "bytes")

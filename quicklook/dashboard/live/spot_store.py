@@ -2,7 +2,9 @@
 
 import structlog
 
+from processors.results.report import Findings
 from processors.spot_map import Raster, Spots, group_spots
+from processors.spot_map.raster import SpotClass
 from streamer import Exposure
 from streamer.exposure import Summary
 
@@ -15,8 +17,9 @@ class SpotStore:
     """Keeps the latest spots by their exposures' numbers, in whatever order they arrive."""
 
     def __init__(self) -> None:
-        self._taken: dict[int, tuple[Spots, str]] = {}
+        self._taken: dict[int, tuple[Spots, SpotClass, str]] = {}
         self._rasters: tuple[Raster, ...] | None = None
+        self._ids: dict[Spots, str] = {}
 
     def __contains__(self, exposure: Summary) -> bool:
         return exposure.number in self._taken
@@ -29,8 +32,8 @@ class SpotStore:
         try:
             spots = known[0] if known else Spots.from_dict(product.data["spot"])
             classify = exposure.products.get("classify")
-            found = classify.data.get("classification") if classify and classify.final else None
-            taken = spots, str(found["label"]) if found else ""
+            found = Findings.of({"classify": classify.data} if classify and classify.final else {})
+            taken = spots, SpotClass.of(found.classification), exposure.id
         except (ValueError, KeyError, TypeError, OverflowError) as error:
             log.warning("a spot cannot be mapped", exposure=exposure.id, cause=str(error))
             return
@@ -42,5 +45,10 @@ class SpotStore:
     def rasters(self) -> tuple[Raster, ...]:
         """Return the rasters, oldest first."""
         if self._rasters is None:
-            self._rasters = tuple(group_spots(self._taken[key] for key in sorted(self._taken)))
+            self._rasters = tuple(group_spots(self._taken[key][:2] for key in sorted(self._taken)))
+            self._ids = {spots: id_ for spots, _, id_ in self._taken.values()}
         return self._rasters
+
+    def exposure_ids(self) -> dict[Spots, str]:
+        """Return the exposure of each spot of the rasters."""
+        return self._ids

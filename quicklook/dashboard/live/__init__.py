@@ -1,0 +1,1 @@
+"""What the dashboard keeps of a hub, and what it asks of one."""
