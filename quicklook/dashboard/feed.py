@@ -28,7 +28,7 @@ Wish = tuple[str, str]
 
 
 class Feed:
-    """Keeps `scene` up to date on its own thread. But for trouble, it does only what a tab wants."""
+    """Keeps `scene` up to date on its own thread. Trouble aside, it does only what tabs want."""
 
     def __init__(self, subscriber: Subscriber, hub: str, read_only: bool = False) -> None:
         self.subscriber = subscriber

@@ -40,7 +40,7 @@ def headlines(scene: Scene, shown: Shown) -> str:
     figures = {
         "detect": _dead_time(scene.findings("detect"), shown),
         "peak-list": _calibration(scene.findings("peak-list").calibration, shown),
-        "classify": _verdict(classification),
+        "classify": _layers(scene.findings("monitor")) or _verdict(classification),
     }
     tiles = (
         figure_tile(*figure[:2], "out of date", "stale")
@@ -137,10 +137,19 @@ def _dead_time(detect: Findings, shown: Shown) -> Figure:
 
 def _calibration(scale: MassScale | None, shown: Shown) -> Figure:
     if scale and scale.refitted:
-        return "Mass scale", f"{scale.residual_ppm:.0f} ppm", f"rms on {len(scale.lines)} lines"
+        return "Mass scale", f"{scale.residual_ppm:.0f} ppm", f"rms, {len(scale.lines)}\u00a0lines"
     if shown.calibration:
         return "Mass scale", "as given", "error unknown"
     return "Mass scale", "none", "channels only", "warn"
+
+
+def _layers(monitored: Findings) -> Figure | None:
+    """The class of a sum over layers is that of nothing in the sample."""
+    names = [class_name(one.classification) for one in monitored.segments or ()]
+    if len(names) < 2 or not any(names):
+        return None
+    before, last = (shortened(name or "unknown", 40) for name in names[-2:])
+    return f"Class of layer {len(names)}", last, f"after {before}"
 
 
 def _verdict(classification: Classification | None) -> Figure:

@@ -89,7 +89,7 @@ class Inspection:
 
     @cached_property
     def stack(self) -> Overlay | None:
-        """The strongest lines, laid over each other and over the shape that they are fitted with."""
+        """The strongest lines, laid over each other and over the shape of their fits."""
         found, analysis = self.shown.findings("detect"), self._analysis
         if not (found.peaks and found.line_shape and analysis.measurement.spectrum):
             return None

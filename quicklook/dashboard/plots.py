@@ -17,7 +17,8 @@ const value = %s
 const units = [[1e9, "G"], [1e6, "M"], [1e3, "k"]]
 const [size, suffix] = units.find(([size]) => Math.abs(value) >= size) ?? [1, ""]
 const short = Number((value / size).toPrecision(10))
-return value && Math.abs(value) < 1e-3 ? short.toExponential() : `${short}${suffix}`
+const text = value && Math.abs(value) < 1e-3 ? short.toExponential() : `${short}${suffix}`
+return index == 0 ? first + text : text
 """
 
 
@@ -62,6 +63,9 @@ def text_style(colour: str = INK) -> dict[str, Any]:
     return {"text_font": {"value": FONT}, "text_font_size": "12px", "text_color": colour}
 
 
-def compact_ticks(value: str = "tick") -> CustomJSTickFormatter:
-    """Return a formatter that writes 20000 as 20k; `value` is JavaScript for what to write."""
-    return CustomJSTickFormatter(code=_COMPACT % value)
+def compact_ticks(value: str = "tick", first: str = "") -> CustomJSTickFormatter:
+    """Return a formatter that writes 20000 as 20k; `value` is JavaScript for what to write.
+
+    `first` goes before the first tick, where there is no room for the axis's label.
+    """
+    return CustomJSTickFormatter(code=_COMPACT % value, args={"first": first})

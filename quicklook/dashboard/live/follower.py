@@ -70,12 +70,12 @@ class Follower:
         return True
 
     def inspected(self, stages: set[str]) -> Inspection | None:
-        """Return a recent inspection with these stages done, in a tenth of the time at most."""
+        """Return a recent inspection with these stages done, for a tenth of a core at most."""
         (of, done), began = self._inspected, time.monotonic()
         if not stages:
             self._inspection, self._inspected = None, (None, set())
         elif stages - done or (of is not self.shown and began >= self._inspect_at):
-            self._inspected = self.shown, stages
+            self._inspected, spent_s = (self.shown, stages), -time.thread_time()
             try:
                 inspection = Inspection(self.shown, detached(self._exposure.measurement))
                 for stage in stages:
@@ -86,7 +86,8 @@ class Follower:
                 self._inspection = None
             else:
                 self._inspection = inspection
-            self._inspect_at = began + max(_INSPECT_S, (time.monotonic() - began) / _INSPECT_SHARE)
+            spent_s += time.thread_time()
+            self._inspect_at = began + max(_INSPECT_S, spent_s / _INSPECT_SHARE)
         return self._inspection
 
     def _is_quiet(self) -> bool:

@@ -25,8 +25,8 @@ _COLUMNS = (
 _PICKED = """
 const {key, time_bins, fwhm_bins} = source.data, row = key.indexOf(cb_obj.row)
 if (row >= 0) {
-  const reach = Math.max(12 * fwhm_bins[row] || 0, 20)
-  choices.setv({zoom_bins: [time_bins[row] - reach, time_bins[row] + reach], line_bins: [time_bins[row]]})
+  const at = time_bins[row], reach = Math.max(12 * fwhm_bins[row] || 0, 20)
+  choices.setv({zoom_bins: [at - reach, at + reach], line_bins: [at]})
 }
 """
 

@@ -1,4 +1,4 @@
-"""What the exposure shows of the instrument: the shape of its lines, and the detector's recovery."""
+"""What the exposure shows of the instrument: its line shape, and the detector's recovery."""
 
 from html import escape
 
@@ -69,7 +69,8 @@ class LineShapePanel(Panel):
 
 def _about(shape: Shape, time_bins: float) -> str:
     fwhm_bins = shape.line_shape.fwhm_bins_at(time_bins)
-    return f"{shape.family}, {SHAPE_SOURCES.get(shape.source, shape.source)}; FWHM {fwhm_bins:.3g} bins"
+    source = SHAPE_SOURCES.get(shape.source, shape.source)
+    return f"{shape.family}, {source}; FWHM {fwhm_bins:.3g} bins"
 
 
 class RecoveryPanel(Panel):

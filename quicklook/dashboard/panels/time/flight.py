@@ -19,7 +19,7 @@ class FlightLane(Lane):
         empty: dict[str, list[object]] = {one: [] for one in ("image", "x", "y", "dw", "dh")}
         self._source = m.ColumnDataSource(empty, name="flight")
         colours = m.LinearColorMapper(["#ffffff", *Blues256[-2::-1]], low=0, high=255)
-        self.plot.image("image", "x", "y", "dw", "dh", source=self._source, color_mapper=colours)
+        self.plot.image(*empty, source=self._source, color_mapper=colours, level="image")
         self.plot.hspan(0, line_color=plots.VERMILION, line_dash="dotted")
         self.plot.ygrid.visible = False
 

@@ -22,16 +22,17 @@ class Clock:
         self.shots = m.Range1d(0, 1)
         self.stretch = m.ColumnDataSource({"begin": [], "end": []}, name="stretch")
         self.borders = m.ColumnDataSource({"x": []}, name="segment_borders")
+        self.ticks = plots.compact_ticks()
 
 
 class Lane:
-    """Its caption stands inside it, at the top left. Only the lowest lane of a stack has an axis."""
+    """Its caption stands inside it, at the top left. Only the lowest of a stack has an axis."""
 
     def __init__(self, clock: Clock, name: str, has_axis: bool = False) -> None:
         self._clock, self._y = clock, m.Range1d(0, 1)
         self.plot = plot = plots.new_plot("", "", name=name, x_range=clock.shots, y_range=self._y)
         plot.update(min_border_left=46, min_border_right=16, min_border_top=2, min_border_bottom=6)
-        plot.xaxis.update(visible=has_axis, formatter=plots.compact_ticks())
+        plot.xaxis.update(visible=has_axis, formatter=clock.ticks)
         plot.xaxis.ticker.desired_num_ticks = 4
         plot.xgrid.visible = False
         plot.yaxis.formatter = plots.compact_ticks()
@@ -98,5 +99,10 @@ def _round_values(low: float, high: float) -> list[float]:
 
 
 def _decades(low: float, high: float) -> list[float]:
+    """Return two powers of ten at the most.
+
+    >>> _decades(0.0005, 0.2), _decades(0.5, 2)
+    ([0.1, 0.001], [1.0])
+    """
     powers = range(int(np.floor(np.log10(high))), int(np.ceil(np.log10(low))) - 1, -1)
-    return [10.0**power for power in powers[:: len(powers) // 4 + 1]]
+    return [10.0**power for power in powers[:: (len(powers) + 1) // 2 or 1]]

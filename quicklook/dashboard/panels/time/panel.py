@@ -39,8 +39,8 @@ class TimePanel(Panel):
             (self._right, 3),
             (self._rate.plot, 2),
             (self._ions.plot, 3),
-            (self._housekeeping.plot, 1),
-            (self._flight.plot, 2),
+            (self._housekeeping.plot, 2),
+            (self._flight.plot, 3),
         ):
             part.update(sizing_mode="stretch_both", styles={"flex": f"{share} 1 0"})
         self._typed = m.TextInput(placeholder="ions: Na, 28Si/Au", width=140, **tab.look)
@@ -94,8 +94,7 @@ class TimePanel(Panel):
             planned = (tally.knows_shots and shown.planned_shots) or 0
             end = min(rounded_up(_AHEAD * end), planned if planned >= end else float("inf"))
         self._clock.shots.update(start=start, end=end)
-        for lane in (self._ions, self._flight):
-            lane.plot.xaxis.axis_label = f"{tally.unit}s"
+        self._clock.ticks.args = {"first": f"{tally.unit} "}
         stretch = scene.stretch(self.tab.choices.stretch)
         data = (
             {"begin": [stretch.begin], "end": [stretch.end]}

@@ -28,6 +28,7 @@ class RateLane(Lane):
         self.plot.varea("x", 0, "y", source=self._rate, color=plots.INK, alpha=0.07)
         self.plot.line("x", "y", source=self._rate, color=plots.INK)
         style = plots.text_style("#00664b") | {"text_align": "center", "text_baseline": "bottom"}
+        style |= {"background_fill_color": "white", "background_fill_alpha": 0.8, "y_offset": -2}
         self.plot.text("x", 0, "text", source=self._names, text_font_style="bold", **style)
 
     def draw(self, tally: Tally, segments: Sequence[Segment]) -> None:
@@ -110,5 +111,5 @@ class HousekeepingLane(Lane):
         low, high = float(series.low[read].min()), float(series.high[read].max())
         margin = max((high - low) / 10, 1e-9 * abs(high)) if high > low else abs(high) / 10 or 1
         self.frame(
-            f"{shortened(name, 20)} {series.mean[read[-1]]:.5g}", low - margin, high + margin
+            f"{shortened(name, 20)} {series.mean[read[-1]]:.4g}", low - margin, high + margin
         )
