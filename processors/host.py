@@ -51,8 +51,8 @@ class Host:
         self._subscriber = subscriber
         self._settings = settings
         self._jobs: dict[str, _Job] = {}
-        self._finished: dict[str, dict[str, Data]] = {}
-        """The events of exposures whose final product has not yet come back from the hub."""
+        self._finished: dict[str, tuple[int, dict[str, Data]]] = {}
+        """The last frame and the events of exposures whose final product has not yet come back from the hub."""
         self._heeded: WeakKeyDictionary[Exposure, int] = WeakKeyDictionary()
         self._shared: dict[str, Any] = {}
         self._errors = 0
@@ -77,6 +77,9 @@ class Host:
         if last is not None and last.final and last.frame == exposure.frame and not is_asked:
             self._finished.pop(exposure.id, None)
             return
+        done = self._finished.get(exposure.id)
+        if done and done[0] == exposure.frame and exposure.end is not None and not is_asked:
+            return  # the final product is on its way
         job = self._jobs.get(exposure.id)
         is_current = exposure.frame == (job.context.frame if job else 0)
         if exposure.end is None and is_current and not (is_asked and job):
@@ -90,7 +93,7 @@ class Host:
         context.frame = exposure.frame
         context.new_bins, context.new_counts = new
         if exposure.end is not None:
-            self._finished[exposure.id] = context.announced
+            self._finished[exposure.id] = exposure.frame, context.announced
             if len(self._finished) > _MOST_FINISHED:
                 del self._finished[next(iter(self._finished))]
             self._finish(exposure, self._jobs.pop(exposure.id))
@@ -109,9 +112,9 @@ class Host:
         return asked != earlier
 
     def _begin(self, exposure: Exposure, previous: Data | None) -> _Job:
-        announced = self._finished.pop(exposure.id, None)  # the hub may hold only some as yet
-        if announced is None:
-            announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
+        announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
+        if done := self._finished.pop(exposure.id, None):  # the hub may hold only some as yet
+            announced = done[1]
         context = Context(
             exposure.spectrum,
             self._settings,

@@ -11,6 +11,7 @@ from quicklook.dashboard.markup import (
     clock,
     counted,
     figure_tile,
+    layer_names,
     percent,
     shortened,
 )
@@ -144,11 +145,9 @@ def _calibration(scale: MassScale | None, shown: Shown) -> Figure:
 
 
 def _layers(monitored: Findings) -> Figure | None:
-    """The class of a sum over layers is that of nothing in the sample."""
-    names = [class_name(one.classification) for one in monitored.segments or ()]
-    if len(names) < 2 or not any(names):
+    if not (names := layer_names(monitored)):
         return None
-    before, last = (shortened(name or "unknown", 40) for name in names[-2:])
+    before, last = (shortened(name, 40) for name in names[-2:])
     return f"Class of layer {len(names)}", last, f"after {before}"
 
 

@@ -5,6 +5,7 @@ import time
 from html import escape
 
 from processors.results.peaks import Peak
+from processors.results.report import Findings
 from processors.results.sample import Classification
 from processors.species.labels import GUESS_MARK, label
 from processors.spot_map.raster import SpotClass
@@ -108,6 +109,12 @@ def class_name(found: Classification | None) -> str:
     """Return a class, marked as a guess until it is decided; empty if there is none."""
     name = SpotClass.of(found)
     return name + GUESS_MARK * name.is_undecided
+
+
+def layer_names(found: Findings) -> list[str]:
+    """Return the class of each layer, if there are several: that of their sum means nothing."""
+    names = [class_name(one.classification) for one in found.segments or ()]
+    return [name or "unknown" for name in names] if names[1:] and any(names) else []
 
 
 def byte_size(size: float) -> str:

@@ -119,10 +119,12 @@ def test_a_hanging_processor_ends_its_process_and_says_why(address, tmp_path):
     assert "did not return within 0.2 s" in product["warnings"][0]
 
 
-def test_an_exposure_that_comes_again_before_its_final_product_keeps_its_events(address):
+def test_an_exposure_is_finished_again_only_for_a_heeded_event_and_keeps_its_events(address):
     known = []
 
     class Once(Processor):
+        heeds = ("again",)
+
         def finish(self, context):
             known.append(list(context.announced))
             context.announce("end", {})
@@ -131,7 +133,12 @@ def test_an_exposure_that_comes_again_before_its_final_product_keeps_its_events(
     with Subscriber(address, unfinished_for="Once") as subscriber:
         host, ended = Host(Once, subscriber, Settings()), subscriber.fetch("last")
         host.take(ended)
-        host.take(ended)
+        host.take(ended)  # before the final product has come back
+        assert known == [[]]
+        subscriber.publish_event(ended.id, "again", "1", 2, 20, {})
+        asked = subscriber.fetch("last")
+        host.take(asked)
+        host.take(asked)
     assert known == [[], ["end"]]
 
 

@@ -81,7 +81,9 @@ class GroundView:
     def _read(self, known: _Exposure, packet: Packet) -> None:
         known.received[packet.product] += 1
         if packet.product is Product.SUMMARY and (found := read_summary(packet.payload).verdict):
-            known.classification = {"label": found.label, "probability": found.probability}
+            known.classification = {
+                key: getattr(found, key) for key in ("label", "probability", "decided")
+            }
         elif packet.product is Product.PEAKS:
             known.peaks = (known.peaks or 0) + len(places_in(packet.payload))
         elif packet.product is Product.PEAK_LIST and known.number > self._peak_list_number:

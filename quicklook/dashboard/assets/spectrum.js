@@ -148,7 +148,7 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     const highest = [own, ...others].flatMap(({high}) => high).reduce((a, b) => Math.max(a, b), 5 * state.unit)
     const floor = log ? LOG_FLOOR * state.unit : 0, bottom = 1.4 * floor, lift = (value) => Math.max(value, floor)
     const shape = log ? Math.log : (value) => value, height = plot.inner_height
-    const shapedTop = shape(bottom) + (shape(highest) - shape(bottom)) * height / Math.max(height - 2.6 * LABEL_PX, 1)
+    const shapedTop = shape(bottom) + (shape(highest) - shape(bottom)) * height / Math.max(height - 2.6 * LABEL_PX, height / 2, 1)
     const top = log ? Math.exp(shapedTop) : shapedTop
     plot.y_range.setv({start: bottom, end: top})
     plot.y_scale = scales[controls.scale.active]

@@ -59,7 +59,8 @@ function watchTrouble(state, choices) {
     const worst = [...(open.length ? open : lasting)].sort((a, b) => a.level - b.level).slice(-1)
     inSight = isOpen ? [...all].reverse() : worst
     bar.hidden = inSight.length == 0
-    bar.className = open.length ? "" : "heeded"
+    bar.classList.toggle("heeded", open.length == 0)
+    bar.classList.toggle("open", isOpen)
     const drawn = JSON.stringify([inSight, open.length])
     if (list.dataset.drawn != drawn) list.replaceChildren(...inSight.map((one) => entry(one, open.includes(one))))
     list.dataset.drawn = drawn

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from processors.results.report import Findings
-from quicklook.dashboard.markup import class_name
+from quicklook.dashboard.markup import class_name, layer_names
 from quicklook.dashboard.scene import Digest
 from streamer import Exposure
 from streamer.exposure import Summary
@@ -33,5 +33,6 @@ class Digests:
         """Keep the digest of an exposure that has the products of `KINDS`."""
         found = Findings.of({kind: one.data for kind, one in exposure.products.items()})
         kinds = None if found.alarms is None else tuple(one.kind for one in found.alarms)
-        self.known[exposure.id] = Digest(class_name(found.classification), kinds)
+        label = ", then ".join(layer_names(found)) or class_name(found.classification)
+        self.known[exposure.id] = Digest(label, kinds)
         self._current.add(exposure.id)

@@ -81,7 +81,7 @@ def _row(one: Summary, use: str, colour: str, digest: Digest | None) -> dict[str
     label, alarms = digest or ("…", None)
     kinds = Counter(map(in_words, alarms or ()))
     told = ", ".join(kind + f" ×{times}" * (times > 1) for kind, times in kinds.items())
-    started = time.strftime("%Y-%m-%d\u00a0%H:%M:%S", time.localtime(one.time))
+    started = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(one.time))
     row = {
         "key": one.id,
         "number": one.number,
@@ -89,6 +89,7 @@ def _row(one: Summary, use: str, colour: str, digest: Digest | None) -> dict[str
         "use_colour": colour,
         "label": shortened(one.label, 200),
         "time": started,
+        "time_tone": "whole",
         "place": f"{one.position.x_um:g},\u00a0{one.position.y_um:g}" if one.position else "",
         "polarity": one.polarity or "",
         "origin": one.origin,

@@ -34,6 +34,7 @@ class _Tile:
         }
         self.plot = plots.new_plot("", "", match_aspect=True, **ranges)
         self.plot.grid.visible = False
+        self.plot.xaxis.ticker.desired_num_ticks = 3
         self.squares = self.plot.rect("x", "y", 1, 1, source=self.source, line_width=0.7)
         tips = [("x, y", "@x{0.[00]}, @y{0.[00]}"), ("value", tip)]
         self.plot.add_tools(m.HoverTool(tooltips=tips, limit=1))
@@ -89,7 +90,8 @@ class _IonTile(_Tile):
         self._colours.high = found.colour_range[1]
         masked = int(np.isnan(values).sum())
         key = legend_entry(f"{masked:,} with too few counts", MASKED) if masked else ""
-        about = f"<span class=whole>m/z {escape(found.masses)}</span> "
+        masses = "all masses" if found.masses == "all" else f"m/z {found.masses}"
+        about = f"<span class=whole>{escape(masses)}</span> "
         about += "" if found.unit == "ratio" else f"<span class=whole>· {found.unit}</span>"
         self.note.text, self.squares.visible = f"{about}&ensp;{key}", True
 

@@ -23,7 +23,7 @@ from tofcore.peak_list import INTEGER_MASSES
 OVERLAY_COLOURS = (plots.ORANGE, plots.PURPLE, plots.GREEN, plots.BLACK)
 _FIT_BINS = 1500
 """The fit is drawn when no more bins than this are in sight."""
-_LEAST_NAMED_COUNTS = 5
+_LEAST_NAMED_COUNTS, _MOST_LABELLED = 5, 3
 _HINT = "Drag or scroll to zoom<span class=spare>, double-click to go back</span>"
 _TRACE = ("edges", "low", "high", "offset", "slope", "factor", "colour")
 
@@ -122,7 +122,8 @@ class SpectrumPanel(Panel):
             self._send("peaks", names)
         has_fit = self._curves(shown, window, is_whole=not stretch) and scene.live
         keys = [(shown, 1.0, plots.BLUE), *overlays] * bool(overlays)
-        self._legend.update(text="".join(_key(*one) for one in keys), visible=bool(keys))
+        legend = "".join(_key(*one, has_room=len(keys) <= _MOST_LABELLED) for one in keys)
+        self._legend.update(text=legend, visible=bool(keys))
         if stretch:
             unit = "shots" if shown.conditions.shots else "frames"
             only = f"only {unit} {stretch.begin:,} to {stretch.end:,}"
@@ -239,7 +240,7 @@ def _mass_rows(shown: Shown, scale: Calibration) -> list[dict[str, Any]]:
     ]
 
 
-def _key(one: Shown, factor: float, colour: str) -> str:
+def _key(one: Shown, factor: float, colour: str, has_room: bool) -> str:
     """Exposures often share a label, but never a number."""
-    name = f"No. {one.number}, {clock(one.began or 0)}, {shortened(one.name, 16)}"
+    name = f"No. {one.number}, {clock(one.began or 0)}" + f", {shortened(one.name, 16)}" * has_room
     return legend_entry(f"{name} × {factor:g}".removesuffix(" × 1"), colour, one.name)

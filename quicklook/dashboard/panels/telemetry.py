@@ -6,6 +6,7 @@ import numpy as np
 from bokeh import models as m
 
 from processors.interface import Data
+from processors.species.labels import GUESS_MARK
 from quicklook.dashboard import plots
 from quicklook.dashboard.markup import (
     byte_size,
@@ -123,11 +124,17 @@ class GroundPanel(Panel):
         self._exposures.text = "".join(tables)
 
 
+def _class(found: Data) -> str:
+    is_guess = not found.get("decided") and found["label"] != "unknown"
+    chance = percent(found["probability"]).replace(" ", "\u00a0")
+    return f"{found['label']}{GUESS_MARK * is_guess} {chance}"
+
+
 def _ground_row(one: Data) -> tuple[object, ...]:
     found, parts = one.get("classification"), one["products"].values()
     return (
         "★ " * bool(one.get("stands_out")) + (one["label"] or one["exposure"][:8]),
-        f"{found['label']} {percent(found['probability'])}" if found else "–",
+        _class(found) if found else "–",
         "–" if one.get("peaks") is None else one["peaks"],
         f"{sum(part['received'] for part in parts)} of {sum(part['packets'] for part in parts)}",
         ", ".join(f"{one[fate]} {fate}" for fate in _UNDELIVERED if one.get(fate)) or "–",

@@ -26,7 +26,7 @@ class AlarmLane(Lane):
         )
         plot.yaxis.visible = False
         self._source = source = m.ColumnDataSource({one: [] for one in _FIELDS}, name="alarm_bars")
-        colours = {"fill_color": "#f9cdb8", "line_color": plots.VERMILION}
+        colours = {"fill_color": "#f9cdb8", "line_color": "#f5b496"}
         bars = plot.hbar("row", 0.84, "end", "begin", source=source, **colours)
         style = plots.text_style("#7d2500") | {"text_font_size": "11px", "text_baseline": "middle"}
         plot.text("at", "row", "name", source=source, text_align="side", **style)

@@ -1,6 +1,7 @@
 """The lanes of the count rate, of ions and ratios, and of a housekeeping value."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from bokeh import models as m
@@ -27,7 +28,7 @@ class RateLane(Lane):
         self._names = m.ColumnDataSource({"x": [], "text": []}, name="segment_names")
         self.plot.varea("x", 0, "y", source=self._rate, color=plots.INK, alpha=0.07)
         self.plot.line("x", "y", source=self._rate, color=plots.INK)
-        style = plots.text_style("#00664b") | {"text_align": "center", "text_baseline": "bottom"}
+        style = plots.text_style("#00664b") | {"x_offset": 5, "text_baseline": "bottom"}
         style |= {"background_fill_color": "white", "background_fill_alpha": 0.8, "y_offset": -2}
         self.plot.text("x", 0, "text", source=self._names, text_font_style="bold", **style)
 
@@ -37,10 +38,11 @@ class RateLane(Lane):
         rates = np.diff(ticks.counts) / np.maximum(np.diff(ticks.clock), 1)
         self._rate.data = dict(zip("xy", steps(ticks.clock, rates), strict=True))
         self.frame(f"counts a {tally.unit}", 0, rounded_up(rates.max()))
-        least = _LEAST_NAMED_SHARE * (self._clock.shots.end - self._clock.shots.start)
-        named = [one for one in segments if segments[1:] and np.ptp(one.span) > least]
+        shots, begins = self._clock.shots, [one.span[0] for one in segments]
+        is_wide = np.diff([*begins, shots.end]) > _LEAST_NAMED_SHARE * (shots.end - shots.start)
+        named = list(compress(segments, is_wide)) if segments[1:] else []
         self._names.data = {
-            "x": [sum(one.span) / 2 for one in named],
+            "x": [one.span[0] for one in named],
             "text": [shortened(class_name(one.classification), 16) for one in named],
         }
 
