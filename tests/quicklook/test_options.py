@@ -167,6 +167,7 @@ SERVING = (
     "processors.host.Host",
     "quicklook.chaos.campaign.run_faults",
     "quicklook.dashboard.access.Access",
+    "quicklook.dashboard.feed.Feed",
     "quicklook.dashboard.server.listen",
     "quicklook.dashboard.server.serve",
     "quicklook.dashboard.server.url_of",

@@ -58,7 +58,7 @@ def test_a_read_only_key_cannot_publish(locked, keys):
         wait_until(lambda: subscriber.connected)
         with pytest.raises(InputError, match="may only read"):
             subscriber.publish_product(exposure_id, "sum", 3, 30, {})
-        subscriber._may_publish = True  # the hub must not rely on the client's own check
+        subscriber.may_publish = True  # the hub must not rely on the client's own check
         subscriber.publish_product(exposure_id, "sum", 3, 30, {})
         assert subscriber.fetch("last").products == {}
 

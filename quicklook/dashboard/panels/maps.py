@@ -66,7 +66,7 @@ class _IonTile(_Tile):
     def __init__(self, tab: Tab, number: int) -> None:
         self.choice = m.TextInput(width=116, max_length=60, disabled=not tab.live, **tab.look)
         super().__init__(tab, self.choice, "@value{%.3g} ± @sigma{%.2g}")
-        self.source.name = f"map_{number}"
+        self.source.name, self.plot.name = f"map_{number}", f"map_plot_{number}"
         self.plot.hover.formatters = {"@value": "printf", "@sigma": "printf"}
         self._colours = m.LinearColorMapper(Viridis256, low=0, high=1, nan_color=MASKED)
         self.colour_by({"field": "value", "transform": self._colours})

@@ -3,17 +3,15 @@
 import signal
 import socket
 import subprocess
-from http.client import HTTPConnection
-from urllib.parse import urlsplit
 
 import pytest
 
 from quicklook.dashboard import routes, server
 from quicklook.dashboard.access import Access
 from tests.builders import QUICKLOOK
+from tests.quicklook.dashboard.rig import TOKEN, request
 from tofcore import InputError
 
-TOKEN = "a-token-of-some-length"
 UPGRADE = {
     "Connection": "Upgrade",
     "Upgrade": "websocket",
@@ -23,29 +21,20 @@ UPGRADE = {
 PATHS = ("/", "/ws", "/autoload.js", "/metadata", "/static/js/bokeh.min.js", "/exposures/last.csv")
 
 
-def get(url, path, **headers):
-    connection = HTTPConnection(urlsplit(url).netloc, timeout=60)
-    connection.request("GET", path, headers=headers)
-    response = connection.getresponse()
-    response.text = response.read().decode()
-    connection.close()
-    return response
-
-
 def test_no_route_but_alive_answers_without_the_token(hub, dashboard):
     url = dashboard(hub, Access(TOKEN))
     for path in PATHS:
-        assert "needs its token" in get(url, path).text
-        assert get(url, f"{path}?token=wrong%ff", Cookie="a=b").status == 403
-    assert get(url, "/ws", **UPGRADE).status == 403
-    assert get(url, "/alive").status == 200
+        assert "needs its token" in request(url, path).text
+        assert request(url, f"{path}?token=wrong%ff", Cookie="a=b").status == 403
+    assert request(url, "/ws", **UPGRADE).status == 403
+    assert request(url, "/alive").status == 200
 
-    admitted = get(url, f"/?token={TOKEN}")
+    admitted = request(url, f"/?token={TOKEN}")
     cookie = admitted.headers["Set-Cookie"]
     assert (admitted.status, admitted.headers["Location"]) == (302, "/")
     assert "HttpOnly" in cookie and TOKEN not in cookie
-    assert get(url, "/metadata", Cookie=cookie.partition(";")[0]).status == 200
-    assert get(url, "/exposures/none.csv", Authorization=f"Bearer {TOKEN}").status == 404
+    assert request(url, "/metadata", Cookie=cookie.partition(";")[0]).status == 200
+    assert request(url, "/exposures/none.csv", Authorization=f"Bearer {TOKEN}").status == 404
 
 
 @pytest.mark.parametrize("token", [None, TOKEN])
@@ -53,16 +42,16 @@ def test_another_origin_is_always_refused(hub, dashboard, token):
     url = dashboard(hub, Access(token, frozenset({"lab.example"})))
     bearer = {"Authorization": f"Bearer {token}"}
     for origin in ("http://evil.example", "http://127.0.0.1:1", "null", "http://["):
-        assert "origin" in get(url, "/ws", Origin=origin, **UPGRADE, **bearer).text
+        assert "origin" in request(url, "/ws", Origin=origin, **UPGRADE, **bearer).text
     for origin in (url.rstrip("/"), "https://lab.example"):
-        assert get(url, "/alive", Origin=origin, **bearer).status == 200
+        assert request(url, "/alive", Origin=origin, **bearer).status == 200
 
 
 def test_with_no_token_only_loopback_names_are_served(hub, dashboard):
     url = dashboard(hub)
     rebound = {"Host": "evil.example:5006", "Origin": "http://evil.example:5006"}
-    assert get(url, "/", **rebound).status == 403
-    assert get(url, "/alive", Host="localhost:8080").status == 200  # through a tunnel
+    assert request(url, "/", **rebound).status == 403
+    assert request(url, "/alive", Host="localhost:8080").status == 200  # through a tunnel
 
 
 def test_a_server_that_others_can_reach_gets_a_token():
@@ -81,9 +70,9 @@ def test_scripts_come_from_the_server_and_tabs_are_limited(hub, dashboard, monke
     monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
     monkeypatch.setattr(routes, "MOST_TABS", 1)
     url = dashboard(hub)
-    page = get(url, "/").text
+    page = request(url, "/").text
     assert 'src="/static/js/bokeh.min.js' in page and 'src="http' not in page
-    assert get(url, "/").status == 503
+    assert request(url, "/").status == 503
 
 
 def test_a_busy_port_is_refused_only_if_it_was_asked_for(monkeypatch):
@@ -106,7 +95,7 @@ def test_the_command_prints_its_address_loads_no_analysis_and_stops_on_sigterm(h
             while not (line := process.stdout.readline()).startswith("http://127.0.0.1:"):
                 assert line.startswith("import time:"), line
                 before.append(line)
-            assert get(line.strip(), "/").status == 200
+            assert request(line.strip(), "/").status == 200
         finally:
             process.send_signal(signal.SIGTERM)
         lines = before + process.stdout.readlines()

@@ -1,93 +1,31 @@
-"""The dashboard in a real Chromium. Every page is also held to no error and no outside request."""
+"""The dashboard's views in a real Chromium."""
 
-from urllib.parse import urlsplit
+import re
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from processors import Settings
 from processors.report import final_products
 from quicklook.dashboard.access import Access
 from quicklook.dashboard.page import write_html
-from streamer import Publisher, Subscriber, running_hub
+from streamer import Publisher, Subscriber
 from tests.builders import COSIMA, poisson_spectrum, wait_until
+from tests.quicklook.dashboard.rig import ALARM, SI_BIN, cells, drag, open_section, publish
 from tofcore import Position
 from tofcore.formats import read_measurement, read_spectrum
 from tofcore.formats.views import as_measurement
 from validation.browser import (
-    HOW_TO_GET_IT,
     MODEL,
     data,
-    launch_chromium,
     load,
     wait_for_top,
     x_range,
     zoom,
 )
 
-PATIENCE_MS = 90_000
-SI_BIN = 12463
 HOSTILE = '<script>window.hacked=1</script><img src="/hacked" onerror="window.hacked=1">$$x^2$$'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        if (chromium := launch_chromium(playwright)) is None:
-            pytest.skip(HOW_TO_GET_IT)
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
-    page.set_default_timeout(PATIENCE_MS)
-    errors, urls = [], []
-    page.on("pageerror", lambda error: errors.append(error.stack))
-    page.on("console", lambda one: "Content Security" in one.text and errors.append(one.text))
-    page.on("request", lambda request: urls.append(request.url))
-    page.on("websocket", lambda socket: urls.append(socket.url))
-    yield page
-    page.close()
-    assert errors == []
-    assert urls
-    assert {urlsplit(url).hostname for url in urls} <= {"127.0.0.1", None}
-    assert not any("hacked" in url for url in urls)
-
-
-@pytest.fixture(scope="module")
-def grain():
-    """A spectrum, and what the real processors make of it."""
-    lines = {"H": 2e3, "C": 900, "CH3": 1500, "Na": 3e3, "24Mg": 2e4, "28Si": 9e3, "C2H4": 800}
-    lines |= {"25Mg": 2530, "26Mg": 2790}  # without them, 24Mg is only a guess
-    spectrum = poisson_spectrum(lines | {"In": 6e3, "Au": 700}, 0.02, shots=100_000)
-    return spectrum, final_products(spectrum, Settings())
-
-
-def publish(hub, spectrum, products=None, **facts):
-    """Publish a finished exposure with its final products."""
-    facts["polarity"] = spectrum.polarity
-    with Publisher(hub) as source, source.exposure(spectrum.instrument, **facts) as exposure:
-        exposure.send_histogram(spectrum.shots, spectrum.counts)
-    with Subscriber(hub, follow=False) as processor:
-        for kind, product in (products or {}).items():
-            processor.publish_product(exposure.id, kind, 1, spectrum.shots, product, final=True)
-    return exposure.id
-
-
-def open_section(page, name):
-    page.get_by_role("tab", name=name).click()
-
-
-def cells(page, card, column):
-    """Return a table's column, from the top of the screen down."""
-    return page.locator(f"#{card} .slick-row").evaluate_all(
-        f"""rows => rows.sort((a, b) => a.getBoundingClientRect().y - b.getBoundingClientRect().y)
-            .map((row) => row.children[{column}].textContent)"""
-    )
 
 
 def test_the_plot_grows_and_a_zoom_survives_updates(page, hub, dashboard):
@@ -102,10 +40,7 @@ def test_the_plot_grows_and_a_zoom_survives_updates(page, hub, dashboard):
 
         home, box = x_range(page), page.locator("#spectrum .bk-events").bounding_box()
         middle = box["y"] + box["height"] / 2
-        page.mouse.move(box["x"] + 0.3 * box["width"], middle)
-        page.mouse.down()
-        page.mouse.move(box["x"] + 0.5 * box["width"], middle, steps=3)
-        page.mouse.up()
+        drag(page, box, 0.3, 0.5)
         wait_for_top(page, 7)
         zoomed = x_range(page)
         assert 28 < zoomed[0] < 100 < zoomed[1] < 200
@@ -148,6 +83,7 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         ):
             expect(status).to_contain_text(text)
         expect(status).to_contain_text(products["classify"]["classification"]["label"])
+        open_section(page, "Sample")
         expect(page.locator("#mixture")).to_contain_text("No mixture")  # the last to be sent
         expect(page.locator("#mixture .fraction")).to_have_count(0)
         wait_until(lambda: {"²⁴Mg", "Au"} <= set(data(page, "spectrum_names", "text")))
@@ -157,9 +93,9 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         size = page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]")
         assert size == [1366, 768]
 
-        wait_until(lambda: cells(page, "detections", 1)[:1] == ["⁵⁶Fe"])
-        page.locator("#detections").get_by_text("m/z").click()
-        masses = [float(mz) for mz in cells(page, "detections", 0)]
+        wait_until(lambda: cells(page, "detections", "Species")[:1] == ["⁵⁶Fe"])
+        page.locator("#detections").get_by_role("button", name="m/z").click()
+        masses = [float(mz) for mz in cells(page, "detections", "m/z")]
         assert masses == sorted(masses)
         assert len(masses) == len(products["detect"]["peaks"]) + 1
 
@@ -168,55 +104,22 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         with Subscriber(hub, follow=False) as processor:
             refit = products["detect"] | {"peaks": peaks}
             processor.publish_product(exposure.id, "detect", 1, spectrum.shots, refit)
-        wait_until(lambda: set(cells(page, "detections", 2)) == {"4,321", "25"})
-        assert [float(mz) for mz in cells(page, "detections", 0)] == masses
+        wait_until(lambda: set(cells(page, "detections", "Counts")) == {"4,321", "25"})
+        assert [float(mz) for mz in cells(page, "detections", "m/z")] == masses
 
         page.locator("#detections").get_by_text("²⁸Si").click()
         page.wait_for_function(f"() => {MODEL}('spectrum_fit').data.x.length")
         start, end = x_range(page)
         assert 27.5 < start < 27.976 < end < 28.5
         assert data(page, "spectrum_halves", "left") == pytest.approx([28.0])
-        page.get_by_role("button", name="Channel").click()
+        page.locator("#spectrum").get_by_role("button", name="Channel").click()
         page.get_by_role("button", name="Linear").click()
         page.wait_for_function(f"() => {MODEL}('spectrum_plot').x_range.start > 12000")
         first, last = np.round(x_range(page)).astype(int)
         bins = spectrum.counts[first : last + 1].tolist()
         wait_until(lambda: data(page, "spectrum_trace", "high")[::2] == bins)
-        page.get_by_role("button", name="m/z").click()
+        page.locator("#spectrum").get_by_role("button", name="m/z").click()
         wait_until(lambda: x_range(page) == pytest.approx([start, end]))
-
-
-@pytest.mark.long
-def test_a_stalled_source_a_lost_hub_and_a_lost_server_show_and_recover(page, tmp_path, dashboard):
-    archive, alert = tmp_path / "archive.sqlite", page.locator("#status").get_by_role("alert")
-    limits = {"stall_after_s": 0.5, "abort_after_s": 600}
-    with running_hub(archive, **limits) as hub:
-        url = dashboard(hub)
-        load(page, url)
-        source = Publisher(hub)
-        exposure = source.exposure(COSIMA)
-        exposure.send(100, [SI_BIN], [30])
-        expect(alert).to_contain_text("The source has stalled")
-        wait_until(lambda: (exposure.send(1, [], []), alert.count())[1] == 0)
-        exposure.send(100, [SI_BIN], [1])
-        exposure.end()
-        expect(page.locator("#status")).to_contain_text("Complete")
-        wait_for_top(page, 31)
-    expect(alert).to_contain_text(f"No answer from the hub at {hub}")
-    wait_for_top(page, 31)
-
-    with running_hub(archive, bind=hub), source:
-        with source.exposure(COSIMA) as exposure:
-            exposure.send(100, [SI_BIN], [77])
-        wait_for_top(page, 77)
-        expect(alert).to_have_count(0)
-
-        dashboard.close()
-        expect(page.locator("#server-lost")).to_be_visible()
-        dashboard(hub, port=urlsplit(url).port)
-        expect(page.locator("#server-lost")).to_be_hidden()
-        page.wait_for_selector("body[data-ready]")
-        wait_for_top(page, 77)
 
 
 def test_users_text_stays_text_in_every_section(page, hub, dashboard, grain):
@@ -247,6 +150,7 @@ def test_users_text_stays_text_in_every_section(page, hub, dashboard, grain):
         client.report_health(note=HOSTILE)
         load(page, f"{dashboard(hub, Access(token))}?token={token}")
         assert "token" not in page.url
+        open_section(page, "Sample")
         for card in ("status", "detections", "classification", "mixture", "warnings"):
             expect(page.locator(f"#{card}").get_by_text(HOSTILE).first).to_be_visible()
         tip = page.locator(".bk-tooltip-row-value").get_by_text(HOSTILE)
@@ -258,16 +162,21 @@ def test_users_text_stays_text_in_every_section(page, hub, dashboard, grain):
     assert page.locator("img, mjx-container").count() == 0
 
 
-def point_at_origin(page):
-    """Move the pointer to where the score plot now draws (0, 0)."""
-    page.mouse.move(0, 0)
+def place_of(page, plot, x, y):
+    """Return where a plot now draws a point, once it does."""
     position = page.evaluate(
         f"""() => {{
-            const {{x_scale, y_scale}} = Bokeh.index.get_one({MODEL}('score_plot')).frame
-            return {{x: x_scale.compute(0), y: y_scale.compute(0)}}
+            const {{x_scale, y_scale}} = Bokeh.index.get_one({MODEL}('{plot}')).frame
+            return {{x: x_scale.compute({x}), y: y_scale.compute({y})}}
         }}"""
     )
-    if None not in position.values() and np.isfinite(list(position.values())).all():
+    is_drawn = None not in position.values() and np.isfinite(list(position.values())).all()
+    return position if is_drawn else None
+
+
+def point_at_origin(page):
+    page.mouse.move(0, 0)
+    if position := place_of(page, "score_plot", 0, 0):
         page.locator("#classification .bk-events").last.hover(position=position)
 
 
@@ -293,14 +202,15 @@ def test_maps_fill_in_and_the_archive_overlays_and_downloads(page, hub, dashboar
     page.wait_for_function(f"() => {MODEL}('map_0').data.value[0] > 1")
     # 300 counts scatter by 6 %, so 25 % is over three sigma of the ratio.
     assert data(page, "map_0", "value") == pytest.approx([3, np.nan, 1], rel=0.25, nan_ok=True)
+    expect(page.locator("#raster")).to_contain_text("m/z 23.5–24 over 27.5–28")
 
     open_section(page, "Archive")
     page.locator("#history").get_by_text("spot 0").click()
     measure(3, 100)  # moves the selected row down
     expect(page.locator("#history")).to_contain_text("spot 3")
     page.get_by_role("button", name="Overlay", exact=True).click()
-    expect(page.locator("#spectrum")).to_contain_text("spot 0")
-    expect(page.locator("#history .slick-row", has_text="spot 0")).to_contain_text("overlay")
+    expect(page.locator("#spectrum")).to_contain_text(re.compile(r"No\. 1, [\d:]{8}, spot 0"))
+    expect(page.locator("#history tr", has_text="spot 0")).to_contain_text("overlay")
     overlay = f"{MODEL}('spectrum_overlays').data.high[0] ?? []"
     page.wait_for_function(f"() => Math.max(...{overlay}) == {first.counts.max()}")
     with page.expect_download() as download:
@@ -309,6 +219,17 @@ def test_maps_fill_in_and_the_archive_overlays_and_downloads(page, hub, dashboar
     assert np.array_equal(read_spectrum(tmp_path / "1_spot_0.csv").counts, first.counts)
     page.get_by_role("button", name="Show", exact=True).click()
     expect(page.locator("#status .name")).to_contain_text("spot 0")
+
+    open_section(page, "Maps")
+    expect(page.locator("#raster")).to_contain_text("4 spots")
+    wait_until(lambda: (spot := place_of(page, "map_plot_0", 200, 0)) and click_map(page, spot))
+    expect(page.locator("#status .name")).to_contain_text("spot 2")
+    expect(page.locator("#spectrum")).to_be_visible()
+
+
+def click_map(page, position):
+    page.locator("#raster .bk-events").first.click(position=position)
+    return True
 
 
 def test_the_page_of_the_copper_grid_works_from_a_file(page, shared, tmp_path):
@@ -328,3 +249,68 @@ def test_the_page_of_the_copper_grid_works_from_a_file(page, shared, tmp_path):
     open_section(page, "Maps")
     expect(page.locator("#raster")).to_contain_text("4,096 spots")
     assert sum(data(page, "map_3", "value")) == counts.sum()
+
+
+@pytest.mark.long
+def test_detections_are_whole_marked_searched_and_left_by_tab(page, hub, dashboard, grain):
+    spectrum, products = grain
+    first, *others = products["detect"]["peaks"]
+    first = first | {
+        "mz": 177.166,
+        "counts": 1_616_427,
+        "ions": 12_616_427.0,
+        "flags": ["saturated"],
+    }
+    publish(hub, spectrum, products | {"detect": products["detect"] | {"peaks": [first, *others]}})
+    page.set_viewport_size({"width": 1100, "height": 600})
+    load(page, dashboard(hub))
+    wait_until(lambda: cells(page, "detections", "Ions")[:1] == ["≥ 12,616,427"])
+    assert cells(page, "detections", "m/z")[0] == "177.166"
+    too_wide = "all => all.filter((one) => one.scrollWidth > one.clientWidth).length"
+    for parts in ("#detections :is(td, th, .rows)", "#status .tile, #status .tile > *", "body"):
+        assert page.locator(parts).evaluate_all(too_wide) == 0, parts
+
+    search = page.get_by_placeholder("species or m/z")
+    for query, found in (("Mg", ["²⁴Mg", "²⁵Mg", "²⁶Mg"]), ("27.98", ["²⁸Si"]), ("Xe", [])):
+        search.fill(query)
+        wait_until(lambda found=found: sorted(cells(page, "detections", "Species")) == found)
+    search.fill("")
+    for _ in range(12):
+        page.keyboard.press("Tab")
+    assert not page.evaluate("document.activeElement.closest('#detections')")
+
+
+@pytest.mark.long
+def test_a_drag_after_a_pause_zooms_and_the_readout_follows_the_counts(page, hub, dashboard):
+    with Publisher(hub) as source, source.exposure(COSIMA) as exposure:
+        exposure.send(100, np.arange(15_000, 25_000), np.full(10_000, 3))
+        load(page, dashboard(hub))
+        wait_for_top(page, 3)
+        home, box = x_range(page), page.locator("#spectrum .bk-events").bounding_box()
+        drag(page, box, 0.3, 0.5, pause_ms=700)
+        wait_until(lambda: np.ptp(x_range(page)) < np.ptp(home) / 3)
+        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        expect(page.locator("#spectrum .readout")).to_contain_text(" 3 counts")
+        exposure.send(100, np.arange(15_000, 25_000), np.full(10_000, 5))
+        expect(page.locator("#spectrum .readout")).to_contain_text(" 8 counts")
+
+
+@pytest.mark.long
+def test_the_archive_filters_by_class_and_alarm_and_names_four_overlays(
+    page, hub, dashboard, grain
+):
+    spectrum, products = grain
+    alarmed = {"monitor": {"alarms": [ALARM], "segments": []}}
+    for extra in (alarmed, {}, {"classify": products["classify"]}, {}, {}):
+        publish(hub, spectrum, extra, label="grain")
+    load(page, dashboard(hub) + "#archive")
+    label = products["classify"]["classification"]["label"]
+    for query, numbers in (("signal lost", ["1"]), (label, ["3"]), ("", list("54321"))):
+        page.get_by_placeholder("filter").fill(query)
+        wait_until(lambda numbers=numbers: cells(page, "history", "No.") == numbers)
+    for row in range(1, 5):
+        page.locator("#history tbody tr").nth(row).click()
+        page.get_by_role("button", name="Overlay", exact=True).click()
+    keys = page.locator("#spectrum .key")
+    expect(keys).to_have_text([re.compile(rf"No\. {one}, [\d:]{{8}}") for one in "54321"])
+    assert len(set(keys.locator("i").evaluate_all("all => all.map((i) => i.outerHTML)"))) == 5

@@ -1,7 +1,5 @@
 """The panels and the feed, without a browser."""
 
-import threading
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +12,18 @@ import quicklook as ql
 from processors import Settings
 from processors.registry import BUILT_IN
 from processors.report import final_products
-from quicklook.dashboard.feed import Feed
+from processors.results.sample import Classification
+from processors.spot_map import Spots, group_spots
+from processors.spot_map.raster import SpotClass
+from quicklook.dashboard.inspection import Inspection
+from quicklook.dashboard.live.follower import shown_of
 from quicklook.dashboard.panels import SECTIONS
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
-from streamer import Publisher, Subscriber, running_hub
-from tests.builders import COSIMA, poisson_spectrum, wait_until
-from tofcore import InputError, Instrument, PeakList, Spectrum
+from streamer import Archive, Publisher, Subscriber, running_hub
+from tests.builders import COSIMA, invoke, poisson_spectrum, wait_until
+from tests.quicklook.dashboard.rig import following
+from tofcore import InputError, Instrument, PeakList, Position, Spectrum
 from tofcore.formats import PeakListFile
 from tofcore.measurement import Measurement
 
@@ -33,7 +36,7 @@ def shown(spectrum=SPECTRUM, **facts):
     )
 
 
-def drawn(scene, sections=("exposure",)):
+def drawn(scene, sections=("exposure", "sample")):
     """Show a scene, and return the document. A panel's error is a failure."""
     document = Document()
     with capture_logs() as logs, document.models.freeze():
@@ -48,7 +51,7 @@ def text_in(document):
     return " ".join(one.text for one in document.models if isinstance(one, Div) and one.visible)
 
 
-def text_of(scene, sections=("exposure",)):
+def text_of(scene, sections=("exposure", "sample")):
     return text_in(drawn(scene, sections))
 
 
@@ -56,7 +59,7 @@ def test_empty_states_say_what_to_do():
     text = text_of(Scene(hub="tcp://lab:5555"), SECTIONS)
     for hint in ("simulate default --hub tcp://lab:5555", "quicklook run raster", "run --link"):
         assert hint in text
-    assert "quicklook process detect" in text_of(Scene(shown=shown()))
+    assert "process detect --hub tcp://lab:1" in text_of(Scene(hub="tcp://lab:1", shown=shown()))
 
 
 def test_failed_products_give_their_reason():
@@ -106,13 +109,53 @@ def test_coarse_bins_that_are_already_corrected():
     assert names["name"][np.argmax(names["counts"])] == "23"
 
 
-@pytest.mark.parametrize(
-    ("watched", "said"),
-    [(["Na:5%"], "✓ reached"), (["24Mg:5%", "Na:1%"], "more shots"), (["Na", "Cs"], "not seen")],
-)
-def test_the_watch_list_shows_its_slowest_ion(watched, said):
-    products = final_products(SPECTRUM, Settings(watch_ions=tuple(watched)), ["peak-list"])
-    assert said in text_of(Scene(shown=shown(products=products)))
+def test_the_watch_list_shows_every_ion_and_whether_the_plan_reaches_it():
+    watched = "Cs", "Na:5%", "Na/24Mg:1.5%", "24Mg:0.3%"
+    products = final_products(SPECTRUM, Settings(watch_ions=watched), ["peak-list"])
+    scene = Scene(shown=shown(products=products, planned_shots=1_000_000))
+    rows = drawn(scene).get_model_by_name("watch_list").data
+    assert rows["error"][0] == "not seen"
+    assert rows["plan"] == ["", "✓\u00a0reached", "yes", "no"]
+    # 9,000 counts in 3 minutes give 1.05 %, so 0.3 % takes 12.3 times as long.
+    assert int(rows["needs"][3].removesuffix("\u00a0min")) == pytest.approx(34, abs=2)
+
+
+def test_an_undecided_spot_looks_undecided():
+    spots = []
+    for column, decided in enumerate((True, False)):
+        spectrum = replace(SPECTRUM, position=Position(100.0 * column, 0.0, "row", 0, column))
+        spot = final_products(spectrum, Settings(recalibrate=False), ["map"])["map"]["spot"]
+        found = Classification(
+            label="olivine", probability=1, probabilities={}, decided=decided, reference=None
+        )
+        spots.append((Spots.from_dict(spot), SpotClass.of(found)))
+    document = drawn(Scene(rasters=tuple(group_spots(spots))), ["maps"])
+    squares = document.get_model_by_name("map_class").data
+    assert (squares["value"], squares["hatch"]) == (["olivine", "olivine?"], [" ", "/"])
+    assert "1 not decided" in text_in(document)
+
+
+def test_a_troubled_exposure_shows_its_drift_its_line_shape_and_its_detector(tmp_path):
+    invoke("simulate", "troubled", "--single-ions", "--out", path := tmp_path / "a.sqlite")
+    with Archive.open(path) as archive:
+        exposure = archive.load("last")
+    products = final_products(exposure.measurement, Settings(), ["peak-list", "detect", "monitor"])
+    one = replace(shown_of(exposure), products=products)
+    scene = Scene(shown=one, inspections={one.id: Inspection(one, exposure.measurement)})
+    model = drawn(scene, ["exposure", "detector"]).get_model_by_name
+
+    flight = model("flight").data
+    (image,), (first,), (height,) = flight["image"], flight["y"], flight["dh"]
+    bins = first + (np.arange(len(image)) + 0.5) * height / len(image)
+    columns = np.array_split(image.astype(float), 20, axis=1)
+    centres = [np.average(bins, weights=columns[at].sum(axis=1)) for at in (0, 8, 12)]
+    assert np.diff(centres) == pytest.approx([3, -5], abs=0.5)
+
+    shape = model("line_shape_counts").data
+    assert shape["y"].max() == pytest.approx(0.94, rel=0.1)  # a Gaussian's top, in FWHM
+    recovery = model("recovery_curve").data
+    assert recovery["y"][recovery["x"] < 8].max() == 0
+    assert np.median(recovery["y"][recovery["x"] > 11]) == pytest.approx(1, abs=0.3)
 
 
 def test_the_class_history_and_its_decided_mark_are_drawn():
@@ -131,7 +174,7 @@ def test_the_class_history_and_its_decided_mark_are_drawn():
 
 def test_a_product_that_makes_no_sense_holds_up_no_other_panel():
     document = Document()
-    view = View(document, ("exposure",), live=True)
+    view = View(document, ("sample",), live=True)
     scene = Scene(shown=shown(products={"mixture": {"mixture": {"fractions": 7}}}))
     with capture_logs() as logs:
         view.show(scene)
@@ -160,20 +203,6 @@ def test_a_peak_list_file_gets_a_page_that_is_not_overwritten(tmp_path):
     assert "only the peak list" in page and file.label not in page
     with pytest.raises(InputError, match="force=True"):
         report.write(tmp_path / "page.html")
-
-
-@contextmanager
-def following(hub):
-    stop = threading.Event()
-    with Subscriber(hub) as subscriber:
-        feed = Feed(subscriber, hub)
-        thread = threading.Thread(target=feed.follow, args=(stop,))
-        thread.start()
-        try:
-            yield feed
-        finally:
-            stop.set()
-            thread.join()
 
 
 def labels(feed):
