@@ -52,7 +52,7 @@ class Host:
         self._settings = settings
         self._jobs: dict[str, _Job] = {}
         self._finished: dict[str, tuple[int, dict[str, Data]]] = {}
-        """The last frame and the events of exposures whose final product has not yet come back from the hub."""
+        """The last frame and the events of each exposure whose final product is on its way."""
         self._heeded: WeakKeyDictionary[Exposure, int] = WeakKeyDictionary()
         self._shared: dict[str, Any] = {}
         self._errors = 0

@@ -51,7 +51,7 @@ def address(tmp_path):
 @contextmanager
 def hosted(processor, address):
     stop, kind = threading.Event(), kind_of(processor)
-    with Subscriber(address, products=[kind], unfinished_for=kind) as subscriber:
+    with Subscriber(address, products=[kind, *processor.heeds], unfinished_for=kind) as subscriber:
         thread = threading.Thread(target=Host(processor, subscriber, Settings()).serve, args=[stop])
         thread.start()
         try:

@@ -36,7 +36,7 @@ class DetectionsPanel(Panel):
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
-        self._table = table = LiveTable(tab, "detections", _COLUMNS, "species or m/z")
+        self._table = table = LiveTable(tab, "detected", _COLUMNS, "species or m/z")
         picked = m.CustomJS(args={"source": table.source, "choices": tab.choices}, code=_PICKED)
         table.picks.js_on_change("row", picked)
         self._card = Card(tab, "Detections", table.layout, [table.search])

@@ -30,7 +30,7 @@ class WatchListPanel(Panel):
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
-        self._table = LiveTable(tab, "watch_list", _COLUMNS)
+        self._table = LiveTable(tab, "watched", _COLUMNS)
         own = {"syncable": False, **tab.look}
         entry = m.TextInput(placeholder="26Mg:1%", width=116, max_length=200, **own)
         entry.css_classes = ["hint"]

@@ -271,9 +271,9 @@ def test_detections_are_whole_marked_searched_and_left_by_tab(page, hub, dashboa
         assert page.locator(parts).evaluate_all(too_wide) == 0, parts
 
     search = page.get_by_placeholder("species or m/z")
-    for query, found in (("Mg", ["²⁴Mg", "²⁵Mg", "²⁶Mg"]), ("27.98", ["²⁸Si"]), ("Xe", [])):
+    for query, found in (("Mg", ["²⁴Mg", "²⁵Mg", "²⁶Mg"]), ("27.98", ["²⁸Si?"]), ("Xe", [])):
         search.fill(query)
-        wait_until(lambda found=found: sorted(cells(page, "detections", "Species")) == found)
+        assert sorted(cells(page, "detections", "Species")) == sorted(found)
     search.fill("")
     for _ in range(12):
         page.keyboard.press("Tab")
@@ -300,12 +300,12 @@ def test_the_archive_filters_by_class_and_alarm_and_names_four_overlays(
     page, hub, dashboard, grain
 ):
     spectrum, products = grain
+    guess = products["classify"]["classification"] | {"label": "calcite", "decided": False}
     alarmed = {"monitor": {"alarms": [ALARM], "segments": []}}
-    for extra in (alarmed, {}, {"classify": products["classify"]}, {}, {}):
+    for extra in (alarmed, {}, {"classify": {"classification": guess}}, {}, {}):
         publish(hub, spectrum, extra, label="grain")
     load(page, dashboard(hub) + "#archive")
-    label = products["classify"]["classification"]["label"]
-    for query, numbers in (("signal lost", ["1"]), (label, ["3"]), ("", list("54321"))):
+    for query, numbers in (("signal lost", ["1"]), ("calcite?", ["3"]), ("", list("54321"))):
         page.get_by_placeholder("filter").fill(query)
         wait_until(lambda numbers=numbers: cells(page, "history", "No.") == numbers)
     for row in range(1, 5):

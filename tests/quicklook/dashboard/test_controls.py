@@ -11,7 +11,7 @@ from processors.peak_list import PeakListProcessor
 from processors.watch_list import added_ions
 from quicklook.dashboard.access import Access
 from streamer import Publisher, Subscriber, running_hub
-from streamer.keys import add_client, init_keys
+from streamer.keys import add_client, create_hub_key
 from tests.builders import COSIMA, wait_until
 from tests.processors.test_host import hosted
 from tests.quicklook.dashboard.rig import (
@@ -158,7 +158,7 @@ def test_the_gate_covers_the_controls(hub, dashboard):
 
 
 def test_a_key_that_may_only_read_makes_a_dashboard_read_only(tmp_path, dashboard):
-    init_keys(keys := tmp_path / "keys")
+    create_hub_key(keys := tmp_path / "keys")
     for role in ("read", "publish"):
         add_client(keys, role, role, tmp_path / role)
     with (

@@ -16,12 +16,11 @@ from processors.results.sample import Classification
 from processors.spot_map import Spots, group_spots
 from processors.spot_map.raster import SpotClass
 from quicklook.dashboard.inspection import Inspection
-from quicklook.dashboard.live.follower import shown_of
 from quicklook.dashboard.panels import SECTIONS
 from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
-from streamer import Archive, Publisher, Subscriber, running_hub
-from tests.builders import COSIMA, invoke, poisson_spectrum, wait_until
+from streamer import Publisher, Subscriber, running_hub
+from tests.builders import COSIMA, poisson_spectrum, wait_until
 from tests.quicklook.dashboard.rig import following
 from tofcore import InputError, Instrument, PeakList, Position, Spectrum
 from tofcore.formats import PeakListFile
@@ -113,7 +112,7 @@ def test_the_watch_list_shows_every_ion_and_whether_the_plan_reaches_it():
     watched = "Cs", "Na:5%", "Na/24Mg:1.5%", "24Mg:0.3%"
     products = final_products(SPECTRUM, Settings(watch_ions=watched), ["peak-list"])
     scene = Scene(shown=shown(products=products, planned_shots=1_000_000))
-    rows = drawn(scene).get_model_by_name("watch_list").data
+    rows = drawn(scene).get_model_by_name("watched").data
     assert rows["error"][0] == "not seen"
     assert rows["plan"] == ["", "✓\u00a0reached", "yes", "no"]
     # 9,000 counts in 3 minutes give 1.05 %, so 0.3 % takes 12.3 times as long.
@@ -135,20 +134,19 @@ def test_an_undecided_spot_looks_undecided():
     assert "1 not decided" in text_in(document)
 
 
-def test_a_troubled_exposure_shows_its_drift_its_line_shape_and_its_detector(tmp_path):
-    invoke("simulate", "troubled", "--single-ions", "--out", path := tmp_path / "a.sqlite")
-    with Archive.open(path) as archive:
-        exposure = archive.load("last")
-    products = final_products(exposure.measurement, Settings(), ["peak-list", "detect", "monitor"])
-    one = replace(shown_of(exposure), products=products)
-    scene = Scene(shown=one, inspections={one.id: Inspection(one, exposure.measurement)})
+def test_a_troubled_exposure_shows_its_drift_its_line_shape_and_its_detector():
+    measured = ql.simulate("troubled", single_ions=True)
+    products = final_products(measured, Settings(), ["peak-list", "detect", "monitor"])
+    one = shown(measured.spectrum, products=products, tally=measured.slices.tally)
+    scene = Scene(shown=one, inspections={one.id: Inspection(one, measured)})
     model = drawn(scene, ["exposure", "detector"]).get_model_by_name
 
     flight = model("flight").data
     (image,), (first,), (height,) = flight["image"], flight["y"], flight["dh"]
     bins = first + (np.arange(len(image)) + 0.5) * height / len(image)
-    columns = np.array_split(image.astype(float), 20, axis=1)
-    centres = [np.average(bins, weights=columns[at].sum(axis=1)) for at in (0, 8, 12)]
+    shares = (np.arange(image.shape[1]) + 0.5) / image.shape[1]
+    steady = (image[:, abs(shares - at) < 0.035].sum(axis=1) for at in (0.05, 0.40, 0.52))
+    centres = [np.average(bins, weights=one) for one in steady]
     assert np.diff(centres) == pytest.approx([3, -5], abs=0.5)
 
     shape = model("line_shape_counts").data

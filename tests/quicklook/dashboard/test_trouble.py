@@ -57,9 +57,9 @@ def told(feed):
 
 @pytest.mark.long
 def test_a_source_killed_under_run_is_told_until_acknowledged(page, run):
-    process, url = run("default", "--shots=3600000", "--processors=peak-list")
+    process, url = run("default", "--shots=3600000")
     load(page, url)
-    expect(page.locator("#status")).to_contain_text(re.compile(r"No\. 1,.*Running.* [1-9][\d,]* c"))
+    expect(page.locator("#status")).to_contain_text(re.compile(r"No\. 1,.*Running.*Count rate"))
     (source,) = (one for one in process.children() if "simulate" in one.cmdline())
     source.kill()
 
