@@ -1,9 +1,15 @@
-"""A real Chromium on the dashboard, for its tests and the long run in `validation.dashboard`."""
+"""A real Chromium on the dashboard, for its tests, its pictures and `validation.dashboard`."""
 
+import re
 import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import psutil
 from playwright.sync_api import Browser, Page, Playwright
 
 HOW_TO_GET_IT = "install Chromium: `apt-get install chromium` or `playwright install chromium`"
@@ -19,6 +25,20 @@ def launch_chromium(playwright: Playwright) -> Browser | None:
     if not Path(path).exists():
         return None
     return playwright.chromium.launch(executable_path=path, args=_QUIET)
+
+
+@contextmanager
+def running(*arguments: str) -> Iterator[tuple[psutil.Process, str]]:
+    """Yield a `quicklook run` on free ports, and the address of its dashboard."""
+    command = [sys.executable, "-m", "quicklook", "run", *arguments, "--no-browser", "--port=0"]
+    command.append("--bind=tcp://127.0.0.1:*")
+    with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            found = filter(None, map(re.compile(r"http://\S+").search, process.stdout))
+            yield process, next(found)[0]
+        finally:
+            process.terminate()
+            process.communicate()
 
 
 def load(page: Page, url: str) -> None:

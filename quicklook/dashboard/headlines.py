@@ -139,7 +139,7 @@ def _dead_time(detect: Findings, shown: Shown) -> Figure:
 def _calibration(scale: MassScale | None, shown: Shown) -> Figure:
     if scale and scale.refitted:
         return "Mass scale", f"{scale.residual_ppm:.0f} ppm", f"rms, {len(scale.lines)}\u00a0lines"
-    if shown.calibration:
+    if shown.calibration or not shown.measurement.spectrum:
         return "Mass scale", "as given", "error unknown"
     return "Mass scale", "none", "channels only", "warn"
 

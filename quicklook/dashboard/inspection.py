@@ -20,6 +20,7 @@ from tofcore.timeline import Slices
 _REACH_FWHM, _LEAST_REACH_BINS = 3.0, 6.0
 _MOST_ROWS, _MOST_COLUMNS, _LEAST_COLUMNS, _COUNTS_A_COLUMN = 60, 96, 8, 40
 _RIVAL_LINES, _PARTS = 6, 5
+_NOT_REPEATED = {"measured_dead_time", "dead_time_by_shot", "own_correction"}
 
 
 class Stretch(NamedTuple):
@@ -46,6 +47,7 @@ class Inspection:
         self.shown = shown
         done = {one.kind for one in shown.findings("monitor").corrections}
         self._is_aligned = "alignment" in done
+        self._is_corrected_apart = bool(done & _NOT_REPEATED)
         in_time = self._is_aligned or "dead_time_by_slice" in done
         settings = Settings(time_corrections=in_time, detector_corrections=False)
         self._analysis = Analysis(
@@ -95,6 +97,13 @@ class Inspection:
             return None
         counts, shape = analysis.spectrum.counts, found.line_shape.line_shape
         return overlay_lines(counts, analysis.detector, found.peaks, shape, self.shown.growth)
+
+    @property
+    def stack_loss(self) -> float:
+        """The most that a stacked line lost, if the fits allow for that and the stack cannot."""
+        if not (self.stack and (self._analysis.detector.uncorrected or self._is_corrected_apart)):
+            return 0.0
+        return max(1 - peak.counts / max(peak.amount[0], 1) for peak in self.stack.peaks)
 
     def stretch(self, begin: float, end: float) -> Stretch | None:
         """Return the slices that come nearest to a range of shots: one at the least."""

@@ -113,8 +113,8 @@ def class_name(found: Classification | None) -> str:
 
 def layer_names(found: Findings) -> list[str]:
     """Return the class of each layer, if there are several: that of their sum means nothing."""
-    names = [class_name(one.classification) for one in found.segments or ()]
-    return [name or "unknown" for name in names] if names[1:] and any(names) else []
+    names = [class_name(one.classification) or "unknown" for one in found.segments or ()]
+    return names if names[1:] and set(names) != {"unknown"} else []
 
 
 def byte_size(size: float) -> str:

@@ -7,12 +7,13 @@ from bokeh import models as m
 
 from processors.results.peaks import Shape
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import counted, legend_entry, sentence, species_name
+from quicklook.dashboard.markup import counted, legend_entry, percent, sentence, species_name
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
 from quicklook.show.detector_text import SHAPE_SOURCES, detector_facts
 
 _BENEATH = "#9aa5b1"
+_VISIBLE_LOSS = 0.1
 
 
 def _points_with_errors(plot: m.Plot, name: str) -> m.ColumnDataSource:
@@ -47,7 +48,10 @@ class LineShapePanel(Panel):
             faint = "No line is clear enough to show its shape."
             self._card.empty(scene.why_missing("detect") if found.peaks is None else faint)
             return
-        self._card.filled(escape(_about(shape, stack.peaks[0].time_bins)), scene.lag("detect"))
+        caution = scene.lag("detect")
+        if (loss := inspection.stack_loss) > _VISIBLE_LOSS and not caution:
+            caution = f"points may lie low: dead time takes up to {percent(loss)}"
+        self._card.filled(escape(_about(shape, stack.peaks[0].time_bins)), caution)
         if self.unchanged(inspection):
             return
         seen = stack.measured > 0

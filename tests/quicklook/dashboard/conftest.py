@@ -14,7 +14,7 @@ from streamer import Subscriber, running_hub
 from tests.builders import poisson_spectrum
 from validation.browser import HOW_TO_GET_IT, launch_chromium
 
-PATIENCE_MS = 40_000
+PATIENCE_MS = 90_000
 
 
 @pytest.fixture

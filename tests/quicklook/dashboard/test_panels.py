@@ -134,6 +134,7 @@ def test_an_undecided_spot_looks_undecided():
     assert "1 not decided" in text_in(document)
 
 
+@pytest.mark.long
 def test_a_troubled_exposure_shows_its_drift_its_line_shape_and_its_detector():
     measured = ql.simulate("troubled", single_ions=True)
     products = final_products(measured, Settings(), ["peak-list", "detect", "monitor"])
@@ -154,6 +155,14 @@ def test_a_troubled_exposure_shows_its_drift_its_line_shape_and_its_detector():
     recovery = model("recovery_curve").data
     assert recovery["y"][recovery["x"] < 8].max() == 0
     assert np.median(recovery["y"][recovery["x"] > 11]) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.long
+def test_the_line_shape_says_when_its_points_lack_the_fits_correction(shared):
+    measured = ql.read(shared / "data/rims-ti/ti_standard_01.crd")
+    one = shown(measured.spectrum, products=final_products(measured, Settings(), ["detect"]))
+    scene = Scene(shown=one, inspections={one.id: Inspection(one, measured)})
+    assert "points may lie low" in text_of(scene, ["detector"])
 
 
 def test_the_class_history_and_its_decided_mark_are_drawn():

@@ -2,6 +2,7 @@
 
 import re
 import time
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import psutil
@@ -11,7 +12,7 @@ from playwright.sync_api import expect
 from quicklook.dashboard import server
 from quicklook.dashboard.live import follower
 from streamer import Publisher, Subscriber, running_hub
-from tests.builders import COSIMA, QUICKLOOK, wait_until
+from tests.builders import COSIMA, wait_until
 from tests.quicklook.dashboard.rig import (
     ALARM,
     SI_BIN,
@@ -19,7 +20,7 @@ from tests.quicklook.dashboard.rig import (
     open_section,
     source_process,
 )
-from validation.browser import MODEL, data, load, wait_for_top
+from validation.browser import MODEL, data, load, running, wait_for_top
 
 CALM = "COSIMA quick look"
 COUNT_TONES = """
@@ -31,20 +32,8 @@ OscillatorNode.prototype.start = function (at) { window.tones++; start.call(this
 
 @pytest.fixture
 def run():
-    """Starts `quicklook run`, and returns the process and the dashboard's address."""
-    started = []
-
-    def start(*arguments):
-        command = [*QUICKLOOK, "run", *arguments, "--no-browser", "--port=0"]
-        started.append(
-            process := psutil.Popen([*command, "--bind=tcp://127.0.0.1:*"], stdout=-1, text=True)
-        )
-        return process, next(filter(None, map(re.compile(r"http://\S+").search, process.stdout)))[0]
-
-    yield start
-    for process in started:
-        process.terminate()
-        process.communicate()
+    with ExitStack() as stack:
+        yield lambda *arguments: stack.enter_context(running(*arguments))
 
 
 def acknowledge(page):

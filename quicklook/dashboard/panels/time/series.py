@@ -37,7 +37,7 @@ class RateLane(Lane):
         ticks = pooled_ticks(tally, _MOST_TICKS)
         rates = np.diff(ticks.counts) / np.maximum(np.diff(ticks.clock), 1)
         self._rate.data = dict(zip("xy", steps(ticks.clock, rates), strict=True))
-        self.frame(f"counts a {tally.unit}", 0, rounded_up(rates.max()))
+        self.frame(f"all counts a {tally.unit}", 0, rounded_up(rates.max()))
         shots, begins = self._clock.shots, [one.span[0] for one in segments]
         is_wide = np.diff([*begins, shots.end]) > _LEAST_NAMED_SHARE * (shots.end - shots.start)
         named = list(compress(segments, is_wide)) if segments[1:] else []
