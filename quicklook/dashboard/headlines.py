@@ -19,7 +19,7 @@ from quicklook.dashboard.scene import Scene, Shown
 
 Figure = tuple[str, ...]
 """What `figure_tile` takes."""
-_LONGEST_LARGE_NAME, _LONGEST_NAME = 28, 160
+_LONGEST_LARGE_NAME, _LONGEST_NAME = 28, 110
 _RUNNING = "Running", "good"
 _WARNING_LOSS = 0.1
 """The share of a line lost to dead time at which the figure turns amber."""
@@ -44,7 +44,7 @@ def headlines(scene: Scene, shown: Shown) -> str:
         "classify": _layers(scene.findings("monitor")) or _verdict(classification),
     }
     tiles = (
-        figure_tile(*figure[:2], "out of date", "stale")
+        figure_tile(figure[0], figure[1], "out of date", "stale")
         if scene.lag(kind) and kind in shown.products
         else figure_tile(*figure)
         for kind, figure in figures.items()
@@ -154,7 +154,8 @@ def _layers(monitored: Findings) -> Figure | None:
 def _verdict(classification: Classification | None) -> Figure:
     if not classification:
         return "Class", "–"
-    name, chance = shortened(class_name(classification), 40), percent(classification.probability)
+    name = shortened(class_name(classification), 40)
+    chance = percent(classification.probability).replace(" ", "\u00a0")
     if classification.decided:
         return "Class", f"✓ {name}", f"decided, {chance}", "good"
     if name == "unknown":

@@ -152,6 +152,7 @@ export default ({plot, state, choices, given, drawn, controls, scales, tickers, 
     const top = log ? Math.exp(shapedTop) : shapedTop
     plot.y_range.setv({start: bottom, end: top})
     plot.y_scale = scales[controls.scale.active]
+    tickers[controls.scale.active].desired_num_ticks = Math.min(Math.max(Math.floor(height / 24), 2), 6)
     yAxis.ticker = yGrid.ticker = tickers[controls.scale.active]
     yAxis.axis_label = state.y_label
 

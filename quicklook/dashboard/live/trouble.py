@@ -46,7 +46,7 @@ class _Silence:
             text = f"The source went silent at {where}. {_KEPT}"
         elif self.status == "stalled":
             level, title = 1, "Source stalled"
-            text = f"No frames are arriving since {where}."
+            text = f"No frames have come since {where}."
         else:
             level, title = 1, "Source stalled"
             text = f"No frames came for a while after {where}. The source has gone on since."

@@ -22,6 +22,7 @@ _COLUMNS = (
     Column("remove", "", is_button=True),
 )
 _FIELDS = ("key", *(one.field for one in _COLUMNS), "ion_tip", "needs_tip", "plan_tip", "plan_tone")
+_SURELY_IN_SIGHT = 3
 Row = dict[str, Any]
 
 
@@ -51,7 +52,9 @@ class WatchListPanel(Panel):
             how = how or "`--watch 26Mg:1%` names an ion"
             self._card.empty(f"{how} to see how long it takes to reach the error that you want.")
             return
-        self._card.filled("", scene.lag("peak-list"))
+        self._card.filled(
+            f"{len(rows)} in all" * (len(rows) > _SURELY_IN_SIGHT), scene.lag("peak-list")
+        )
         if not self.unchanged(rows):
             data = {field: [row.get(field, "") for row in rows] for field in _FIELDS}
             self._table.fill(data | {"remove_tip": [f"Remove {row['key']}" for row in rows]})

@@ -191,3 +191,14 @@ def test_alarms_and_errors_of_any_exposure_are_told_once_and_nonsense_is_not(hub
             ("Signal lost", "No. 1, a"),
             ("Source failed", "No. 1, a"),
         ]
+
+
+@pytest.mark.long
+def test_a_tab_that_draws_nothing_still_marks_its_title(page, hub, dashboard):
+    load(page, dashboard(hub))
+    page.evaluate("window.requestAnimationFrame = () => 0")  # as in a tab that is out of sight
+    with Publisher(hub) as source:
+        (exposure := source.exposure(COSIMA)).send(100, [SI_BIN], [1])
+        page.wait_for_function(f"{MODEL}('choices').sent > {MODEL}('choices').drawn", polling=50)
+        exposure.end("error")
+    wait_until(lambda: page.title() == f"▲ (1) Source failed – {CALM}")
