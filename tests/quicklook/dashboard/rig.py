@@ -83,10 +83,10 @@ def open_section(page, name):
 
 def cells(page, card, title):
     """Return a table's column, from the top down."""
-    return page.locator(f"#{card} tbody tr").evaluate_all(
-        """(rows, title) => rows.map((row) => {
-            const titles = [...row.closest("table").rows[0].cells].map((one) => one.textContent)
-            return row.cells[titles.indexOf(title)].textContent.replaceAll("\\u00a0", " ")
+    return page.locator(f"#{card} table").evaluate_all(
+        """(tables, title) => tables.flatMap(({rows: [heading, ...rows]}) => {
+            const at = [...heading.cells].findIndex((one) => one.textContent == title)
+            return rows.map((row) => row.cells[at].textContent.replaceAll("\\u00a0", " "))
         })""",
         title,
     )
