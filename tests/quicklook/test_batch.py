@@ -103,6 +103,7 @@ def test_a_mistake_in_the_command_stops_it_before_any_work(arguments, message):
     assert [path.name for path in Path().iterdir()] == ["data"]
 
 
+@pytest.mark.long
 def test_a_killed_batch_goes_on_where_it_stopped_and_redoes_what_has_changed():
     killed = subprocess.run([sys.executable, "-c", KILLED_AT_THE_THIRD], check=False)
     assert (killed.returncode, OUT.exists()) == (-signal.SIGKILL, False)
@@ -114,6 +115,7 @@ def test_a_killed_batch_goes_on_where_it_stopped_and_redoes_what_has_changed():
     assert OUT.read_text() == Path("afresh.csv").read_text()
 
 
+@pytest.mark.long
 def test_a_batch_on_dask_equals_the_local_one_also_when_a_worker_is_killed(tmp_path):
     from distributed import Client, LocalCluster
 

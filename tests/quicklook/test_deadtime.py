@@ -170,6 +170,7 @@ def test_a_correction_that_takes_ions_gets_each_count_and_is_scored_like_any_oth
     assert cell.position_error_bins == pytest.approx(-0.294, abs=4 * cell.position_error_sigma_bins)
 
 
+@pytest.mark.long
 def test_a_correction_that_does_nothing_fails_in_worker_processes_too(users):
     arguments = ["--correction", "users_corrections:nothing", "--max-yield", "0.1", "--json"]
     arguments += ["--instrument", "cosima", "--threads", 2]
@@ -194,6 +195,7 @@ def test_a_correction_that_does_nothing_fails_in_worker_processes_too(users):
         ("noisy", "--max-yield=0.001", 1, "Monte Carlo error is too large"),
     ],
 )
+@pytest.mark.long
 def test_the_exit_code_is_the_verdict(users, function, options, code, words):
     done = validate("--correction", f"{users}:{function}", "--instrument=cosima", *options.split())
     said = " ".join(done.stdout.split())
@@ -225,6 +227,7 @@ def test_settings_past_the_limits_are_refused(arguments):
         validate(*arguments)
 
 
+@pytest.mark.long
 def test_the_report_is_self_contained_and_not_overwritten_unasked(tmp_path):
     arguments = ["--max-yield", 0.05, "--instrument", "cosima-broad", "--out", tmp_path / "new"]
     report = json.loads(validate(*arguments, "--json").stdout.splitlines()[0])

@@ -76,6 +76,7 @@ def test_bursts_stay_in_the_shots_and_fail_a_correction_that_takes_the_yield_as_
 @pytest.mark.parametrize(
     ("name", "own_ns"), [("rims-ti/ti_standard_01.crd", 1.1), ("mr-tof-run/run455.csv", 3.3)]
 )
+@pytest.mark.long
 def test_on_real_runs_a_correction_that_does_nothing_fails(shared, name, own_ns):
     def nothing(counts, shots, dead_time_bins, ions):
         assert np.array_equal(np.bincount(ions.bins, minlength=counts.size), counts)

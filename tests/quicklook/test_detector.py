@@ -36,6 +36,7 @@ def events(tmp_path, monkeypatch):
     return tmp_path / "events.csv"
 
 
+@pytest.mark.long
 def test_measure_prints_the_reports_section_and_draws_it(events):
     printed = invoke("deadtime", "measure", events, "--json", "--out=a.png", "--out=a.csv")
     assert json.loads(printed) == ql.analyze(events).to_dict()["detector"]

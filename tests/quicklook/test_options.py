@@ -351,6 +351,7 @@ def without_record(text):
 
 
 @pytest.mark.parametrize("use", USES)
+@pytest.mark.long
 def test_an_option_has_an_effect_or_is_refused_by_name(use, folder, calls, monkeypatch):
     def afresh(*runs):
         with TemporaryDirectory(dir=folder) as place, chdir(place):

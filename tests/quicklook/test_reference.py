@@ -222,6 +222,7 @@ def test_real_soils_are_told_apart(shared, polarity):
     assert not built.about.is_counts
 
 
+@pytest.mark.long
 def test_real_alloys_are_named_from_a_thousand_ions(shared, tmp_path):
     samples = read_samples(shared / "data/iontof-alloys/labels.csv", ReadOptions())
     settings = b.saved(tmp_path, [one for n, one in enumerate(samples) if n % 4])

@@ -105,6 +105,7 @@ def test_the_default_scenario_names_its_mineral_and_stops_when_decided(more):
     assert 0 < report["shots_saved"] == truth.shots - report["shots"]
 
 
+@pytest.mark.long
 def test_a_troubled_exposure_stops_at_its_first_alarm_which_the_terminal_shows():
     done = quicklook("run", "troubled", *FAST, "--json", "--stop-when=precise,alarm", "--watch=Au")
     report = json.loads(done.stdout)

@@ -121,6 +121,7 @@ def test_corrected_values_are_not_corrected_again():
     assert not summary["dead_time_corrected"] and warned(summary, "already corrected")
 
 
+@pytest.mark.long
 def test_real_lines_with_skirts_stay_whole(shared):
     spectrum = read_spectrum(shared / "data" / "phi-cu-grid" / "spectrum.csv")
     (caesium,) = lines_of(fitted(spectrum, mass=133, steps=500))

@@ -57,6 +57,7 @@ def test_the_plot_grows_and_a_zoom_survives_updates(page, hub, dashboard):
     assert x_range(page) == pytest.approx(home)
 
 
+@pytest.mark.long
 def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grain):
     spectrum, products = grain
     facts = {"polarity": "positive", "origin": "simulated", "planned_shots": 300_000}
@@ -122,6 +123,7 @@ def test_a_tab_opened_mid_exposure_has_the_full_state(page, hub, dashboard, grai
         wait_until(lambda: x_range(page) == pytest.approx([start, end]))
 
 
+@pytest.mark.long
 def test_users_text_stays_text_in_every_section(page, hub, dashboard, grain):
     spectrum, products = grain
     found = products["classify"]["classification"]
@@ -180,6 +182,7 @@ def point_at_origin(page):
         page.locator("#classification .bk-events").last.hover(position=position)
 
 
+@pytest.mark.long
 def test_maps_fill_in_and_the_archive_overlays_and_downloads(page, hub, dashboard, tmp_path):
     def measure(column, silicon):
         position = Position(100.0 * column, 0.0, "row", 0, column)
@@ -232,6 +235,7 @@ def click_map(page, position):
     return True
 
 
+@pytest.mark.long
 def test_the_page_of_the_copper_grid_works_from_a_file(page, shared, tmp_path):
     events = read_measurement(shared / "data/phi-cu-grid/cu_grid.h5")
     products, counts = final_products(events.spectrum, Settings()), events.spectrum.counts

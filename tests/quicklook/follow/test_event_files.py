@@ -29,6 +29,7 @@ FORMS = {
 }
 
 
+@pytest.mark.long
 def test_a_file_cut_at_random_bytes_and_two_kills_give_the_exact_histogram(lab):
     shot, channel = ions(1, shots=30_000)
     path, content = lab.folder / "run.csv", event_text(shot, channel).encode()
