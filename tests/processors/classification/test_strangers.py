@@ -131,6 +131,7 @@ def test_wrong_labels_and_contaminated_spectra_are_listed_and_clean_ones_are_not
 
 
 @pytest.mark.long
+@pytest.mark.timeout(900)  # 35,000 frames take a slow machine four minutes
 def test_real_alloys_are_decided_and_seldom_when_left_out(shared):
     checks = list(live_alloys(shared / "data/iontof-alloys", seed=1, draws=1))
     assert [one.met for one in checks] == [True, True], checks
