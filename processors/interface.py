@@ -29,7 +29,9 @@ def failure(kind: str, why: str) -> Data:
 
 def has_failed(product: Data) -> bool:
     """Say whether a product is a `failure`."""
-    return product.get("failed") is True and product.keys() == {"failed", "warnings"}
+    if product.get("failed") is not True or product.keys() != {"failed", "warnings"}:
+        return False
+    return isinstance(product["warnings"], list) and bool(product["warnings"])
 
 
 def filled_bins(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

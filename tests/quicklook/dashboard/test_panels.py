@@ -21,7 +21,7 @@ from quicklook.dashboard.scene import Scene, Shown
 from quicklook.dashboard.view import View
 from streamer import Publisher, Subscriber, running_hub
 from tests.builders import COSIMA, poisson_spectrum, wait_until
-from tests.quicklook.dashboard.rig import following
+from tests.quicklook.dashboard.rig import following, publish
 from tofcore import InputError, Instrument, PeakList, Position, Spectrum
 from tofcore.formats import PeakListFile
 from tofcore.measurement import Measurement
@@ -258,3 +258,11 @@ def test_the_feed_moves_on_when_the_hub_comes_back_with_a_new_archive(tmp_path):
         with running_hub(tmp_path / "new.sqlite", bind=hub):
             measure("fresh")
             assert feed.scene.shown.number == 1
+
+
+@pytest.mark.parametrize("warnings", [[], None, {"a": 1}])
+def test_a_failure_with_no_reason_does_not_stop_the_feed(hub, warnings):
+    id_ = publish(hub, SPECTRUM, {"classify": {"failed": True, "warnings": warnings}})
+    with following(hub) as feed:
+        wait_until(lambda: feed.want("archive", []) or id_ in feed.scene.digests, 20)
+        assert feed.scene.digests[id_] == ("", None)
