@@ -112,10 +112,10 @@ class Host:
         return asked != earlier
 
     def _begin(self, exposure: Exposure, previous: Data | None) -> _Job:
-        announced: dict[str, Data]
-        announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
         if done := self._finished.pop(exposure.id, None):  # the hub may hold only some as yet
             announced = done[1]
+        else:
+            announced = {one.key: one.data for one in exposure.events if one.kind == self._kind}
         context = Context(
             exposure.spectrum,
             self._settings,

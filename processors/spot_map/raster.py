@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from processors.results.sample import Classification
+from processors.species.labels import GUESS_MARK
 from processors.spot_map.spots import Spots
 from processors.spot_map.windows import window_text, windows_of_ion
 
@@ -18,10 +19,20 @@ class SpotClass(str):
 
     @classmethod
     def of(cls, found: Classification | None) -> Self:
-        """Return the label; empty if there is none. `unknown` is no guess."""
-        label = cls(found.label if found else "")
-        label.is_undecided = bool(found and not found.decided and label != "unknown")
+        """Return the label; empty if there is none."""
+        return cls.given(found.label, found.decided) if found else cls()
+
+    @classmethod
+    def given(cls, name: str, is_decided: bool) -> Self:
+        """Return a label. `unknown` is no guess."""
+        label = cls(name)
+        label.is_undecided = not is_decided and name != "unknown"
         return label
+
+    @property
+    def marked(self) -> str:
+        """The label, with the mark of a guess until it is decided."""
+        return self + GUESS_MARK * self.is_undecided
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from html import escape
 from processors.results.peaks import Peak
 from processors.results.report import Findings
 from processors.results.sample import Classification
-from processors.species.labels import GUESS_MARK, label
+from processors.species.labels import label
 from processors.spot_map.raster import SpotClass
 
 _RAISED = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
@@ -107,8 +107,7 @@ def ions_name(text: str) -> str:
 
 def class_name(found: Classification | None) -> str:
     """Return a class, marked as a guess until it is decided; empty if there is none."""
-    name = SpotClass.of(found)
-    return name + GUESS_MARK * name.is_undecided
+    return SpotClass.of(found).marked
 
 
 def layer_names(found: Findings) -> list[str]:

@@ -44,13 +44,20 @@ def write_shown(path: Path, shown: Shown, force: bool = False) -> None:
     if (ions := measurement.single_ions) and ions.raster_shape and shown.calibration:
         rasters = (Raster((pixel_spots(ions, shown.calibration),)),)
     link, has_time = shown.products.get("telemetry"), len(shown.tally or ()) > 1
-    filled = {"exposure": True} if has_time else {}
-    filled |= {"sample": True, "exposure": has_time or bool(listed.watch or listed.ratios)}
-    filled |= {"detector": bool(shown.peaks), "maps": bool(rasters), "telemetry": bool(link)}
+    filled = {
+        "exposure": has_time or bool(listed.watch or listed.ratios),
+        "sample": True,
+        "detector": bool(shown.peaks),
+        "maps": bool(rasters),
+        "telemetry": bool(link),
+    }
+    sections = tuple(filter(filled.get, filled))
+    if not has_time:  # the page opens with the first, and most of Exposure would be empty
+        sections = tuple(dict.fromkeys(("sample", *sections)))
     inspections = {shown.id: Inspection(shown, measurement)}
     document = Document()
     with document.models.freeze():
-        view = View(document, tuple(filter(filled.get, filled)), live=False)
+        view = View(document, sections, live=False)
         view.show(
             Scene(live=False, shown=shown, inspections=inspections, rasters=rasters, link=link)
         )

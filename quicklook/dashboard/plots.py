@@ -63,9 +63,9 @@ def text_style(colour: str = INK) -> dict[str, Any]:
     return {"text_font": {"value": FONT}, "text_font_size": "12px", "text_color": colour}
 
 
-def compact_ticks(value: str = "tick", first: str = "") -> CustomJSTickFormatter:
+def compact_ticks(value: str = "tick") -> CustomJSTickFormatter:
     """Return a formatter that writes 20000 as 20k; `value` is JavaScript for what to write.
 
-    `first` goes before the first tick, where there is no room for the axis's label.
+    Its `args` may set `first`, a word before the first tick, where a label has no room.
     """
-    return CustomJSTickFormatter(code=_COMPACT % value, args={"first": first})
+    return CustomJSTickFormatter(code=_COMPACT % value, args={"first": ""})

@@ -42,7 +42,7 @@ class LiveTable:
         self.picks = Picks(syncable=False)
         self.search = m.TextInput(placeholder=search, width=124, syncable=False, **tab.look)
         self.search.css_classes = ["hint"]
-        element = f"table-of-{name.replace('_', '-')}"
+        element = f"table-of-{name}"
         self.layout = tab.html(f"<{element}></{element}>", sizing_mode="stretch_both")
         self.layout.css_classes = ["holder"]
         models = {"source": self.source, "picks": self.picks, "search": self.search}

@@ -1,13 +1,14 @@
 // A table of a source's rows. Cells are rewritten in place, so that updates lose no click or focus.
 
 const MORE_ROWS = 60
+const MASSES = /^(\d+\.?\d*)(?:[-–](\d+\.?\d*))?$/
 
 const make = (tag, parent, facts = {}) => parent.appendChild(Object.assign(document.createElement(tag), facts))
 const isBlank = (value) => value == null || value === "" || Number.isNaN(value)
 
 /** Whether a word is a mass, to its last digit, or a range of masses, that holds `mz`. */
 function holdsMass(word, mz) {
-  const [, low, high] = word.match(/^(\d+\.?\d*)(?:[-–](\d+\.?\d*))?$/)
+  const [, low, high] = word.match(MASSES)
   const reach = (text) => text.includes(".") ? 10 ** -text.split(".")[1].length : 0.5
   return mz >= low - reach(low) && mz <= Number(high ?? low) + reach(high ?? low)
 }
@@ -16,7 +17,7 @@ function holdsMass(word, mz) {
 function matching(data, query) {
   let rows = Array.from(data.key, (_, row) => row)
   for (const word of query.split(/[\s,]+/).filter(Boolean)) {
-    if (data.mz && /^\d+\.?\d*([-–]\d+\.?\d*)?$/.test(word)) {
+    if (data.mz && MASSES.test(word)) {
       rows = rows.filter((row) => holdsMass(word, data.mz[row]))
       continue
     }

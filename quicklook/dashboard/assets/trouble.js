@@ -29,8 +29,6 @@ function watchTrouble(state, choices) {
 
   function beep() {
     if (!isLoud.get()) return
-    audio ??= new AudioContext()
-    audio.onstatechange = draw
     if (audio.state != "running") return void audio.resume()
     for (const [at, hertz] of [[0, 880], [0.22, 660], [0.44, 880]]) {
       const tone = new OscillatorNode(audio, {frequency: hertz})

@@ -139,7 +139,7 @@ def _outdated(exposure: Exposure) -> Iterator[str]:
 
 
 class _ParsedOnUse(Mapping[str, Data]):
-    """With no tab open, no product is ever parsed."""
+    """A product is parsed only when a tab, or an alarm, needs it."""
 
     def __init__(self, products: dict[str, Product]) -> None:
         self._products = products

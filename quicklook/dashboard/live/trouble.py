@@ -101,9 +101,8 @@ class TroubleLog:
             last = {"id": shown.id, "number": shown.number, "label": shown.conditions.label}
             self._silence(last | {"frames": shown.frame, "shots": shown.shots, "ended": False})
         for (exposure_id, frame), silence in self._silences.items():
-            now = status if frame == shown.frame else "running"
             if exposure_id == shown.id:
-                silence.status = now
+                silence.status = status if frame == shown.frame else "running"
                 self._put(silence.trouble())
         if shown.end_reason == "error":
             where = how_far(shown.frame, shown.shots)

@@ -9,6 +9,7 @@ from bokeh import models as m
 
 from processors.interface import Data
 from processors.results.sample import Classification
+from processors.spot_map.raster import SpotClass
 from quicklook.dashboard import plots
 from quicklook.dashboard.markup import legend_entry, percent
 from quicklook.dashboard.panel import Card, Panel, Tab
@@ -77,7 +78,7 @@ class ClassificationPanel(Panel):
             self._card.empty(scene.why_missing("classify"))
             return
         note = f"⊕ this exposure, against {escape(found.reference.name)}"
-        if found.undecided_because and not found.decided and found.label != "unknown":
+        if found.undecided_because and SpotClass.of(found).is_undecided:
             note = f"not decided: {escape(found.undecided_because)}"
         self._card.filled(note, scene.lag("classify"))
         if self.unchanged(product):

@@ -6,7 +6,7 @@ import numpy as np
 from bokeh import models as m
 
 from processors.interface import Data
-from processors.species.labels import GUESS_MARK
+from processors.spot_map.raster import SpotClass
 from quicklook.dashboard import plots
 from quicklook.dashboard.markup import (
     byte_size,
@@ -125,9 +125,9 @@ class GroundPanel(Panel):
 
 
 def _class(found: Data) -> str:
-    is_guess = not found.get("decided") and found["label"] != "unknown"
+    name = SpotClass.given(found["label"], found.get("decided", False)).marked
     chance = percent(found["probability"]).replace(" ", "\u00a0")
-    return f"{found['label']}{GUESS_MARK * is_guess} {chance}"
+    return f"{name} {chance}"
 
 
 def _ground_row(one: Data) -> tuple[object, ...]:

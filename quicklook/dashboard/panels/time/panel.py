@@ -156,11 +156,8 @@ def _usual(shown: Shown) -> Asked:
         return []
     watched = [*(one.formula for one in listed.watch or ()), *(one.ratio for one in listed.ratios)]
     watched = list(dict.fromkeys(watched))[:_MOST_WATCHED]
-    others = (peak for peak in sorted(peaks, key=lambda peak: -peak.counts))
-    strongest = [peak for peak in others if peak.name not in watched]
-    strongest = sorted(
-        strongest[: max(_USUAL_IONS - len(watched), 0)], key=lambda one: one.time_bins
-    )
+    others = sorted((one for one in peaks if one.name not in watched), key=lambda one: -one.counts)
+    strongest = sorted(others[: max(_USUAL_IONS - len(watched), 0)], key=lambda one: one.time_bins)
     return [tuple(name.split("/")) for name in (*watched, *map(name_of, strongest))]
 
 
