@@ -9,7 +9,8 @@ from typing import Any
 import typer
 
 from processors.results.report import Report
-from quicklook.cli.app import app
+from quicklook.cli.app import USES, app
+from quicklook.cli.command import summary
 from quicklook.cli.inputs import with_read_options
 from quicklook.cli.options import with_settings
 
@@ -18,6 +19,19 @@ INTRODUCTION = """\
 # Commands
 
 <!-- Made by make_commands.py from the commands' help. -->
+
+Find the command for what you want to do, and follow its link to the options. `quicklook --help`
+has the same groups. For worked examples, see the tutorials on
+[watching an exposure](tutorials/watch.md), [telemetry](tutorials/telemetry.md) and
+[dead time](tutorials/dead-time.md).
+
+```sh
+quicklook run                # watch a simulated exposure in the browser
+quicklook analyze grain.csv  # report on a file
+```
+"""
+CONVENTIONS = """\
+## Output and exit codes
 
 Results go to standard output, logs and progress to standard error. `--json` prints one object a
 line; see [the report](report.md). The exit code is 0 for success, 1 for a check or process that
@@ -41,23 +55,41 @@ This holds in options, maps and scenarios. `Si29` and `Mg24` are refused with th
 `C12` and `C13` are real clusters, and are read as such with a warning.
 
 ## Options for all commands
+
+These go before the command's name.
 """
 
 
 def page() -> str:
     """Return the whole reference, with the options that many commands share listed once."""
     root: Any = typer.main.get_command(app)
-    commands = dict(leaves(root, "quicklook"))
+    uses = {
+        use: dict(leaf for name in names for leaf in leaves(root.get_command(None, name), name))
+        for use, names in USES.items()
+    }
+    analyze = root.get_command(None, "analyze")
     groups = {
-        title: [one for one in commands["quicklook analyze"].params if one.name in _names(group)]
+        title: [one for one in analyze.params if one.name in _names(group)]
         for title, group in (("reading", with_read_options), ("analysis", with_settings))
     }
-    parts = [INTRODUCTION, "These go before the command's name.\n", _table(root.params)]
-    for name, command in commands.items():
-        parts.extend(_section(name, command, groups))
+    parts = [INTRODUCTION, _contents(uses)]
+    for use, commands in uses.items():
+        parts.append(f"## {use}\n")
+        for name, command in commands.items():
+            parts.extend(_section(name, command, groups))
+    parts += [CONVENTIONS, _table(root.params)]
     for title, options in groups.items():
         parts += [f"## Options for {title}\n", _table(options)]
     return "\n".join(parts)
+
+
+def _contents(uses: dict[str, dict[str, Any]]) -> str:
+    rows = ["| Use | Command | What it does |", "|---|---|---|"]
+    for use, commands in uses.items():
+        for index, (name, command) in enumerate(commands.items()):
+            link = f"[`{name}`](#quicklook-{name.replace(' ', '-')})"
+            rows.append(f"| {'' if index else f'**{use}**'} | {link} | {summary(command)} |")
+    return "\n".join(rows) + "\n"
 
 
 def _names(group: Any) -> set[str]:
@@ -74,7 +106,7 @@ def leaves(command: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _section(name: str, command: Any, groups: dict[str, list[Any]]) -> Iterator[str]:
-    yield f"## {name}\n\n{inspect.cleandoc(command.help or '')}\n"
+    yield f"### quicklook {name}\n\n{inspect.cleandoc(command.help or '')}\n"
     own, links = list(command.params), []
     for title, options in groups.items():
         if (names := {one.name for one in options}) <= {one.name for one in own}:

@@ -1,19 +1,26 @@
 """The list of commands. Only the module of the command that runs is imported."""
 
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 
-from quicklook.cli.command import Command
+from quicklook.cli.command import Command, Group
 
 # Each has a module of its name here, whose `command` is a function or a `group`.
-_COMMANDS = (
-    "run", "analyze", "trace", "watch", "dashboard", "simulate", "replay", "follow", "stop",
-    "hub", "process", "fit", "deadtime", "reference", "cluster", "unmix", "telemetry", "map",
-    "batch", "export", "list", "archive", "status", "keys", "chaos",
-)  # fmt: skip
+USES = {
+    "Watch an exposure": ("run", "dashboard", "watch", "stop"),
+    "Be the source of an exposure": ("follow", "replay", "simulate"),
+    "Analyse files": ("analyze", "trace", "fit", "map", "batch"),
+    "Tell materials apart": ("reference", "cluster", "unmix"),
+    "Telemetry": ("telemetry",),
+    "Dead time": ("deadtime",),
+    "Archives": ("list", "export", "archive"),
+    "Operators' tools": ("hub", "process", "status", "keys", "chaos"),
+}
+"""The commands by use, as the help and the manual list them."""
+_COMMANDS = tuple(name for names in USES.values() for name in names)
 
 
 class _Group(typer.Typer):
@@ -24,6 +31,7 @@ class _Group(typer.Typer):
 def group(summary: str) -> typer.Typer:
     """Return a group of commands with plain help, which prints faster than rich's."""
     return _Group(
+        cls=Group,
         help=summary,
         no_args_is_help=True,
         add_completion=False,
@@ -32,7 +40,10 @@ def group(summary: str) -> typer.Typer:
     )
 
 
-class _LazyGroup(TyperGroup):
+class _LazyGroup(Group):
+    def sections(self, ctx: Any) -> Mapping[str, Sequence[str]]:
+        return USES
+
     def list_commands(self, ctx: Any) -> list[str]:
         return list(_COMMANDS)
 
@@ -48,7 +59,11 @@ class _LazyGroup(TyperGroup):
         return command
 
 
-app = group("A live quick look for ion-counting time-of-flight mass spectrometers.")
+app = group(
+    "A live quick look for ion-counting time-of-flight mass spectrometers.\n\n"
+    "Start with `quicklook run`, which simulates an exposure and opens the dashboard, or with "
+    "`quicklook analyze FILE`. Each command has a --help of its own."
+)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,13 +1,13 @@
-"""What holds for every command: how numbers may be typed, and that its inputs are safe."""
+"""What holds for every command: how it is listed, how numbers are typed, that inputs are safe."""
 
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from quicklook.api.wording import naming_flags
 from quicklook.cli.forward import refuse_unused
@@ -17,6 +17,7 @@ _THOUSANDS = re.compile(r"\d{1,3}([, '’\u00a0\u202f])\d{3}(\1\d{3})*")
 _AMBIGUOUS = re.compile(r"\d{1,3}\.\d{3}")
 _SCIENTIFIC = re.compile(r"\+?\d+(\.\d*)?([eE]\+?\d{1,2})?")
 _MOST_WHOLE = 2**53
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def whole_number(text: str) -> str:
@@ -38,6 +39,29 @@ def _refuse(cause: str) -> NoReturn:
     from tofcore import InputError  # not before, so that --help stays quick
 
     raise InputError(cause)
+
+
+def summary(command: Any) -> str:
+    """Return the first sentence of a command's help."""
+    paragraph = (command.help or "").strip().partition("\n\n")[0]
+    return _SENTENCE_END.split(" ".join(paragraph.split()))[0]
+
+
+class Group(TyperGroup):
+    """The class of all our groups of commands."""
+
+    def sections(self, ctx: Any) -> Mapping[str, Sequence[str]]:
+        """Return the names of the commands under each heading of the help."""
+        return {"Commands": self.list_commands(ctx)}
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List each command with a whole sentence, wrapped where Typer would cut it off."""
+        width = max(map(len, self.list_commands(ctx)))
+        for heading, names in self.sections(ctx).items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(name.ljust(width), summary(self.get_command(ctx, name))) for name in names]
+                )
 
 
 class Command(TyperCommand):
