@@ -12,10 +12,10 @@ from quicklook.dashboard.markup import (
     counted,
     figure_tile,
     layer_names,
-    percent,
     shortened,
 )
 from quicklook.dashboard.scene import Scene, Shown
+from quicklook.show.shares import probability_text
 
 Figure = tuple[str, ...]
 """What `figure_tile` takes."""
@@ -155,7 +155,7 @@ def _verdict(classification: Classification | None) -> Figure:
     if not classification:
         return "Class", "–"
     name = shortened(class_name(classification), 40)
-    chance = percent(classification.probability).replace(" ", "\u00a0")
+    chance = probability_text(classification.probability).replace(" ", "\u00a0")
     if classification.decided:
         return "Class", f"✓ {name}", f"decided, {chance}", "good"
     if name == "unknown":

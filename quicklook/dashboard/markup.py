@@ -73,17 +73,6 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def percent(share: float) -> str:
-    """Return a probability, never rounded to certainty.
-
-    >>> percent(0.5), percent(0.9931), percent(0.99999)
-    ('50 %', '99.3 %', '> 99.9 %')
-    """
-    if not 0.001 <= share <= 0.999:
-        return "> 99.9 %" if share > 0.5 else "< 0.1 %"
-    return f"{100 * share:.{int(not 0.01 <= share < 0.99)}f} %"
-
-
 def typeset(formula: str) -> str:
     """Return a formula as plain text with its mass numbers raised and its counts lowered.
 

@@ -7,6 +7,7 @@ from rich.console import RenderableType
 
 from processors.results.posteriors import Estimate, FitSummary, FittedWindow
 from quicklook.show.report_text import calibration_text, parted_from, title_text
+from quicklook.show.shares import probability_text
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, plain, warnings_text
 
@@ -64,7 +65,7 @@ def _window_text(window: FittedWindow) -> Iterator[RenderableType]:
         (
             one.model,
             f"{one.log_bayes_factor:,.1f}",
-            f"{one.probability:.1%}",
+            probability_text(one.probability),
             "shown" * one.chosen,
         )
         for one in window.models

@@ -12,6 +12,7 @@ from rich.progress_bar import ProgressBar
 
 from processors.results.report import Findings
 from quicklook.show import report_text as text
+from quicklook.show.shares import probability_text
 from quicklook.show.terminal import heading, plain, warnings_text
 from streamer import Exposure
 
@@ -144,5 +145,5 @@ def _line(exposure: Exposure | None, connected: bool) -> str:
     if named := found.classification:
         origin = named.reference.origin
         against = "" if origin == "unknown" else f" ({origin} reference set)"
-        parts.append(f"{named.label} {named.probability:.1%}{against}")
+        parts.append(f"{named.label} {probability_text(named.probability)}{against}")
     return " | ".join(parts)

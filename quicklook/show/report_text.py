@@ -17,6 +17,7 @@ from processors.results.timeline import seconds_text
 from quicklook.show.detector_text import detector_facts
 from quicklook.show.pattern_text import patterns_text
 from quicklook.show.peak_table import ratio_with_error, short_table, species_text, with_error
+from quicklook.show.shares import probability_text
 from quicklook.show.table import Table
 from quicklook.show.terminal import heading, plain, warnings_text
 from tofcore import PeakList
@@ -70,7 +71,7 @@ def course_text(found: Findings) -> Parts:
     yield from (alarm_text(alarm.message) for alarm in found.alarms or ())
     for one in found.segments if found.segments and found.segments[1:] else ():
         unit, named = "frames" if one.first_shot is None else "shots", one.classification
-        what = f": {named.label} {named.probability:.1%}" if named else ""
+        what = f": {named.label} {probability_text(named.probability)}" if named else ""
         first, last = one.span
         span = f"{unit} {first:,} to {last:,}"
         span = (
@@ -147,9 +148,11 @@ def sample_text(found: Findings) -> Parts:
 
 def classification_text(found: Classification) -> Parts:
     """Yield the label, its rivals and the reference set's origin."""
-    rivals = [f"{one} {p:.1%}" for one, p in found.ranked[:3] if one != found.label and p >= 0.001]
+    likely = [(one, p) for one, p in found.ranked[:3] if one != found.label and p >= 0.001]
+    rivals = [f"{one} {probability_text(p)}" for one, p in likely]
+    chance = probability_text(found.probability)
     line = heading("Class") + plain(found.label, "bold green")
-    line += plain(f" {found.probability:.1%}{', decided' * found.decided}", "not bold default")
+    line += plain(f" {chance}{', decided' * found.decided}", "not bold default")
     yield line + plain("; then " + ", ".join(rivals) if rivals else "", "not bold default")
     if found.undecided_because and found.label != "unknown":
         yield plain(f"{'':<12}not decided: {found.undecided_because}", "dim")

@@ -1,4 +1,4 @@
-"""Shares as text."""
+"""Shares and probabilities as text."""
 
 
 def share_text(share: float) -> str:
@@ -10,3 +10,14 @@ def share_text(share: float) -> str:
     texts = (f"{share:.{digits}%}" for digits in range(9))
     apart = (one for one in texts if share in (0, 1) or float(one[:-1]) not in (0, 100))
     return next(apart, f"{share:.0%}")
+
+
+def probability_text(share: float) -> str:
+    """Return a probability, never rounded to certainty.
+
+    >>> probability_text(0.5), probability_text(0.9931), probability_text(0.99999)
+    ('50 %', '99.3 %', '> 99.9 %')
+    """
+    if not 0.001 <= share <= 0.999:
+        return "> 99.9 %" if share > 0.5 else "< 0.1 %"
+    return f"{100 * share:.{int(not 0.01 <= share < 0.99)}f} %"

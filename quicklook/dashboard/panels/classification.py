@@ -11,9 +11,10 @@ from processors.interface import Data
 from processors.results.sample import Classification
 from processors.spot_map.raster import SpotClass
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import legend_entry, percent
+from quicklook.dashboard.markup import legend_entry
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
+from quicklook.show.shares import probability_text
 
 _COLOURS = (plots.BLUE, plots.VERMILION, plots.GREEN)
 _OTHERS = "#c3cad2"
@@ -87,7 +88,7 @@ class ClassificationPanel(Panel):
         history = view.get("history") or ()
         leaders = self._colour_leaders(found, history)
         self._legend.text = "".join(
-            legend_entry(f"{label} {percent(chances[label])}", self._colours[label])
+            legend_entry(f"{label} {probability_text(chances[label])}", self._colours[label])
             for label in leaders
         )
         self._draw_history(history, found, "shots" if scene.shown.conditions.shots else "frame")

@@ -7,10 +7,11 @@ from bokeh import models as m
 
 from processors.results.peaks import Shape
 from quicklook.dashboard import plots
-from quicklook.dashboard.markup import counted, legend_entry, percent, sentence, species_name
+from quicklook.dashboard.markup import counted, legend_entry, sentence, species_name
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
 from quicklook.show.detector_text import SHAPE_SOURCES, detector_facts
+from quicklook.show.shares import probability_text
 
 _BENEATH = "#9aa5b1"
 _VISIBLE_LOSS = 0.1
@@ -50,7 +51,7 @@ class LineShapePanel(Panel):
             return
         caution = scene.lag("detect")
         if (loss := inspection.stack_loss) > _VISIBLE_LOSS and not caution:
-            caution = f"points may lie low: dead time takes up to {percent(loss)}"
+            caution = f"points may lie low: dead time takes up to {probability_text(loss)}"
         self._card.filled(escape(_about(shape, stack.peaks[0].time_bins)), caution)
         if self.unchanged(inspection):
             return

@@ -13,12 +13,12 @@ from quicklook.dashboard.markup import (
     counted,
     figure_tile,
     legend_entry,
-    percent,
     time_span,
 )
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.panels.peak_list import LEGEND, PeakListPlot
 from quicklook.dashboard.scene import Scene
+from quicklook.show.shares import probability_text
 from quicklook.show.table import Table
 
 _FATES = ("sent_bytes", "waiting_bytes", "lost_bytes", "dropped_bytes")
@@ -126,7 +126,7 @@ class GroundPanel(Panel):
 
 def _class(found: Data) -> str:
     name = SpotClass.given(found["label"], found.get("decided", False)).marked
-    chance = percent(found["probability"]).replace(" ", "\u00a0")
+    chance = probability_text(found["probability"]).replace(" ", "\u00a0")
     return f"{name} {chance}"
 
 
