@@ -12,6 +12,7 @@ from tofcore import InputError, Spectrum
 from tofcore.errors import suggest
 from tofcore.files.writing import check_writable, write_json
 from tofcore.formats.registry import TEXT_EXTENSIONS, extension_of, write_events, write_measured
+from tofcore.formats.values import ROUNDED_ROWS
 from tofcore.measurement import Measurement, SingleIons
 from tofcore.spectrum import Conditions, Values, bare_profile, keywords_in
 
@@ -110,7 +111,8 @@ def _peak_list(path: Path, values: Values, notes: tuple[str, ...], report: Repor
         raise _nothing("peak list", path, report)
     profile = bare_profile(report.calibration.calibration if report.calibration else None)
     facts = keywords_in(report)
-    facts |= {"instrument": profile, "values": values, "notes": notes}
+    rounding = [str(one) for one in report.warnings if one.startswith(ROUNDED_ROWS)]
+    facts |= {"instrument": profile, "values": values, "notes": (*notes, *rounding)}
     return Measurement(Conditions(**facts), peak_list=report.peak_list)
 
 

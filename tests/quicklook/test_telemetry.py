@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import quicklook as ql
 from quicklook.cli.app import app
 from tests.builders import invoke, quicklook
 from tofcore import InputError, read_spectrum
@@ -117,3 +118,21 @@ def test_the_ground_uses_its_own_reference_set_and_watch_list_or_says_why_not():
 
     invoke("telemetry", "decode", "600.bin", "--what=peak-list", "--out=rows.csv")
     assert read_measurement("rows.csv").peak_list.as_dict() == found["peak_list"]
+
+
+@pytest.mark.parametrize("extension", ["csv", "json", "tab"])
+def test_a_rounded_peak_list_says_so_in_every_file_that_it_goes_into(extension):
+    invoke("simulate", "default", "--shots=20000", "--out=in.csv")
+    whole = invoke_json("telemetry", "encode", "in.csv", "--budget=20kB", "--out=whole.bin")
+    short = f"--budget={whole['least_budget_bytes']['exact peak list'] - 1}"
+    assert invoke_json("telemetry", "encode", "in.csv", short, "--out=short.bin")["peak_list_step"]
+
+    def rounding_notes(*command, name):
+        invoke(*command, "--what=peak-list", f"--out={name}.{extension}")
+        return [one for one in ql.read(f"{name}.{extension}").notes if "companded" in one]
+
+    (note,) = rounding_notes("telemetry", "decode", "short.bin", name="decoded")
+    assert note in invoke_json("telemetry", "decode", "short.bin")["warnings"]
+    assert rounding_notes("analyze", "short.bin", name="analysed") == [note]
+    assert rounding_notes("analyze", f"decoded.{extension}", name="again") == [note]
+    assert rounding_notes("telemetry", "decode", "whole.bin", name="exact") == []

@@ -10,6 +10,8 @@ from tofcore.spectrum import Values
 MAX_TOTAL = 1e15
 """Below 2⁵³, so that sums of whole numbers are exact."""
 NOT_COUNTS = "the values are not raw counts"
+ROUNDED_ROWS = "the peak list is companded"
+"""How the note on a peak list that telemetry has rounded begins."""
 _LEAST_FOR_COMMON_FACTOR = 30
 
 

@@ -10,6 +10,7 @@ from processors.telemetry.coding.running import MAX_COUNT
 from processors.telemetry.coding.shares import MAX_TOTAL
 from processors.telemetry.payloads.series import as_series, pack, read_series, unpack
 from tofcore import PeakList
+from tofcore.formats.values import ROUNDED_ROWS
 from tofcore.peak_list import INTEGER_MASSES
 
 _STEPS_SIGMA = (1, 2, 4, 8)
@@ -32,9 +33,7 @@ class ReceivedRows:
     def notes(self) -> tuple[str, ...]:
         """What a reader must know of the rounding."""
         bound = f"{self.step / 2:.3g}·√n + {self.error_floor:.3g}"
-        return (f"the peak list is companded: a row of n is right to within {bound}",) * bool(
-            self.step
-        )
+        return (f"{ROUNDED_ROWS}: a row of n is right to within {bound}",) if self.step else ()
 
     @property
     def error_floor(self) -> float:
