@@ -12,7 +12,7 @@ from processors.classification import Sample
 from processors.classification.reference import MOST_SPECTRA
 from processors.settings import Settings
 from quicklook.api.option_scope import FOR_SCENARIOS, check_read_options
-from quicklook.batch.items import cause_of, find_files
+from quicklook.studies.input_files import InputFiles
 from quicklook.studies.maps.inputs import image_raster
 from quicklook.studies.reference.sources import archive_samples, scenario_samples
 from streamer.archive import Archive, is_archive
@@ -65,28 +65,19 @@ def gather(paths: Sequence[Path], reading: Reading, inputs: Inputs, is_alone: bo
     """Add what the paths hold. An imaging run that `is_alone` gives its pixels."""
     from sim import is_scenario
 
-    if reading.patterns and not any(path.is_dir() for path in paths):
-        raise InputError("--pattern has no effect, since no input is a folder")
+    given = InputFiles(paths, reading.patterns, reading.ignored)
+    inputs.unread = given.unread
     scenarios = [path for path in paths if not path.is_dir() and is_scenario(path)]
-    ignored = {path.resolve() for path in reading.ignored}
-    files = list(find_files([one for one in paths if one not in scenarios], reading.patterns))
-    files = [one for one in files if one in paths or one.resolve() not in ignored]
+    files = [one for path in paths if path not in scenarios for one in given.files_of(path)]
     check_read_options(reading.options, files, FOR_SCENARIOS if scenarios else ())
     for path in scenarios:
         for sample in scenario_samples(path, reading.options, None):
             inputs.add(sample, path)
     for path in files:
-        try:
-            samples = list(
-                islice(
-                    _samples_in(path, reading, inputs, is_alone and path in paths), MOST_SPECTRA + 1
-                )
-            )
-        except (InputError, OSError) as error:
-            if path in paths:
-                raise
-            inputs.unread.append(f"{path.name} ({cause_of(error, path):.120})")
-            continue
+        samples: list[Sample] = []
+        with given.reading(path):
+            found = _samples_in(path, reading, inputs, is_alone and path in paths)
+            samples = list(islice(found, MOST_SPECTRA + 1))
         for sample in samples:
             inputs.add(sample, path)
     if reading.binning and not inputs.pixel_unit:

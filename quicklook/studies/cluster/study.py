@@ -9,7 +9,7 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_score
 
 from processors.classification import ReferenceSet, Sample
-from processors.classification.building import first_of, polarity_of, reference_of
+from processors.classification.building import polarity_of, reference_of
 from processors.classification.model import root_shares
 from processors.classification.samples import Measured, Progress, measure_samples
 from processors.classification.training import Training
@@ -17,6 +17,7 @@ from processors.results.record import Record
 from processors.settings import Settings
 from quicklook.studies.cluster.grouping import OUTLIER, find_groups
 from quicklook.studies.cluster.inputs import Inputs
+from quicklook.studies.input_files import left_out
 from quicklook.studies.reference.figures_of_merit import principal_components
 from tofcore import InputError
 from tofcore.caveat import Caveat
@@ -122,19 +123,16 @@ def cluster(
     progress: Progress,
 ) -> Clustering:
     """Measure the spectra on common features, and group them by their principal components."""
-    left_out = [f"what is no finished spectrum ({len(inputs.unread):,}): {first_of(inputs.unread)}"]
-    left_out *= bool(inputs.unread)
-    _check_size(len(inputs.samples), count, left_out)
+    omissions = left_out("no finished spectrum", inputs.unread)
+    _check_size(len(inputs.samples), count, omissions)
     samples = _named_apart(inputs)
     measured = measure_samples(samples, features, _SEED, settings, progress, prefer_peaks=True)
     polarity_of(samples, measured, "--pattern can pick the files of one")
-    if empty := [
-        one.name for one, row in zip(samples, measured.counts, strict=True) if not row.any()
-    ]:
-        left_out.append(f"what is empty ({len(empty):,}): {first_of(empty)}")
+    empty = [one.name for one, row in zip(samples, measured.counts, strict=True) if not row.any()]
+    omissions += left_out("empty", empty)
     rows = np.flatnonzero(measured.counts.any(axis=1))
-    _check_size(rows.size, count, left_out)
-    caveats = [Caveat("left_out", f"left out {one}") for one in left_out]
+    _check_size(rows.size, count, omissions)
+    caveats = [Caveat("left_out", one) for one in omissions]
     caveats += [Caveat("source", one) for one in measured.warnings]
     measured = measured.take(rows)
     if (usual := np.median(measured.ions)) < _FEW_IONS:
@@ -172,10 +170,10 @@ def cluster(
     )
 
 
-def _check_size(spectra: int, count: int | None, left_out: list[str]) -> None:
+def _check_size(spectra: int, count: int | None, omissions: list[str]) -> None:
     if spectra < (least := max(LEAST_SPECTRA, count or 0)):
         cause = f"grouping takes at least {least} spectra here, and there are {spectra}"
-        raise InputError("; left out ".join([cause, *left_out]))
+        raise InputError("; ".join([cause, *omissions]))
 
 
 def _named_apart(inputs: Inputs) -> list[Sample]:

@@ -7,14 +7,12 @@ from typing import Any
 
 import sim
 from processors import Settings
-from processors.classification.building import first_of
 from processors.telemetry.payloads.summary import MAX_EXPOSURES
 from quicklook.api.option_scope import FOR_SCENARIOS, check_read_options
-from quicklook.batch.items import cause_of, find_files
+from quicklook.studies.input_files import InputFiles, left_out
 from streamer import Archive
 from streamer.archive import is_archive
 from tofcore import InputError
-from tofcore.files.protection import identity
 from tofcore.files.writing import provenance
 from tofcore.formats import ReadOptions
 from tofcore.formats.registry import read_all
@@ -47,10 +45,7 @@ class Sources:
     @property
     def warnings(self) -> list[str]:
         """What folders held besides spectra, once they have been read."""
-        unread = self._unread
-        return [f"left out what is no spectrum ({len(unread):,}): {first_of(unread)}"] * bool(
-            unread
-        )
+        return left_out("no spectrum", self._unread)
 
     def record(self, settings: Settings) -> dict[str, Any]:
         """Return what an output says of the inputs and options behind it."""
@@ -62,37 +57,30 @@ class Sources:
             raise InputError(f"there are more exposures than a campaign's limit of {self.most:,}")
 
     def _all(self) -> Iterator[Source]:
-        scenarios, files = self._inputs()
+        given = InputFiles(map(Path, self.names), self.patterns, self.ignored)
+        scenarios, files = self._inputs(given)
+        self._unread = given.unread
         listed = [path for own in files.values() for path in own]
         check_read_options(self.options, listed, FOR_SCENARIOS if scenarios else ())
         self._check(sum(map(len, scenarios.values())))
         for name in self.names:
             yield from scenarios[name].exposures() if name in scenarios else ()
             for path in files.get(name, ()):
-                try:
+                with given.reading(path):
                     yield from _spectra_in(path, self.options)
-                except InputError as error:
-                    if path == Path(name):
-                        raise
-                    self._unread.append(f"{path.name} ({cause_of(error, path):.120})")
 
-    def _inputs(self) -> tuple[dict[str, sim.Scenario], dict[str, list[Path]]]:
+    def _inputs(self, given: InputFiles) -> tuple[dict[str, sim.Scenario], dict[str, list[Path]]]:
         """Look at every input first, so that a wrong name is refused before any work."""
-        if self.patterns and not any(Path(name).is_dir() for name in self.names):
-            raise InputError("--pattern has no effect, since no input is a folder")
-        scenarios, files, ours = {}, {}, set(map(identity, self.ignored)) - {None}
+        scenarios, files = {}, {}
         for name in self.names:
             if not (path := Path(name)).exists() and (path.suffix or not sim.is_scenario(name)):
                 known = ", ".join(sorted(sim.scenario.BUILT_IN))
                 raise InputError(f"no such file; the built-in scenarios are {known}", name)
-            if path.is_dir():
-                found = find_files([path], self.patterns)
-                files[name] = [one for one in found if identity(one) not in ours]
-            elif sim.is_scenario(name) and not is_archive(path):
-                given = self.options.instrument, self.options.shots, self.seed
-                scenarios[name] = sim.load_scenario(name, *given)
+            if not path.is_dir() and sim.is_scenario(name) and not is_archive(path):
+                changes = self.options.instrument, self.options.shots, self.seed
+                scenarios[name] = sim.load_scenario(name, *changes)
             else:
-                files[name] = [path]
+                files[name] = given.files_of(path)
         return scenarios, files
 
 
