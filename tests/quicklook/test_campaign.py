@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import quicklook as ql
+from processors.telemetry.ground import decoder
+from processors.telemetry.ground.delivery import Delivery
 from processors.telemetry.packets import as_stream, find_packets
 from sim import load_scenario
 from tests.builders import invoke
@@ -101,6 +103,38 @@ def test_the_ground_ranks_and_a_second_pass_mends_what_was_lost():
     assert "warning" not in shown
     for path, spectrum in zip(sorted(Path("ground").iterdir()), spectra, strict=True):
         assert np.array_equal(ql.read(path).counts, spectrum.counts)
+
+
+@pytest.mark.parametrize("option", ["--json", "--out=ground", "--force"])
+def test_decoding_reads_each_byte_and_each_exposure_once(option, monkeypatch):
+    packets, _ = find_packets(Path("../first.bin").read_bytes())
+    sizes = [
+        Path(name).write_bytes(as_stream(part))
+        for name, part in (("a.bin", packets[:9]), ("b.bin", packets[9:]))
+    ]
+    searched, read, take = [], [], Delivery.__init__
+    monkeypatch.setattr(
+        decoder, "find_packets", lambda stream: searched.append(len(stream)) or find_packets(stream)
+    )
+    monkeypatch.setattr(
+        Delivery, "__init__", lambda self, own: read.append(own[0].number) or take(self, own)
+    )
+    invoke("telemetry", "decode", "a.bin", "b.bin", option)
+    assert (searched, read) == (sizes, list(range(1, 13)))
+
+
+def test_a_packet_cut_between_two_files_is_found_and_a_file_with_none_is_named():
+    stream, whole = Path("../first.bin").read_bytes(), decoder.read_passes([Path("../first.bin")])
+    cut = len(as_stream(find_packets(stream)[0][:9])) + 10
+    parts = {"a.bin": stream[:cut], "empty.bin": b"", "b.bin": stream[cut:], "bad.bin": b"words"}
+    for name, part in parts.items():
+        Path(name).write_bytes(part)
+    assert decoder.read_passes([*map(Path, parts)][:3]) == whole
+    with pytest.raises(InputError, match=r"^bad\.bin: holds no sound packet"):
+        invoke("telemetry", "decode", *parts)
+    with pytest.raises(InputError, match="is empty"):
+        invoke("telemetry", "rank", "empty.bin")
+    assert decoder.read_passes([Path("empty.bin")], may_be_empty=True) == ([], [])
 
 
 def test_a_list_of_ones_own_asks_by_number_or_label():

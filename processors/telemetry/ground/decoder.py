@@ -27,6 +27,8 @@ from tofcore.spectrum import Conditions, bare_profile
 
 MAX_STREAM_BYTES = 2**26
 
+ByExposure = tuple[list[list[Packet]], list[Caveat]]
+
 
 @dataclass(frozen=True)
 class Decoded:
@@ -47,40 +49,42 @@ class Decoded:
 
 
 def read_streams(paths: Sequence[Path]) -> bytes:
-    """Return the files of some passes as one stream. A pass that sent nothing may be among them."""
-    streams: list[bytes] = []
-    for path in paths:
-        streams.append(read_bytes(path, MAX_STREAM_BYTES))
-        if sum(map(len, streams)) > MAX_STREAM_BYTES:
-            raise InputError(f"takes the files past the limit of {MAX_STREAM_BYTES:,} bytes", path)
-        if streams[-1] and len(paths) > 1:  # so that the one at fault is named
-            _sound_packets(streams[-1], str(path))
-    return b"".join(streams)
+    """Return the files of some passes as one stream."""
+    return b"".join(_each_stream(paths))
 
 
-def packets_by_exposure(stream: bytes, source: str = "") -> tuple[list[list[Packet]], list[Caveat]]:
+def read_passes(paths: Sequence[Path], may_be_empty: bool = False) -> ByExposure:
+    """Return `packets_by_exposure` of some passes. A pass that sent nothing may be among them.
+
+    Each file is searched alone, so that the one at fault is named.
+    """
+    streams, source = list(_each_stream(paths)), ", ".join(map(str, paths))
+    each = zip(streams, paths, strict=True)
+    found = [_sound_packets(stream, str(path)) for stream, path in each if stream]
+    strays = [stray_bytes for _, stray_bytes in found if stray_bytes]
+    # A packet that is cut between two files leaves stray bytes in both.
+    if len(strays) > 1 or not (found or may_be_empty):
+        return packets_by_exposure(b"".join(streams), source)
+    return _by_exposure([packet for packets, _ in found for packet in packets], sum(strays))
+
+
+def packets_by_exposure(stream: bytes, source: str = "") -> ByExposure:
     """Return each spectrum's packets, by number and else by arrival, and what was skipped."""
-    packets, stray_bytes = _sound_packets(stream, source)
-    by_tag: dict[int, list[Packet]] = defaultdict(list)
-    for packet in packets:
-        by_tag[packet.tag].append(packet)
-    stray = f"{stray_bytes:,} bytes of the stream are in no sound packet, and were skipped"
-    caveats = [Caveat("telemetry", stray)] if stray_bytes else []
-    return sorted(by_tag.values(), key=lambda own: own[0].number), caveats
+    return _by_exposure(*_sound_packets(stream, source))
 
 
 def decode(stream: bytes, settings: Settings | None = None, source: str = "") -> Iterator[Decoded]:
     """Yield each spectrum of which a stream holds a sound packet; a campaign's, by number."""
     exposures, caveats = packets_by_exposure(stream, source)
     for packets in exposures:
-        yield decode_one(packets, settings, source, caveats)
+        yield decode_one(Delivery(packets), settings, source, caveats)
 
 
 def decode_one(
-    packets: list[Packet], settings: Settings | None, source: str, caveats: Sequence[Caveat]
+    delivery: Delivery, settings: Settings | None, source: str, caveats: Sequence[Caveat]
 ) -> Decoded:
     """Return what one spectrum's packets hold, with the stream's own caveats first."""
-    report = ground_report(delivery := Delivery(packets), settings, source)
+    report = ground_report(delivery, settings, source)
     report.caveats[:0] = caveats
     return Decoded(report, delivery)
 
@@ -139,3 +143,21 @@ def _sound_packets(stream: bytes, source: str) -> tuple[list[Packet], int]:
         cause = f"holds no sound packet: {why}" if stream else "is empty: it holds no packet"
         raise InputError(cause, source or None)
     return packets, stray_bytes
+
+
+def _by_exposure(packets: list[Packet], stray_bytes: int) -> ByExposure:
+    by_tag: dict[int, list[Packet]] = defaultdict(list)
+    for packet in packets:
+        by_tag[packet.tag].append(packet)
+    stray = f"{stray_bytes:,} bytes of the stream are in no sound packet, and were skipped"
+    caveats = [Caveat("telemetry", stray)] if stray_bytes else []
+    return sorted(by_tag.values(), key=lambda own: own[0].number), caveats
+
+
+def _each_stream(paths: Sequence[Path]) -> Iterator[bytes]:
+    size = 0
+    for path in paths:
+        size += len(stream := read_bytes(path, MAX_STREAM_BYTES))
+        if size > MAX_STREAM_BYTES:
+            raise InputError(f"takes the files past the limit of {MAX_STREAM_BYTES:,} bytes", path)
+        yield stream

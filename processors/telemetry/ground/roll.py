@@ -51,31 +51,48 @@ def holding(delivery: Delivery) -> str:
     return "summary" if delivery.summary else "fragments" if delivery.tag is not None else "nothing"
 
 
-def call_roll(deliveries: Iterable[Delivery], settings: Settings) -> list[Entry]:
-    """Return the exposures in order of number, each judged from its summary and peak list."""
-    entries: list[Entry] = []
-    sights = []
-    sizes: dict[int, int] = {}
-    heard: set[tuple[int | None, int]] = set()
-    for delivery in deliveries:
-        if len(entries) == _MOST_ROWS:
+class Roll:
+    """Takes a campaign's deliveries one by one, and keeps only what their rows need."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._entries: list[Entry] = []
+        self._sights: list[Sight] = []
+        self._sizes: dict[int, int] = {}
+        self._heard: set[tuple[int | None, int]] = set()
+
+    def add(self, delivery: Delivery) -> None:
+        """Take one more exposure."""
+        if len(self._entries) == _MOST_ROWS:
             raise InputError(f"the packets are of more exposures than the limit of {_MOST_ROWS:,}")
-        sights.append(sight := _sight(delivery, settings))
-        entries.append(_entry(delivery, sight))
-        listing = delivery.summary and delivery.summary.listing
+        self._sights.append(sight := _sight(delivery, self._settings))
+        self._entries.append(_entry(delivery, sight))
+        listing, sizes = delivery.summary and delivery.summary.listing, self._sizes
         if listing and listing.exposures:
             sizes[listing.campaign] = max(listing.exposures, sizes.get(listing.campaign, 0))
-        heard.add((listing.campaign if listing else None, delivery.number))
-    for place, interest in enumerate(assess(sights, settings.ions)):
-        if sights[place].counts is None and entries[place].total_counts != 0:
-            interest = Interest(0.0, "no peak list came")
-        entries[place] = replace(entries[place], interest=interest)
-    # Where no summary came, the highest number shows how many there were at least.
-    campaigns = sizes.items() or [(None, min(max(number for _, number in heard), MAX_EXPOSURES))]
-    for campaign, size in campaigns:
-        numbers = range(1, size + 1 if len(entries) < _MOST_ROWS else 0)
-        entries += (Entry(one) for one in numbers if not {(campaign, one), (None, one)} & heard)
-    return sorted(entries, key=lambda entry: entry.number or 0)
+        self._heard.add((listing.campaign if listing else None, delivery.number))
+
+    def entries(self) -> list[Entry]:
+        """Return the exposures in order of number, each judged from its summary and peak list."""
+        entries, sights, heard = list(self._entries), self._sights, self._heard
+        for place, interest in enumerate(assess(sights, self._settings.ions)):
+            if sights[place].counts is None and entries[place].total_counts != 0:
+                interest = Interest(0.0, "no peak list came")
+            entries[place] = replace(entries[place], interest=interest)
+        # Where no summary came, the highest number shows how many there were at least.
+        highest = min(max(number for _, number in heard), MAX_EXPOSURES)
+        for campaign, size in self._sizes.items() or [(None, highest)]:
+            numbers = range(1, size + 1 if len(entries) < _MOST_ROWS else 0)
+            entries += (Entry(one) for one in numbers if not {(campaign, one), (None, one)} & heard)
+        return sorted(entries, key=lambda entry: entry.number or 0)
+
+
+def call_roll(deliveries: Iterable[Delivery], settings: Settings) -> list[Entry]:
+    """Return the entries of a `Roll` of these deliveries."""
+    roll = Roll(settings)
+    for delivery in deliveries:
+        roll.add(delivery)
+    return roll.entries()
 
 
 def roll_warnings(entries: Sequence[Entry]) -> Iterator[str]:

@@ -52,7 +52,7 @@ def campaign(
     """
     from dataclasses import replace
 
-    from processors.telemetry.ground.decoder import packets_by_exposure, read_streams
+    from processors.telemetry.ground.decoder import read_passes
     from processors.telemetry.packets import as_stream
     from quicklook.show.table import Table
     from quicklook.show.terminal import show
@@ -71,8 +71,8 @@ def campaign(
     refuse_unused(
         context, ["watch_ions", "ratios", "blank"], "on a campaign; --ions names what to favour"
     )
-    asked, held = WantedList(wanted) if wanted else None, read_streams(sent or ())
-    earlier = packets_by_exposure(held, ", ".join(map(str, sent or ())))[0] if held else []
+    asked = WantedList(wanted) if wanted else None
+    earlier, _ = read_passes(sent or (), may_be_empty=True)
     check_outputs(outputs := [out, *(loss_files(losses) if losses else ())], force)
     ours = [*outputs, *(sent or ()), *filter(None, [wanted])]
     exposures = Sources(sources, read_options, seed, pattern or (), ours)

@@ -12,7 +12,7 @@ from quicklook.cli.telemetry.arguments import Packets
 
 if TYPE_CHECKING:
     from processors import Settings
-    from processors.telemetry.packets import Packet
+    from processors.telemetry.ground.roll import Entry
     from tofcore.caveat import Caveat
 
 
@@ -45,6 +45,8 @@ def decode(
     that came without its spectrum is classified anew.
     """
     from processors.telemetry.ground import decoder
+    from processors.telemetry.ground.delivery import Delivery
+    from processors.telemetry.ground.roll import Roll
     from quicklook.show.terminal import show
     from quicklook.studies.telemetry import streams
     from tofcore import InputError
@@ -55,7 +57,7 @@ def decode(
     source, in_folder = ", ".join(map(str, files)), out is not None and streams.is_folder(out)
     if out and not in_folder:
         streams.check_output(out, what, force)
-    exposures, caveats = decoder.packets_by_exposure(decoder.read_streams(files), source)
+    exposures, caveats = decoder.read_passes(files)
     exposures = exposures if exposure is None else streams.pick(exposures, exposure, source)
     paths = streams.outputs(out, exposures, what, force, source) if out else []
     is_campaign = (
@@ -68,9 +70,13 @@ def decode(
     needs = "--reference needs the peak list, --ions the fitted peaks, the rest the whole spectrum"
     unusable = decoder.unusable_settings(exposures, settings)
     refuse_unused(context, unusable, f"on what these packets hold: {needs}")
-    written = 0
-    for place, packets in enumerate(exposures if out or not as_roll else ()):
-        decoded = decoder.decode_one(packets, settings, source, caveats)
+    roll, written = Roll(settings), 0
+    for place, delivery in enumerate(map(Delivery, exposures)):
+        if is_campaign:
+            roll.add(delivery)
+        if as_roll and not out:
+            continue
+        decoded = decoder.decode_one(delivery, settings, source, caveats)
         if not as_roll:
             o.print_report(decoded.typed_report, as_json)
         if not (as_roll or as_json):
@@ -80,25 +86,17 @@ def decode(
             streams.write_decoded(decoded, paths[place], own, force)
             written += 1
     if is_campaign:
-        _show_roll(exposures, caveats, settings, source, as_json)
+        _show_roll(roll.entries(), caveats, source, as_json)
     if in_folder:
         o.print_text(f"{out}: a file for {written:,} of {len(exposures):,} exposures", sys.stderr)
 
 
-def _show_roll(
-    exposures: "list[list[Packet]]",
-    caveats: "list[Caveat]",
-    settings: "Settings",
-    source: str,
-    as_json: bool,
-) -> None:
+def _show_roll(entries: "list[Entry]", caveats: "list[Caveat]", source: str, as_json: bool) -> None:
     """Beside JSON, only the warnings: an exposure of which nothing came has no report to say so."""
-    from processors.telemetry.ground.delivery import Delivery
-    from processors.telemetry.ground.roll import call_roll, roll_warnings
+    from processors.telemetry.ground.roll import roll_warnings
     from quicklook.show.terminal import plain, show, warnings_text
     from quicklook.studies.telemetry.wanted import roll_table, tally
 
-    entries = call_roll(map(Delivery, exposures), settings)
     if as_json:
         for warning in roll_warnings(entries):
             o.print_text(f"warning: {warning}", sys.stderr)

@@ -31,7 +31,7 @@ def rank(
     First come those that are unlike the others or the reference set, or rich in organics or in the
     --ions. Those of which no peak list came are last.
     """
-    from processors.telemetry.ground.decoder import packets_by_exposure, read_streams
+    from processors.telemetry.ground.decoder import read_passes
     from processors.telemetry.ground.delivery import Delivery
     from processors.telemetry.ground.roll import call_roll, roll_warnings
     from quicklook.api.keywords import settings_of
@@ -42,12 +42,11 @@ def rank(
     from tofcore.files.writing import check_writable, provenance
 
     settings, source = settings_of(ions=ions, reference=reference), ", ".join(map(str, files))
-    stream = read_streams(files)
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError("the list is written as .csv", out)
         check_writable(out, force)
-    exposures, caveats = packets_by_exposure(stream, source)
+    exposures, caveats = read_passes(files)
     entries = most_wanted_first(call_roll(map(Delivery, exposures), settings))
     rows, warnings = ranked(entries), [*caveats, *roll_warnings(entries)]
     if out is not None:
