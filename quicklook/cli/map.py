@@ -90,10 +90,11 @@ def command(
 
 def _outputs(given: list[Path], stem: str) -> list[Path]:
     from tofcore import InputError
+    from tofcore.files.writing import names_folder
 
     paths = []
     for path in given:
-        if path.is_dir() or not path.suffix:
+        if names_folder(path):
             name = f"{stem}-maps" if stem else "maps"
             paths += [path / f"{name}.png", path / f"{name}.csv"]
         elif path.suffix.lower() in _SUFFIXES:

@@ -45,7 +45,7 @@ def command(
 def _show(status: dict[str, Any], hub: str) -> None:
     from datetime import timedelta
 
-    from quicklook.show.exposure_list import last_work
+    from quicklook.show.source_text import last_work
     from quicklook.show.table import Table
     from quicklook.show.terminal import plain, show
 

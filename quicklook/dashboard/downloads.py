@@ -13,7 +13,7 @@ from processors.results.report import Report
 from processors.settings import Settings
 from quicklook.dashboard.live.follower import shown_of
 from quicklook.dashboard.page import write_shown
-from quicklook.show.exposure_list import how_far
+from quicklook.show.source_text import how_far
 from streamer import Exposure
 from tofcore.caveat import Caveat
 from tofcore.files.writing import write_json

@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
@@ -66,27 +66,6 @@ def as_lines(exposures: Sequence[Summary]) -> Iterator[str]:
     sides = _COLUMNS.values()
     line = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
     return (line.format(*row).rstrip() for row in rows)
-
-
-def last_work(client: Mapping[str, Any]) -> str:
-    """Return how far a source in the hub's status has got, and what took its place if it died.
-
-    >>> exposure = {"number": 1, "label": "grain", "frames": 9, "shots": 1800}
-    >>> last_work({"exposure": exposure, "restarted_as": {"number": 2}})
-    'No. 1, grain, shot 1,800; restarted with No. 2'
-    """
-    if not (last := client.get("exposure")):
-        return ""
-    parts = f"No. {last['number']}", one_line(last["label"]), how_far(last["frames"], last["shots"])
-    heir = client.get("restarted_as")
-    return ", ".join(filter(None, parts)) + (
-        f"; restarted with No. {heir['number']}" if heir else ""
-    )
-
-
-def how_far(frames: int, shots: int | None) -> str:
-    """Return a moment of an exposure."""
-    return f"frame {frames:,}" if shots is None else f"shot {shots:,}"
 
 
 def _cells(one: Summary) -> tuple[str, ...]:

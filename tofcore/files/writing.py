@@ -50,6 +50,11 @@ def check_outputs(paths: Iterable[Path | None], force: bool) -> None:
         seen.add(real)
 
 
+def names_folder(path: Path) -> bool:
+    """Say whether an output is meant as a folder: it is one, or its name has no extension."""
+    return path.is_dir() or not path.suffix
+
+
 def _check_replaceable(path: Path, force: bool) -> None:
     if not path.is_file():
         raise InputError("is a pipe or a device; give a file name", path)

@@ -48,18 +48,20 @@ def decode(
     from processors.telemetry.ground.delivery import Delivery
     from processors.telemetry.ground.roll import Roll
     from quicklook.show.terminal import show
-    from quicklook.studies.telemetry import streams
+    from quicklook.studies.telemetry import ground_files
+    from quicklook.studies.telemetry.ground_text import contents_text
     from tofcore import InputError
+    from tofcore.files.writing import names_folder
 
     if out is None and what is not None:
         raise InputError("--what says what --out writes; give both")
     refuse_unused(context, ["link"], "on packets that have arrived")
-    source, in_folder = ", ".join(map(str, files)), out is not None and streams.is_folder(out)
+    source, in_folder = ", ".join(map(str, files)), out is not None and names_folder(out)
     if out and not in_folder:
-        streams.check_output(out, what, force)
+        ground_files.check_output(out, what, force)
     exposures, caveats = decoder.read_passes(files)
-    exposures = exposures if exposure is None else streams.pick(exposures, exposure, source)
-    paths = streams.outputs(out, exposures, what, force, source) if out else []
+    exposures = exposures if exposure is None else ground_files.pick(exposures, exposure, source)
+    paths = ground_files.outputs(out, exposures, what, force, source) if out else []
     is_campaign = (
         exposure is None and len(exposures) > 1 and any(one[0].number for one in exposures)
     )
@@ -80,10 +82,10 @@ def decode(
         if not as_roll:
             o.print_report(decoded.typed_report, as_json)
         if not (as_roll or as_json):
-            show(streams.contents_text(decoded.report["telemetry"]), "")
-        if out and (streams.holds(decoded, what) or not in_folder):
+            show(contents_text(decoded.report["telemetry"]), "")
+        if out and (ground_files.holds(decoded, what) or not in_folder):
             own = what or ("peak-list" if in_folder and decoded.spectrum is None else None)
-            streams.write_decoded(decoded, paths[place], own, force)
+            ground_files.write_decoded(decoded, paths[place], own, force)
             written += 1
     if is_campaign:
         _show_roll(roll.entries(), caveats, source, as_json)
@@ -95,7 +97,7 @@ def _show_roll(entries: "list[Entry]", caveats: "list[Caveat]", source: str, as_
     """Beside JSON, only the warnings: an exposure of which nothing came has no report to say so."""
     from processors.telemetry.ground.roll import roll_warnings
     from quicklook.show.terminal import plain, show, warnings_text
-    from quicklook.studies.telemetry.wanted import roll_table, tally
+    from quicklook.studies.telemetry.ground_text import roll_table, tally
 
     if as_json:
         for warning in roll_warnings(entries):

@@ -41,7 +41,7 @@ def encode(
     from processors.telemetry.packets import as_stream
     from quicklook.api.option_scope import check_read_options
     from quicklook.show.terminal import plain, show, warnings_text
-    from quicklook.studies.telemetry.streams import contents_text
+    from quicklook.studies.telemetry.ground_text import contents_text
     from tofcore.files.writing import atomic_path, check_writable
     from tofcore.formats.registry import read_one, spectrum_in
 

@@ -37,7 +37,8 @@ def rank(
     from quicklook.api.keywords import settings_of
     from quicklook.show.table import Table
     from quicklook.show.terminal import plain, show, warnings_text
-    from quicklook.studies.telemetry.wanted import most_wanted_first, ranked, roll_table
+    from quicklook.studies.telemetry.ground_text import roll_table
+    from quicklook.studies.telemetry.wanted import most_wanted_first, ranked
     from tofcore import InputError
     from tofcore.files.writing import check_writable, provenance
 

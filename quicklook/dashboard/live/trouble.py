@@ -8,7 +8,7 @@ from processors.monitor.alarms import same_alarm
 from processors.results.timeline import Alarm
 from quicklook.dashboard.markup import exposure_title, in_words, sentence
 from quicklook.dashboard.scene import Shown, Trouble
-from quicklook.show.exposure_list import how_far
+from quicklook.show.source_text import how_far
 from streamer import Exposure
 from tofcore.spectrum import FOLLOW
 

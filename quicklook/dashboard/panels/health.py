@@ -8,8 +8,8 @@ from processors.interface import Data
 from quicklook.dashboard.markup import badge, byte_size, clock, figure_tile, time_span
 from quicklook.dashboard.panel import Card, Panel, Tab
 from quicklook.dashboard.scene import Scene
-from quicklook.show.exposure_list import last_work
 from quicklook.show.pages import html_text
+from quicklook.show.source_text import last_work
 
 _COUNTS = {"lag_frames": "Lag (frames)", "behind": "Exposures behind", "repairs": "Repairs"}
 _COUNTS["bad_messages"] = "Bad messages"

@@ -16,9 +16,10 @@ from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Packet, Product, tag_text
 from quicklook.show.table import Table
 from quicklook.show.terminal import plain, warnings_text
+from quicklook.studies.telemetry.ground_text import tally
 from quicklook.studies.telemetry.losses import Losses, Record
 from quicklook.studies.telemetry.trial import Trial, exposures_text, origins_of
-from quicklook.studies.telemetry.wanted import WantedList, tally
+from quicklook.studies.telemetry.wanted import WantedList
 from tofcore import InputError
 from tofcore.caveat import Caveat
 

@@ -1,7 +1,5 @@
 """The list of wanted exposures: as `rank` writes it, and as a later pass reads it."""
 
-import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,6 @@ from processors.telemetry.campaign.allocation import ASKABLE
 from processors.telemetry.ground.roll import Entry
 from processors.telemetry.ladder import Ladder
 from processors.telemetry.packets import Product, tag_text
-from quicklook.show.table import Table
 from quicklook.studies.reference.label_list import tidy
 from tofcore import InputError
 from tofcore.errors import suggest
@@ -50,34 +47,6 @@ def ranked(entries: Sequence[Entry]) -> list[dict[str, Any]]:
         }
         for rank, one in enumerate(entries, 1)
     ]
-
-
-def roll_table(entries: Sequence[Entry], reasons: bool = False) -> Table:
-    """Return the exposures in this order, for people."""
-    columns = ["exposure", "label", "counts", "class", "packets", "the ground has"]
-    rows = (
-        (
-            one.number or "–",
-            one.label,
-            "–" if one.total_counts is None else f"{one.total_counts:,.10g}",
-            one.classification or "–",
-            f"{one.received} of {one.packets or '?'}",
-            one.holds,
-            *(f"{one.interest.score:.1f}", one.interest.reason) * reasons,
-        )
-        for one in entries
-    )
-    return Table(columns + ["interest", "why"] * reasons, rows, left=(1, 3, 5, 7))
-
-
-def tally(holdings: Iterable[str]) -> str:
-    """Return how many exposures the ground has each product of.
-
-    >>> tally(["spectrum", "20 of 61 peaks", "spectrum"])
-    'spectrum 2; some peaks 1'
-    """
-    kinds = Counter(re.sub(r"^\S+ of \S+", "some", one) for one in holdings)
-    return "; ".join(f"{kind} {count:,}" for kind, count in kinds.items())
 
 
 class WantedList:

@@ -1,50 +1,17 @@
-"""What a stream of packets holds, for the terminal and as files."""
+"""Writing what came to the ground: which exposures, into which files."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-from rich.console import RenderableType
 
 from processors.telemetry.ground.decoder import Decoded
 from processors.telemetry.ground.report import why_not_whole
 from processors.telemetry.packets import Packet, tag_text
 from quicklook.exports import choose_product, write_product
-from quicklook.show.table import Table
 from tofcore import InputError
-from tofcore.files.writing import check_writable, write_table
+from tofcore.files.writing import check_writable, names_folder, write_table
 
 _BINS = "bins"
-
-
-def contents_text(contents: Mapping[str, Any]) -> RenderableType:
-    """Return a row for each product in a report's `telemetry`."""
-    step, found = contents["peak_list_step"], contents["peaks_on_board"]
-    notes = {
-        "peak-list": ""
-        if step is None
-        else f"companded, steps of {step:.3g} σ"
-        if step
-        else "exact",
-        "peaks": f"{contents['peaks']:,}" + (f" of {found:,}" if found else ""),
-        "windows": f"{contents['window_bins']:,} bins",
-        "rebinned": f"by {contents['rebin_factor']}" if contents["rebin_factor"] else "",
-        "spectrum": "lossless" if contents["whole_spectrum"] else "in part",
-    }
-    products = contents["products"]
-    rows = [
-        (name, f"{one['received']} of {one['packets']}", f"{one['bytes']:,}", notes.get(name, ""))
-        for name, one in products.items()
-    ]
-    size = sum(one["bytes"] for one in products.values())
-    rows.append(("all", f"{contents['received']} of {contents['packets']}", f"{size:,}", ""))
-    return Table(("product", "packets", "bytes", ""), rows, left=(0, 3))
-
-
-def is_folder(path: Path) -> bool:
-    """Say whether an output is meant to get a file for each exposure."""
-    return path.is_dir() or not path.suffix
 
 
 def pick(exposures: list[list[Packet]], name: str, source: str) -> list[list[Packet]]:
@@ -69,7 +36,7 @@ def outputs(
     out: Path, exposures: Sequence[Sequence[Packet]], what: str | None, force: bool, source: str
 ) -> list[Path]:
     """Return a file for each exposure. In a folder it is named by its number, or else its tag."""
-    if not is_folder(out):
+    if not names_folder(out):
         if len(exposures) > 1:
             hint = "give --out a folder, or pick an --exposure"
             raise InputError(f"holds the packets of several spectra: {hint}", source)
