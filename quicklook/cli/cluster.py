@@ -61,10 +61,7 @@ def command(
     check_outputs(outputs, force)
     found = ql.cluster(inputs, ignoring=outputs, **chosen)
     written = found.write(out, force) if out else []
-    if as_json:
-        o.print_json(found.to_dict())
-    else:
-        show(found)
+    o.print_result(found, as_json)
     if save_reference:
         found.as_reference(save_reference.stem).write(save_reference, force)
         written.append(save_reference)

@@ -1,6 +1,5 @@
 """`quicklook deadtime`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,16 +36,12 @@ def measure(
     A histogram shows only echoes. --json prints the report's `detector` section.
     """
     from quicklook.show.figures import check_plots_or_tables
-    from quicklook.show.terminal import show
 
     check_plots_or_tables(out or (), force, "a detector")
     found = ql.measure_detector(file_or_exposure(file, exposure, read_options))
+    o.print_result(found, as_json)
     if as_json:
-        o.print_json(found.to_dict())
-        for warning in found.warnings:
-            o.print_text(f"warning: {warning}", sys.stderr)
-    else:
-        show(found)
+        o.print_warnings(found.warnings)
     for path in out or ():
         found.write(path, force)
 
@@ -104,7 +99,6 @@ def validate(
     chosen = {name: value for name, value in locals().items() if name not in _FOR_THE_COMMAND}
     import structlog
 
-    from quicklook.show.terminal import show
     from quicklook.studies.dead_time.advice import verdict_text
     from quicklook.studies.dead_time.report import check_folder
 
@@ -113,12 +107,9 @@ def validate(
         check_folder(out, force)
     reading = {name: getattr(read_options, name) for name in read_options.as_dict()}
     study = ql.validate_dead_time(correction or (), **chosen, **reading)
-    if as_json:
-        o.print_json(study.to_dict())
-        for verdict in study.users:
-            log.info(verdict_text(verdict))
-    else:
-        show(study)
+    o.print_result(study, as_json)
+    for verdict in study.users if as_json else ():
+        log.info(verdict_text(verdict))
     for path in study.write(out, force) if out else ():
         log.info("written", file=str(path))
     raise Exit(not study.passed)

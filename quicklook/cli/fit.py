@@ -43,13 +43,9 @@ def command(
     ] = None,
     steps: Annotated[int, Option(help="Steps of each of the four chains, at least.")] = 10_000,
     seed: o.Seed = None,
-    recalibrate: Annotated[bool, Option(help="Refit the mass scale on known lines.")] = True,
-    calibration_lines: Annotated[
-        list[str] | None, Option(metavar="FORMULAS", help="Calibrate on these, as in H,CH3,Na.")
-    ] = None,
-    line_shape: Annotated[
-        str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
-    ] = "auto",
+    recalibrate: o.Recalibrate = True,
+    calibration_lines: o.CalibrationLines = None,
+    line_shape: o.LineShape = "auto",
     time_corrections: o.TimeCorrections = True,
     detector_corrections: o.DetectorCorrections = True,
     plot: Annotated[
@@ -64,14 +60,10 @@ def command(
     chosen = {name: value for name, value in locals().items() if name not in _FOR_THE_COMMAND}
     from quicklook.api.option_scope import check_read_options
     from quicklook.show.figures import check_plots
-    from quicklook.show.terminal import show
 
     check_plots(plot, force=force)
     check_read_options(read_options, [file])
     result = ql.fit(ql.read(file, read_options), **chosen)
-    if as_json:
-        o.print_json(result.to_dict())
-    else:
-        show(result)
+    o.print_result(result, as_json)
     if plot:
         result.plot(plot, force=force)

@@ -4,7 +4,7 @@ import functools
 import inspect
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -37,6 +37,11 @@ InstrumentName = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDR", help="Work on this Dask cluster.")
 ]
+Recalibrate = Annotated[bool, Option(help="Refit the mass scale on known lines.")]
+CalibrationLines = Annotated[
+    list[str] | None, Option(metavar="FORMULAS", help="Calibrate on these, as in H,CH3,Na.")
+]
+LineShape = Annotated[str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")]
 TimeCorrections = Annotated[
     bool, Option(help="Align an unsteady exposure's slices, and allow for dead time in each.")
 ]
@@ -81,11 +86,27 @@ def print_report(report: "Report", as_json: bool, most_peaks: int | None = 20) -
     show(*report_text(report, most_peaks), "")
 
 
+def print_result(result: Any, as_json: bool) -> None:
+    """Print what a function of the Python interface gave, as JSON or for people."""
+    from quicklook.show.terminal import show
+
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show(result)
+
+
 def print_text(text: str, file: TextIO | None = None) -> None:
     """Print one line that may hold users' text, by default on standard output."""
     from tofcore.errors import printable
 
     print(printable(text), file=file)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Print warnings on standard error, where the JSON has no place for them."""
+    for warning in warnings:
+        print_text(f"warning: {warning}", sys.stderr)
 
 
 def print_error(error: Exception | str) -> None:
@@ -127,17 +148,13 @@ def option_group(
 
 
 def _settings(
-    recalibrate: Annotated[bool, Option(help="Refit the mass scale on known lines.")] = True,
-    calibration_lines: Annotated[
-        list[str] | None, Option(metavar="FORMULAS", help="Calibrate on these, as in H,CH3,Na.")
-    ] = None,
+    recalibrate: Recalibrate = True,
+    calibration_lines: CalibrationLines = None,
     false_alarm: Annotated[
         float, Option(help="The chance of any false line in a whole exposure.")
     ] = 0.05,
     method: Annotated[str, Option(help="Line detection: sequential or odds-ratio.")] = "sequential",
-    line_shape: Annotated[
-        str, Option(help="auto, gaussian, gauss-lorentz, chen or tailed.")
-    ] = "auto",
+    line_shape: LineShape = "auto",
     ions: Annotated[
         list[str] | None,
         Option(

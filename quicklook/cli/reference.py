@@ -188,9 +188,5 @@ def _ion_counts(texts: list[str] | None) -> list[int]:
 
 def _print_summary(reference: "ReferenceSet", as_json: bool) -> None:
     from quicklook.api.references import Reference
-    from quicklook.show import terminal
 
-    if as_json:
-        o.print_json(Reference(reference).to_dict())
-    else:
-        terminal.show(Reference(reference))
+    o.print_result(Reference(reference), as_json)

@@ -47,13 +47,13 @@ def _show(status: dict[str, Any], hub: str) -> None:
 
     from quicklook.show.source_text import last_work
     from quicklook.show.table import Table
-    from quicklook.show.terminal import plain, show
+    from quicklook.show.terminal import plain, show, warnings_text
 
     verdict = "healthy" if status["healthy"] else "unhealthy: " + "; ".join(status["problems"])
     show(plain(f"{hub} is {verdict}", "green" if status["healthy"] else "red"))
     if "clients" not in status:
         return
-    show(*(plain(f"warning: {one}", "yellow") for one in status.get("warnings", ())))
+    show(*warnings_text(status.get("warnings", ())))
     archive, uptime = status["archive"], timedelta(seconds=round(status["uptime_s"]))
     counted = (f"{n:,} {name.replace('_', ' ')}" for name, n in status["counters"].items() if n)
     show(

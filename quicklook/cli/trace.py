@@ -42,7 +42,6 @@ def command(
     """Show ions, their ratios, the count rate and the drift against time, with any alarms."""
     from quicklook.api.tracing import SETTINGS
     from quicklook.show.figures import check_plots_or_tables
-    from quicklook.show.terminal import show
 
     unused = {field.name for field in fields(settings)} - set(SETTINGS)
     refuse_unused(context, unused, "on a trace")
@@ -50,7 +49,4 @@ def command(
     result = ql.trace(file_or_exposure(file, exposure, read_options), ion, settings)
     for path in out or ():
         result.write(path, force)
-    if as_json:
-        o.print_json(result.to_dict())
-    else:
-        show(result)
+    o.print_result(result, as_json)

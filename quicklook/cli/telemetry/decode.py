@@ -100,8 +100,7 @@ def _show_roll(entries: "list[Entry]", caveats: "list[Caveat]", source: str, as_
     from quicklook.studies.telemetry.ground_text import roll_table, tally
 
     if as_json:
-        for warning in roll_warnings(entries):
-            o.print_text(f"warning: {warning}", sys.stderr)
+        o.print_warnings(roll_warnings(entries))
         return
     show(plain(f"{source}: {len(entries):,} exposures", "bold"), roll_table(entries))
     show(plain(f"The ground has: {tally(one.holds for one in entries)}."))

@@ -1,6 +1,5 @@
 """`quicklook telemetry rank`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -55,8 +54,7 @@ def rank(
     if as_json:
         for row in rows:
             o.print_json(row)
-        for warning in warnings:
-            o.print_text(f"warning: {warning}", sys.stderr)
+        o.print_warnings(warnings)
         return
     standouts = sum(one.interest.stands_out for one in entries)
     show(plain(f"{source}: {standouts:,} of {len(entries):,} exposures stand out", "bold"))
