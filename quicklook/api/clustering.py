@@ -14,7 +14,7 @@ from processors.classification.reference import MOST_CLASSES
 from processors.results.record import caveat_keys, plain
 from processors.settings import Settings
 from quicklook.api.keywords import READING, Listed, checked, sort_keywords, split_commas
-from quicklook.api.measurements import Measured, measurement_of
+from quicklook.api.measurements import Measured, are_several, measurement_of
 from quicklook.api.references import Reference
 from quicklook.api.result import AnyPath, Result
 from quicklook.api.wording import naming_keywords, worded
@@ -161,7 +161,7 @@ def cluster(
     made, reading = sort_keywords(options, [field.name for field in fields(_Recipe)], READING)
     recipe = checked(_Recipe, **made)
     settings = Settings(recalibrate=recipe.recalibrate)
-    is_one = isinstance(measured, str) or not isinstance(measured, Iterable)
+    is_one = not are_several(measured)
     given, inputs = [measured] if is_one else list(measured), Inputs()
     paths = list(dict.fromkeys(Path(one) for one in given if isinstance(one, str | os.PathLike)))
     how = Reading(

@@ -1,7 +1,7 @@
 """`ql.read` and `ql.simulate`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -180,6 +180,11 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
     raise InputError(
         f"give a path, or what `read` or `simulate` gave, not {type(measured).__name__}"
     )
+
+
+def are_several(measured: Measured | Iterable[Measured]) -> bool:
+    """Say whether a function was given a list of things to read, and not one of them."""
+    return isinstance(measured, Iterable) and not isinstance(measured, str)
 
 
 def with_source(found: measurement.Measurement, source: str) -> Measurement:

@@ -15,7 +15,7 @@ from processors import Settings, classification
 from processors.classification import ReferenceSet, Sample
 from processors.classification.storage import is_reference
 from quicklook.api.keywords import READING, checked, sort_keywords
-from quicklook.api.measurements import Measured, measurement_of
+from quicklook.api.measurements import Measured, are_several, measurement_of
 from quicklook.api.result import AnyPath, Result
 from quicklook.api.wording import naming_keywords, worded
 from quicklook.show.figures import plain_label
@@ -139,7 +139,7 @@ def build_reference(
         samples = [
             Sample(str(label), partial(measurement_of, one, reading), name=f"{label} {number}")
             for label, own in source.items()
-            for number, one in enumerate(own if _are_several(own) else [own], 1)
+            for number, one in enumerate(own if are_several(own) else [own], 1)
         ]
     else:
         name, origin = Path(source).stem, str(source)
@@ -169,7 +169,3 @@ def _stored(path: Path, recipe: _Recipe, options: ReadOptions) -> Reference:
     stored = classification.load_reference(path)
     about = stored.about.model_copy(update={"name": recipe.name or stored.name})
     return Reference(replace(stored, about=about))
-
-
-def _are_several(spectra: object) -> bool:
-    return isinstance(spectra, Iterable) and not isinstance(spectra, str)

@@ -17,7 +17,7 @@ from quicklook.api.result import AnyPath, Doubted, Result
 from quicklook.api.wording import naming_keywords
 from quicklook.exports import write_product
 from quicklook.show import report_plot, report_text
-from quicklook.show.figures import check_plots, plain_label, save_figure
+from quicklook.show.figures import PLOT_SUFFIXES, check_plots, plain_label, save_figure
 from quicklook.show.fraction_table import fraction_table
 from quicklook.show.peak_table import full_table
 from quicklook.show.report_text import Parts
@@ -149,7 +149,7 @@ class Report(Doubted, report.Report):
 
 def choose_picture(path: Path, what: str | None) -> str | None:
     """Return which picture goes into a file, or None if it is to hold data."""
-    if what != "widths" and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if what != "widths" and path.suffix.lower() not in PLOT_SUFFIXES:
         return None
     if what not in (None, "spectrum", "widths"):
         raise InputError(f"a picture shows the spectrum or the widths, not --what {what}", path)

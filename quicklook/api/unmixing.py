@@ -17,7 +17,14 @@ from quicklook.api.keywords import (
     sort_keywords,
     split_commas,
 )
-from quicklook.api.measurements import Measured, Measurement, measurement_of, read, read_all
+from quicklook.api.measurements import (
+    Measured,
+    Measurement,
+    are_several,
+    measurement_of,
+    read,
+    read_all,
+)
 from quicklook.api.option_scope import FOR_TABLES, check_read_options
 from quicklook.api.result import AnyPath, Doubted, Result
 from quicklook.api.wording import naming_keywords
@@ -98,7 +105,7 @@ def unmix(
     and so do tables whose components `pure` and `prior` name.
     """
     errors, chosen, reading = sort_keywords(options, _TABLE, ("reference", "recalibrate"), READING)
-    is_one = isinstance(measured, str) or not isinstance(measured, Iterable)
+    is_one = not are_several(measured)
     given = [measured] if is_one else list(measured)
     if not given:
         raise InputError("there is nothing to unmix: give spectra or tables")

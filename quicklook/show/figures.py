@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
 """Okabe and Ito's colours, which stay distinct for colour-blind readers."""
-_PLOT_OR_TABLE = (".csv", ".png", ".svg", ".pdf")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_PLOT_OR_TABLE = (".csv", *PLOT_SUFFIXES)
 
 
 @contextmanager
@@ -56,7 +57,7 @@ def plain_label(text: str) -> str:
 
 def check_plots(plot: Path | None, *others: Path | None, force: bool) -> None:
     """Refuse a plot's path, or that of a command's other outputs, before the work."""
-    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise InputError("a plot's name must end in .png, .svg or .pdf", plot)
     check_outputs([plot, *others], force)
 

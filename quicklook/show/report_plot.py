@@ -74,7 +74,7 @@ def draw_measurement(
 def draw_peaks(axes: "Axes", peaks: Sequence[Peak], mz: tuple[float, float] | None = None) -> None:
     """Draw a stick for each peak."""
     amounts = np.array([peak.amount[0] for peak in peaks])
-    axes.vlines([_place(peak) for peak in peaks], 0, amounts, color=COLOURS[0], linewidth=1)
+    axes.vlines([place_of(peak) for peak in peaks], 0, amounts, color=COLOURS[0], linewidth=1)
     axes.set(xlim=mz, yscale="symlog", ylim=(0, 8 * amounts.max(initial=1)))
     axes.set_xlabel("channel" if any(peak.mz is None for peak in peaks) else "m/z")
     axes.set_ylabel("counts" if any(peak.ions is None for peak in peaks) else "ions")
@@ -112,7 +112,8 @@ def _on_axis(time_bins: np.ndarray, scale: Calibration | None) -> np.ndarray:
     return scale.mz(time_bins) if scale else time_bins
 
 
-def _place(peak: Peak) -> float:
+def place_of(peak: Peak) -> float:
+    """Return where a peak lies on a plot's axis: at its mass, or else at its flight time."""
     return peak.time_bins if peak.mz is None else peak.mz
 
 
@@ -120,7 +121,7 @@ def _home(
     x: np.ndarray, counts: np.ndarray, peaks: Sequence[Peak], scale: Calibration | None
 ) -> tuple[float, float]:
     """Return the range that holds the peaks, or else nearly all that stands out."""
-    places = np.array([_place(peak) for peak in peaks])
+    places = np.array([place_of(peak) for peak in peaks])
     if places.size < 2:
         so_far = np.cumsum(np.maximum(counts, 0) ** 2.0)
         places = x[np.searchsorted(so_far, so_far[-1] * np.array([1 - _SHOWN_SHARE, _SHOWN_SHARE]))]
@@ -129,7 +130,7 @@ def _home(
 
 
 def _labels(peaks: Sequence[Peak]) -> tuple[np.ndarray, list[str]]:
-    places = np.array([_place(peak) for peak in peaks])
+    places = np.array([place_of(peak) for peak in peaks])
     return places, [species_text(peak.species, 1) for peak in peaks]
 
 

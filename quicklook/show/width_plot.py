@@ -10,6 +10,7 @@ from processors.own_shapes import OwnWidth, own_widths, stack_lines
 from processors.results.peaks import Peak
 from quicklook.show.detector_text import SHAPE_SOURCES
 from quicklook.show.figures import COLOURS, new_figure, plain_label, styled
+from quicklook.show.report_plot import place_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +46,7 @@ def _draw_widths(axes: "Axes", widths: list[OwnWidth], analysis: Analysis, sourc
         return
     for mark, (marker, colour, label) in _MARKS.items():
         if own := [one for one in widths if _mark(one.peak) == mark]:
-            x, y, error = np.array([(_place(one.peak), *one[1:]) for one in own]).T
+            x, y, error = np.array([(place_of(one.peak), *one[1:]) for one in own]).T
             style = {"color": colour, "markersize": 4 + bool(mark), "elinewidth": 0.6}
             axes.errorbar(x, y, error, fmt=marker, label=label, **style)  # type: ignore[arg-type]
     low, high = axes.get_xlim()
@@ -65,7 +66,7 @@ def _name_wide(axes: "Axes", widths: list[OwnWidth]) -> None:
     """Name the strongest of the wide lines, as far as there is room."""
     taken: list[np.ndarray] = []
     for peak, width, sigma in sorted(widths, key=lambda one: -one.peak.counts):
-        at = _place(peak), width + sigma
+        at = place_of(peak), width + sigma
         share = (axes.transData - axes.transAxes).transform(at)
         if _mark(peak) == "wide" and all(
             (np.abs(share - one) > _NAME_SHARES).any() for one in taken
@@ -95,12 +96,8 @@ def _mark(peak: Peak) -> str:
     return next((flag for flag in ("wide", "blend") if flag in peak.flags), "")
 
 
-def _place(peak: Peak) -> float:
-    return peak.time_bins if peak.mz is None else peak.mz
-
-
 def _name(peak: Peak) -> str:
-    return plain_label(peak.name or f"{_place(peak):.{0 if peak.mz is None else 2}f}")
+    return plain_label(peak.name or f"{place_of(peak):.{0 if peak.mz is None else 2}f}")
 
 
 def _say(axes: "Axes", text: str) -> None:
