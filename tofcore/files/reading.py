@@ -16,7 +16,8 @@ from tofcore.files.protection import note_input
 
 MAX_LINE_CHARS = 2**20
 _BLOCK = 2**20
-_HEAD_BYTES = 8192
+HEAD_BYTES = 8192
+GZIP_MARK = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,7 +49,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
             what = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
             raise InputError(f"is {what}, not a file", path)
         with path.open("rb") as file:
-            packed = file.peek(2).startswith(b"\x1f\x8b")
+            packed = file.peek(2).startswith(GZIP_MARK)
             yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"the gzip data is damaged or cut short ({error})", path) from error
@@ -59,7 +60,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 def read_head(path: Path) -> bytes:
     """Return enough of a file's start to tell its format."""
     with open_bytes(path) as file:
-        return file.read(_HEAD_BYTES)
+        return file.read(HEAD_BYTES)
 
 
 def check_size(path: Path, max_bytes: int, max_lines: int | None = None) -> None:
@@ -96,7 +97,7 @@ def check_code_page(path: Path, remedy: str) -> None:
     """Refuse a small file whose words would be garbled if they were read as Windows-1252."""
     with open_bytes(path) as file:
         raw = file.read()
-    if raw.isascii() or _encoding_of(raw[:_HEAD_BYTES], None) != "utf-8":
+    if raw.isascii() or _encoding_of(raw[:HEAD_BYTES], None) != "utf-8":
         return
     for number, line in enumerate(raw.splitlines(), 1):
         words = line.partition(b"#")[0].decode(errors="surrogateescape")
@@ -129,7 +130,7 @@ class LineDecoder:
 
     def __init__(self, head: bytes, encoding: str | None, path: Path) -> None:
         self._encoding, self._path, self._rest = (
-            _encoding_of(head[:_HEAD_BYTES], encoding),
+            _encoding_of(head[:HEAD_BYTES], encoding),
             path,
             "",
         )

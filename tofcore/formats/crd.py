@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from tofcore.calibration import Calibration
 from tofcore.errors import InputError
 from tofcore.files.reading import read_bytes, read_text
 from tofcore.formats.axis.lattice import fit_line
@@ -138,4 +137,4 @@ def _calibrate(facts: Facts, delay_s: float) -> None:
             "needs an 'mcal' of two or more rising [µs, mass] points; --calibration replaces it",
             sidecar,
         )
-    facts.set_calibration(Calibration(-line.start / line.step, 1 / line.step))
+    facts.set_calibration(line.as_scale())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tofcore.errors import InputError, suggest
-from tofcore.files.reading import read_head
+from tofcore.files.reading import GZIP_MARK, HEAD_BYTES, read_head
 from tofcore.files.writing import provenance
 from tofcore.formats.options import ReadOptions
 from tofcore.formats.unread import why_unread
@@ -80,9 +80,9 @@ def ion_decoder(path: Path, head: bytes, options: ReadOptions) -> "IonDecoder | 
 
     A head that is still too short raises `InputError`, as a wrong one does.
     """
-    if head.startswith(b"\x1f\x8b"):
+    if head.startswith(GZIP_MARK):
         return None
-    make = getattr(_module(_reader_of(path, head[:8192])), "decoder", None)
+    make = getattr(_module(_reader_of(path, head[:HEAD_BYTES])), "decoder", None)
     return make and make(path, head, options)  # type: ignore[no-any-return]
 
 

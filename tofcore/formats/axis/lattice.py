@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tofcore.calibration import Calibration
+
 LEAST_POINTS = 16
 """Fewer could lie on some lattice by chance."""
 _TOLERANCE_BINS = 0.125
@@ -18,6 +20,10 @@ class Lattice:
 
     start: float
     step: float
+
+    def as_scale(self) -> Calibration:
+        """Return the mass scale, for a lattice of √(m/z)."""
+        return Calibration(-self.start / self.step, 1 / self.step)
 
     def position(self, x: np.ndarray) -> np.ndarray:
         """Return where points lie, in bins."""

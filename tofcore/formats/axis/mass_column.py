@@ -53,7 +53,7 @@ def fit_scale(
     if mz.size < 2 or not (line := fit_line(own, np.sqrt(mz), mz)).step > 0:
         facts.notes.append("the m/z column does not rise with flight time, and was ignored")
         return None
-    facts.set_calibration(scale := Calibration(-line.start / line.step, 1 / line.step))
+    facts.set_calibration(scale := line.as_scale())
     if not (worst := _worst_miss(scale, own, mz)):
         return None
     moved = _on_scale(scale, own, mz) if may_move else None
