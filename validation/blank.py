@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, permutations, product
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import binom
@@ -17,9 +16,9 @@ from processors.results.blank import Excess
 from sim.material import built_in
 from tofcore.formats.registry import read_one, read_spectrum
 from tofcore.measurement import Measurement
+from validation.shared_files import ALLOYS, COPPER_GRID, DATA
 from validation.verdict import Check, conclude
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _POLARITIES = ("positive", "negative")
 _COUNTS_A_SHOT = {"positive": 0.3, "negative": 0.6}
 _CASES = [(one, one, 1) for one in (1e4, 1e5, 1e6, 1e7)]
@@ -100,7 +99,7 @@ def grains(counts: float, spots: int) -> Iterator[Check]:
 def alloys() -> Iterator[Check]:
     """Measured spectra in coarse bins: replicates, and other alloys under the same primary ion."""
     groups = defaultdict[tuple[str, ...], list[Analysis]](list)
-    for path in sorted((DATA / "iontof-alloys").glob("P_*.txt")):
+    for path in sorted(ALLOYS.glob("P_*.txt")):
         groups[tuple(path.stem.split("_")[1:3])].append(Analysis(read_one(path)))
     full = {key: group for key, group in groups.items() if len(group) == 5}
     pairs = [compare(a, [b]).section for one in groups.values() for a, b in permutations(one, 2)]
@@ -117,7 +116,7 @@ def alloys() -> Iterator[Check]:
 
 def copper_grid(trials: int = 20) -> Iterator[Check]:
     """A measured spectrum with long tails, dealt at random into a sample and a blank."""
-    whole, alarms = read_spectrum(DATA / "phi-cu-grid" / "spectrum.csv"), []
+    whole, alarms = read_spectrum(COPPER_GRID), []
     for share, _ in product((0.1, 0.5, 0.9), range(trials)):
         dealt = np.random.default_rng(next(_seeds)).binomial(whole.counts, share)
         sample, blank = (

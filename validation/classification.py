@@ -30,6 +30,7 @@ from quicklook.studies.reference.sources import read_samples
 from tofcore import Spectrum
 from tofcore.formats import ReadOptions, read_spectrum
 from tofcore.measurement import Measurement
+from validation.shared_files import DATA
 from validation.verdict import Check, conclude
 
 _ACCURACY = {300: 0.90, 1_000: 0.97, 3_000: 0.98}
@@ -167,7 +168,7 @@ def _watch(name: str, seed: int) -> tuple[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--spots", type=int, default=50, help="simulated spots a class")
     parser.add_argument("--only", choices=("real", "simulated"))
     asked = parser.parse_args()

@@ -24,9 +24,9 @@ from streamer.replay import deal_spectrum
 from tofcore import Spectrum
 from tofcore.formats import read_spectrum
 from validation.browser import HOW_TO_GET_IT, MODEL, launch_chromium, load, wait_for_top
+from validation.shared_files import COPPER_GRID
 from validation.verdict import Check, conclude
 
-COPPER_GRID = Path(__file__).parents[2] / "shared/data/phi-cu-grid/spectrum.csv"
 _ZOOMS = 60
 _IDLE_S = 20.0
 _PATIENCE_MS = 120_000

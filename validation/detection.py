@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from sim import SimulatedExposure, load_scenario, simulate_lines
 from tofcore import Spectrum, ion_mz, load_instrument
 from tofcore.formats import read_spectrum
 from validation.feeding import feed
+from validation.shared_files import COPPER_GRID, SHARED
 from validation.verdict import Check, conclude
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 COSIMA, SHOTS, FRAME_SHOTS = load_instrument("cosima"), 360_000, 200
 PAIRS = (("24Mg", "C2"), ("25Mg", "C2H"), ("14N", "CH2"))
 COPPER_GRID_IONS = ("Na", "Al", "K", "63Cu", "65Cu", "Cs", "C2H3", "C3H5")
@@ -111,7 +110,7 @@ def blends() -> Iterator[Check]:
 
 def copper_grid() -> Iterator[Check]:
     """The real run, with no hints."""
-    spectrum = read_spectrum(SHARED / "data/phi-cu-grid/spectrum.csv")
+    spectrum = read_spectrum(COPPER_GRID)
     peaks = peaks_of(spectrum)
     for formula in COPPER_GRID_IONS:
         mz = ion_mz(formula)

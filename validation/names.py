@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import count, pairwise, product
-from pathlib import Path
 
 import numpy as np
 
@@ -24,9 +23,9 @@ from tofcore import PeakList, ion_mz
 from tofcore.formats import read_spectrum
 from tofcore.measurement import Measurement
 from tofcore.spectrum import Conditions, Polarity, bare_profile
+from validation.shared_files import ALLOYS
 from validation.verdict import Check, conclude
 
-_ALLOYS = Path(__file__).parents[2] / "shared/data/iontof-alloys"
 _POLARITIES: tuple[Polarity, ...] = ("positive", "negative")
 _PROFILES = ("cosima", "cosima-broad")
 _OWN = (
@@ -174,7 +173,7 @@ def chance_checks() -> Iterator[Check]:
 def alloy_checks() -> Iterator[Check]:
     """The files' names say which metals each alloy has; those of HEA19 do not."""
     having, named, strangers, formulas = (Counter[str]() for _ in range(4))
-    for path in progress(paths := sorted(_ALLOYS.glob("P_Ru*.txt")), "alloys"):
+    for path in progress(paths := sorted(ALLOYS.glob("P_Ru*.txt")), "alloys"):
         metals = set(path.name.split("_")[1].split("-"))
         found = [one.formula for one in find_patterns(Analysis(read_spectrum(path))) or ()]
         elements = {symbol for formula in found for symbol, _ in _atoms(formula)}

@@ -19,7 +19,7 @@ from tofcore import InputError, Instrument, Spectrum, load_instrument
 from tofcore.formats import ReadOptions
 from tofcore.formats.registry import read_all
 from tofcore.line_shape import FWHM_PER_SIGMA
-from validation.detection import SHARED
+from validation.shared_files import DATA
 from validation.verdict import Check, conclude
 
 SMALL = Instrument(bins=16_384, calibration_offset=100, calibration_slope=1500)
@@ -134,7 +134,7 @@ def false_alarms(seed: int) -> Iterator[Check]:
 
 def real_files() -> Iterator[Check]:
     """Every spectrum that the readers take from the real files."""
-    for folder in sorted(one for one in (SHARED / "data").glob("*") if one.is_dir()):
+    for folder in sorted(one for one in DATA.glob("*") if one.is_dir()):
         noticed = []
         for path in sorted(folder.iterdir()):
             try:

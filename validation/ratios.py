@@ -12,8 +12,8 @@ from processors.isotopes.readings import Reading, Unmeasurable, read
 from quicklook.show.terminal import progress
 from sim import SimulatedExposure, simulate_lines, simulate_material
 from tofcore.formats import read_spectrum
-from validation.detection import SHARED
 from validation.shapes import CASES
+from validation.shared_files import COPPER_GRID
 from validation.verdict import Check, conclude
 
 SHOTS = 360_000
@@ -95,7 +95,7 @@ def checks(seed: int, trials: int) -> Iterator[Check]:
                 pulls.append((found.value - true) / found.sigma)
                 errors.append(found.sigma / true)
             yield coverage_check(f"{'/'.join(ratio)} in minerals, {case}", pulls, errors)
-    grid = Analysis(read_spectrum(SHARED / "data/phi-cu-grid/spectrum.csv"))
+    grid = Analysis(read_spectrum(COPPER_GRID))
     found = read(grid, ("65Cu", "63Cu"))
     measured = f"{found.value:.3f} ± {found.sigma:.3f}"
     yield Check(

@@ -31,6 +31,7 @@ from quicklook.studies.reference.simulated import simulated_samples
 from quicklook.studies.reference.sources import read_samples
 from tofcore.formats import ReadOptions
 from tofcore.measurement import Measurement
+from validation.shared_files import DATA
 from validation.verdict import Check, conclude
 
 MOST_STRANGERS, LEAST_MEMBERS, _MOST_UNKNOWN = 0.2, 0.85, 0.02
@@ -139,7 +140,7 @@ def simulated(seed: int) -> Iterator[Check]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", choices=("real", "simulated"))
     asked = parser.parse_args()
