@@ -22,7 +22,7 @@ class DualPoint:
     def __init__(self, problem: Problem, fractions: np.ndarray, multipliers: np.ndarray) -> None:
         self.problem, self.fractions, self.multipliers = problem, fractions, multipliers
         self.patterns, pattern_term = tilt_patterns(
-            multipliers, fractions, problem.log_pattern_prior, problem.weights
+            multipliers, fractions, problem.priors, problem.weights
         )
         cleaned, self._error_variance, error_term = tilt_errors(multipliers, *problem.measured)
         self.gradient = cleaned - self.patterns @ fractions.mT

@@ -29,10 +29,8 @@ def alike_members(problem: Problem, fractions: np.ndarray) -> list[list[int]]:
 
 def _swap_sigma(problem: Problem) -> np.ndarray:
     """Return the share of the signal that each member can hand to each other for a χ² of 1."""
-    assert problem.shared_errors is not None
-    patterns, shared = problem.pattern_prior, problem.shared_errors
-    covariance = np.diag(np.ravel(problem.sigma) ** 2) + shared @ shared.T
-    information = patterns.T @ np.linalg.solve(covariance, patterns)
+    patterns = problem.pattern_prior
+    information = patterns.T @ np.linalg.solve(problem.error_covariance, patterns)
     squares = information.diagonal()[:, None] + information.diagonal() - 2 * information
     sigma: np.ndarray = np.maximum(squares, 1e-6) ** -0.5
     return sigma

@@ -5,7 +5,7 @@ mass spectra". Measurements are fractions times patterns plus errors, and of all
 answer is the one with the least cross entropy to the priors (their eq. 5, with every s = 1).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -38,12 +38,10 @@ class Problem:
     """(channels × measurements, modes): normal errors that move many channels together."""
 
     @cached_property
-    def log_pattern_prior(self) -> np.ndarray:
-        """For each trial."""
-        with np.errstate(divide="ignore"):
-            return filled(
-                np.log(self.pattern_prior), (len(self.spectra), *self.pattern_prior.shape[-2:])
-            )
+    def priors(self) -> np.ndarray:
+        """The patterns' priors as the kernel takes them."""
+        priors = self.pattern_prior.reshape(-1, *self.pattern_prior.shape[-2:]).mT
+        return filled(priors, priors.shape)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -55,6 +53,12 @@ class Problem:
         """Diagonal: a pattern's sum takes curvature away, and a shared error adds some."""
         modes = 0 if self.shared_errors is None else self.shared_errors.shape[-1]
         return np.diag(np.repeat([-1.0, 1.0], [self.fraction_prior.shape[1], modes]))
+
+    @property
+    def error_covariance(self) -> np.ndarray:
+        """Of the normal errors, over channels × measurements."""
+        own = np.diag(self.measured[1].ravel())
+        return own if (shared := self.shared_errors) is None else own + shared @ shared.T
 
     @cached_property
     def measured(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -86,10 +90,10 @@ class Solution:
         """The spectra that the fractions and patterns make, without errors."""
         return self.patterns @ self.fractions.mT
 
-    def loosened(self, problem: Problem) -> "Solution":
+    def loosened(self, problem: Problem) -> np.ndarray:
         """Return the first trial as a start for other data, with no fraction too small to grow."""
-        fractions = (1 - _LOOSENING) * self.fractions[:1] + _LOOSENING * problem.fraction_prior
-        return replace(self, fractions=fractions, multipliers=np.zeros(1))
+        start: np.ndarray = (1 - _LOOSENING) * self.fractions[0]
+        return start + _LOOSENING * problem.fraction_prior
 
 
 def filled(values: np.ndarray | float, shape: tuple[int, ...]) -> np.ndarray:

@@ -13,7 +13,8 @@ from processors.mixture.diagnostics import MOST_MISFIT, WITHHELD, diagnose
 from processors.mixture.grouping import alike_members
 from processors.mixture.members import Members, folds_of, members_of
 from processors.mixture.problem import Problem, Solution
-from processors.mixture.solver import solve
+from processors.mixture.shortcut import fractions_near
+from processors.mixture.solver import first_guess, solve
 from processors.results.record import Finding
 from processors.results.sample import Fraction, Group, Mixture
 from processors.settings import Settings
@@ -37,7 +38,8 @@ class MixtureProcessor(Processor):
         reference = choose_reference(settings, None)
         members = members_of(reference)
         _ = reference.plane, reference.likeness, folds_of(reference)
-        solve(members.problem(members.patterns.T[:1], _LEAST_IONS, _even(members)), tolerance=1)
+        problem = members.problem(members.patterns.T[:1], _LEAST_IONS, _even(members))
+        solve(problem, fractions_near(problem, _even(members), 1), 1)
 
     def start(self, context: Context) -> None:
         self._observer = Observer()
@@ -61,11 +63,12 @@ class MixtureProcessor(Processor):
             self._strays.clear()
         before = _even(members) if self._last is None else self._last.fractions[0, 0]
         problem = members.problem(members.shares(seen.counts)[None], ions, before)
-        found = solve(problem, self._last and self._last.loosened(problem), _LIVE_TOLERANCE)
+        start = self._last.loosened(problem) if self._last else None
+        found = solve(problem, start, _LIVE_TOLERANCE)
         if self._last is not None:
             folds = folds_of(seen.reference)
             fold = folds[self._rng.integers(len(folds))]
-            self._strays += list(_strays(fold, problem, found, ions, 1, self._rng, _LIVE_TOLERANCE))
+            self._strays += list(_strays(fold, problem, found, ions, 1, self._rng))
         self._last = found
         return _finding(seen, problem, found, self._strays).as_product("mixture")
 
@@ -79,13 +82,14 @@ def unmix_observation(seen: Observation) -> Finding[Mixture]:
         return _declined(seen)
     members, ions = members_of(seen.reference), _ions(seen)
     fractions = _even(members)
-    for _ in range(_FINAL_ROUNDS):  # the errors depend on which members are there
+    for round_ in range(_FINAL_ROUNDS):  # the errors depend on which members are there
         problem = members.problem(members.shares(seen.counts)[None], ions, fractions)
-        found = solve(problem, tolerance=_TOLERANCE)
-        fractions = found.fractions[0, 0]
+        near = fractions if round_ else first_guess(problem)[0, 0]
+        (fractions,) = fractions_near(problem, near, _TOLERANCE)
+    found = solve(problem, fractions, _TOLERANCE)
     folds, rng = folds_of(seen.reference), np.random.default_rng(0)
     each = _FINAL_RESAMPLES // len(folds)
-    strays = [_strays(one, problem, found, ions, each, rng, _RESAMPLE_TOLERANCE) for one in folds]
+    strays = [_strays(one, problem, found, ions, each, rng) for one in folds]
     return _finding(seen, problem, found, np.vstack(strays))
 
 
@@ -96,13 +100,12 @@ def _strays(
     ions: float,
     trials: int,
     rng: np.random.Generator,
-    tolerance: float,
 ) -> np.ndarray:
     """Return how far off the fractions come out, for other spots of the mixture that was found."""
     fractions = found.fractions[0, 0]
     drawn = fold.problem(problem.spectra[..., 0], ions, fractions)
     drawn = replace(drawn, spectra=fold.resample(fractions, ions, trials, rng)[..., None])
-    strays: np.ndarray = solve(drawn, found.loosened(drawn), tolerance).fractions[:, 0] - fractions
+    strays: np.ndarray = fractions_near(drawn, fractions, _RESAMPLE_TOLERANCE) - fractions
     return strays
 
 

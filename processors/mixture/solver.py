@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from processors.mixture.dual import DualPoint, maximise
+from processors.mixture.kernels import grown
 from processors.mixture.newton import newton_step
 from processors.mixture.problem import Problem, Solution, filled
 
@@ -21,20 +22,19 @@ last share changes an error's variance by a millionth.
 
 _MAX_STEPS = 200
 _MAX_SHORTENINGS = 12
-_SMALLEST_FRACTION = 1e-30
 
 
 def solve(
     problem: Problem,
-    start: Solution | None = None,
+    start: np.ndarray | None = None,
     tolerance: float = 1e-8,
     softenings: tuple[float, ...] = SOFTENINGS,
 ) -> Solution:
     """Return the fractions and patterns of least cross entropy, to within `tolerance` of it."""
     trials = len(problem.spectra)
-    fractions = _first_guess(problem) if start is None else start.fractions
+    fractions = first_guess(problem) if start is None else start
     fractions = filled(fractions, (trials, *problem.fraction_prior.shape))
-    multipliers = filled(0.0 if start is None else start.multipliers, problem.spectra.shape)
+    multipliers = np.zeros(problem.spectra.shape)
     stages = [problem]
     if (support := problem.support) is not None:
         stages = [replace(problem, sigma=np.hypot(problem.sigma, s * support)) for s in softenings]
@@ -45,7 +45,7 @@ def solve(
     return Solution(point.fractions, point.patterns, point.multipliers, point.objective, converged)
 
 
-def _first_guess(problem: Problem) -> np.ndarray:
+def first_guess(problem: Problem) -> np.ndarray:
     """Return least-squares fractions, drawn towards their prior, with calibrations as patterns."""
     known, prior = problem.known, problem.fraction_prior
     purity = (prior[:known] == 1) * 100.0  # a pure calibration all but replaces the prior
@@ -91,7 +91,7 @@ def _line_search(
     length = moving.astype(float)
     for _ in range(_MAX_SHORTENINGS):
         scale = length[:, None, None]
-        fractions = _grown(point.fractions, scale * growth)
+        fractions = grown(point.fractions, growth, length)
         trial = DualPoint(point.problem, fractions, point.multipliers + scale * multiplier_step)
         if (overshot := trial.value < 0).any():  # multipliers of zero would do better
             trial = DualPoint(
@@ -103,10 +103,3 @@ def _line_search(
             break
         length[too_long] *= 0.3
     return trial, too_long
-
-
-def _grown(fractions: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    """Apply relative changes: as they are, but dying away where they would pass zero."""
-    factor = np.where(growth > -0.9, 1 + growth, 0.1 * np.exp(np.clip(growth + 0.9, -3.0, 0.0)))
-    grown = np.where(fractions > 0, np.maximum(fractions * factor, _SMALLEST_FRACTION), 0.0)
-    return grown / grown.sum(axis=-1, keepdims=True)

@@ -6,8 +6,11 @@ import pytest
 
 import quicklook as ql
 from benchmarks.mixture import radical_problem, solve_directly
-from processors import Context
+from processors import Context, Settings
+from processors.classification import choose_reference
 from processors.mixture import MixtureProcessor, Signal, decompose
+from processors.mixture.members import members_of
+from processors.mixture.shortcut import fractions_near
 from processors.mixture.solver import solve
 from sim import simulate_material
 from tofcore import InputError, Spectrum
@@ -127,3 +130,15 @@ def test_errors_hold_where_spots_vary():
     errors, sigmas, _ = chen_errors(("fayalite", "orthoclase", "dolomite"), 15, True)
     # 300 free fractions give the share to 1.3 %; a fifth too small would give 89 %.
     assert np.mean(np.abs(errors) <= 2 * sigmas) == pytest.approx(0.954, abs=0.035)
+
+
+@pytest.mark.parametrize("ions", [300, 30_000, 3_000_000])
+def test_the_shortcut_ends_where_the_dual_does(ions):
+    members = members_of(choose_reference(Settings(), None))
+    rng = np.random.default_rng(ions)
+    truth = 0.001 / members.weights.size + 0.999 * rng.dirichlet(np.full(members.weights.size, 0.1))
+    problem = members.problem(members.resample(truth, ions, 24, rng), ions, truth)
+    exact = solve(problem, tolerance=1e-6).fractions[:, 0]
+    near = fractions_near(problem, truth, 1e-4)
+    # What it leaves is nothing beside the scatter from one resample to the next.
+    assert np.abs(near - exact).max() < 0.03 * (exact - truth).std(axis=0).max()
