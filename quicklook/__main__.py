@@ -32,6 +32,8 @@ def main() -> None:
         with suppress(OSError):
             print_error(cause)
         sys.exit(_BAD_INPUT)
+    finally:
+        gc.freeze()  # or Python spends a tenth of a second on cycles whose memory goes anyway
 
 
 def _run() -> None:

@@ -1,16 +1,32 @@
 """How kernels are compiled."""
 
 import contextlib
+import sys
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import structlog
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _LeanCache(FunctionCache):
+    """Loads machine code without first setting up the compiler, which imports half of scipy.
+
+    Cached code needs only numba's runtime. A compilation still sets up all that it needs.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh = lambda: rtsys.initialize(target_context)
+        try:
+            return super().load_overload(sig, target_context)
+        finally:
+            del target_context.refresh
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -26,6 +42,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         # With NUMBA_DISABLE_JIT there is nothing to cache.
         with contextlib.suppress(RuntimeError, AttributeError):
             compiled.enable_caching()
+            compiled._cache.__class__ = _LeanCache
         return cast(Function, compiled)
 
     return compile_lazily
@@ -54,7 +71,8 @@ class _CompileNotice(event.Listener):
     given = False
 
     def on_start(self, compilation: event.Event) -> None:
-        if not self.given and structlog.is_configured():
+        structlog = sys.modules.get("structlog")
+        if not self.given and structlog and structlog.is_configured():
             self.given = True
             structlog.get_logger().info("compiling kernels; later runs find them cached")
 

@@ -13,6 +13,7 @@ from tofcore.jit import kernel, kernel_part
 _MAX_STEPS, _MAX_SHORTENINGS = 200, 12
 _SETTLED, _SMALLEST_FRACTION = 1e-5, 1e-30
 _SLIGHT_TILT = 0.03
+_summing_part = partial(kernel_part, fastmath={"reassoc", "contract"})
 
 
 @kernel()
@@ -42,7 +43,7 @@ def tilt_patterns(
     return patterns, terms
 
 
-@partial(kernel_part, fastmath={"reassoc", "contract"})
+@_summing_part
 def _tilt(prior: np.ndarray, tilt: np.ndarray) -> tuple[float, float]:
     """Turn `tilt` into prior·exp(tilt − top), and return the top and the sum."""
     squares, top, total = 0.0, 0.0, 0.0
@@ -129,7 +130,7 @@ def settle_fractions(curvature: np.ndarray, pulls: np.ndarray, starts: np.ndarra
     Newton's steps are taken in units of √x, in which the entropy's own curvature is 1.
     """
     trials, size = pulls.shape
-    found, inverse = np.empty((trials, size)), np.empty((size, size))
+    found, matrix = np.empty((trials, size)), np.empty((size, size))
     slope, root = np.empty(size), np.empty(size)
     growth, along, moved = np.empty(size), np.empty(size), np.empty(size)
     for trial in range(trials):
@@ -141,18 +142,15 @@ def settle_fractions(curvature: np.ndarray, pulls: np.ndarray, starts: np.ndarra
             for one in range(size):
                 root[one] = math.sqrt(x[one])
             for row in range(size):
-                for column in range(size):
-                    inverse[row, column] = root[row] * curvature[row, column] * root[column]
-                inverse[row, row] += 1
-            _invert(inverse)
+                for column in range(row + 1):
+                    matrix[row, column] = root[row] * curvature[row, column] * root[column]
+                matrix[row, row] += 1
+                growth[row], along[row] = -root[row] * slope[row], root[row]
+            _solve_both(matrix, growth, along)
             lost = regained = 0.0
-            for row in range(size):
-                free = tied = 0.0
-                for column in range(size):
-                    free += inverse[row, column] * root[column] * slope[column]
-                    tied += inverse[row, column] * root[column]
-                growth[row], along[row] = -free / root[row], tied / root[row]
-                lost, regained = lost + free * root[row], regained + tied * root[row]
+            for one in range(size):
+                lost, regained = lost - growth[one] * root[one], regained + along[one] * root[one]
+                growth[one], along[one] = growth[one] / root[one], along[one] / root[one]
             is_settled = True
             for one in range(size):
                 growth[one] += along[one] * lost / regained  # which keeps the sum
@@ -173,7 +171,28 @@ def settle_fractions(curvature: np.ndarray, pulls: np.ndarray, starts: np.ndarra
     return found
 
 
-@kernel_part
+@_summing_part
+def _solve_both(matrix: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """Divide two vectors by a matrix in place, through the Cholesky factor of its lower half."""
+    for row in range(first.size):
+        for column in range(row + 1):
+            rest = matrix[row, column]
+            for k in range(column):
+                rest -= matrix[row, k] * matrix[column, k]
+            matrix[row, column] = rest * matrix[column, column] if column < row else 1 / math.sqrt(rest)
+        one, other = first[row], second[row]
+        for k in range(row):
+            one, other = one - matrix[row, k] * first[k], other - matrix[row, k] * second[k]
+        first[row], second[row] = one * matrix[row, row], other * matrix[row, row]
+    for row in range(first.size - 1, -1, -1):
+        one, other = first[row] * matrix[row, row], second[row] * matrix[row, row]
+        first[row], second[row] = one, other
+        for k in range(row):
+            first[k] -= matrix[row, k] * one
+            second[k] -= matrix[row, k] * other
+
+
+@_summing_part
 def _objective(x: np.ndarray, curvature: np.ndarray, pull: np.ndarray, slope: np.ndarray) -> float:
     """Return the value, and write its slope but for a constant."""
     value = 0.0

@@ -22,12 +22,12 @@ class _Sums:
 
     def __init__(self, counts: np.ndarray, stop: float) -> None:
         self._counts = counts[: max(int(stop), 1)]
-        self._before = np.cumsum(self._counts) - self._counts
+        self._through = np.cumsum(self._counts)
 
     def __call__(self, middle: np.ndarray, width: np.ndarray) -> np.ndarray:
         ends = np.clip([middle + 0.5 - width / 2, middle + 0.5 + width / 2], 0, self._counts.size)
         bins = np.minimum(ends.astype(np.int64), self._counts.size - 1)
-        low, high = self._before[bins] + (ends - bins) * self._counts[bins]
+        low, high = self._through[bins] + (ends - bins - 1) * self._counts[bins]
         within: np.ndarray = np.maximum(high - low, 0)
         return within
 
@@ -54,23 +54,22 @@ def echoes_in_histogram(
 
     behind = time - time.T
     may_be_echo = ((behind > 0) & (behind < delays[-1]) & (own < MOST_SHARE * own.T)).any(axis=1)
-    scores = np.zeros(delays.size)
-    witnesses = {}
-    for at in np.flatnonzero(shows.sum(axis=0) >= _LEAST_LINES).tolist():
-        common = np.median(share[shows[:, at], at])
-        agrees = np.abs(share[:, at] - common) < 3 * sigma[:, at] + _SHARE_DOUBT * common
-        lacks = here[:, at] + 3 * np.sqrt(here[:, at] + 1) < (1 - _SHARE_DOUBT) * common * own[:, 0]
-        witnesses[at] = agrees & shows[:, at]
-        is_common = witnesses[at].sum() >= max(_LEAST_LINES, np.sum(~agrees & ~may_be_echo))
-        if is_common and not (lacks & ~may_be_echo).any():
-            scores[at] = np.sum((share / sigma)[witnesses[at], at])
+    showing = shows.sum(axis=0)
+    ordered, every = np.sort(np.where(shows, share, 1.0), axis=0), np.arange(delays.size)
+    common = (ordered[(showing - 1) // 2, every] + ordered[showing // 2, every]) / 2  # a median
+    agrees = np.abs(share - common) < 3 * sigma + _SHARE_DOUBT * common
+    lacks = here + 3 * np.sqrt(here + 1) < (1 - _SHARE_DOUBT) * common * own
+    witnesses, against = agrees & shows, (~agrees)[~may_be_echo].sum(axis=0)
+    is_common = witnesses.sum(axis=0) >= np.maximum(_LEAST_LINES, against)
+    is_common &= ~lacks[~may_be_echo].any(axis=0)
+    scores = (share / sigma * witnesses).sum(axis=0) * is_common
 
     found = []
     for _ in range(_MOST_TRIED):
         if not scores[at := int(scores.argmax())]:
             break
         scores[np.abs(delays - delays[at]) < 2 * usual] = 0
-        lines = time[witnesses[at]], fwhm[witnesses[at]]
+        lines = time[witnesses[:, at]], fwhm[witnesses[:, at]]
         if _is_bump(sums, *lines, delays[at]) and not _is_mass_step(*lines, delays[at], scale):
             found.append(_measured(sums, lines[0], usual, delays[at]))
     found = [one for one in found if _CLEAR_SIGMAS * one.share_sigma < one.share < MOST_SHARE]

@@ -83,13 +83,12 @@ def alike(stack: Stack) -> np.ndarray | None:
         return None
     bands = _in_bands(stack)
     tried = np.vstack([bands.excess[:_LEADERS], _median(bands.excess)])
-    zones, tried = _ZONES.repeat(len(tried), axis=0), np.tile(tried, (len(_ZONES), 1))
-    groups = _match(tried, _weights(tried, zones, bands), bands).within(_ROUGH_MATCH)
+    groups = _match(tried, _weights(tried, bands), bands, _ZONES).within(_ROUGH_MATCH)
     if not (enough := groups.sum(axis=1) >= _LEAST_LINES).any():
         return None
     common = np.array([_median(bands.excess[group]) for group in groups[enough]])
-    weights = _weights(common, zones[enough], bands)
-    match = _match(common, weights, bands)
+    weights = _weights(common, bands) * _ZONES.repeat(len(tried), axis=0)[enough, None]
+    match = _match(common, weights, bands, _ZONES[-1:])
     groups, odds = match.within(_CLOSE_MATCH), _log_odds(common, weights, bands, match)
     clearness = np.sort(match.sigmas * groups)[:, -_LEAST_LINES] * (odds > _LEAST_LOG_ODDS)
     best: np.ndarray = groups[clearness.argmax()]
@@ -116,19 +115,20 @@ def _in_bands(stack: Stack) -> _Bands:
     return _Bands(excess, fitted + rough + 1e-12, stack.ions)
 
 
-def _weights(departures: np.ndarray, zones: np.ndarray, bands: _Bands) -> np.ndarray:
+def _weights(departures: np.ndarray, bands: _Bands) -> np.ndarray:
     weights: np.ndarray = bands.ions[:, None] / (bands.noise + np.abs(departures[:, None]))
-    weights *= zones[:, None]
     return weights
 
 
-def _match(departures: np.ndarray, weights: np.ndarray, bands: _Bands) -> _Match:
-    columns = departures[..., None]
-    strength = (weights @ columns**2)[..., 0] + 1e-12
-    times = ((weights * bands.excess) @ columns)[..., 0] / strength
+def _match(departures: np.ndarray, weights: np.ndarray, bands: _Bands, zones: np.ndarray) -> _Match:
+    """Return a row for each departure in the first zone, then for each in the next."""
+    columns = departures[..., None] * zones.T
     short = np.minimum(bands.excess - departures[:, None], 0)
-    lack = np.einsum("dlb,dlb,dlb->dl", weights, short, short) - _EDGES.size / 2
-    return _Match(times, np.sqrt(strength), lack / strength)
+    short *= short * weights
+    sums = weights @ columns**2, (weights * bands.excess) @ columns, short @ zones.T.astype(float)
+    strength, held, lack = (one.transpose(2, 0, 1).reshape(-1, len(bands.ions)) for one in sums)
+    strength = strength + 1e-12
+    return _Match(held / strength, np.sqrt(strength), (lack - _EDGES.size / 2) / strength)
 
 
 def _log_odds(common: np.ndarray, weights: np.ndarray, bands: _Bands, match: _Match) -> np.ndarray:
