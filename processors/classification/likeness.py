@@ -6,6 +6,9 @@ weighted by how much the set's classes differ in each feature. The result is a Ï
 noise, in units of that noise: about 0 Â± 1 for a member with few ions.
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from processors.classification.model import class_means, principal_axes, root_shares
@@ -23,12 +26,33 @@ _LEAST_FRACTION = 0.02
 _STEPS_PER_OCTAVE = 8
 
 
+class _Gauge(NamedTuple):
+    """A class or a mixture, as it is seen with some number of ions."""
+
+    offset: float
+    mean: np.ndarray
+    sigma: np.ndarray
+    factors: np.ndarray
+    """Rows along which it varies, in units of `sigma`."""
+    curvature: np.ndarray
+    noise: np.ndarray
+    """Of one ion."""
+    weights: np.ndarray
+
+    def read(self, counts: np.ndarray, ions: np.ndarray) -> np.ndarray:
+        left = (np.sqrt(root_shares(counts) ** 2 + self.offset) - self.mean) / self.sigma
+        left -= np.linalg.solve(self.curvature, self.factors @ left.T).T @ self.factors
+        strangeness: np.ndarray = (left**2 - self.noise / ions[:, None]) @ self.weights
+        return strangeness
+
+
 class Likeness:
     """Takes spectra with all their features."""
 
     def __init__(self, training: Training) -> None:
         roots, labels = root_shares(training.counts), training.labels
         self._shares = [_spaced(roots[labels == c], _OWN_SPECTRA) ** 2 for c in np.unique(labels)]
+        self.classes = len(self._shares)
         self._usual_ions = np.array(
             [np.median(training.ions[labels == c]) for c in np.unique(labels)]
         )
@@ -47,15 +71,14 @@ class Likeness:
         Past `most_ions`, or the ions of the class's own spectra, the test grows no sharper: the set
         cannot say how members do there.
         """
-        found, pure = np.zeros(ions.size), np.eye(len(self._shares))
+        found = np.zeros(ions.size)
         steps = np.rint(
             _STEPS_PER_OCTAVE
             * np.log2(np.minimum(ions, self._usual_ions[labels]).clip(1, most_ions))
         )
         for label, step in set(zip(labels.tolist(), steps.tolist(), strict=True)):
             rows = (labels == label) & (steps == step)
-            sharpness = 2 ** (step / _STEPS_PER_OCTAVE)
-            found[rows] = self._against(pure[label], counts[rows], ions[rows], sharpness)
+            found[rows] = _gauge_of_class(self, label, step).read(counts[rows], ions[rows])
         return found
 
     def of_mixture(
@@ -63,26 +86,21 @@ class Likeness:
     ) -> float:
         """Return how far a spectrum lies from the classes mixed in about these fractions."""
         sharpness = min(ions, most_ions, fractions @ self._usual_ions)
-        return float(self._against(fractions, counts[None], np.array([ions]), sharpness)[0])
+        return float(self.gauge(fractions, sharpness).read(counts[None], np.array([ions]))[0])
 
-    def _against(
-        self, fractions: np.ndarray, counts: np.ndarray, ions: np.ndarray, sharpness: float
-    ) -> np.ndarray:
+    def gauge(self, fractions: np.ndarray, sharpness: float) -> _Gauge:
+        """Return what a spectrum of `sharpness` ions is held against."""
         offset = _OFFSET_IONS / sharpness
         mean, factors, unseen = self._spread(fractions, offset)
         variance = 1 / (4 * sharpness) + unseen
         factors /= np.sqrt(variance)
-        left = (np.sqrt(root_shares(counts) ** 2 + offset) - mean) / np.sqrt(variance)
-        left -= (
-            np.linalg.solve(np.eye(len(factors)) + factors @ factors.T, factors @ left.T).T
-            @ factors
-        )
+        curvature = np.eye(len(factors)) + factors @ factors.T
         pattern = fractions @ self._patterns
-        noise = pattern / (pattern + offset) / variance / (4 * ions[:, None])
+        noise = pattern / (pattern + offset) / variance / 4
         weights = self._contrast(fractions, offset) / variance
         weights /= 1 + weights
-        strangeness: np.ndarray = (left**2 - noise) @ weights / np.sqrt(2 * weights @ weights)
-        return strangeness
+        weights /= np.sqrt(2 * weights @ weights)
+        return _Gauge(offset, mean, np.sqrt(variance), factors, curvature, noise, weights)
 
     def _spread(self, fractions: np.ndarray, offset: float) -> tuple[np.ndarray, ...]:
         """Return the mean root, rows along which it varies, and each feature's variance besides."""
@@ -113,6 +131,12 @@ class Likeness:
         distances = gaps.sum(axis=1, keepdims=True)
         shape = np.mean(gaps / distances, axis=0) + _ANYWHERE / gaps.shape[1]
         return np.asarray(_RELATIVE * distances.min() * shape)
+
+
+@lru_cache(maxsize=2)
+def _gauge_of_class(likeness: Likeness, label: int, step: float) -> _Gauge:
+    """A running exposure asks for the same one, frame after frame."""
+    return likeness.gauge(np.eye(likeness.classes)[label], 2 ** (step / _STEPS_PER_OCTAVE))
 
 
 def _spaced(rows: np.ndarray, most: int) -> np.ndarray:

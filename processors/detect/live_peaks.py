@@ -85,11 +85,13 @@ class LivePeaks:
         self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
         self._refreshed_at, self._idle_updates = self._total, 0
         detector = Detector.of(context.spectrum, self._most_counts)
-        if (scale := self._calibration.fit(context)) is not self._scale:
+        if is_busy := (scale := self._calibration.fit(context)) is not self._scale:
             self._scale, self._names_due = scale, 0.0
         first_search = self._search is None
-        if self._total > self._shape_due:
+        # What is due waits for the next refresh, where this one has a slow stage already.
+        if self._total > self._shape_due and (first_search or not is_busy):
             self._measure_shape(context)
+            is_busy = True
         if (search := self._search) is None:
             return Detection([], None, detector.uncorrected).as_product()
         if self._total > self._doubts_due and len(self._lines):
@@ -171,14 +173,15 @@ class LivePeaks:
             fresh = [peak for peak in fresh if ECHO not in peak.flags]
             for fitted in self._fitted:
                 fitted.row = fitted.row if fitted.peak.id else None
-        if are_due or any(peak.id is None for peak in fresh):
+        if are_due:  # as they are after a new scale, too
             add_species(self._peaks(), context.spectrum, scale, context.settings)
-            if are_due:  # as they are after a new scale, too
-                self._names_due = self._total * _NAMES_GROWTH
-                for fitted in self._fitted:
-                    fitted.row = None
+            self._names_due = self._total * _NAMES_GROWTH
+            for fitted in self._fitted:
+                fitted.row = None
         else:
             for peak in fresh:
-                before = replaced[peak.id or 0]
-                peak.species, peak.name = before.species, before.name
+                if before := replaced.get(peak.id or 0):
+                    peak.species, peak.name = before.species, before.name
+            if any(peak.id is None for peak in fresh):
+                add_species(self._peaks(), context.spectrum, scale, context.settings, only_new=True)
         self._roster.announce(fresh, set(replaced), context)

@@ -179,7 +179,9 @@ def _solve_both(matrix: np.ndarray, first: np.ndarray, second: np.ndarray) -> No
             rest = matrix[row, column]
             for k in range(column):
                 rest -= matrix[row, k] * matrix[column, k]
-            matrix[row, column] = rest * matrix[column, column] if column < row else 1 / math.sqrt(rest)
+            matrix[row, column] = (
+                rest * matrix[column, column] if column < row else 1 / math.sqrt(rest)
+            )
         one, other = first[row], second[row]
         for k in range(row):
             one, other = one - matrix[row, k] * first[k], other - matrix[row, k] * second[k]

@@ -116,14 +116,19 @@ def _on_scale(peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit) -> N
 
 
 def add_species(
-    peaks: list[Peak], spectrum: Spectrum, scale: CalibrationFit, settings: Settings
+    peaks: list[Peak],
+    spectrum: Spectrum,
+    scale: CalibrationFit,
+    settings: Settings,
+    only_new: bool = False,
 ) -> None:
-    """Give each peak that has a mass, and is no echo, its candidate ions."""
+    """Give each peak that has a mass, and is no echo, its candidate ions; or each without an id."""
     peaks = [peak for peak in peaks if ECHO not in peak.flags]
     if scale.calibration is not None:
         widths = column_of(peaks, "fwhm_bins")
         fwhm_mz = widths * scale.calibration.mz_per_bin(column_of(peaks, "time_bins"))
-        name(peaks, scale.polarity_of(spectrum), settings.ions, fwhm_mz, not scale.refitted)
+        polarity = scale.polarity_of(spectrum)
+        name(peaks, polarity, settings.ions, fwhm_mz, not scale.refitted, only_new)
 
 
 def _too_wide(lines: np.ndarray, prior: ShapePrior) -> np.ndarray:

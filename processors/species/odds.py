@@ -63,18 +63,23 @@ def weigh(peaks: Peaks, table: IonTable, scale_kept: bool) -> Shares:
     errors = _SCALE_ERRORS[:, None] if scale_kept else np.zeros((1, 1))
     densities = _mass_density(peaks, peak, table.mz[row] * (1 + errors), errors != 0)
     worth = densities.max(axis=0) * table.weight[row] > 0.03 * _UNLISTED_PER_MZ
-    peak, row, densities = peak[worth], row[worth], densities[:, worth]
+    peak, row, densities = peak[worth], row[worth], densities.compress(worth, axis=1)
     prior = table.weight[row] * np.sqrt(
         table.abundance[row] / table.abundance[table.siblings[row, 0]]
     )
     prior *= _pattern_factor(peaks, table, peak, row)
 
+    having, firsts = np.unique(peak, return_index=True)
+
     def shares(weight: np.ndarray, unlisted: float = _UNLISTED_PER_MZ) -> Shares:
         odds = densities * weight
-        totals = np.array([np.bincount(peak, one, size) for one in odds]) + unlisted
+        totals = np.full((len(odds), size), unlisted)
+        totals[:, having] += np.add.reduceat(odds, firsts, axis=1)
         logs = np.log(totals).sum(axis=1) + scale_kept * np.log(_SCALE_CHANCES[: len(odds)])
         evidence = np.logaddexp.reduce(logs)
-        return Shares(peak, row, np.exp(logs - evidence) @ (odds / totals[:, peak]), evidence)
+        return Shares(
+            peak, row, np.exp(logs - evidence) @ (odds / totals.take(peak, axis=1)), evidence
+        )
 
     # First name the atoms; their hydrides, oxides and clusters then get as much credit as they do.
     derived = table.parents[row, 0] >= 0
@@ -144,16 +149,19 @@ def _with_foretold(peaks: Peaks, table: IonTable, found: Shares) -> np.ndarray:
 
 def _mass_density(peaks: Peaks, peak: np.ndarray, mz: np.ndarray, widen: np.ndarray) -> np.ndarray:
     """Return the density of the peaks' masses, if the ions appear at `mz`."""
-    deltas = peaks.mz[peak] - mz
-    sigma = np.hypot(peaks.sigma[peak], widen * mz * _SCALE_STEP / 2)
-    pulled = np.hypot(sigma, _PULLED_FWHM * peaks.fwhm[peak])
-    return _student(deltas, sigma) + _PULLED_CHANCE * _student(deltas, pulled)
+    squares = (peaks.mz[peak] - mz) ** 2 / 5
+    variance = peaks.sigma[peak] ** 2 + (widen * _SCALE_STEP / 2 * mz) ** 2
+    pulled = variance + (_PULLED_FWHM * peaks.fwhm[peak]) ** 2
+    return _student(squares, variance) + _PULLED_CHANCE * _student(squares, pulled)
 
 
-def _student(deltas: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """Return the density of Student's t with 5 degrees of freedom, for blends and tails."""
-    base = 1 + (deltas / sigma) ** 2 / 5
-    density: np.ndarray = 0.38 / (base * base * base * sigma)
+def _student(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the density of Student's t with 5 degrees of freedom, for blends and tails.
+
+    The `squares` of the distances are already divided by 5.
+    """
+    base = 1 + squares / variance
+    density: np.ndarray = 0.38 / (base * base * base * np.sqrt(variance))
     return density
 
 

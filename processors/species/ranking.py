@@ -1,7 +1,7 @@
 """Ranking the ions that a peak may be."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,21 @@ _LEAST_SCORE = 0.002
 # Real lines stray from any two-parameter scale, since ions start with unlike energies.
 _STRAY_PPM, _STRAY_MZ = 20.0, 1e-4
 _GUESSED_FWHM_PER_ROOT_MZ = 0.004
+
+
+class _Pairs(NamedTuple):
+    """Each peak's candidates, the best first."""
+
+    peak: np.ndarray
+    formula: np.ndarray
+    delta_mz: np.ndarray
+    score: np.ndarray
+
+    def some(self, chosen: np.ndarray) -> "_Pairs":
+        return _Pairs(*(column[chosen] for column in self))
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*(column.tolist() for column in self), strict=True)
 
 
 def name_peaks(
@@ -38,8 +53,11 @@ def name_peaks(
     >>> [candidates[0]["formula"] for candidates in named]
     ['63Cu', '65Cu']
     """
-    named = _candidates(np.array([mz, mz_sigma, ions, ions_sigma], float), polarity, extra, fwhm_mz)
-    return [[one.to_dict() for one in candidates] for candidates in named]
+    numbers = np.array([mz, mz_sigma, ions, ions_sigma], float)
+    named: list[list[dict[str, Any]]] = [[] for _ in numbers.T]
+    for k, *candidate in _candidates(numbers, polarity, extra, fwhm_mz).rows():
+        named[k].append(Candidate(*candidate).to_dict())
+    return named
 
 
 def name(
@@ -48,25 +66,40 @@ def name(
     extra: Sequence[str],
     fwhm_mz: np.ndarray | None = None,
     scale_kept: bool = False,
+    only_new: bool = False,
 ) -> None:
     """Give all the peaks of a spectrum their candidates, and a name where one is likely.
 
     `scale_kept` says that the masses share an unknown error, which their `mz_sigma` leaves out.
+    With `only_new`, peaks that have an id weigh in, and keep what they have.
     """
     rows = [(peak.mz, peak.mz_sigma, *peak.amount) for peak in peaks]
     numbers = np.array(rows, float).reshape(-1, 4).T
     is_bound = np.array(["saturated" in peak.flags for peak in peaks], bool)
     numbers[3] = np.where((numbers[3] > 0) & ~is_bound, numbers[3], numbers[2])
-    named = _candidates(numbers, polarity, extra, fwhm_mz, scale_kept)
-    taken: dict[tuple[str | None, str], float] = {}
-    for k in np.argsort(-numbers[2]).tolist():  # an ion is one peak in a family, the stronger first
-        peak, species = peaks[k], named[k]
-        for one in species:
-            gone = taken.get(key := (peak.family, one.formula), 0.0)
-            one.score = (one.score or 0.0) * (1 - gone)
-            taken[key] = gone + one.score
-        peak.species = sorted(species, key=lambda one: -(one.score or 0.0))
+    pairs = _candidates(numbers, polarity, extra, fwhm_mz, scale_kept)
+    pairs = pairs.some(np.argsort(np.argsort(-numbers[2]).argsort()[pairs.peak], kind="stable"))
+    pairs = pairs._replace(score=_left_over(pairs, [peak.family for peak in peaks]))
+    is_wanted = np.array([not only_new or peak.id is None for peak in peaks], bool)
+    wanted = [peaks[k] for k in np.flatnonzero(is_wanted).tolist()]
+    for peak in wanted:
+        peak.species = []
+    order = np.argsort(-pairs.score, kind="stable")
+    for k, *candidate in pairs.some(order[is_wanted[pairs.peak[order]]]).rows():
+        peaks[k].species.append(Candidate(*candidate))
+    for peak in wanted:
         peak.name = name_among(peak.species)
+
+
+def _left_over(pairs: _Pairs, families: list[str | None]) -> np.ndarray:
+    """Return the scores, given that an ion is one peak in a family, and earlier pairs go first."""
+    taken: dict[tuple[str | None, str], float] = {}
+    scores = []
+    for k, formula, _, score in pairs.rows():
+        gone = taken.get(key := (families[k], formula), 0.0)
+        scores.append(score * (1 - gone))
+        taken[key] = gone + scores[-1]
+    return np.array(scores)
 
 
 def _candidates(
@@ -75,15 +108,14 @@ def _candidates(
     extra: Sequence[str],
     fwhm_mz: np.ndarray | None,
     scale_kept: bool = False,
-) -> list[list[Candidate]]:
+) -> _Pairs:
     polarities: list[Polarity] = [polarity] if polarity else ["positive", "negative"]
     tables = [ion_table(one, tuple(extra)) for one in polarities]
-    named: list[list[Candidate]] = [[] for _ in numbers.T]
     mz, mz_sigma, ions, ions_sigma = np.nan_to_num(numbers)
     order = np.argsort(mz)
     order = order[mz[order] > 0]
     if not order.size:
-        return named
+        return _Pairs(*np.empty((4, 0), int))
     widths = _GUESSED_FWHM_PER_ROOT_MZ * np.abs(mz) ** 0.5 if fwhm_mz is None else fwhm_mz
     sigma = np.hypot(mz_sigma, _STRAY_MZ + 1e-6 * _STRAY_PPM * mz)
     columns = (mz, sigma, np.maximum(ions, 1e-12), ions_sigma, np.asarray(widths))
@@ -93,12 +125,7 @@ def _candidates(
         ((table, *weigh(peaks, table, scale_kept)) for table in tables), key=lambda tried: tried[-1]
     )
     best = np.flatnonzero(score >= _LEAST_SCORE)
-    best = best[np.argsort(-score[best], kind="stable")]
-    peak, row, score = peak[best], row[best], score[best]
-    deltas = peaks.mz[peak] - table.mz[row]
-    for index, formula, delta_mz, share in zip(
-        order[peak].tolist(), table.formulas[row], deltas.tolist(), score.tolist(), strict=True
-    ):
-        if len(named[index]) < _MOST_CANDIDATES:
-            named[index].append(Candidate(formula, delta_mz, share))
-    return named
+    best = best[np.lexsort((-score[best], peak[best]))]
+    best = best[np.arange(best.size) - peak[best].searchsorted(peak[best]) < _MOST_CANDIDATES]
+    peak, row = peak[best], row[best]
+    return _Pairs(order[peak], table.formulas[row], peaks.mz[peak] - table.mz[row], score[best])
