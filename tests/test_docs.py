@@ -21,7 +21,11 @@ from tests.builders import invoke, quicklook
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+TUTORIALS = sorted((ROOT / "docs/tutorials").glob("*.md"))
+"""Their examples need real measurements, and run in test_tutorials.py."""
+each_page = pytest.mark.parametrize(
+    "page", PAGES + TUTORIALS, ids=lambda page: str(page.relative_to(ROOT)).removeprefix("docs/")
+)
 
 
 def blocks(page, language):
