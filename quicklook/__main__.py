@@ -4,18 +4,20 @@ import gc
 import io
 import os
 import sys
+import threading
 from contextlib import suppress
 
 from quicklook.service.lifetime import end_with_parent, interrupt_on_signal, was_interrupted
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_STARTING_S = 1.5
 
 
 def main() -> None:
     """Run the command line. Bad input, a failing system and an interruption give no traceback."""
     # The matrices here are small, and idle BLAS threads spin on cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # at the usual 700, collecting takes a tenth of the time to start
+    _collect_later()
     if isinstance(sys.stdout, io.TextIOWrapper):  # an old code page has no κ, and must not crash us
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -34,6 +36,15 @@ def main() -> None:
         sys.exit(_BAD_INPUT)
     finally:
         gc.freeze()  # or Python spends a tenth of a second on cycles whose memory goes anyway
+
+
+def _collect_later() -> None:
+    """What imports make is never garbage, and looking through it takes a sixth of a short run."""
+    gc.disable()
+    gc.set_threshold(50_000)
+    timer = threading.Timer(_STARTING_S, gc.enable)
+    timer.daemon = True
+    timer.start()
 
 
 def _run() -> None:

@@ -22,7 +22,7 @@ def pytest_sessionstart(session):
     if session.config.getoption("numprocesses", None) and not os.getenv("PYTEST_XDIST_WORKER"):
         from quicklook.service.warm_up import fill_cache
 
-        fill_cache("report", "simulator", "fit")
+        fill_cache()
 
 
 @pytest.fixture(scope="session")

@@ -39,7 +39,8 @@ class MixtureProcessor(Processor):
         members = members_of(reference)
         _ = reference.plane, reference.likeness, folds_of(reference)
         problem = members.problem(members.patterns.T[:1], _LEAST_IONS, _even(members))
-        solve(problem, fractions_near(problem, _even(members), 1), 1)
+        fractions_near(problem, _even(members), 1)
+        solve(problem, _even(members), 1)
 
     def start(self, context: Context) -> None:
         self._observer = Observer()

@@ -1,6 +1,7 @@
 """`ql.read` and `ql.simulate`."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -17,7 +18,6 @@ from quicklook.show.figures import plain_label
 from quicklook.show.report_plot import draw_measurement
 from quicklook.show.report_text import Parts, peak_list_text, title_text
 from quicklook.show.terminal import heading, warnings_text
-from streamer import Exposure
 from tofcore import InputError, formats, measurement
 from tofcore.caveat import Caveat
 from tofcore.errors import suggest
@@ -171,7 +171,7 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
     checked(ReadOptions, **reading).allow_only((), "on what is already read; give it to `read`")
     if isinstance(measured, Measurement):
         return measured
-    if isinstance(measured, Exposure):
+    if is_exposure(measured):
         return with_source(measurement.detached(measured.measurement), f"exposure {measured.id}")
     if isinstance(measured, formats.Measurement | measurement.Measurement):
         return with_source(as_measurement(measured), "")
@@ -180,6 +180,12 @@ def measurement_of(measured: Measured, reading: Mapping[str, Any]) -> Measuremen
     raise InputError(
         f"give a path, or what `read` or `simulate` gave, not {type(measured).__name__}"
     )
+
+
+def is_exposure(measured: Measured) -> bool:
+    """Say whether it came from a hub, without loading the stream's code for a file."""
+    streamer = sys.modules.get("streamer")
+    return streamer is not None and isinstance(measured, streamer.Exposure)
 
 
 def are_several(measured: Measured | Iterable[Measured]) -> bool:

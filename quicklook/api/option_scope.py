@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable
 from dataclasses import fields
 from pathlib import Path
 
-from streamer.archive import is_archive
 from tofcore import InputError
 from tofcore.formats import ReadOptions
 from tofcore.formats.registry import options_not_for
@@ -22,6 +21,8 @@ def check_read_options(
     for number, path in enumerate(paths):
         if taken >= options.as_dict().keys():
             return
+        from streamer.archive import is_archive  # most runs give no option, and start sooner
+
         if is_archive(path):
             why = "on an archive, whose exposures say how they were taken"
         else:

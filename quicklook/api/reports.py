@@ -12,7 +12,7 @@ from processors.report import exposure_report_on, products_of, report_on
 from processors.results import report, sample
 from processors.results.peaks import Peak
 from quicklook.api.keywords import ANALYSIS, READING, settings_of, sort_keywords, split_commas
-from quicklook.api.measurements import Measured, Measurement, measurement_of
+from quicklook.api.measurements import Measured, Measurement, is_exposure, measurement_of
 from quicklook.api.result import AnyPath, Doubted, Result
 from quicklook.api.wording import naming_keywords
 from quicklook.exports import write_product
@@ -22,7 +22,6 @@ from quicklook.show.fraction_table import fraction_table
 from quicklook.show.peak_table import full_table
 from quicklook.show.report_text import Parts
 from quicklook.show.table import Table
-from streamer import Exposure
 from tofcore import InputError
 
 if TYPE_CHECKING:
@@ -181,7 +180,7 @@ def analyze(
         raise InputError("--process needs a spectrum, and this is a peak list", measurement.source)
     analysis = Analysis(measurement, settings)
     products = products_of(analysis, dict.fromkeys([*reported(settings), *own]))
-    if isinstance(measured, Exposure):
+    if is_exposure(measured):
         found = exposure_report_on(measured, products, settings, measurement.source)
     else:
         found = report_on(analysis, measurement.source, products)

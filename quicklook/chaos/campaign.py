@@ -39,7 +39,7 @@ def run_faults(
             raise InputError(f"unknown fault {name!r}: {suggest(name, faults)}")
     names, paused = list(only or faults), False
     deck: list[str] = []
-    fill_cache("report")  # products are compared bit for bit
+    fill_cache("lines", "mixture")  # products are compared bit for bit
     with running_system(folder, kinds) as system:
         for number in range(1, count + 1):
             deck = deck or draw.sample(names, len(names))

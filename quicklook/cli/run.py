@@ -88,6 +88,7 @@ def command(
     from quicklook.service.processes import Plan, running_service
     from quicklook.service.reporting import report_until_done
     from quicklook.service.stopping import parse_conditions
+    from quicklook.service.warm_up import compile_first
     from tofcore import InputError
 
     o.parse_speed(speed)
@@ -110,6 +111,10 @@ def command(
     if settings.blank and not (follow or no_source):
         _check_polarity(source, read_options, settings)
     with running_service(plan, bind, archive) as service:
+        if plan.source and not follow:  # an instrument's exposure would not wait for us
+            of_source = ["simulator"] * (plan.source[0] == "simulate")
+            of_link = ["telemetry"] * ("telemetry" in plan.processors)
+            compile_first(["lines", "mixture", *of_source, *of_link])
         report_until_done(
             service, stop_on_signal(), settings, str(follow or source), as_json, browser
         )

@@ -1,49 +1,96 @@
-"""Filling the kernels' cache from other processes.
+"""Compiling the kernels beforehand, in other processes.
 
-A kernel that was just compiled can differ from its cached self in the last bit. Results of several
-processes are equal bit for bit only if none of them had to compile.
+A first exposure then need not wait for them. Besides, a kernel that was just compiled can differ
+from its cached self in the last bit, so results are equal bit for bit only if none had to compile.
 """
 
+import os
 import subprocess
 import sys
+import zlib
+from collections.abc import Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing, suppress
+from importlib.util import find_spec
+from pathlib import Path
 
+import structlog
+
+from quicklook.service.kernel_uses import USES
+from quicklook.service.logs import logs_are_json
+from quicklook.show.terminal import progress
 from tofcore.errors import InputError
+
+_ROOT = Path(__file__).parents[2]
+_PACKAGES = ("tofcore", "processors", "sim")
 
 
 def fill_cache(*topics: str) -> None:
-    """Compile the kernels of `report`, `simulator` or `fit`, side by side, if they need it."""
-    children = [subprocess.Popen([sys.executable, "-P", "-m", __name__, one]) for one in topics]
-    try:
-        if any(child.wait() for child in children):
-            raise InputError("the kernels could not be compiled; see the log above")
-    finally:
-        for child in children:
-            child.kill()
-            child.wait()
+    """Compile the kernels of some of the `USES`, or of all, if they need it."""
+    list(_compiled(topics or USES))
 
 
-def _use_kernels(topic: str) -> None:
-    import numpy as np
-
-    from processors import Settings, analyze
-    from processors.detect import DetectProcessor
-    from processors.posterior import FitRequest, fit_posteriors
-    from sim import simulate_lines
-    from tofcore import Spectrum, load_instrument
-
-    counts = np.zeros(8192, np.int64)
-    counts[5604:5609] = 20, 150, 300, 150, 20
-    spectrum = Spectrum(counts, load_instrument("cosima").replace(bins=counts.size), 1000)
-    if topic == "report":
-        DetectProcessor.prepare(Settings())
-        analyze(spectrum)
-    elif topic == "fit":
-        fit_posteriors(spectrum, FitRequest(mass=1.0, steps=1000), Settings())
-    else:
-        exposure = simulate_lines({"H": 0.1}, shots=100)
-        exposure.spectrum()
-        list(exposure.frames(50))
+def compile_first(topics: Iterable[str]) -> None:
+    """Do the same with progress, and at no cost where it was done for this install before."""
+    if (folder := _cache_folder()) is None:
+        return
+    version = _version()
+    if not (due := [one for one in topics if _stamp_in(folder, one) != version]):
+        return
+    log = structlog.get_logger()
+    log.info("compiling the kernels first; only this run waits for that, some 20 s")
+    with closing(_compiled(due)) as done:
+        if sys.stderr.isatty() and not logs_are_json():
+            list(progress(done, "Compiling", len(due)))
+        else:
+            for number, topic in enumerate(done, 1):
+                log.info(f"compiled {number} of {len(due)}: {topic}")
 
 
-if __name__ == "__main__":
-    _use_kernels(sys.argv[1])
+def _compiled(topics: Iterable[str]) -> Generator[str, None, None]:
+    """Yield each topic once it is done. All run side by side, and do not hear our Ctrl-C."""
+    command = [sys.executable, "-P", "-m", "quicklook.service.kernel_uses"]
+    children = {one: subprocess.Popen([*command, one], start_new_session=True) for one in topics}
+    folder, version = _cache_folder(), _version()
+    with ThreadPoolExecutor(len(children)) as pool:
+        try:
+            waits = {pool.submit(child.wait): topic for topic, child in children.items()}
+            for wait in as_completed(waits):
+                if wait.result():
+                    raise InputError("the kernels could not be compiled; see the log above")
+                if folder:
+                    with suppress(OSError):
+                        (folder / f"quicklook-{waits[wait]}.stamp").write_text(version)
+                yield waits[wait]
+        finally:
+            for child in children.values():
+                child.kill()
+
+
+def _stamp_in(folder: Path, topic: str) -> str | None:
+    with suppress(OSError, ValueError):
+        return (folder / f"quicklook-{topic}.stamp").read_text()
+    return None
+
+
+def _cache_folder() -> Path | None:
+    """Return a folder that goes with numba's cache, which it looks for in this order."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return None
+    of_user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    folders = os.environ.get("NUMBA_CACHE_DIR"), _ROOT / "tofcore/__pycache__", of_user / "numba"
+    for folder in map(Path, filter(None, folders)):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def _version() -> str:
+    """Return what changes whenever the cache may be out of date. numba has the last word."""
+    numba = find_spec("numba")
+    files = sorted(path for name in _PACKAGES for path in (_ROOT / name).rglob("*.py"))
+    files += [Path(numba.origin)] if numba and numba.origin else []
+    state = sys.version, [(str(path), path.stat().st_mtime_ns) for path in files]
+    return f"{zlib.crc32(repr(state).encode()):08x}"

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 from rich.console import Console
-from rich.progress import track
 from rich.text import Text
 
 Item = TypeVar("Item")
@@ -38,4 +37,6 @@ def show(*renderables: Any) -> None:
 
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
     """Yield the items, with a progress bar on standard error."""
+    from rich.progress import track
+
     yield from track(items, description, total=total, console=Console(stderr=True))
