@@ -8,6 +8,7 @@ algorithm). With no variance this is `bin_by_bin`.
 
 import copy
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -120,26 +121,32 @@ class ShotYields:
         rest._real_counts = self._real_counts * is_kept
         return rest
 
-    def foreseen(self, counts: np.ndarray, probes: np.ndarray, gap_bins: np.ndarray) -> np.ndarray:
-        """Return a shot's rate over that of its level, as its counts so far foretell it.
+    def foresight(self) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
+        """Return what gives a shot's rate over that of its level, as its counts so far foretell it.
 
         That is `gap_bins` after each of `counts`, at the time of a count of any shot in `probes`.
+        Millions of those are best given a part at a time.
         """
         own, rates = self._own_dead(), self.rates
         dead = self._dead_ions(own)
         so_far = rates.cumsum()[self.place] - rates[self.place] * own
-        ahead = self.load(-1)[self.place[counts]]  # `dead` would betray the next count
-        since = np.maximum(so_far[probes] - so_far[counts] - ahead, 0)
         heard = np.maximum(so_far + dead - self._within_shots(dead), 0)
-        level = self._levels[self._level_of[self._owner]][counts]
-        ratio: np.ndarray = 1 + self.variance * self._within_shots(self.real)[counts]
-        ratio /= 1 + self.variance * level * (heard[counts] + since)
-        if not self.paralysable:
-            return ratio
-        own_yield, at = ratio * level, self.place[probes]
-        soon = truly_live_soon(*(own_yield * one for one in (ahead, self.load(1)[at], since)))
-        later = truly_live(own_yield * self._lasting_load()[at])
-        return ratio * np.where(gap_bins < 2 * self.dead_time_bins, soon, later)
+        gain = 1 + self.variance * self._within_shots(self.real)
+        coming, gone, lasting = self.load(-1), self.load(1), self._lasting_load()
+
+        def foreseen(counts: np.ndarray, probes: np.ndarray, gap_bins: np.ndarray) -> np.ndarray:
+            ahead = coming[self.place[counts]]  # `dead` would betray the next count
+            since = np.maximum(so_far[probes] - so_far[counts] - ahead, 0)
+            level = self._levels[self._level_of[self._owner[counts]]]
+            ratio: np.ndarray = gain[counts] / (1 + self.variance * level * (heard[counts] + since))
+            if not self.paralysable:
+                return ratio
+            own_yield, at = ratio * level, self.place[probes]
+            soon = truly_live_soon(*(own_yield * one for one in (ahead, gone[at], since)))
+            later = truly_live(own_yield * lasting[at])
+            return ratio * np.where(gap_bins < 2 * self.dead_time_bins, soon, later)
+
+        return foreseen
 
     def load(self, dead_times: int) -> np.ndarray:
         """Return the ions of a mean shot in so many dead times before the middle of each bin.

@@ -15,6 +15,7 @@ from tofcore.timeline.ion_list import STEPS_A_BIN, IonList
 
 _MOST_PROBES, _PROBES_A_COUNT = 1_500_000, 150
 _CELLS = 150
+_PROBES_AT_ONCE = 2**15
 _NEAR_SHARE = 0.05
 """Probes come from no further than this share of the run."""
 
@@ -44,33 +45,46 @@ class Gaps:
         is_last = np.diff(ions.shot_index, append=-1) != 0
         self.to_next = np.where(is_last, -1, np.diff(self.ticks, append=0))
         """Each count's gap to the next of its shot, or −1."""
+        self._shot = np.append(0, np.cumsum(is_last[:-1])).astype(np.int32)
         self._chances = np.random.default_rng(0).random((2, ions.size))
         self._host, self._ion, self._share = self._neighbours(np.flatnonzero(is_last))
 
     def probes(self, yields: ShotYields) -> Probes:
         """Return the probes that land behind a count, weighted as the `yields` have it."""
-        densities = yields.counts, yields.counts / yields.live
-        recorded, arrived = (
-            self.ticks + self._within_tick(yields, density, chances)
-            for density, chances in zip(densities, self._chances, strict=True)
-        )
-        # On one axis for all shots; sorting it puts the counts of one tick in order.
-        shot = np.append(0, np.cumsum(self.to_next[:-1] < 0))
-        span = float(self.ticks.max() - (first := self.ticks.min()) + 2)
-        axis = np.sort(shot * span + (recorded - first))
-        times = self._host * span + (arrived - first)[self._ion]
-        after = axis.searchsorted(times) - 1
-        (kept,) = np.nonzero((after >= 0) & (shot[after] == self._host))
-        after, ion = after[kept], self._ion[kept]
-        weight = yields.real[ion] * self._share[self._host[kept]] * self.odds(yields, after, ion)
-        gaps = self.ticks[ion] - self.ticks[after], times[kept] - axis[after]
-        return Probes(after, ion, *gaps, weight)
+        after, ion, true_gap = self._landed(yields)
+        weight = self.odds(yields, after, ion)
+        for part in _parts(ion.size):
+            weight[part] *= yields.real[ion[part]] * self._share[self._shot[after[part]]]
+        return Probes(after, ion, self.ticks[ion] - self.ticks[after], true_gap, weight)
 
     def odds(self, yields: ShotYields, after: np.ndarray, ion: np.ndarray) -> np.ndarray:
         """Return how much likelier than in any shot a count is at that time, behind `after`."""
-        gap_bins = (self.ticks[ion] - self.ticks[after]) * self.tick_bins
-        odds: np.ndarray = yields.foreseen(after, ion, gap_bins) / yields.live[yields.place[ion]]
+        foreseen, odds = yields.foresight(), np.empty(ion.size)
+        for part in _parts(ion.size):
+            counts, probes = after[part], ion[part]
+            gap_bins = (self.ticks[probes] - self.ticks[counts]) * self.tick_bins
+            odds[part] = foreseen(counts, probes, gap_bins) / yields.live[yields.place[probes]]
         return odds
+
+    def _landed(self, yields: ShotYields) -> list[np.ndarray]:
+        """Return the `after`, `ion` and `true_gap` of the probes that land behind a count."""
+        densities = yields.counts, yields.counts / yields.live
+        first = self.ticks.min()
+        recorded, arrived = (
+            self.ticks + self._within_tick(yields, density, chances) - first
+            for density, chances in zip(densities, self._chances, strict=True)
+        )
+        # On one axis for all shots; sorting it puts the counts of one tick in order.
+        span = float(self.ticks.max() - first + 2)
+        axis, found = np.sort(self._shot * span + recorded), []
+        for part in _parts(self._ion.size):
+            host, ion = self._host[part], self._ion[part]
+            times = host * span + arrived[ion]
+            after = axis.searchsorted(times) - 1
+            (kept,) = np.nonzero((after >= 0) & (self._shot[after] == host))
+            after = after[kept].astype(np.int32)
+            found.append((after, ion[kept], times[kept] - axis[after]))
+        return [np.concatenate(one) for one in zip(*found, strict=True)]
 
     def histogram(self, probes: Probes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the edges in bins of ever wider cells, and the gaps seen and expected in them."""
@@ -95,8 +109,9 @@ class Gaps:
         low, high = np.maximum(shot - reach, 0), np.minimum(shot + reach + 1, self.shots)
         begins = np.column_stack([shot_index.searchsorted(low), lasts + 1]).ravel()
         stops = np.column_stack([lasts + 1 - counts, shot_index.searchsorted(high)]).ravel()
-        host = np.repeat(np.arange(begins.size) // 2, stops - begins)
-        return host, places(begins, stops - begins), 1 / np.maximum(high - low - 1, 1)
+        host = np.repeat(np.arange(begins.size, dtype=np.int32) // 2, stops - begins)
+        ion = places(begins, stops - begins).astype(np.int32)
+        return host, ion, 1 / np.maximum(high - low - 1, 1)
 
     def _within_tick(
         self, yields: ShotYields, density: np.ndarray, chances: np.ndarray
@@ -111,3 +126,8 @@ class Gaps:
         slope = np.where(np.abs(slope) < 1e-3, 1e-3, slope)[yields.place]
         place: np.ndarray = np.log1p(chances * np.expm1(slope)) / slope
         return place
+
+
+def _parts(size: int) -> list[slice]:
+    """Return parts, at least one, whose working arrays stay in the cache."""
+    return [slice(at, at + _PROBES_AT_ONCE) for at in range(0, max(size, 1), _PROBES_AT_ONCE)]

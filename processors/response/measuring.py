@@ -85,12 +85,13 @@ def measure_response(ions: IonList, shots: int, given_bins: float | None = None)
     yields = _solved(ShotYields(ions, shots, rough * gaps.tick_bins))
     echoes = tuple(find_echoes(gaps, probes := gaps.probes(yields), rough))
     found = Response(ions.size, echo_gaps=echoes, tick_bins=gaps.tick_bins)
-    if echoes:
-        found, _ = _refitted(gaps, found, yields.dead_time_bins, rough)
-    else:
+    if not echoes:
         found = replace(found, recovery=fit_recovery(gaps, probes, rough, found.echo_ticks))
+    del probes, yields  # a hundred megabytes
+    if echoes:
+        found, _ = _refitted(gaps, found, rough * gaps.tick_bins, rough)
     if not found.dead_time_bins:
-        return _refitted(gaps, found, given_bins or yields.dead_time_bins, rough)[0]
+        return _refitted(gaps, found, given_bins or rough * gaps.tick_bins, rough)[0]
     rough = found.dead_time_bins / gaps.tick_bins
     plain, plain_evidence = _refitted(gaps, found, found.dead_time_bins, rough)
     other = replace(plain, paralysable=True)

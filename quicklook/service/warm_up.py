@@ -79,7 +79,7 @@ def _cache_folder() -> Path | None:
         return None
     of_user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
     folders = os.environ.get("NUMBA_CACHE_DIR"), _ROOT / "tofcore/__pycache__", of_user / "numba"
-    for folder in map(Path, filter(None, folders)):
+    for folder in (Path(one) for one in folders if one):
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
