@@ -11,7 +11,7 @@ import typer
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the `quicklook` command does
 
 # Each is a module here with a function `measure`.
-TOPICS = ("kernel", "peaks", "posterior", "hub", "live", "footprint", "mixture")
+TOPICS = ("report", "peaks", "kernel", "live", "start", "growth", "hub", "posterior", "mixture")
 SCENARIO = Path(__file__).resolve().parents[2] / "shared" / "scenarios" / "bench.toml"
 
 
@@ -20,13 +20,18 @@ def main(
     scenario: Annotated[Path, typer.Option(exists=True, help="The workload.")] = SCENARIO,
 ) -> None:
     """Measure, and print medians and ratios."""
+    from benchmarks.commands import ROOT, compile_bytecode
+    from quicklook.service.kernel_uses import USES
     from quicklook.service.logs import configure_logs
+    from quicklook.service.warm_up import compile_first
     from quicklook.show.table import Table
     from quicklook.show.terminal import progress, show
 
     if unknown := set(topics or ()) - set(TOPICS):
         raise typer.BadParameter(f"no topic {unknown.pop()!r}; choose from {', '.join(TOPICS)}")
     configure_logs("warning", as_json=False)
+    compile_bytecode(ROOT)
+    compile_first(USES)
     rows = [
         row
         for topic in progress(topics or TOPICS, "Measuring")

@@ -42,3 +42,9 @@ def faster_row(work: str, ours_s: float, baseline: str, baseline_s: float, targe
     ratio = baseline_s / ours_s
     against = f"{duration(baseline_s)} ({baseline})"
     return Row(work, duration(ours_s), against, f"{ratio:.3g}×", f"{target:g}×", ratio >= target)
+
+
+def growth_row(work: str, larger_s: float, usual_s: float) -> Row:
+    """Return the row for work of ten times the size, which should take no more than that."""
+    growth, usual = larger_s / usual_s, f"{duration(usual_s)} (a tenth of that)"
+    return Row(work, duration(larger_s), usual, f"{growth:.3g}× the time", "≤ 10×", growth <= 10)

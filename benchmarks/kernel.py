@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from benchmarks.harness import Row, duration, faster_row, median_seconds
+from benchmarks.harness import Row, duration, faster_row, growth_row, median_seconds
 from benchmarks.numpy_shots import numpy_histogram
 from sim import SimulatedExposure, load_scenario
 from sim.shot_kernel import draw_positions
@@ -88,16 +88,17 @@ def _limits(exposure: SimulatedExposure) -> list[Row]:
     generator = f"{duration(generator_s / ions)} (its generator alone)"
     limit = f"{kernel_s / generator_s:.2g}× the limit"
     return [
-        Row("Shot kernel, for each ion", duration(kernel_s / ions), generator, limit),
-        _growth_row("Shot kernel, ten times the ions a shot", ions_s, whole_s),
-        _growth_row("Shot kernel, ten times the bins", bins_s, whole_s),
+        Row(
+            "Shot kernel, for each ion",
+            duration(kernel_s / ions),
+            generator,
+            limit,
+            "or within 2.5×",
+            kernel_s <= 2.5 * generator_s,
+        ),
+        growth_row("Shot kernel, ten times the ions a shot", ions_s, whole_s),
+        growth_row("Shot kernel, ten times the bins", bins_s, whole_s),
     ]
-
-
-def _growth_row(work: str, larger_s: float, usual_s: float) -> Row:
-    growth = larger_s / usual_s
-    usual = f"{duration(usual_s)} (as it is)"
-    return Row(work, duration(larger_s), usual, f"{growth:.3g}× the time", "≤ 10×", growth <= 10)
 
 
 @numba.njit

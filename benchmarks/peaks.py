@@ -4,8 +4,10 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize, signal
@@ -63,30 +65,53 @@ def _baseline(spectrum: Spectrum) -> list[float]:
     return centres
 
 
+def _openms(spectrum: Spectrum) -> list[float]:
+    """Pick with the defaults, which give places and heights: no errors, and no dead time."""
+    import pyopenms
+
+    raw, picked = pyopenms.MSSpectrum(), pyopenms.MSSpectrum()
+    raw.set_peaks((np.arange(float(spectrum.counts.size)), spectrum.counts.astype(np.float32)))
+    pyopenms.PeakPickerHiRes().pick(raw, picked)
+    return list(picked.get_peaks()[0])
+
+
 def _whole_spectrum(exposure: SimulatedExposure, spectrum: Spectrum) -> list[Row]:
-    work, against = "Detect and fit a whole spectrum", "scipy find_peaks, curve_fit"
-    ours_s, baseline_s = median_seconds(
-        lambda: _ours(spectrum), lambda: _baseline(spectrum), repeats=9
-    )
+    finders = [partial(find, spectrum) for find in (_ours, _baseline, _openms)]
+    ours_s, scipy_s, openms_s = median_seconds(*finders, repeats=15)
     truth = exposure.calibration.time_bins(exposure.lines.mz)
-    ours, theirs = (_true_lines(find(spectrum), truth) for find in (_ours, _baseline))
+    ours, of_scipy, of_openms = (_Score.of(find(), truth) for find in finders)
+    lines, peer = f"  lines found of {truth.size}, and false ones", "OpenMS PeakPickerHiRes"
+    work = "Detect and fit a whole spectrum"
     return [
-        faster_row(work, ours_s, against, baseline_s, 10),
+        faster_row(work, ours_s, "scipy find_peaks, curve_fit", scipy_s, 10),
+        Row(lines, str(ours), str(of_scipy), "", "no fewer", ours.found >= of_scipy.found),
         Row(
-            f"  true lines found, of {truth.size}",
-            str(ours),
-            str(theirs),
-            "",
-            "no fewer",
-            ours >= theirs,
+            "The same, against a picker that fits nothing",
+            duration(ours_s),
+            f"{duration(openms_s)} ({peer})",
+            f"{openms_s / ours_s:.2g}×",
         ),
+        Row(lines, str(ours), str(of_openms)),
     ]
 
 
-def _true_lines(found: Sequence[float], truth: np.ndarray) -> int:
-    """Count the lines that are the nearest to some peak, and within a bin of it."""
-    distance = np.abs(np.array(found)[:, None] - truth)
-    return np.unique(distance.argmin(axis=1)[distance.min(axis=1) < 1]).size
+class _Score(NamedTuple):
+    """A line is found if it is the nearest to some peak, and within a bin of it.
+
+    A peak is false if no line lies within two bins.
+    """
+
+    found: int
+    false: int
+
+    @classmethod
+    def of(cls, peaks: Sequence[float], truth: np.ndarray) -> Self:
+        distance = np.abs(np.array(peaks)[:, None] - truth)
+        nearest = distance.min(axis=1)
+        return cls(np.unique(distance.argmin(axis=1)[nearest < 1]).size, int((nearest > 2).sum()))
+
+    def __str__(self) -> str:
+        return f"{self.found} and {self.false}"
 
 
 def _one_frame(exposure: SimulatedExposure, spectrum: Spectrum) -> list[Row]:

@@ -22,6 +22,8 @@ HUNG = 3
 
 _MOST_FINISHED = 64
 _POLL_S = 0.25
+_PAUSE_S = 0.03
+"""By then the other processors, which share the cores, are done with a frame too."""
 log = structlog.get_logger()
 
 
@@ -54,6 +56,8 @@ class Host:
         self._finished: dict[str, tuple[int, dict[str, Data]]] = {}
         """The last frame and the events of each exposure whose final product is on its way."""
         self._heeded: WeakKeyDictionary[Exposure, int] = WeakKeyDictionary()
+        self._updated: dict[str, Exposure] = {}
+        """The exposures that have had an update since the last pause."""
         self._shared: dict[str, Any] = {}
         self._errors = 0
         self._busy: tuple[Exposure, float] | None = None
@@ -63,7 +67,9 @@ class Host:
         if timeout_s:
             threading.Thread(target=self._watch, args=(stop, timeout_s), daemon=True).start()
         while not stop.is_set():
-            for exposure in self._subscriber.poll(_POLL_S):
+            if not (changed := self._subscriber.poll(_PAUSE_S if self._updated else _POLL_S)):
+                self._look_ahead()
+            for exposure in changed:
                 if stop.is_set():  # what is left comes again after a restart
                     return
                 if exposure.number <= self._after:
@@ -96,13 +102,31 @@ class Host:
             self._finished[exposure.id] = exposure.frame, context.announced
             if len(self._finished) > _MOST_FINISHED:
                 del self._finished[next(iter(self._finished))]
+            self._updated.pop(exposure.id, None)
             self._finish(exposure, self._jobs.pop(exposure.id))
         elif job.processor is not None:
+            self._updated[exposure.id] = exposure
             try:
                 self._publish(exposure, job, self._call(exposure, job.processor.update, context))
             except Exception as error:
                 self._note(error)
                 job.processor = None
+
+    def _look_ahead(self) -> None:
+        """Take one exposure, so that a frame that comes meanwhile waits for no more."""
+        if not self._updated:
+            return
+        exposure = self._updated.pop(next(iter(self._updated)))
+        job = self._jobs[exposure.id]
+        if job.processor is None or not job.context.frame:
+            return
+        job.context.lead = 1 + 1 / job.context.frame
+        try:
+            self._call(exposure, job.processor.look_ahead, job.context)
+        except Exception as error:
+            self._note(error)
+            job.processor = None
+        job.context.lead = 1.0
 
     def _is_asked_anew(self, exposure: Exposure) -> bool:
         heeds = self._type.heeds

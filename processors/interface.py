@@ -69,6 +69,8 @@ class Context:
     """The analysis of a finished measurement, which all its processors share."""
     exposure: "Exposure | None" = None
     """Live, the exposure itself, as in `exposure.slices`."""
+    lead: float = field(default=1.0, init=False)
+    """During `look_ahead`, the factor by which the exposure should grow with the next frame."""
     _unsteady: Analysis | None = field(default=None, init=False)
     _of_detector: tuple[float, Analysis] | None = field(default=None, init=False)
     _events_seen: int = field(default=0, init=False)
@@ -163,6 +165,12 @@ class Processor:
     def update(self, context: Context) -> Data | None:
         """Take in new counts. Return the product, which replaces the last one, or None."""
         return None
+
+    def look_ahead(self, context: Context) -> None:
+        """Use a pause between frames for slow work that the next `update` would have to do.
+
+        No count is new. It is not called while frames are waiting, so nothing may rely on it.
+        """
 
     def finish(self, context: Context) -> Data | None:
         """Return the final product."""

@@ -77,6 +77,9 @@ class PeakListProcessor(Processor):
         listed = _as_peak_list(self._sums) if fit.calibration else None
         return _product(fit, listed, self._readings, spectrum.shots, self._section)
 
+    def look_ahead(self, context: Context) -> None:
+        self._live.fit(context)
+
     def finish(self, context: Context) -> Data:
         analysis = context.analysis
         readings = _Readings(analysis, added_ions(context.exposure))

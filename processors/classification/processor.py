@@ -44,6 +44,9 @@ class ClassifyProcessor(Processor):
                 finding.caveats.append(Caveat("overturned", why))
         return self._product(finding, context)
 
+    def look_ahead(self, context: Context) -> None:
+        self._observer.observe(context)
+
     def finish(self, context: Context) -> Data:
         finding = context.analysis.classification
         self._announce(finding.section, context)

@@ -85,17 +85,10 @@ class LivePeaks:
         self._lines[:, [column.IONS, column.BACKGROUND]] *= 1 + new / max(self._refreshed_at, 1)
         self._refreshed_at, self._idle_updates = self._total, 0
         detector = Detector.of(context.spectrum, self._most_counts)
-        if is_busy := (scale := self._calibration.fit(context)) is not self._scale:
-            self._scale, self._names_due = scale, 0.0
         first_search = self._search is None
-        # What is due waits for the next refresh, where this one has a slow stage already.
-        if self._total > self._shape_due and (first_search or not is_busy):
-            self._measure_shape(context)
-            is_busy = True
+        scale = self._keep_up(context, detector)
         if (search := self._search) is None:
             return Detection([], None, detector.uncorrected).as_product()
-        if self._total > self._doubts_due and len(self._lines):
-            self._measure_doubts(context, detector, search)
         if first_search:
             replaced = self._begin(context, detector, search)
         else:
@@ -106,6 +99,35 @@ class LivePeaks:
         found = Detection(self._peaks(), search.prior, detector.uncorrected, None, self._families)
         return found.as_product(rows)
 
+    def look_ahead(self, context: Context) -> None:
+        """Do now what the next refresh would find due, apart from searching."""
+        if self._search is None:
+            return
+        scale = self._keep_up(context, Detector.of(context.spectrum, self._most_counts))
+        if self._total * context.lead > self._names_due:
+            self._families = place_on_scales(
+                self._peaks(), context.spectrum, scale, context.settings
+            )
+            self._rename(context, scale)
+            for fitted in self._fitted:
+                fitted.row = fitted.peak.to_dict()
+
+    def _keep_up(self, context: Context, detector: Detector) -> CalibrationFit:
+        """Measure again whichever of the scale, the shape and the dead time's error is due."""
+        if (scale := self._calibration.fit(context)) is not self._scale:
+            self._scale, self._names_due = scale, 0.0
+        if self._total * context.lead > self._shape_due:
+            self._measure_shape(context)
+        if self._search and self._total * context.lead > self._doubts_due and len(self._lines):
+            self._measure_doubts(context, detector, self._search)
+        return scale
+
+    def _rename(self, context: Context, scale: CalibrationFit) -> None:
+        add_species(self._peaks(), context.spectrum, scale, context.settings)
+        self._names_due = self._total * context.lead * _NAMES_GROWTH
+        for fitted in self._fitted:
+            fitted.row = None
+
     def _peaks(self) -> list[Peak]:
         return [fitted.peak for fitted in self._fitted]
 
@@ -113,7 +135,9 @@ class LivePeaks:
         spectrum, settings = context.spectrum, context.settings
         prior = context.analysis.shape
         known = prior.source != "assumed"
-        self._shape_due = self._total * (_SHAPE_GROWTH if known else _UNKNOWN_SHAPE_GROWTH)
+        self._shape_due = (
+            self._total * context.lead * (_SHAPE_GROWTH if known else _UNKNOWN_SHAPE_GROWTH)
+        )
         if known or spectrum.instrument.fwhm_bins:
             self._search = Search.for_spectrum(prior, spectrum.instrument.bins, settings)
 
@@ -122,7 +146,7 @@ class LivePeaks:
         unsure = detector.unsure_by(context.settings.dead_time_error * detector.dead_time_bins)
         factors = rival_factors(unsure, context.spectrum.counts, search.prior, self._lines)
         self._doubts = relative_doubt(factors), self._lines.copy()
-        self._doubts_due = _DOUBTS_GROWTH * self._total
+        self._doubts_due = _DOUBTS_GROWTH * self._total * context.lead
 
     def _begin(self, context: Context, detector: Detector, search: Search) -> dict[int, Peak]:
         """Search the whole spectrum, starting from the lines announced before any restart."""
@@ -174,10 +198,7 @@ class LivePeaks:
             for fitted in self._fitted:
                 fitted.row = fitted.row if fitted.peak.id else None
         if are_due:  # as they are after a new scale, too
-            add_species(self._peaks(), context.spectrum, scale, context.settings)
-            self._names_due = self._total * _NAMES_GROWTH
-            for fitted in self._fitted:
-                fitted.row = None
+            self._rename(context, scale)
         else:
             for peak in fresh:
                 if before := replaced.get(peak.id or 0):

@@ -59,6 +59,10 @@ class DetectProcessor(Processor):
             self._product = {**self._live.refresh(context), **self._detector()}
         return self._product
 
+    def look_ahead(self, context: Context) -> None:
+        if not (why_unfit(context.spectrum) or context.unsteady or self._noise.odd(context)):
+            self._live.look_ahead(context)
+
     def finish(self, context: Context) -> Data:
         """Return the peaks, and the isotope patterns, which need none."""
         analysis = context.analysis

@@ -73,6 +73,10 @@ class MixtureProcessor(Processor):
         self._last = found
         return _finding(seen, problem, found, self._strays).as_product("mixture")
 
+    def look_ahead(self, context: Context) -> None:
+        if self._signal * context.lead >= self._due_signal:
+            self._observer.observe(context)
+
     def finish(self, context: Context) -> Data:
         return context.analysis.mixture.as_product("mixture")
 

@@ -15,6 +15,7 @@ from processors.results.timeline import Alarm, Segment
 from processors.settings import Settings
 from tofcore.caveat import Caveat
 from tofcore.formats.axis.onboard_sums import of_sums
+from tofcore.timeline import Tally
 
 _SETTLING_FRAMES = 5
 """For this long, and until it fills a slice, a fall in the rate may yet be a lost signal."""
@@ -39,19 +40,25 @@ class MonitorProcessor(Processor):
     def update(self, context: Context) -> Data:
         tally = context.exposure.tally if context.exposure else None
         if tally and self._sentinel.is_due(context, tally):
-            analysis = context.analysis_in_time
-            assert analysis.course is not None
-            found, slices = analysis.course.alarms, analysis.course.slices
-            settled_by = min(
-                tally.clock[max(len(tally) - _SETTLING_FRAMES, 0)], slices.totals.clock[-2]
-            )
-            alarms = [
-                one for one in found if one.kind != "rate_change" or one.span[0] <= settled_by
-            ]
-            self._sentinel.rest(analysis.course, soon=len(alarms) < len(found))
-            _announce(alarms, context, tally.clock[-1])
-            self._product = _product(analysis, alarms, final=False)
+            self._look(context, tally)
         return self._product
+
+    def look_ahead(self, context: Context) -> None:
+        tally = context.exposure.tally if context.exposure else None
+        if tally and self._sentinel.may_look_early(context.frame):
+            self._look(context, tally)
+
+    def _look(self, context: Context, tally: Tally) -> None:
+        analysis = context.analysis_in_time
+        assert analysis.course is not None
+        found, slices = analysis.course.alarms, analysis.course.slices
+        settled_by = min(
+            tally.clock[max(len(tally) - _SETTLING_FRAMES, 0)], slices.totals.clock[-2]
+        )
+        alarms = [one for one in found if one.kind != "rate_change" or one.span[0] <= settled_by]
+        self._sentinel.rest(analysis.course, soon=len(alarms) < len(found), lead=context.lead)
+        _announce(alarms, context, tally.clock[-1])
+        self._product = _product(analysis, alarms, final=False)
 
     def finish(self, context: Context) -> Data:
         analysis = context.analysis

@@ -25,6 +25,10 @@ class Sentinel:
         self._looked_at = self._due = 0
         self._past_limits: list[bool] = []
 
+    def may_look_early(self, frame: int) -> bool:
+        """Say whether the next frame brings a routine look, and this one has had none."""
+        return self._looked_at < frame == self._due
+
     def is_due(self, context: Context, tally: Tally) -> bool:
         """Take in the new counts, and say whether anything may have changed."""
         if context.frame > self._due:
@@ -41,13 +45,15 @@ class Sentinel:
         is_rested = context.frame > _LEAST_GROWTH * self._looked_at
         return is_rested and self._shares_gain() > price + _GROUPS
 
-    def rest(self, course: Course, soon: bool) -> None:
+    def rest(self, course: Course, soon: bool, lead: float = 1.0) -> None:
         """Note a look. The fullest bins since the last change are grouped by flight time."""
         slices = course.slices
         first = max(course.composition_edges[-2], course.drift.edges[-2] if course.drift else 0)
         self._looked_at = frame = int(slices.frames[-1])
         calm_frames = max(frame - int(slices.frames[first]), _LEAST_GROWTH * frame - frame, _CALM)
-        self._due = int(min(frame * (_SOON_GROWTH if soon else _GROWTH), frame + calm_frames))
+        self._due = int(
+            min(frame * (_SOON_GROWTH if soon else lead * _GROWTH), frame + calm_frames)
+        )
         self._level_from = int(course.levels.tally.frames[course.levels.edges[-2]])
         counts = slices.histogram(course.recorded.counts.size, first)
         filled = np.flatnonzero(counts > max(counts.max() / _GROUPS / _BINS_A_GROUP, _LEAST_COUNTS))

@@ -17,7 +17,7 @@ class LiveNoise:
 
     def odd(self, context: Context) -> Analysis | None:
         """Once the counts have not been a plain detector's ions, return a recent analysis."""
-        if (progress := context.spectrum.shots or context.frame) > self._due:
+        if (progress := (context.spectrum.shots or context.frame) * context.lead) > self._due:
             self.latest = analysis = context.snapshot()
             if self._odd or _is_odd(analysis):
                 self._odd = analysis

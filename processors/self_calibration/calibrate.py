@@ -48,7 +48,7 @@ class LiveCalibration:
 
     def fit(self, context: Context) -> CalibrationFit:
         """Return the latest fit: the same object until it is refreshed."""
-        progress = context.spectrum.shots or context.frame
+        progress = (context.spectrum.shots or context.frame) * context.lead
         if self._fit is None or progress > self._due:
             self._fit = context.analysis.scale
             self._due = progress * _REFRESH_GROWTH

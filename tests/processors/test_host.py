@@ -3,16 +3,23 @@
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
 
-from processors import Processor, Settings
+from processors import Processor, Settings, analysis
 from processors.detect import DetectProcessor
 from processors.host import HUNG, Host
-from processors.registry import kind_of
+from processors.interface import has_failed
+from processors.monitor import course
+from processors.registry import REPORTED, kind_of, load_processor
+from processors.rough_peaks import find_rough_peaks
+from sim import simulate_material
 from streamer import Publisher, Subscriber, running_hub
 from tests.builders import COSIMA, QUICKLOOK, wait_until
+
+LOOKS = []
 
 
 class Adder(Processor):
@@ -35,6 +42,13 @@ class RaisesLive(Adder):
 
     def finish(self, context):
         return Adder.update(self, context)
+
+
+class LooksAhead(Adder):
+    def look_ahead(self, context):
+        if context.frame == 2:
+            raise RuntimeError("only ahead")
+        LOOKS.append((context.frame, context.lead))
 
 
 class GivesNonsense(Processor):
@@ -97,6 +111,52 @@ def test_after_an_error_a_fresh_instance_makes_the_final_product(address):
                 wait_until(lambda: "only live" in str(observer.status()))
             exposure.send(10, [5, 6], [2, 4])
         assert await_exposure(address, has_final).products["RaisesLive"].data == {"total": 7}
+
+
+def test_each_pause_brings_one_look_ahead_whose_error_loses_no_count(address):
+    with hosted(LooksAhead, address):
+        with Publisher(address) as publisher, publisher.exposure(COSIMA) as exposure:
+            exposure.send(10, [5], [1])
+            wait_until(lambda: LOOKS)
+            exposure.send(10, [5, 6], [2, 4])
+            with Subscriber(address) as observer:
+                wait_until(lambda: "only ahead" in str(observer.status()))
+        assert await_exposure(address, has_final).products["LooksAhead"].data == {"total": 7}
+    assert LOOKS == [(1, 2.0)]
+
+
+@pytest.mark.parametrize("name", REPORTED)
+def test_given_pauses_only_the_first_update_waits_for_a_slow_stage(name, address, monkeypatch):
+    waited, paused = set(), []
+
+    class Watched(load_processor(name)):
+        def update(self, context):
+            self.busy_with = context.frame
+            product = super().update(context)
+            self.busy_with = None
+            return product
+
+        def look_ahead(self, context):
+            super().look_ahead(context)
+            paused.append(context.frame)
+
+        def start(self, context):
+            super().start(context)
+            for module in (analysis, course):  # every slow stage starts from the rough peaks
+                monkeypatch.setattr(module, "find_rough_peaks", partial(rough_peaks, self))
+
+    def rough_peaks(processor, spectrum):
+        waited.add(processor.busy_with)
+        return find_rough_peaks(spectrum)
+
+    simulated = simulate_material("olivine", shots=12_000, seed=3)
+    with hosted(Watched, address), Publisher(address) as publisher:
+        with publisher.exposure(COSIMA, polarity="positive") as exposure:
+            for number, frame in enumerate(simulated.frames(1000), 1):
+                exposure.send(*frame)
+                wait_until(lambda number=number: number in paused)
+        assert not has_failed(await_exposure(address, has_final).products[name].data)
+    assert waited == {1, None}
 
 
 def test_a_product_that_json_cannot_hold_is_published_as_a_failure(address):
