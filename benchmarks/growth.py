@@ -64,7 +64,8 @@ def _follow(scenario: Path, shots: int) -> Cost:
 
 def _cost(command: psutil.Popen) -> Cost:
     """Measure until the command has closed its output."""
-    began, sizes_mb = time.perf_counter(), {}
+    began = time.perf_counter()
+    sizes_mb: dict[str, float] = {}
     while not select.select([command.stdout], [], [], 0.05)[0] or command.stdout.read1():
         sizes_mb |= peaks_mb(command)
     seconds = time.perf_counter() - began

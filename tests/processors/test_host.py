@@ -156,7 +156,8 @@ def test_given_pauses_only_the_first_update_waits_for_a_slow_stage(name, address
                 exposure.send(*frame)
                 wait_until(lambda number=number: number in paused)
         assert not has_failed(await_exposure(address, has_final).products[name].data)
-    assert waited == {1, None}
+    # The monitor looks at each of the first four frames, so it has none to look ahead to.
+    assert waited - {None} == ({1, 2, 3, 4} if name == "monitor" else {1})
 
 
 def test_a_product_that_json_cannot_hold_is_published_as_a_failure(address):
