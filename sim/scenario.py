@@ -77,6 +77,13 @@ def is_scenario(name_or_path: str | Path) -> bool:
     return path.suffix.lower() == ".toml" or bool(_SCENARIO_KEY.search(text[: 2**16]))
 
 
+def check_exists(name: str) -> None:
+    """Refuse what is neither a file, a folder nor a built-in scenario."""
+    if not (Path(name).exists() or name in BUILT_IN):
+        known = ", ".join(sorted(BUILT_IN))
+        raise InputError(f"no such file; the built-in scenarios are {known}", name)
+
+
 def load_scenario(
     name_or_path: str | Path,
     instrument: Instrument | str | None = None,

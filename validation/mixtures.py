@@ -31,7 +31,7 @@ CHEN_DESIGN = (
     )
     / 6
 )
-"""Table 5.1 of Chen (2005): three pure samples, three binary mixtures and four ternary ones."""
+"""Table 5.1 of Chen (2006): three pure samples, three binary mixtures and four ternary ones."""
 
 _TRIPLES = (("olivine", "albite", "calcite"), ("glycine", "polystyrene", "polyethylene"))
 

@@ -77,6 +77,7 @@ class Peak(Record):
     time_sigma_bins: Fitted = None
     fwhm_bins: Fitted = None
     background: Fitted = None
+    """Under the peak, in ions per bin."""
     ions: float | None = None
     ions_sigma: float | None = None
     flags: list[str] = field(default_factory=list)
@@ -88,6 +89,7 @@ class Peak(Record):
     organic: bool | None = None
     species: list[Candidate] = field(default_factory=list)
     share: float | None = None
+    """Its `counts` over all of the spectrum's."""
     id: int | None = None
     first_seen_shots: int | None = None
     name: str | None = None

@@ -1,6 +1,6 @@
 """CCSDS space packets: wrapping payloads, and finding the sound ones in a damaged stream.
 
-The layout is ours, not COSIMA's flight format; docs/telemetry.md specifies it.
+The layout is ours, not COSIMA's flight format; docs/packets.md specifies it.
 """
 
 import re

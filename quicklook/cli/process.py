@@ -25,7 +25,8 @@ def command(
     name: Annotated[
         str,
         Argument(
-            help="peak-list, detect, classify, mixture, blank, map, telemetry or module:Class."
+            help="peak-list, detect, classify, mixture, monitor, blank, map, telemetry "
+            "or module:Class."
         ),
     ],
     hub: o.Hub = o.DEFAULT_HUB,

@@ -123,16 +123,13 @@ def command(
 def _source_arguments(
     context: Context, source: str, follow: Path | None, no_source: bool
 ) -> list[str] | None:
-    from sim.scenario import BUILT_IN, is_scenario
+    from sim.scenario import check_exists, is_scenario
     from tofcore import InputError
 
-    path, given = Path(source), context.get_parameter_source("source")
+    given = context.get_parameter_source("source")
     if sum([given is not None and given.name == "COMMANDLINE", bool(follow), no_source]) > 1:
         raise InputError("give only one of a scenario or file, --follow and --no-source")
-    if not path.exists() and (path.suffix or not is_scenario(source)):
-        raise InputError(
-            f"no such file; the built-in scenarios are {', '.join(sorted(BUILT_IN))}", source
-        )
+    check_exists(source)
     name = "follow" if follow else "simulate" if is_scenario(source) else "replay"
     own = {"stop_when", "stop_when_decided"} if no_source else options_of(context, name).keys()
     unused = {key for other in _SOURCES for key in options_of(context, other)} - {*own, "as_json"}

@@ -73,10 +73,8 @@ class Sources:
         """Look at every input first, so that a wrong name is refused before any work."""
         scenarios, files = {}, {}
         for name in self.names:
-            if not (path := Path(name)).exists() and (path.suffix or not sim.is_scenario(name)):
-                known = ", ".join(sorted(sim.scenario.BUILT_IN))
-                raise InputError(f"no such file; the built-in scenarios are {known}", name)
-            if not path.is_dir() and sim.is_scenario(name) and not is_archive(path):
+            sim.scenario.check_exists(name)
+            if not (path := Path(name)).is_dir() and sim.is_scenario(name) and not is_archive(path):
                 changes = self.options.instrument, self.options.shots, self.seed
                 scenarios[name] = sim.load_scenario(name, *changes)
             else:
