@@ -23,6 +23,7 @@ from processors.classification.training import Training
 from processors.classification.tuning import Tuning
 from processors.settings import Settings
 from tofcore import InputError
+from tofcore.cache import kept
 from tofcore.files.toml import validate
 from tofcore.files.writing import atomic_path
 from tofcore.formats.text.sheets import is_workbook
@@ -63,7 +64,7 @@ def load_reference(path: Path | str | None = None) -> ReferenceSet:
         state = path.stat()
     except OSError as error:
         raise InputError(error.strerror or str(error), path) from error
-    return _read(path, (state.st_ino, state.st_mtime_ns, state.st_size))
+    return _loaded(path, (state.st_ino, state.st_mtime_ns, state.st_size))
 
 
 def save_reference(reference: ReferenceSet, path: Path, force: bool = False) -> None:
@@ -106,7 +107,16 @@ def _entry(name: str) -> zipfile.ZipInfo:
 
 
 @lru_cache(maxsize=4)
-def _read(path: Path, _state: tuple[int, ...]) -> ReferenceSet:
+def _loaded(path: Path, _state: tuple[int, ...]) -> ReferenceSet:
+    def fitted() -> ReferenceSet:
+        reference = _read(path)
+        _ = reference.patterns, reference.scores, reference.likeness
+        return reference
+
+    return kept(path.stem, fitted) if path in BUILT_IN.values() else _read(path)
+
+
+def _read(path: Path) -> ReferenceSet:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:

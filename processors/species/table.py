@@ -8,6 +8,7 @@ import numpy as np
 from processors.species.chemistry import BEAM_ISOTOPES, Compound, plausible_compounds
 from processors.species.isotopes import isotopic_forms, spell
 from tofcore import InputError, ion_mz
+from tofcore.cache import kept
 from tofcore.ions import electron_shift, parse_formula
 from tofcore.spectrum import Polarity
 
@@ -41,6 +42,10 @@ class IonTable:
 @lru_cache(maxsize=8)
 def ion_table(polarity: Polarity, own: tuple[str, ...] = ()) -> IonTable:
     """Return the built-in ions, and the user's own in the user's spelling."""
+    return _table(polarity, own) if own else kept(f"ions-{polarity}", lambda: _table(polarity, ()))
+
+
+def _table(polarity: Polarity, own: tuple[str, ...]) -> IonTable:
     if len(own) > MAX_OWN_IONS:
         raise InputError(f"--ions takes at most {MAX_OWN_IONS:,} formulas")
     own = tuple({ion_mz(formula): formula for formula in own}.values())

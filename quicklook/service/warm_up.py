@@ -7,22 +7,17 @@ from its cached self in the last bit, so results are equal bit for bit only if n
 import os
 import subprocess
 import sys
-import zlib
 from collections.abc import Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing, suppress
-from importlib.util import find_spec
-from pathlib import Path
+from contextlib import closing
 
 import structlog
 
 from quicklook.service.kernel_uses import USES
 from quicklook.service.logs import logs_are_json
 from quicklook.show.terminal import progress
+from tofcore.cache import cache_folder, keep, recall
 from tofcore.errors import InputError
-
-_ROOT = Path(__file__).parents[2]
-_PACKAGES = ("tofcore", "processors", "sim")
 
 
 def fill_cache(*topics: str) -> None:
@@ -32,10 +27,8 @@ def fill_cache(*topics: str) -> None:
 
 def compile_first(topics: Iterable[str]) -> None:
     """Do the same with progress, and at no cost where it was done for this install before."""
-    if (folder := _cache_folder()) is None:
-        return
-    version = _version()
-    if not (due := [one for one in topics if _stamp_in(folder, one) != version]):
+    due = [one for one in topics if recall(f"compiled-{one}") is None]
+    if not due or cache_folder() is None or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return
     log = structlog.get_logger()
     log.info("compiling the kernels first; only this run waits for that, some 20 s")
@@ -51,46 +44,14 @@ def _compiled(topics: Iterable[str]) -> Generator[str, None, None]:
     """Yield each topic once it is done. All run side by side, and do not hear our Ctrl-C."""
     command = [sys.executable, "-P", "-m", "quicklook.service.kernel_uses"]
     children = {one: subprocess.Popen([*command, one], start_new_session=True) for one in topics}
-    folder, version = _cache_folder(), _version()
     with ThreadPoolExecutor(len(children)) as pool:
         try:
             waits = {pool.submit(child.wait): topic for topic, child in children.items()}
             for wait in as_completed(waits):
                 if wait.result():
                     raise InputError("the kernels could not be compiled; see the log above")
-                if folder:
-                    with suppress(OSError):
-                        (folder / f"quicklook-{waits[wait]}.stamp").write_text(version)
+                keep(f"compiled-{waits[wait]}", b"")
                 yield waits[wait]
         finally:
             for child in children.values():
                 child.kill()
-
-
-def _stamp_in(folder: Path, topic: str) -> str | None:
-    with suppress(OSError, ValueError):
-        return (folder / f"quicklook-{topic}.stamp").read_text()
-    return None
-
-
-def _cache_folder() -> Path | None:
-    """Return a folder that goes with numba's cache, which it looks for in this order."""
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
-        return None
-    of_user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    folders = os.environ.get("NUMBA_CACHE_DIR"), _ROOT / "tofcore/__pycache__", of_user / "numba"
-    for folder in (Path(one) for one in folders if one):
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
-
-
-def _version() -> str:
-    """Return what changes whenever the cache may be out of date. numba has the last word."""
-    numba = find_spec("numba")
-    files = sorted(path for name in _PACKAGES for path in (_ROOT / name).rglob("*.py"))
-    files += [Path(numba.origin)] if numba and numba.origin else []
-    state = sys.version, [(str(path), path.stat().st_mtime_ns) for path in files]
-    return f"{zlib.crc32(repr(state).encode()):08x}"

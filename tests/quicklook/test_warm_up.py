@@ -11,6 +11,7 @@ from quicklook.service import warm_up
 from tests.builders import quicklook
 from tests.quicklook.test_run import FAST
 from tofcore import InputError
+from tofcore.cache import keep
 
 NOTICE = "compiling kernels"
 
@@ -47,14 +48,9 @@ def test_the_first_run_compiles_first_and_no_command_has_to_after_the_warm_up(
         assert NOTICE not in quicklook(*words).stderr
 
 
-def test_only_a_new_install_is_warmed_up_again(tmp_path, monkeypatch):
+def test_what_was_compiled_for_this_install_is_not_tried_again(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    (source := tmp_path / "sim" / "kernel.py").parent.mkdir()
-    monkeypatch.setattr(warm_up, "_ROOT", tmp_path)
     with pytest.raises(InputError, match="could not be compiled"):
         warm_up.compile_first(["absent"])
-    (tmp_path / "quicklook-absent.stamp").write_text(warm_up._version())
+    keep("compiled-absent", b"")
     warm_up.compile_first(["absent"])
-    source.touch()
-    with pytest.raises(InputError, match="could not be compiled"):
-        warm_up.compile_first(["absent"])

@@ -8,6 +8,7 @@ import numpy as np
 from processors.species.chemistry import Atoms, Compound, commonness, plausible_compounds
 from processors.species.isotopes import isotopic_forms, unit_mass_shares
 from processors.species.table import own_compound
+from tofcore.cache import kept
 from tofcore.peak_list import INTEGER_MASSES
 from tofcore.spectrum import Polarity
 
@@ -49,6 +50,12 @@ class Templates:
 @lru_cache(maxsize=8)
 def templates(polarity: Polarity, own: tuple[str, ...] = ()) -> Templates:
     """Return the singly charged ions that have a second isotope, and are not purely organic."""
+    if own:
+        return _templates(polarity, own)
+    return kept(f"patterns-{polarity}", lambda: _templates(polarity, ()))
+
+
+def _templates(polarity: Polarity, own: tuple[str, ...]) -> Templates:
     spelling = {own_compound(formula): formula for formula in own}
     known = (*plausible_compounds(polarity, organic=False), *spelling)
     unique = {frozenset(one.atoms): one for one in known if _may_show(one)}
