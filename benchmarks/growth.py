@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.commands import MOST_MB, QUICKLOOK, peaks_mb, running, worst_row
@@ -38,8 +39,9 @@ def measure(scenario: Path) -> list[Row]:
 
 
 def _rows(work: str, cost_of: Callable[..., Cost], shots: int) -> list[Row]:
-    least_s = min(cost_of(shots=_FEW_SHOTS)[0] for _ in range(2))
-    (usual_s, _), (larger_s, sizes_mb) = cost_of(shots=shots), cost_of(shots=10 * shots)
+    rounds = [[cost_of(shots=one) for one in (_FEW_SHOTS, shots, 10 * shots)] for _ in range(3)]
+    least_s, usual_s, larger_s = np.median([[one[0] for one in own] for own in rounds], axis=0)
+    sizes_mb = rounds[-1][-1][1]
     work = f"{work}, {10 * shots:,} shots, beyond {duration(least_s)} to start"
     return [
         growth_row(work, larger_s - least_s, usual_s - least_s),

@@ -56,8 +56,8 @@ class Host:
         self._finished: dict[str, tuple[int, dict[str, Data]]] = {}
         """The last frame and the events of each exposure whose final product is on its way."""
         self._heeded: WeakKeyDictionary[Exposure, int] = WeakKeyDictionary()
-        self._updated: dict[str, Exposure] = {}
-        """The exposures that have had an update since the last pause."""
+        self._in_step: dict[str, Exposure] = {}
+        """The exposures whose update, since the last poll, was of one frame."""
         self._shared: dict[str, Any] = {}
         self._errors = 0
         self._busy: tuple[Exposure, float] | None = None
@@ -67,9 +67,8 @@ class Host:
         if timeout_s:
             threading.Thread(target=self._watch, args=(stop, timeout_s), daemon=True).start()
         while not stop.is_set():
-            if not (changed := self._subscriber.poll(_PAUSE_S if self._updated else _POLL_S)):
-                self._look_ahead()
-            for exposure in changed:
+            self._look_ahead()
+            for exposure in self._subscriber.poll(_POLL_S):
                 if stop.is_set():  # what is left comes again after a restart
                     return
                 if exposure.number <= self._after:
@@ -90,7 +89,7 @@ class Host:
         is_current = exposure.frame == (job.context.frame if job else 0)
         if exposure.end is None and is_current and not (is_asked and job):
             return
-        new = exposure.take_new()
+        new, is_next = exposure.take_new(), exposure.frame == (job.context.frame if job else 0) + 1
         if job is None:
             job = self._jobs[exposure.id] = self._begin(exposure, last.data if last else None)
             new = filled_bins(exposure.counts)  # an aborted exposure comes back with its source
@@ -102,10 +101,11 @@ class Host:
             self._finished[exposure.id] = exposure.frame, context.announced
             if len(self._finished) > _MOST_FINISHED:
                 del self._finished[next(iter(self._finished))]
-            self._updated.pop(exposure.id, None)
+            self._in_step.pop(exposure.id, None)
             self._finish(exposure, self._jobs.pop(exposure.id))
         elif job.processor is not None:
-            self._updated[exposure.id] = exposure
+            if is_next:
+                self._in_step[exposure.id] = exposure
             try:
                 self._publish(exposure, job, self._call(exposure, job.processor.update, context))
             except Exception as error:
@@ -113,20 +113,20 @@ class Host:
                 job.processor = None
 
     def _look_ahead(self) -> None:
-        """Take one exposure, so that a frame that comes meanwhile waits for no more."""
-        if not self._updated:
-            return
-        exposure = self._updated.pop(next(iter(self._updated)))
-        job = self._jobs[exposure.id]
-        if job.processor is None or not job.context.frame:
-            return
-        job.context.lead = 1 + 1 / job.context.frame
-        try:
-            self._call(exposure, job.processor.look_ahead, job.context)
-        except Exception as error:
-            self._note(error)
-            job.processor = None
-        job.context.lead = 1.0
+        """It happens with or without a pause, so that a stop is the same at any speed."""
+        if self._in_step:
+            self._subscriber.wait(_PAUSE_S)
+        while self._in_step:
+            _, exposure = self._in_step.popitem()
+            if (job := self._jobs[exposure.id]).processor is None:
+                continue
+            job.context.lead = 1 + 1 / job.context.frame
+            try:
+                self._call(exposure, job.processor.look_ahead, job.context)
+            except Exception as error:
+                self._note(error)
+                job.processor = None
+            job.context.lead = 1.0
 
     def _is_asked_anew(self, exposure: Exposure) -> bool:
         heeds = self._type.heeds

@@ -169,7 +169,7 @@ class Processor:
     def look_ahead(self, context: Context) -> None:
         """Use a pause between frames for slow work that the next `update` would have to do.
 
-        No count is new. It is not called while frames are waiting, so nothing may rely on it.
+        No count is new. It is not called on a processor that is behind, so nothing may rely on it.
         """
 
     def finish(self, context: Context) -> Data | None:

@@ -102,6 +102,11 @@ class Subscriber(Link):
             if changed or not updates:
                 return sorted(changed.values(), key=lambda exposure: exposure.number)
 
+    def wait(self, timeout_s: float) -> bool:
+        """Wait until `poll` may have a change, and say whether it does. No exposure changes."""
+        with self._changed:
+            return self._wait(lambda: self._inbox, timeout_s)
+
     def fetch(
         self, exposure: str, counts: bool = True, products: Iterable[str] | None = None
     ) -> Exposure:

@@ -34,14 +34,19 @@ class Agenda:
         hints = _hints(counts, new_bins, fwhm_bins, lines[:, TIME].copy(), least)
         self._suspect[new_bins[hints] // _TILE_BINS] = True
 
-    def next_runs(self, lines: np.ndarray, total: float, new: float) -> list[tuple[int, int]]:
-        """Return runs of bins to search now: the more, the more of all ions are `new`."""
+    def next_runs(
+        self, lines: np.ndarray, total: float, new: float, refit: bool = True
+    ) -> list[tuple[int, int]]:
+        """Return runs of bins to search now: the more, the more of all ions are `new`.
+
+        Without `refit` they are only those that may hold a new line.
+        """
         has_lines = np.zeros(self._suspect.size, bool)
         has_lines[np.clip(lines[:, TIME] // _TILE_BINS, 0, has_lines.size - 1).astype(int)] = True
         allowed = math.ceil((has_lines | self._suspect).sum() * min(_PACE * new / max(total, 1), 1))
         suspect = self._oldest(self._suspect, total, max(allowed, _MOST_SUSPECT_TILES))
         stale = self._oldest(
-            has_lines & ~self._suspect, total / _STALE_GROWTH, allowed - suspect.size
+            has_lines & ~self._suspect, total / _STALE_GROWTH, refit * (allowed - suspect.size)
         )
         tiles = np.sort(np.concatenate([suspect, stale]))
         self._searched_at[tiles], self._suspect[tiles] = total, False

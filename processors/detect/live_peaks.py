@@ -64,6 +64,7 @@ class LivePeaks:
         self._fitted: list[_Fitted] = []
         self._total = self._refreshed_at = self._most_counts = 0.0
         self._shape_due = self._names_due = self._doubts_due = 0.0
+        self._to_refit, self._has_paused = 0.0, False
         self._doubts = np.zeros(0), NO_LINES
         self._idle_updates = _MOST_IDLE_UPDATES
 
@@ -92,7 +93,9 @@ class LivePeaks:
         if first_search:
             replaced = self._begin(context, detector, search)
         else:
-            runs = self._agenda.next_runs(self._lines, self._total, new)
+            # Old fits are no news: where frames leave pauses, they are renewed in the next.
+            runs = self._agenda.next_runs(self._lines, self._total, new, refit=not self._has_paused)
+            self._to_refit, self._has_paused = new * self._has_paused, False
             replaced = self._search_runs(runs, context, detector, search)
         self._introduce(replaced, context, scale)
         rows = [fitted.grown(self._total) for fitted in self._fitted]
@@ -100,17 +103,20 @@ class LivePeaks:
         return found.as_product(rows)
 
     def look_ahead(self, context: Context) -> None:
-        """Do now what the next refresh would find due, apart from searching."""
+        """Do now what the next refresh would find due, and renew the fits that the last left."""
         if self._search is None:
             return
-        scale = self._keep_up(context, Detector.of(context.spectrum, self._most_counts))
-        if self._total * context.lead > self._names_due:
-            self._families = place_on_scales(
-                self._peaks(), context.spectrum, scale, context.settings
+        detector = Detector.of(context.spectrum, self._most_counts)
+        scale, runs = self._keep_up(context, detector), []
+        if self._to_refit:
+            runs = self._agenda.next_runs(self._lines, self._total, self._to_refit)
+        self._to_refit, self._has_paused = 0.0, True
+        if runs or self._total * context.lead > self._names_due:
+            self._introduce(
+                self._search_runs(runs, context, detector, self._search), context, scale
             )
-            self._rename(context, scale)
             for fitted in self._fitted:
-                fitted.row = fitted.peak.to_dict()
+                fitted.row = fitted.row or fitted.peak.to_dict()
 
     def _keep_up(self, context: Context, detector: Detector) -> CalibrationFit:
         """Measure again whichever of the scale, the shape and the dead time's error is due."""
@@ -121,12 +127,6 @@ class LivePeaks:
         if self._search and self._total * context.lead > self._doubts_due and len(self._lines):
             self._measure_doubts(context, detector, self._search)
         return scale
-
-    def _rename(self, context: Context, scale: CalibrationFit) -> None:
-        add_species(self._peaks(), context.spectrum, scale, context.settings)
-        self._names_due = self._total * context.lead * _NAMES_GROWTH
-        for fitted in self._fitted:
-            fitted.row = None
 
     def _peaks(self) -> list[Peak]:
         return [fitted.peak for fitted in self._fitted]
@@ -184,7 +184,7 @@ class LivePeaks:
     ) -> None:
         """Give the fresh peaks their masses, ids and names, and announce what has changed."""
         fresh = [peak for peak in self._peaks() if peak.id is None]
-        if are_due := self._total > self._names_due:
+        if are_due := self._total * context.lead > self._names_due:
             self._families = place_on_scales(
                 self._peaks(), context.spectrum, scale, context.settings
             )
@@ -198,7 +198,10 @@ class LivePeaks:
             for fitted in self._fitted:
                 fitted.row = fitted.row if fitted.peak.id else None
         if are_due:  # as they are after a new scale, too
-            self._rename(context, scale)
+            add_species(self._peaks(), context.spectrum, scale, context.settings)
+            self._names_due = self._total * context.lead * _NAMES_GROWTH
+            for fitted in self._fitted:
+                fitted.row = None
         else:
             for peak in fresh:
                 if before := replaced.get(peak.id or 0):

@@ -125,6 +125,33 @@ def test_each_pause_brings_one_look_ahead_whose_error_loses_no_count(address):
     assert LOOKS == [(1, 2.0)]
 
 
+def test_a_frame_that_is_already_waiting_does_not_spare_the_look_ahead(address):
+    """Or a replay at top speed would stop at another shot than one in real time."""
+    reached, go_on, seen = threading.Event(), threading.Event(), []
+
+    class Slow(Adder):
+        def update(self, context):
+            reached.set()
+            go_on.wait()
+            return super().update(context)
+
+        def look_ahead(self, context):
+            seen.append((context.frame, context.spectrum.total_counts))
+
+    with (
+        hosted(Slow, address),
+        Publisher(address) as publisher,
+        publisher.exposure(COSIMA) as exposure,
+    ):
+        exposure.send(10, [5], [1])
+        reached.wait()
+        exposure.send(10, [5, 6], [2, 4])
+        publisher.flush()
+        go_on.set()
+        wait_until(lambda: len(seen) == 2)
+    assert seen == [(1, 1), (2, 7)]
+
+
 @pytest.mark.parametrize("name", REPORTED)
 def test_given_pauses_only_the_first_update_waits_for_a_slow_stage(name, address, monkeypatch):
     waited, paused = set(), []
