@@ -25,11 +25,11 @@ def kept(name: str, make: Callable[[], Value]) -> Value:
     return value
 
 
-def recall(name: str) -> bytes | None:
+def recall(name: str) -> bytes | memoryview | None:
     """Return what this install has kept under a name, unless it is damaged."""
     with suppress(OSError):
         if folder := cache_folder():
-            held = (folder / f"quicklook-{name}.cache").read_bytes()
+            held = memoryview((folder / f"quicklook-{name}.cache").read_bytes())
             return held[4:] if held[:4] == _seal(held[4:]) else None
     return None
 
@@ -53,7 +53,7 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _seal(data: bytes) -> bytes:
+def _seal(data: bytes | memoryview) -> bytes:
     return zlib.crc32(data, _install()).to_bytes(4)
 
 
