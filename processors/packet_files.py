@@ -20,7 +20,8 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Iterator[Measurement]:
     """Yield each exposure's spectrum if that came whole, and else its peak list."""
-    from processors.telemetry.ground.decoder import measurements_in, read_streams
+    from processors.telemetry.ground.decoder import MAX_STREAM_BYTES, measurements_in
+    from tofcore.files.reading import read_bytes
 
     options.allow_only(("spectrum",), "on packets, which say how their spectra were taken")
-    return measurements_in(read_streams([path]), str(path))
+    return measurements_in(read_bytes(path, MAX_STREAM_BYTES), str(path))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from processors.analysis import Analysis
-from processors.interface import Context, Data, Processor, filled_bins
+from processors.interface import Context, Data, Processor
 from processors.registry import kind_of, load_processor, reported
 from processors.results.report import Report
 from processors.settings import Settings
@@ -81,16 +81,10 @@ def products_of(
         return _products_of_peak_list(analysis)
     check_possible(analysis.recorded.instrument)
     _check_correction(analysis)
-    products, new = {}, filled_bins(analysis.recorded.counts)
+    products = {}
     for name in reported(analysis.settings) if names is None else names:
         processor = load_processor(name)()
-        context = Context(
-            analysis.recorded,
-            analysis.settings,
-            finished=analysis,
-            new_bins=new[0].copy(),
-            new_counts=new[1].copy(),
-        )
+        context = Context(analysis.recorded, analysis.settings, finished=analysis)
         processor.start(context)
         if (product := processor.finish(context)) is not None:
             products[kind_of(type(processor))] = product

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import Page, sync_playwright
 
 from validation.browser import HOW_TO_GET_IT, launch_chromium
+from validation.shared_files import DATA
 
 from .dashboard import at_shot
 from .shrink import shrink
@@ -23,9 +24,7 @@ def main() -> None:
     """Make the sets of pictures that are named, or all."""
     parser = argparse.ArgumentParser(prog="python -m docs.make_pictures", description=main.__doc__)
     parser.add_argument("sets", nargs="*", metavar="SET", help=", ".join(_SETS))
-    parser.add_argument(
-        "--data", type=Path, default=DOCS.parents[1] / "shared/data", help="the real measurements"
-    )
+    parser.add_argument("--data", type=Path, default=DATA, help="the real measurements")
     options = parser.parse_args()
     sets, data = options.sets or _SETS, options.data.resolve()
     if unknown := set(sets) - set(_SETS):

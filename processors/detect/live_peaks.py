@@ -64,7 +64,7 @@ class LivePeaks:
         self._fitted: list[_Fitted] = []
         self._total = self._refreshed_at = self._most_counts = 0.0
         self._shape_due = self._names_due = self._doubts_due = 0.0
-        self._to_refit, self._has_paused = 0.0, False
+        self._to_refit, self._looks_ahead = 0.0, False
         self._doubts = np.zeros(0), NO_LINES
         self._idle_updates = _MOST_IDLE_UPDATES
 
@@ -93,9 +93,11 @@ class LivePeaks:
         if first_search:
             replaced = self._begin(context, detector, search)
         else:
-            # Old fits are no news: where frames leave pauses, they are renewed in the next.
-            runs = self._agenda.next_runs(self._lines, self._total, new, refit=not self._has_paused)
-            self._to_refit, self._has_paused = new * self._has_paused, False
+            # Old fits are no news, so they are left to `look_ahead` for as long as that is called.
+            runs = self._agenda.next_runs(
+                self._lines, self._total, new, refit=not self._looks_ahead
+            )
+            self._to_refit, self._looks_ahead = new * self._looks_ahead, False
             replaced = self._search_runs(runs, context, detector, search)
         self._introduce(replaced, context, scale)
         rows = [fitted.grown(self._total) for fitted in self._fitted]
@@ -110,7 +112,7 @@ class LivePeaks:
         scale, runs = self._keep_up(context, detector), []
         if self._to_refit:
             runs = self._agenda.next_runs(self._lines, self._total, self._to_refit)
-        self._to_refit, self._has_paused = 0.0, True
+        self._to_refit, self._looks_ahead = 0.0, True
         if runs or self._total * context.lead > self._names_due:
             self._introduce(
                 self._search_runs(runs, context, detector, self._search), context, scale

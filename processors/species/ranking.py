@@ -78,7 +78,8 @@ def name(
     is_bound = np.array(["saturated" in peak.flags for peak in peaks], bool)
     numbers[3] = np.where((numbers[3] > 0) & ~is_bound, numbers[3], numbers[2])
     pairs = _candidates(numbers, polarity, extra, fwhm_mz, scale_kept)
-    pairs = pairs.some(np.argsort(np.argsort(-numbers[2]).argsort()[pairs.peak], kind="stable"))
+    rank = np.argsort(-numbers[2]).argsort()  # 0 for the strongest peak, which chooses first
+    pairs = pairs.some(np.argsort(rank[pairs.peak], kind="stable"))
     pairs = pairs._replace(score=_left_over(pairs, [peak.family for peak in peaks]))
     is_wanted = np.array([not only_new or peak.id is None for peak in peaks], bool)
     wanted = [peaks[k] for k in np.flatnonzero(is_wanted).tolist()]

@@ -48,11 +48,6 @@ class Decoded:
         return self.delivery.spectrum
 
 
-def read_streams(paths: Sequence[Path]) -> bytes:
-    """Return the files of some passes as one stream."""
-    return b"".join(_each_stream(paths))
-
-
 def read_passes(paths: Sequence[Path], may_be_empty: bool = False) -> ByExposure:
     """Return `packets_by_exposure` of some passes. A pass that sent nothing may be among them.
 
